@@ -1,0 +1,121 @@
+//! Finds the record boundary after any offset, exactly, from the bytes near it.
+//!
+//! Whether an offset lies inside quotes depends only on the runs of quotes before it:
+//!
+//! - a run of even length changes nothing;
+//! - an odd run after a separator opens quotes if they are closed, and closes them if open;
+//! - an odd run after any other byte leaves them closed: it either closes them or is text.
+//!
+//! So the search goes backwards to the nearest run of the third kind and counts the second kind.
+//! It also stops after more than a record's greatest length with no odd run. Had quotes been open
+//! throughout, the reader of an earlier range would refuse that record.
+
+use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
+
+use crate::Dialect;
+
+const FIRST_WINDOW_BYTES: u64 = 16 << 10;
+const MAX_WINDOW_BYTES: u64 = 4 << 20;
+
+/// The offset of the first record that starts at or after `cut`, or `data.end` if there is none.
+///
+/// `data.start` must be a record boundary. If the record around `cut` is longer than
+/// `max_record_bytes`, the result has no meaning.
+pub fn first_record_from(
+    file: &mut (impl Read + Seek),
+    dialect: Dialect,
+    data: Range<u64>,
+    cut: u64,
+    max_record_bytes: usize,
+) -> io::Result<u64> {
+    // Start after a newline, so that no run of quotes straddles the starting point.
+    let mut at = cut.max(data.start + 1) - 1;
+    let mut state = (cut <= data.start).then_some(State::RecordStart);
+    let give_up = cut + max_record_bytes as u64 + 2;
+    let mut window = Vec::new();
+    while at < data.end && (at < give_up || state == Some(State::RecordStart)) {
+        read(file, at..data.end.min(at + FIRST_WINDOW_BYTES), &mut window)?;
+        for &byte in &window {
+            let newline = byte == b'\n' || byte == b'\r';
+            state = match state {
+                None if newline => {
+                    let open = in_quotes(file, dialect, data.start..at, max_record_bytes as u64)?;
+                    Some(if open { State::Quoted } else { State::RecordStart })
+                }
+                None => None,
+                Some(State::RecordStart) if !newline => return Ok(at),
+                Some(state) => Some(state.next(byte, dialect)),
+            };
+            at += 1;
+        }
+    }
+    Ok(data.end)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    RecordStart,
+    /// At a field's start or after a closing quote, where a quote opens.
+    MayOpen,
+    Plain,
+    Quoted,
+}
+
+impl State {
+    fn next(self, byte: u8, dialect: Dialect) -> State {
+        let quote = Some(byte) == dialect.quote;
+        match self {
+            State::Quoted if quote => State::MayOpen,
+            State::Quoted => State::Quoted,
+            _ if byte == dialect.delimiter => State::MayOpen,
+            _ if dialect.separates(byte) => State::RecordStart,
+            State::RecordStart | State::MayOpen if quote => State::Quoted,
+            _ => State::Plain,
+        }
+    }
+}
+
+/// Whether quotes are open at the end of `before`, where the next byte is not a quote.
+fn in_quotes(
+    file: &mut (impl Read + Seek),
+    dialect: Dialect,
+    before: Range<u64>,
+    max_record_bytes: u64,
+) -> io::Result<bool> {
+    let Some(quote) = dialect.quote else { return Ok(false) };
+    let (mut open, mut odd_run) = (false, false);
+    let (mut end, mut last_odd_run) = (before.end, before.end);
+    let (mut window, mut window_bytes) = (Vec::new(), FIRST_WINDOW_BYTES);
+    while end > before.start {
+        let start = before.start.max(end.saturating_sub(window_bytes));
+        read(file, start..end, &mut window)?;
+        let mut at = window.len();
+        while at > 0 {
+            let byte = window[at - 1];
+            if byte == quote {
+                odd_run = !odd_run;
+                at -= 1;
+                continue;
+            }
+            if odd_run {
+                if !dialect.separates(byte) {
+                    return Ok(open);
+                }
+                (open, odd_run, last_odd_run) = (!open, false, start + at as u64);
+            }
+            at = memchr::memrchr(quote, &window[..at]).map_or(0, |found| found + 1);
+            if last_odd_run - (start + at as u64) > max_record_bytes {
+                return Ok(open);
+            }
+        }
+        (end, window_bytes) = (start, MAX_WINDOW_BYTES.min(window_bytes * 4));
+    }
+    Ok(open != odd_run)
+}
+
+fn read(file: &mut (impl Read + Seek), range: Range<u64>, out: &mut Vec<u8>) -> io::Result<()> {
+    out.resize((range.end - range.start) as usize, 0);
+    file.seek(SeekFrom::Start(range.start))?;
+    file.read_exact(out)
+}

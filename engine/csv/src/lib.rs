@@ -1,0 +1,37 @@
+//! A tokenizer for delimited text that classifies 64 bytes at a time.
+//!
+//! [`Tokens`] finds records and their non-empty fields, [`Records`] feeds it from a reader, and
+//! [`first_record_from`] finds the exact record boundary after any offset, so that the ranges of
+//! one file can be read in parallel.
+//!
+//! The rules are those of the `csv` crate. LF, CR and CRLF end a record, and blank lines are
+//! skipped. A quote opens a field only as its first byte; elsewhere it is text. Inside quotes, a
+//! doubled quote is one quote. A backslash is never special. The one difference is that a quote
+//! that never closes is an error.
+
+mod boundary;
+mod masks;
+mod records;
+#[cfg(test)]
+mod tests;
+mod tokens;
+
+pub use boundary::first_record_from;
+pub use masks::Simd;
+pub use records::{ReadError, Records};
+pub use tokens::{Cell, Record, Tokens};
+
+/// The bytes that give a file its structure. Both are ASCII, and neither is CR or LF.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Dialect {
+    /// Separates fields.
+    pub delimiter: u8,
+    /// Encloses fields; `None` turns quoting off.
+    pub quote: Option<u8>,
+}
+
+impl Dialect {
+    fn separates(self, byte: u8) -> bool {
+        byte == self.delimiter || byte == b'\n' || byte == b'\r'
+    }
+}

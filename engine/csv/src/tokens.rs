@@ -1,0 +1,245 @@
+//! Bytes that start at a record boundary in; their whole records and non-empty fields out.
+//!
+//! Empty fields are only counted, so a wide, sparse table costs little more than its values.
+
+use crate::Dialect;
+use crate::masks::{self, Kernel, Level, Simd};
+
+/// One field that is not empty.
+#[derive(Debug, Clone, Copy)]
+pub struct Cell {
+    /// The field's position in its record, from 0.
+    pub column: u32,
+    /// Where the field starts, before any quote.
+    pub start: u32,
+    /// Where the field ends, after any quote.
+    pub end: u32,
+}
+
+/// One record that is not a blank line.
+#[derive(Debug, Clone, Copy)]
+pub struct Record {
+    /// Where the record starts.
+    pub start: u32,
+    /// Where its terminator is.
+    pub end: u32,
+    /// How many fields it has, empty ones included.
+    pub fields: u32,
+    /// How many line breaks come before it in the tokenized bytes.
+    pub line: u32,
+    first_cell: u32,
+    cell_end: u32,
+    /// Some closing quote is followed by text or a quote, so stripping quotes is not enough.
+    escaped: bool,
+}
+
+/// The records of one buffer. Its allocations are reused from one buffer to the next.
+#[derive(Debug)]
+pub struct Tokens {
+    dialect: Dialect,
+    simd: Simd,
+    keep_quoted_empty: bool,
+    records: Vec<Record>,
+    cells: Vec<Cell>,
+    pub(crate) rest: Rest,
+}
+
+/// What follows the last terminator.
+#[derive(Debug, Default, Clone, Copy)]
+pub(crate) struct Rest {
+    pub start: usize,
+    pub line: u32,
+    /// Where the quote that is still open was opened.
+    pub open_quote: Option<usize>,
+}
+
+impl Tokens {
+    /// With `keep_quoted_empty`, `""` is a cell; otherwise it is as empty as a field with no bytes.
+    pub fn new(dialect: Dialect, keep_quoted_empty: bool, simd: Simd) -> Self {
+        let (records, cells, rest) = Default::default();
+        Self { dialect, simd, keep_quoted_empty, records, cells, rest }
+    }
+
+    /// The records found, in order.
+    pub fn records(&self) -> &[Record] {
+        &self.records
+    }
+
+    /// A record's non-empty fields, in order.
+    #[inline]
+    pub fn cells(&self, record: &Record) -> &[Cell] {
+        &self.cells[record.first_cell as usize..record.cell_end as usize]
+    }
+
+    /// A field's value: a part of `bytes` where possible, else unescaped into `scratch`.
+    #[inline]
+    pub fn value<'a>(
+        &self,
+        bytes: &'a [u8],
+        record: &Record,
+        cell: &Cell,
+        scratch: &'a mut Vec<u8>,
+    ) -> &'a [u8] {
+        let raw = &bytes[cell.start as usize..cell.end as usize];
+        match self.dialect.quote {
+            Some(quote) if raw[0] == quote && record.escaped => unescape(raw, quote, scratch),
+            Some(quote) if raw[0] == quote => &raw[1..raw.len() - 1],
+            _ => raw,
+        }
+    }
+
+    /// Finds the terminated records of `bytes`. `after_cr` says that the byte before was a CR.
+    pub(crate) fn fill(&mut self, bytes: &[u8], after_cr: bool) {
+        assert!(bytes.len() < u32::MAX as usize, "offsets are 32 bits wide");
+        self.records.clear();
+        self.cells.clear();
+        // SAFETY: a `Simd` is made only for instructions that the processor has.
+        unsafe {
+            match self.simd.0 {
+                Level::Portable => self.scan::<masks::Portable>(bytes, after_cr),
+                #[cfg(target_arch = "x86_64")]
+                Level::Sse2 => self.scan::<masks::Sse2>(bytes, after_cr),
+                #[cfg(target_arch = "x86_64")]
+                Level::Avx2 => self.scan_avx2(bytes, after_cr),
+            }
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,pclmulqdq,bmi1,bmi2,lzcnt,popcnt")]
+    unsafe fn scan_avx2(&mut self, bytes: &[u8], after_cr: bool) {
+        // SAFETY: this function's features are the kernel's.
+        unsafe { self.scan::<masks::Avx2>(bytes, after_cr) }
+    }
+
+    /// The caller must know that the processor has `K`'s instructions.
+    #[inline(always)]
+    unsafe fn scan<K: Kernel>(&mut self, bytes: &[u8], after_cr: bool) {
+        let (blocks, tail) = bytes.as_chunks::<64>();
+        let mut padded = [0; 64];
+        padded[..tail.len()].copy_from_slice(tail);
+        let quoted_empty_is_empty = if self.keep_quoted_empty { 0 } else { u64::MAX };
+
+        // The masks of the block before. The input starts as if after a separator.
+        let (mut last_separators, mut last_closers, mut last_inside) = (1 << 63, 0, 0);
+        let mut last_cr = u64::from(after_cr) << 63;
+        let (mut field_start, mut column, mut line) = (0u32, 0u32, 0u32);
+        let mut record = Record {
+            start: 0,
+            end: 0,
+            fields: 0,
+            line: 0,
+            first_cell: 0,
+            cell_end: 0,
+            escaped: false,
+        };
+
+        for index in 0..=blocks.len() {
+            let base = index as u32 * 64;
+            let (block, real) = match blocks.get(index) {
+                Some(block) => (block, u64::MAX),
+                None => (&padded, (1 << tail.len()) - 1),
+            };
+            // SAFETY: the caller's promise.
+            let masks = unsafe { K::classify(block, self.dialect) };
+            let newlines = masks.cr | masks.lf;
+            let mut quotes = masks.quote & real;
+
+            // Assume that every quote opens or closes. One that would open in mid-field is text:
+            // forget the first such, since it flips the meaning of all that follow, and try again.
+            let (inside, separators, closers) = loop {
+                // SAFETY: the caller's promise.
+                let inside = unsafe { K::prefix_xor(quotes) } ^ ((last_inside as i64) >> 63) as u64;
+                let separators = (masks.delimiter | newlines) & !inside & real;
+                let closers = quotes & !inside;
+                let may_open = after(separators | closers, last_separators | last_closers, 1);
+                let stray = quotes & inside & !may_open;
+                if stray == 0 {
+                    break (inside, separators, closers);
+                }
+                quotes ^= stray & stray.wrapping_neg();
+            };
+
+            let after_closer = after(closers, last_closers, 1);
+            let quoted_empty = after_closer & after(separators, last_separators, 3);
+            let empty =
+                after(separators, last_separators, 1) | quoted_empty & quoted_empty_is_empty;
+            let escapes = after_closer & !separators & real;
+            let breaks = masks.cr | masks.lf & !after(masks.cr, last_cr, 1);
+            let mut cells = separators & !empty;
+            let mut terminators = separators & newlines;
+
+            // Each round takes the block's bytes up to and including the next terminator.
+            let mut todo = u64::MAX;
+            loop {
+                let span = todo & (terminators ^ terminators.wrapping_sub(1));
+                record.escaped |= escapes & span != 0;
+                let mut here = cells & span;
+                cells &= !span;
+                while here != 0 {
+                    let before = separators & !here & (here - 1);
+                    let start =
+                        if before == 0 { field_start } else { base + 64 - before.leading_zeros() };
+                    self.cells.push(Cell {
+                        column: column + (before & span).count_ones(),
+                        start,
+                        end: base + here.trailing_zeros(),
+                    });
+                    here &= here - 1;
+                }
+                column += (separators & span).count_ones();
+                line += (breaks & span).count_ones();
+                if terminators == 0 {
+                    break;
+                }
+                record.end = base + terminators.trailing_zeros();
+                record.fields = column;
+                record.cell_end = self.cells.len() as u32;
+                if record.end > record.start {
+                    self.records.push(record);
+                }
+                record.start = record.end + 1;
+                record.line = line;
+                record.first_cell = record.cell_end;
+                record.escaped = false;
+                column = 0;
+                todo &= !span;
+                terminators &= terminators - 1;
+            }
+
+            if separators != 0 {
+                field_start = base + 64 - separators.leading_zeros();
+            }
+            (last_separators, last_closers, last_inside, last_cr) =
+                (separators, closers, inside, masks.cr);
+        }
+        self.rest = Rest {
+            start: record.start as usize,
+            line: record.line,
+            open_quote: (last_inside >> 63 == 1).then_some(field_start as usize),
+        };
+    }
+}
+
+/// Marks the bytes that lie `distance` after a marked byte of this block or the one before.
+#[inline(always)]
+fn after(mask: u64, last: u64, distance: u32) -> u64 {
+    mask << distance | last >> (64 - distance)
+}
+
+#[cold]
+fn unescape<'a>(raw: &[u8], quote: u8, out: &'a mut Vec<u8>) -> &'a [u8] {
+    out.clear();
+    let mut rest = &raw[1..];
+    while let Some(at) = memchr::memchr(quote, rest) {
+        out.extend_from_slice(&rest[..at]);
+        rest = &rest[at + 1..];
+        if rest.first() != Some(&quote) {
+            break;
+        }
+        out.push(quote);
+        rest = &rest[1..];
+    }
+    out.extend_from_slice(rest);
+    out
+}

@@ -1,0 +1,223 @@
+//! The first half of a build: one pass over each source, which stages all that is made of it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use datafusion::catalog::TableProvider;
+use datafusion::common::TableReference;
+use datafusion::datasource::provider_as_source;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, TableScan};
+use futures::TryStreamExt;
+use table2graph_planner::names::column;
+use table2graph_planner::{Place, Scan, replace_scans};
+
+use super::Run;
+use crate::exec::{BranchCounts, Constructed, SplitEnd};
+use crate::source::{FileScan, Layout, Split};
+use crate::{Error, Result};
+
+const SKIP_HELP: &str =
+    "on_error=\"skip\" on the source lists such rows in the rejects and goes on";
+
+/// What reading one source found.
+#[derive(Debug, Default)]
+pub(crate) struct SourceRead {
+    pub rows: u64,
+    pub bad_rows: u64,
+    /// In the order of the scan's constructors.
+    pub branches: Vec<BranchCounts>,
+    pub time: Duration,
+}
+
+/// The staged columns that queries read, by source.
+pub(crate) type Copies = HashMap<usize, Arc<dyn TableProvider>>;
+
+pub(crate) fn table_scan(name: &str, table: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
+    Ok(LogicalPlanBuilder::scan(TableReference::bare(name), provider_as_source(table), None)?
+        .build()?)
+}
+
+impl Run<'_> {
+    /// The plan that reads a source, from its files or else its query, and the session to run it in.
+    pub fn reading(
+        &self,
+        scan: &Scan,
+        files: Option<FileScan>,
+        copies: &Copies,
+    ) -> Result<(LogicalPlan, &SessionState)> {
+        let (plan, sessions) = (&self.prepared.plan, &self.prepared.sessions);
+        let table = &plan.tables[scan.table];
+        let (rows, session) = match (files, &table.query) {
+            (Some(files), _) => (table_scan(&table.name, Arc::new(files))?, &sessions.in_place),
+            (None, Some(query)) => {
+                let staged = |stand_in: &TableScan| {
+                    let Some((_, copy)) = copies
+                        .iter()
+                        .find(|(source, _)| plan.tables[**source].is_read_by(stand_in))
+                    else {
+                        return Ok(None);
+                    };
+                    let columns =
+                        stand_in.projected_schema.fields().iter().map(|field| column(field.name()));
+                    let copy = LogicalPlanBuilder::scan(
+                        stand_in.table_name.clone(),
+                        provider_as_source(Arc::clone(copy)),
+                        None,
+                    )?;
+                    copy.project(columns)?.build().map(Some)
+                };
+                (plan.query_rows(scan, replace_scans(query.clone(), staged)?)?, &sessions.queries)
+            }
+            (None, None) => return Err(Error::internal("a source with neither files nor a query")),
+        };
+        Ok((plan.construct(scan, rows, ""), session))
+    }
+
+    pub fn file_scan(&self, scan: &Scan) -> Option<FileScan> {
+        self.prepared.files[scan.table]
+            .as_ref()
+            .map(|files| files.scan(scan, self.prepared.resources.threads))
+    }
+
+    /// Reads one source. Also returns where its rows lie.
+    pub(super) async fn read(
+        &self,
+        scan: &Scan,
+        copies: &Copies,
+    ) -> Result<(SourceRead, Vec<Place>)> {
+        let (started, name) = (Instant::now(), &self.prepared.plan.tables[scan.table].name);
+        let mut files = self.file_scan(scan);
+        if let Some(files) = files.as_mut().filter(|files| scan.needs_row_ids && files.is_text()) {
+            self.meter.begin(format!("counting {name}"));
+            self.number_rows(scan, files).await?;
+        }
+        self.meter.begin(format!("reading {name}"));
+        let mut places = Places::new(files.as_ref());
+        let in_query = |error| match error {
+            Error::Data(cause) | Error::Usage(cause)
+                if self.prepared.files[scan.table].is_none() =>
+            {
+                Error::Data(format!("the query of source `{name}` failed: {cause}"))
+            }
+            other => other,
+        };
+        let (plan, session) = self.reading(scan, files, copies)?;
+        let mut reports =
+            self.runner.reports::<Constructed>(plan, session, 1.0).await.map_err(in_query)?;
+        let mut read = SourceRead {
+            branches: vec![BranchCounts::default(); scan.constructors.len()],
+            ..Default::default()
+        };
+        // Reports come in the order of the rows, so the first failure seen is the source's first.
+        while let Some(report) = reports.try_next().await.map_err(in_query)? {
+            for end in report.split_ends {
+                places.end_split(end, name)?;
+            }
+            if let Some(bad) = report.failure {
+                return Err(Error::Data(format!(
+                    "{}: {}\n  help: {SKIP_HELP}",
+                    places.describe(bad.row, 0, name),
+                    bad.reason
+                )));
+            }
+            (read.rows, read.bad_rows) = (read.rows + report.rows, read.bad_rows + report.bad_rows);
+            read.branches
+                .iter_mut()
+                .zip(report.branches)
+                .for_each(|(total, counts)| *total += counts);
+        }
+        Ok((SourceRead { time: started.elapsed(), ..read }, places.places))
+    }
+
+    /// Counts the records of each split of text, building no column, to learn their `row_id()`s.
+    async fn number_rows(&self, scan: &Scan, files: &mut FileScan) -> Result<()> {
+        let only_rows = Scan {
+            table: scan.table,
+            columns: Vec::new(),
+            needs_row_ids: false,
+            constructors: Vec::new(),
+            copy: None,
+            bad_rows: None,
+        };
+        let (plan, session) =
+            self.reading(&only_rows, Some(files.for_counting()), &Copies::new())?;
+        let reports: Vec<Constructed> =
+            self.runner.reports(plan, session, 1.0).await?.try_collect().await?;
+        let counts: HashMap<i64, u64> = reports
+            .into_iter()
+            .flat_map(|report| report.split_ends)
+            .map(|end| (end.row, end.rows))
+            .collect();
+        let mut next = 1;
+        for split in files.partitions.iter_mut().flatten() {
+            split.first_row_id = next;
+            next += counts.get(&split.row).copied().unwrap_or(0) as i64;
+        }
+        Ok(())
+    }
+}
+
+/// Where each split of a source starts. A split of text learns its line from the one before it.
+struct Places {
+    places: Vec<Place>,
+    /// Whether each split goes on from the one before, in the same file.
+    continues: Vec<bool>,
+    unit: &'static str,
+}
+
+impl Places {
+    fn new(files: Option<&FileScan>) -> Self {
+        let Some(files) = files else {
+            return Self {
+                places: vec![Place { row: 1, file: None, line: 1 }],
+                continues: vec![false],
+                unit: "row",
+            };
+        };
+        let splits: Vec<&Split> = files.splits().collect();
+        let continues: Vec<bool> = (0..splits.len())
+            .map(|index| index > 0 && Arc::ptr_eq(&splits[index - 1].file, &splits[index].file))
+            .collect();
+        let mut file_start = 0;
+        let mut place = |(split, &continues): (&&Split, &bool)| {
+            file_start = if continues { file_start } else { split.row };
+            let line = match split.file.layout {
+                Layout::Text { first_line, .. } => first_line as i64,
+                Layout::Parquet { .. } => split.row - file_start + 1,
+            };
+            Place { row: split.row, file: Some(split.file.name.clone()), line }
+        };
+        let places = splits.iter().zip(&continues).map(&mut place).collect();
+        Self { places, continues, unit: if files.is_text() { "line" } else { "row" } }
+    }
+
+    fn index(&self, row: i64) -> usize {
+        self.places.partition_point(|place| place.row <= row).saturating_sub(1)
+    }
+
+    fn end_split(&mut self, end: SplitEnd, source: &str) -> Result<()> {
+        if let Some(problem) = end.problem {
+            return Err(Error::Data(format!(
+                "{}: {problem}",
+                self.describe(end.row, end.lines, source)
+            )));
+        }
+        let index = self.index(end.row);
+        if self.continues.get(index + 1) == Some(&true) {
+            self.places[index + 1].line = self.places[index].line + end.lines;
+        }
+        Ok(())
+    }
+
+    /// Names the line that lies `lines` after a row's.
+    fn describe(&self, row: i64, lines: i64, source: &str) -> String {
+        let place = &self.places[self.index(row)];
+        let line = place.line + row - place.row + lines;
+        match &place.file {
+            Some(file) => format!("{file}, {} {line} (source `{source}`)", self.unit),
+            None => format!("row {line} of the query `{source}`"),
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! The operator that reads a source once and stages the rows of every branch.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Instant;
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int64Array, RecordBatch, StringArray};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{Field, Int64Type, Schema, SchemaRef};
+use datafusion::common::Result;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
+};
+use futures::StreamExt;
+use serde::{Deserialize, Serialize};
+use table2graph_planner::names::{LINES, REASON};
+use table2graph_planner::{Branch, Construct};
+
+use super::bad_rows::{BadRow, BadRows, positions};
+use super::program::Program;
+use super::staging::{Stager, Staging};
+use super::{operator_basics, properties, report, report_schema};
+use crate::Error;
+
+/// What one partition did.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Constructed {
+    /// The rows read, bad ones too.
+    pub rows: u64,
+    #[serde(skip)]
+    rows_before_split: u64,
+    pub bad_rows: u64,
+    pub branches: Vec<BranchCounts>,
+    pub split_ends: Vec<SplitEnd>,
+    /// The bad row that ended the partition.
+    pub failure: Option<BadRow>,
+}
+
+#[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct BranchCounts {
+    pub filtered: u64,
+    pub null_keys: u64,
+    pub components: u64,
+    pub nanoseconds: u64,
+}
+
+/// The end of a split of text.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct SplitEnd {
+    /// The split's `$row`.
+    pub row: i64,
+    /// Its records.
+    pub rows: u64,
+    /// The lines that it spans, or the line of the problem.
+    pub lines: i64,
+    /// Why the rest of the file cannot be read.
+    pub problem: Option<String>,
+}
+
+impl std::ops::AddAssign for BranchCounts {
+    fn add_assign(&mut self, other: Self) {
+        self.filtered += other.filtered;
+        self.null_keys += other.null_keys;
+        self.components += other.components;
+        self.nanoseconds += other.nanoseconds;
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct ConstructExec {
+    compiled: Arc<Compiled>,
+    input: Arc<dyn ExecutionPlan>,
+    properties: Arc<PlanProperties>,
+}
+
+#[derive(Debug)]
+struct Compiled {
+    construct: Construct,
+    /// One branch, which gives the typed columns.
+    conversions: Program,
+    typed: SchemaRef,
+    branches: Program,
+}
+
+impl ConstructExec {
+    /// The expressions must be simplified.
+    pub fn new(construct: Construct, input: Arc<dyn ExecutionPlan>) -> Result<Self> {
+        let columns = construct.columns.iter().map(|column| column.1.clone()).collect();
+        let conversions = Program::new(
+            input.schema(),
+            &[Branch { set: 0, condition: None, lists: Vec::new(), has_key: None, columns }],
+        )?;
+        let fields = construct.columns.iter().zip(conversions.column_types(0));
+        let typed = Arc::new(Schema::new(
+            fields
+                .map(|(column, data_type)| Field::new(&column.0, data_type.clone(), true))
+                .collect::<Vec<_>>(),
+        ));
+        let branches = Program::new(Arc::clone(&typed), &construct.branches)?;
+        Ok(Self::with(Arc::new(Compiled { construct, conversions, typed, branches }), input))
+    }
+
+    fn with(compiled: Arc<Compiled>, input: Arc<dyn ExecutionPlan>) -> Self {
+        Self {
+            compiled,
+            properties: properties(report_schema(), input.output_partitioning().partition_count()),
+            input,
+        }
+    }
+
+    fn over(&self, input: Arc<dyn ExecutionPlan>) -> Self {
+        Self::with(Arc::clone(&self.compiled), input)
+    }
+}
+
+impl DisplayAs for ConstructExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "ConstructExec: {}", self.compiled.construct)
+    }
+}
+
+impl ExecutionPlan for ConstructExec {
+    operator_basics!("ConstructExec", input);
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let compiled = Arc::clone(&self.compiled);
+        let staging = context
+            .session_config()
+            .get_extension::<Staging>()
+            .ok_or_else(|| Error::internal("the session has no staging"))?;
+        let mut stager = Stager::new(staging, &compiled.construct.sets, partition);
+        let mut input = self.input.execute(partition, context)?;
+        Ok(report(async move {
+            let mut done = Constructed {
+                branches: vec![BranchCounts::default(); compiled.construct.branches.len()],
+                ..Default::default()
+            };
+            while let Some(batch) = input.next().await {
+                if !compiled.take(batch?, &mut stager, &mut done)? {
+                    return Ok(done);
+                }
+                tokio::task::yield_now().await;
+            }
+            stager.finish()?;
+            Ok(done)
+        }))
+    }
+}
+
+impl Compiled {
+    /// Stages all that one batch gives. Returns whether to go on.
+    fn take(
+        &self,
+        batch: RecordBatch,
+        stager: &mut Stager,
+        done: &mut Constructed,
+    ) -> Result<bool> {
+        if let Some(end) = split_end(&batch, done.rows - done.rows_before_split) {
+            let go_on = end.problem.is_none();
+            done.split_ends.push(end);
+            done.rows_before_split = done.rows;
+            return Ok(go_on);
+        }
+        done.rows += batch.num_rows() as u64;
+        let mut bad =
+            BadRows { found: Default::default(), first_only: self.construct.bad_rows.is_none() };
+        let batch = bad.remove_marked(batch)?;
+        for converted in bad.evaluate(&self.conversions, &batch, |_| {})?.into_iter().flatten() {
+            let typed = RecordBatch::try_new(Arc::clone(&self.typed), converted.columns)?;
+            let mut last = Instant::now();
+            let outputs = bad.evaluate(&self.branches, &typed, |branch| {
+                let now = Instant::now();
+                done.branches[branch].nanoseconds +=
+                    (now - std::mem::replace(&mut last, now)).as_nanos() as u64;
+            })?;
+            for ((branch, parts), counts) in
+                self.construct.branches.iter().zip(outputs).zip(&mut done.branches)
+            {
+                for part in parts {
+                    let (filtered, null_keys, components) =
+                        (part.filtered as u64, part.null_keys as u64, part.rows as u64);
+                    *counts += BranchCounts { filtered, null_keys, components, nanoseconds: 0 };
+                    if part.rows > 0 {
+                        stager.add(branch.set, self.batch(branch.set, part.columns)?)?;
+                    }
+                }
+            }
+        }
+        done.bad_rows += bad.found.len() as u64;
+        match self.construct.bad_rows.filter(|_| !bad.found.is_empty()) {
+            None => done.failure = bad.found.into_values().next(),
+            Some(set) => {
+                let columns: Vec<ArrayRef> = vec![
+                    Arc::new(Int64Array::from_iter_values(bad.found.keys().copied())),
+                    Arc::new(StringArray::from_iter_values(
+                        bad.found.values().map(|bad| &bad.reason),
+                    )),
+                    Arc::new(StringArray::from_iter(
+                        bad.found.values().map(|bad| bad.value.as_deref()),
+                    )),
+                ];
+                stager.add(set, self.batch(set, columns)?)?;
+            }
+        }
+        Ok(done.failure.is_none())
+    }
+
+    fn batch(&self, set: usize, mut columns: Vec<ArrayRef>) -> Result<RecordBatch> {
+        let schema = &self.construct.sets[&set].schema;
+        // Simplifying an expression can change the layout of its result, though not its values.
+        for (column, field) in columns
+            .iter_mut()
+            .zip(schema.fields())
+            .filter(|(column, field)| column.data_type() != field.data_type())
+        {
+            *column = cast(column, field.data_type())?;
+        }
+        Ok(RecordBatch::try_new(Arc::clone(schema), columns)?)
+    }
+}
+
+fn split_end(batch: &RecordBatch, rows: u64) -> Option<SplitEnd> {
+    let lines = batch.column_by_name(LINES)?.as_primitive::<Int64Type>().iter().next()??;
+    let problem =
+        batch.column_by_name(REASON)?.as_string::<i32>().iter().next()?.map(str::to_owned);
+    Some(SplitEnd { row: positions(batch)[0], rows, lines, problem })
+}

@@ -1,0 +1,113 @@
+//! The physical side of a build: our operators, and the sessions that plan with them.
+
+mod bad_rows;
+mod construct;
+mod merge;
+mod program;
+mod runs;
+mod session;
+mod staged;
+mod staging;
+mod write;
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{RecordBatch, StringArray};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::common::Result;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::physical_expr::EquivalenceProperties;
+use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{ExecutionPlan, Partitioning, PhysicalExpr, PlanProperties};
+use serde::Serialize;
+
+pub(crate) use construct::{BranchCounts, Constructed, SplitEnd};
+pub(crate) use session::{Resources, Sessions, parquet_table};
+pub(crate) use staged::StagedTable;
+pub(crate) use staging::Staging;
+pub(crate) use write::{Written, WrittenFile};
+
+use crate::Error;
+
+/// The methods that every operator of ours has in common. One with an input makes its copy with
+/// another input in `over`.
+macro_rules! operator_basics {
+    ($name:literal $(, $input:ident)?) => {
+        fn name(&self) -> &str {
+            $name
+        }
+
+        fn properties(&self) -> &Arc<PlanProperties> {
+            &self.properties
+        }
+
+        fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+            vec![$(&self.$input)?]
+        }
+
+        fn benefits_from_input_partitioning(&self) -> Vec<bool> {
+            vec![false; self.children().len()]
+        }
+
+        fn apply_expressions(
+            &self,
+            _: &mut dyn FnMut(&Arc<dyn datafusion::physical_plan::PhysicalExpr>) -> Result<datafusion::common::tree_node::TreeNodeRecursion>,
+        ) -> Result<datafusion::common::tree_node::TreeNodeRecursion> {
+            Ok(datafusion::common::tree_node::TreeNodeRecursion::Continue)
+        }
+
+        fn with_new_children(self: Arc<Self>, children: Vec<Arc<dyn ExecutionPlan>>) -> Result<Arc<dyn ExecutionPlan>> {
+            match children.as_slice() {
+                $([$input] => Ok(Arc::new(self.over(Arc::clone($input)))),)?
+                _ => Ok(self),
+            }
+        }
+    };
+}
+use operator_basics;
+
+fn properties(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
+    let partitioning = Partitioning::UnknownPartitioning(partitions);
+    Arc::new(PlanProperties::new(
+        EquivalenceProperties::new(schema),
+        partitioning,
+        EmissionType::Final,
+        Boundedness::Bounded,
+    ))
+}
+
+fn report_schema() -> SchemaRef {
+    Arc::new(Schema::new(vec![Field::new("report", DataType::Utf8, false)]))
+}
+
+/// A stream of one row: the JSON of what `work` returns.
+fn report<T: Serialize>(
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> SendableRecordBatchStream {
+    let row = async move {
+        let json = serde_json::to_string(&work.await?).map_err(Error::internal)?;
+        Ok(RecordBatch::try_new(report_schema(), vec![Arc::new(StringArray::from(vec![json]))])?)
+    };
+    Box::pin(RecordBatchStreamAdapter::new(report_schema(), futures::stream::once(row)))
+}
+
+/// The columns of `input` that a table scan asks for.
+pub(crate) fn project(
+    input: Arc<dyn ExecutionPlan>,
+    projection: Option<&Vec<usize>>,
+) -> Result<Arc<dyn ExecutionPlan>> {
+    let schema = input.schema();
+    let Some(columns) =
+        projection.filter(|columns| !columns.iter().copied().eq(0..schema.fields().len()))
+    else {
+        return Ok(input);
+    };
+    let column = |&index: &usize| {
+        let name = schema.field(index).name();
+        (Arc::new(Column::new(name, index)) as Arc<dyn PhysicalExpr>, name.clone())
+    };
+    Ok(Arc::new(ProjectionExec::try_new(columns.iter().map(column), input)?))
+}

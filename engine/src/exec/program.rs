@@ -1,0 +1,372 @@
+//! Evaluates many branches over one batch, and computes what they share once.
+//!
+//! All their expressions are cut into numbered steps, so that equal parts are one step. A branch's
+//! filters and unnest lead to a view: some rows of the batch, with the steps computed for them so
+//! far. Branches that choose the same rows get the same view, and a view takes from the views above
+//! it whatever they have. So a node and its edges hash one URI, and a column that is nearly all
+//! null is hashed and copied only where it has values.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, BooleanArray, RecordBatch, RecordBatchOptions, UInt32Array,
+};
+use datafusion::arrow::buffer::BooleanBuffer;
+use datafusion::arrow::compute::{FilterBuilder, FilterPredicate, cast, take};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::{DFSchema, Result, internal_datafusion_err};
+use datafusion::logical_expr::execution_props::ExecutionProps;
+use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
+use datafusion::logical_expr::{Expr, Operator};
+use datafusion::physical_expr::create_physical_expr;
+use datafusion::physical_expr::expressions::BinaryExpr;
+use datafusion::physical_plan::PhysicalExpr;
+use table2graph_planner::Branch;
+use table2graph_planner::names::column;
+
+type StepId = usize;
+type ViewId = usize;
+
+/// The view of all a batch's rows.
+const WHOLE: ViewId = 0;
+
+#[derive(Debug)]
+enum Step {
+    Input(usize),
+    /// The items of an unnested list, which only the view made by unnesting has.
+    Item,
+    Call {
+        expr: Arc<dyn PhysicalExpr>,
+        inputs: Vec<StepId>,
+        schema: SchemaRef,
+    },
+}
+
+/// Compiled branches over one input.
+#[derive(Debug)]
+pub(super) struct Program {
+    input: SchemaRef,
+    steps: Vec<(Step, DataType)>,
+    /// What each step computes.
+    exprs: Vec<Expr>,
+    known: HashMap<Expr, StepId>,
+    branches: Vec<Compiled>,
+}
+
+#[derive(Debug)]
+struct Compiled {
+    condition: Option<StepId>,
+    /// Each list and its items.
+    lists: Vec<(StepId, StepId)>,
+    has_key: Option<StepId>,
+    columns: Vec<StepId>,
+}
+
+/// What one branch makes of one batch.
+#[derive(Default)]
+pub(super) struct Output {
+    /// Empty if there are no rows.
+    pub columns: Vec<ArrayRef>,
+    pub rows: usize,
+    pub filtered: usize,
+    pub null_keys: usize,
+}
+
+/// A step that failed.
+pub(super) struct Failure {
+    pub expr: Expr,
+    pub error: datafusion::common::DataFusionError,
+}
+
+impl Program {
+    /// The expressions must be coerced and simplified.
+    pub fn new(input: SchemaRef, branches: &[Branch]) -> Result<Self> {
+        let (steps, exprs, known, compiled) = Default::default();
+        let mut program =
+            Program { input: Arc::clone(&input), steps, exprs, known, branches: compiled };
+        for (index, field) in input.fields().iter().enumerate() {
+            program.add(column(field.name()), Step::Input(index), field.data_type().clone());
+        }
+        for branch in branches {
+            let mut lists = Vec::new();
+            for (name, list) in &branch.lists {
+                let list = program.step(list)?;
+                let DataType::List(item) = program.steps[list].1.clone() else {
+                    return Err(internal_datafusion_err!("{name} is no list"));
+                };
+                let known = program.known.get(&column(name)).copied();
+                lists.push((
+                    list,
+                    known.unwrap_or_else(|| {
+                        program.add(column(name), Step::Item, item.data_type().clone())
+                    }),
+                ));
+            }
+            let compiled = Compiled {
+                condition: branch.condition.as_ref().map(|expr| program.step(expr)).transpose()?,
+                has_key: branch.has_key.as_ref().map(|expr| program.step(expr)).transpose()?,
+                columns: branch
+                    .columns
+                    .iter()
+                    .map(|expr| program.step(expr))
+                    .collect::<Result<_>>()?,
+                lists,
+            };
+            program.branches.push(compiled);
+        }
+        Ok(program)
+    }
+
+    pub fn branch_count(&self) -> usize {
+        self.branches.len()
+    }
+
+    pub fn column_types(&self, branch: usize) -> impl Iterator<Item = &DataType> {
+        self.branches[branch].columns.iter().map(|&step| &self.steps[step].1)
+    }
+
+    fn add(&mut self, expr: Expr, step: Step, data_type: DataType) -> StepId {
+        self.known.insert(expr.clone(), self.steps.len());
+        self.exprs.push(expr);
+        self.steps.push((step, data_type));
+        self.steps.len() - 1
+    }
+
+    fn step(&mut self, expr: &Expr) -> Result<StepId> {
+        if let Some(&known) = self.known.get(expr) {
+            return Ok(known);
+        }
+        let mut inputs = Vec::new();
+        let mut input = |program: &mut Self, part: &Expr| -> Result<Expr> {
+            let step = program.step(part)?;
+            if !inputs.contains(&step) {
+                inputs.push(step);
+            }
+            Ok(column(step.to_string()))
+        };
+        // A function's arguments are steps of their own. Anything else stays whole, because CASE,
+        // AND and OR may keep a part from being evaluated.
+        let over_inputs = match expr {
+            Expr::Column(unknown) => return Err(internal_datafusion_err!("no column {unknown}")),
+            Expr::ScalarFunction(call) if !call.func.short_circuits() => {
+                expr.clone().map_children(|argument| match argument {
+                    Expr::Literal(..) => Ok(Transformed::no(argument)),
+                    _ => input(self, &argument).map(Transformed::yes),
+                })
+            }
+            _ => expr.clone().transform_up(|part| match part {
+                Expr::Column(_) => input(self, &part).map(Transformed::yes),
+                _ => Ok(Transformed::no(part)),
+            }),
+        }
+        .data()?;
+        let fields: Vec<_> = inputs
+            .iter()
+            .map(|step| Field::new(step.to_string(), self.steps[*step].1.clone(), true))
+            .collect();
+        let schema = Arc::new(Schema::new(fields));
+        let logical_schema = DFSchema::try_from(Arc::clone(&schema))?;
+        let physical = create_physical_expr(
+            &over_inputs,
+            &logical_schema,
+            &ExecutionProps::new(),
+            &PhysicalPlanningContext::default(),
+        )?;
+        let data_type = physical.data_type(&schema)?;
+        Ok(self.add(
+            expr.clone(),
+            Step::Call { expr: checked(physical)?.data, inputs, schema },
+            data_type,
+        ))
+    }
+
+    pub fn on<'a>(&'a self, batch: &'a RecordBatch) -> Evaluation<'a> {
+        debug_assert_eq!(batch.num_columns(), self.input.fields().len());
+        Evaluation {
+            program: self,
+            batch,
+            views: vec![View { origin: None, rows: batch.num_rows(), computed: HashMap::new() }],
+        }
+    }
+}
+
+/// Makes integer arithmetic fail on overflow, where DataFusion would wrap around.
+pub(super) fn checked(expr: Arc<dyn PhysicalExpr>) -> Result<Transformed<Arc<dyn PhysicalExpr>>> {
+    expr.transform_up(|part| match part.downcast_ref::<BinaryExpr>() {
+        Some(binary)
+            if matches!(binary.op(), Operator::Plus | Operator::Minus | Operator::Multiply) =>
+        {
+            Ok(Transformed::yes(Arc::new(binary.clone().with_fail_on_overflow(true)) as _))
+        }
+        _ => Ok(Transformed::no(part)),
+    })
+}
+
+/// A program at work on one batch.
+pub(super) struct Evaluation<'a> {
+    program: &'a Program,
+    batch: &'a RecordBatch,
+    views: Vec<View>,
+}
+
+struct View {
+    origin: Option<(ViewId, Choice)>,
+    rows: usize,
+    computed: HashMap<StepId, ArrayRef>,
+}
+
+/// How a view's rows come from those of the view above.
+enum Choice {
+    Filter(BooleanBuffer, FilterPredicate),
+    Unnest(Vec<(StepId, StepId)>, UInt32Array),
+}
+
+impl Evaluation<'_> {
+    pub fn branch(&mut self, branch: usize) -> Result<Output, Box<Failure>> {
+        let branch = &self.program.branches[branch];
+        let mut output = Output::default();
+        let (view, left_out) = self.filter(WHOLE, branch.condition)?;
+        output.filtered = left_out;
+        let Some(view) = view else { return Ok(output) };
+        let view = self.unnest(view, &branch.lists)?;
+        let (view, left_out) = self.filter(view, branch.has_key)?;
+        output.null_keys = left_out;
+        let Some(view) = view else { return Ok(output) };
+        output.rows = self.views[view].rows;
+        output.columns =
+            branch.columns.iter().map(|&step| self.value(view, step)).collect::<Result<_, _>>()?;
+        Ok(output)
+    }
+
+    /// The view of the rows for which `condition` holds, if there are any, and how many it leaves out.
+    fn filter(
+        &mut self,
+        above: ViewId,
+        condition: Option<StepId>,
+    ) -> Result<(Option<ViewId>, usize), Box<Failure>> {
+        let Some(condition) = condition else { return Ok((Some(above), 0)) };
+        let holds = self.value(above, condition)?;
+        let holds = cast(&holds, &DataType::Boolean)
+            .map_err(|error| self.failure(condition, error.into()))?;
+        let holds = holds.as_boolean();
+        let mask = holds
+            .nulls()
+            .map_or_else(|| holds.values().clone(), |nulls| holds.values() & nulls.inner());
+        let rows = mask.count_set_bits();
+        let left_out = mask.len() - rows;
+        if rows == 0 || left_out == 0 {
+            return Ok(((rows > 0).then_some(above), left_out));
+        }
+        let same = |view: &View| {
+            view.rows == rows
+                && matches!(&view.origin, Some((from, Choice::Filter(other, _))) if *from == above && *other == mask)
+        };
+        let view = self.views.iter().rposition(same).unwrap_or_else(|| {
+            let predicate =
+                FilterBuilder::new(&BooleanArray::from(mask.clone())).optimize().build();
+            self.views.push(View {
+                origin: Some((above, Choice::Filter(mask.clone(), predicate))),
+                rows,
+                computed: HashMap::new(),
+            });
+            self.views.len() - 1
+        });
+        Ok((Some(view), left_out))
+    }
+
+    /// The view with a row for each item. The last list is that of positions, which has checked that
+    /// the lengths agree. A row with no items stays, with null ones.
+    fn unnest(
+        &mut self,
+        above: ViewId,
+        lists: &[(StepId, StepId)],
+    ) -> Result<ViewId, Box<Failure>> {
+        let Some(&(positions, _)) = lists.last() else { return Ok(above) };
+        let same = |view: &View| matches!(&view.origin, Some((from, Choice::Unnest(other, _))) if *from == above && other == lists);
+        if let Some(view) = self.views.iter().rposition(same) {
+            return Ok(view);
+        }
+        let lengths: Vec<usize> =
+            self.value(above, positions)?.as_list::<i32>().offsets().lengths().collect();
+        let rows = lengths
+            .iter()
+            .enumerate()
+            .flat_map(|(row, &length)| std::iter::repeat_n(row as u32, length.max(1)));
+        let rows = UInt32Array::from(rows.collect::<Vec<_>>());
+        let mut computed = HashMap::new();
+        for &(list, item) in lists {
+            let values = self.value(above, list)?;
+            let values = values.as_list::<i32>();
+            let indices =
+                lengths.iter().zip(values.offsets().iter()).flat_map(|(&length, &start)| {
+                    (0..length.max(1))
+                        .map(move |position| (length > 0).then_some(start as u32 + position as u32))
+                });
+            let items = take(values.values(), &indices.collect::<UInt32Array>(), None);
+            computed.insert(item, items.map_err(|error| self.failure(list, error.into()))?);
+        }
+        self.views.push(View {
+            rows: rows.len(),
+            origin: Some((above, Choice::Unnest(lists.to_vec(), rows))),
+            computed,
+        });
+        Ok(self.views.len() - 1)
+    }
+
+    fn has(&self, view: ViewId, step: StepId) -> bool {
+        let view = &self.views[view];
+        view.computed.contains_key(&step)
+            || view
+                .origin
+                .as_ref()
+                .map_or(matches!(self.program.steps[step].0, Step::Input(_)), |origin| {
+                    self.has(origin.0, step)
+                })
+    }
+
+    fn value(&mut self, view: ViewId, step: StepId) -> Result<ArrayRef, Box<Failure>> {
+        if let Some(known) = self.views[view].computed.get(&step) {
+            return Ok(Arc::clone(known));
+        }
+        let above = self.views[view]
+            .origin
+            .as_ref()
+            .map(|origin| origin.0)
+            .filter(|&above| self.has(above, step));
+        let from_above = above.map(|above| self.value(above, step)).transpose()?;
+        let value = match (from_above, &self.views[view].origin, &self.program.steps[step].0) {
+            (Some(all), Some((_, Choice::Filter(_, predicate))), _) => {
+                predicate.filter(&all).map_err(Into::into)
+            }
+            (Some(all), Some((_, Choice::Unnest(_, rows))), _) => {
+                take(&all, rows, None).map_err(Into::into)
+            }
+            (_, _, Step::Input(index)) => return Ok(Arc::clone(self.batch.column(*index))),
+            (_, _, Step::Item) => Err(internal_datafusion_err!("an item outside its unnest")),
+            (_, _, Step::Call { expr, inputs, schema }) => {
+                let rows = self.views[view].rows;
+                let inputs = inputs
+                    .iter()
+                    .map(|&input| self.value(view, input))
+                    .collect::<Result<_, _>>()?;
+                let batch = RecordBatch::try_new_with_options(
+                    Arc::clone(schema),
+                    inputs,
+                    &RecordBatchOptions::new().with_row_count(Some(rows)),
+                );
+                batch
+                    .map_err(Into::into)
+                    .and_then(|batch| expr.evaluate(&batch)?.into_array_of_size(rows))
+            }
+        };
+        let value = value.map_err(|error| self.failure(step, error))?;
+        self.views[view].computed.insert(step, Arc::clone(&value));
+        Ok(value)
+    }
+
+    fn failure(&self, step: StepId, error: datafusion::common::DataFusionError) -> Box<Failure> {
+        Box::new(Failure { expr: self.program.exprs[step].clone(), error })
+    }
+}

@@ -1,0 +1,62 @@
+//! Describes a build's plans: per label in the paper's terms, or as the operators that run.
+
+mod logical;
+mod physical;
+mod sql_text;
+mod tree;
+
+use table2graph_mappings::did_you_mean;
+
+pub(crate) use sql_text::sql_text;
+
+use crate::build::{Prepared, Run};
+use crate::runtime::Meter;
+use crate::storage::Location;
+use crate::{Error, Result};
+
+/// What [`Build::explain`](crate::Build::explain) shows. The default is the logical plans, as text.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Explain {
+    /// Shows the operators that run instead of the logical plans.
+    pub physical: bool,
+    /// Runs the build, keeping no graph, and adds rows and times.
+    pub analyze: bool,
+    /// Shows only this label, with every repetition of its mappings.
+    pub label: Option<String>,
+    /// Gives Graphviz's DOT language instead of text.
+    pub dot: bool,
+}
+
+pub(crate) async fn explain(
+    prepared: &Prepared,
+    options: &Explain,
+    meter: &Meter,
+) -> Result<String> {
+    let labels = || prepared.plan.labels.iter().map(|label| label.name.as_str());
+    let chosen = options.label.as_ref().map(|name| {
+        let unknown = || {
+            Error::Usage(format!(
+                "the mapping has no label `{name}`\n  help: {}",
+                did_you_mean(name, labels(), "the labels are")
+            ))
+        };
+        labels().position(|label| label == name).ok_or_else(unknown)
+    });
+    let chosen = chosen.transpose()?;
+
+    let scratch = options
+        .analyze
+        .then(|| tempfile::Builder::new().prefix("table2graph-").tempdir())
+        .transpose();
+    let scratch = scratch.map_err(Error::io("make", "a temporary folder"))?;
+    let run = Run::new(
+        prepared,
+        Location::new(scratch.as_ref().map_or(".".as_ref(), |folder| folder.path()))?,
+        meter,
+    );
+    let outcome = if options.analyze { Some(run.all().await?) } else { None };
+    let view = logical::View { prepared, chosen, outcome: outcome.as_ref() };
+    let trees = if options.physical { physical::trees(&view, &run).await? } else { view.trees()? };
+    Ok(if options.dot { tree::dot(&trees) } else { tree::text(&trees) })
+}

@@ -1,0 +1,167 @@
+//! `manifest.json`, format version 1. Fields may be added; none may change its meaning.
+
+use std::collections::BTreeMap;
+use std::io::{self, Read};
+
+use serde::{Deserialize, Serialize};
+
+use crate::storage::Location;
+use crate::{Error, Result};
+
+pub(crate) const FILE_NAME: &str = "manifest.json";
+const FORMAT: &str = "table2graph";
+const VERSION: u32 = 1;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    format: String,
+    format_version: u32,
+    pub nodes: Vec<LabelEntry>,
+    pub edges: Vec<LabelEntry>,
+    pub rejects: Vec<FileEntry>,
+    pub report: Report,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct LabelEntry {
+    pub label: String,
+    pub count: u64,
+    pub key: Vec<ColumnEntry>,
+    pub properties: Vec<ColumnEntry>,
+    pub extra_labels: bool,
+    /// Never empty.
+    pub files: Vec<FileEntry>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct ColumnEntry {
+    pub name: String,
+    #[serde(rename = "type")]
+    pub type_name: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rule: Option<String>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct FileEntry {
+    /// From the graph's folder, with `/` between names.
+    pub path: String,
+    pub rows: u64,
+    pub bytes: u64,
+    /// The labels of the edges' from and to ends.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ends: Option<[String; 2]>,
+}
+
+/// What a build read, left out and merged.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Report {
+    /// By source name.
+    pub sources: BTreeMap<String, SourceReport>,
+    /// By label.
+    pub labels: BTreeMap<String, LabelReport>,
+    /// What the user should know.
+    pub warnings: Vec<String>,
+}
+
+/// What a build read from one source.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SourceReport {
+    /// All its rows.
+    pub rows: u64,
+    /// Those that were skipped, and are in the rejects.
+    pub bad_rows: u64,
+}
+
+/// What a build did for one label, summed over its mappings.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct LabelReport {
+    /// Nodes or edges made, before checking and merging.
+    pub components: u64,
+    /// Rows that a condition left out.
+    pub rows_filtered: u64,
+    /// Rows that gave nothing because a key was null.
+    pub null_keys: u64,
+    /// By property, the elements whose values disagreed under `first` or `last`.
+    pub disagreements: BTreeMap<String, u64>,
+    /// Edge components with a missing end that went to the rejects.
+    pub dangling_dropped: u64,
+    /// Edge components with a missing end that stayed.
+    pub dangling_kept: u64,
+    /// Nodes that exist only through `dangling="create"`.
+    pub created: u64,
+}
+
+impl Manifest {
+    pub fn new(nodes: Vec<LabelEntry>, edges: Vec<LabelEntry>, report: Report) -> Self {
+        Self {
+            format: FORMAT.into(),
+            format_version: VERSION,
+            nodes,
+            edges,
+            rejects: Vec::new(),
+            report,
+        }
+    }
+
+    /// The manifest of the graph in `folder`, or `None` if there is no such file.
+    pub fn read(folder: &Location) -> Result<Option<Self>> {
+        #[derive(Deserialize)]
+        struct Stamp {
+            format: String,
+            format_version: u32,
+        }
+        let (location, mut bytes) = (folder.join(FILE_NAME), Vec::new());
+        match location.open() {
+            Err(Error::Storage { cause, .. })
+                if matches!(
+                    cause.kind(),
+                    io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+                ) =>
+            {
+                return Ok(None);
+            }
+            file => file?.read_to_end(&mut bytes).map_err(Error::io("read", &location))?,
+        };
+        let damaged = |cause: String| {
+            Error::Data(format!(
+                "{location} is not a graph's manifest: {cause}\n  help: check the path, or build the graph again"
+            ))
+        };
+        let stamp: Stamp =
+            serde_json::from_slice(&bytes).map_err(|error| damaged(error.to_string()))?;
+        if stamp.format != FORMAT {
+            return Err(damaged(format!("its format is `{}`", stamp.format)));
+        } else if stamp.format_version != VERSION {
+            let version = stamp.format_version;
+            return Err(Error::Data(format!(
+                "{folder} has format version {version}, and this release reads {VERSION}\n  help: use a later Table2Graph"
+            )));
+        }
+        let manifest: Self =
+            serde_json::from_slice(&bytes).map_err(|error| damaged(error.to_string()))?;
+        let outside =
+            |file: &&FileEntry| file.path.split('/').any(|name| matches!(name, "" | "." | ".."));
+        if let Some(file) = manifest.files().find(outside) {
+            return Err(damaged(format!("`{}` lies outside the graph", file.path)));
+        } else if let Some(entry) = manifest.labels().find(|entry| entry.files.is_empty()) {
+            return Err(damaged(format!("`{}` has no file", entry.label)));
+        }
+        Ok(Some(manifest))
+    }
+
+    /// Nodes, then edges.
+    pub fn labels(&self) -> impl Iterator<Item = &LabelEntry> + Clone {
+        self.nodes.iter().chain(&self.edges)
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = &FileEntry> {
+        self.labels().flat_map(|entry| &entry.files).chain(&self.rejects)
+    }
+}

@@ -1,0 +1,90 @@
+//! A stored graph: opening, counting, querying and exporting it.
+
+mod export;
+pub(crate) mod manifest;
+mod publish;
+mod sql;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::path::Path;
+
+use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use datafusion::parquet::file::reader::Length;
+use serde::Serialize;
+
+pub use export::ExportFormat;
+use manifest::{FileEntry, LabelEntry, Manifest, Report};
+pub(crate) use publish::{Draft, StagedFile, StagedGraph};
+pub use sql::Query;
+
+use crate::storage::Location;
+use crate::{Error, Result};
+
+/// A published graph.
+#[derive(Debug, Clone)]
+pub struct Graph {
+    folder: Location,
+    manifest: Manifest,
+}
+
+/// A graph's counts, and the report of the build that made it. This is the JSON of `stats --json`.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Stats {
+    /// How many nodes it has.
+    pub nodes: u64,
+    /// How many edges it has.
+    pub edges: u64,
+    /// The nodes of each label.
+    pub node_labels: BTreeMap<String, u64>,
+    /// The edges of each label.
+    pub edge_labels: BTreeMap<String, u64>,
+    /// How many rows its rejects list.
+    pub rejects: u64,
+    /// What the build read, left out and merged.
+    pub report: Report,
+}
+
+impl Graph {
+    /// Opens the graph in a folder. Only its manifest is read.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+        let folder = Location::new(folder.as_ref())?;
+        let missing = || {
+            Error::Usage(format!(
+                "there is no graph at {folder}\n  help: give the folder that `build --out` wrote"
+            ))
+        };
+        Ok(Self { manifest: Manifest::read(&folder)?.ok_or_else(missing)?, folder })
+    }
+
+    /// Its counts and report.
+    pub fn stats(&self) -> Stats {
+        let Manifest { nodes, edges, rejects, report, .. } = &self.manifest;
+        let by_label = |entries: &[LabelEntry]| {
+            entries.iter().map(|entry| (entry.label.clone(), entry.count)).collect()
+        };
+        let total = |entries: &[LabelEntry]| entries.iter().map(|entry| entry.count).sum();
+        Stats {
+            nodes: total(nodes),
+            edges: total(edges),
+            node_labels: by_label(nodes),
+            edge_labels: by_label(edges),
+            rejects: rejects.iter().map(|file| file.rows).sum(),
+            report: report.clone(),
+        }
+    }
+
+    /// Opens one of its files, which must be as the manifest says.
+    fn parquet(&self, entry: &FileEntry) -> Result<ParquetRecordBatchReaderBuilder<File>> {
+        let location = self.folder.join(&entry.path);
+        let file = location.open()?;
+        if file.len() != entry.bytes {
+            let sizes = format!("{} bytes where the manifest says {}", file.len(), entry.bytes);
+            return Err(Error::Data(format!(
+                "{location} has {sizes}\n  help: copy or build the graph again"
+            )));
+        }
+        ParquetRecordBatchReaderBuilder::try_new(file).map_err(Error::parquet("read", &location))
+    }
+}

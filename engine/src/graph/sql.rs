@@ -1,0 +1,125 @@
+//! SQL over a graph, in which each label is a table and so is `rejects`.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::{Schema, SchemaRef};
+use datafusion::catalog::TableProvider;
+use datafusion::datasource::{ViewTable, provider_as_source};
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, lit};
+use datafusion::physical_plan::execute_stream;
+use futures::TryStreamExt;
+use table2graph_planner::names::{self, END_LABELS, REJECTS, column};
+use table2graph_planner::{SqlError, plan_query, reject_schema, tables_read};
+
+use super::manifest::{FileEntry, LabelEntry};
+use crate::build::table_scan;
+use crate::exec::{Resources, Sessions, parquet_table};
+use crate::output::{RowFormat, RowWriter};
+use crate::{Error, Graph, Result, runtime};
+
+/// A read-only query over a graph, ready to run.
+#[must_use]
+pub struct Query<'a> {
+    graph: &'a Graph,
+    text: &'a str,
+}
+
+impl Graph {
+    /// A `SELECT` over the graph. Each label is a table, and so is `rejects`.
+    pub fn sql<'a>(&'a self, query: &'a str) -> Query<'a> {
+        Query { graph: self, text: query }
+    }
+
+    fn table<'a>(
+        &self,
+        files: impl IntoIterator<Item = &'a FileEntry>,
+        otherwise: SchemaRef,
+    ) -> Result<Arc<dyn TableProvider>> {
+        let (mut locations, mut schema) = (Vec::new(), otherwise);
+        for file in files {
+            schema = Arc::new(Schema::new(self.parquet(file)?.schema().fields().clone()));
+            locations.push(self.folder.join(&file.path));
+        }
+        Ok(parquet_table(&locations, schema)?)
+    }
+
+    /// A label's files as one table. Edges also show the labels of their ends.
+    fn label_table(&self, entry: &LabelEntry) -> Result<Arc<dyn TableProvider>> {
+        let mut union: Option<LogicalPlanBuilder> = None;
+        for files in entry.files.chunk_by(|a, b| a.ends == b.ends) {
+            let table = self.table(files, Arc::new(Schema::empty()))?;
+            let Some(ends) = &files[0].ends else { return Ok(table) };
+            let mut columns: Vec<_> =
+                table.schema().fields().iter().map(|field| column(field.name())).collect();
+            columns.splice(
+                columns.len().min(3)..columns.len().min(3),
+                ends.iter().zip(END_LABELS).map(|(label, name)| lit(label).alias(name)),
+            );
+            let pair =
+                LogicalPlanBuilder::new(table_scan(&entry.label, table)?).project(columns)?;
+            union = Some(match union {
+                Some(earlier) => earlier.union(pair.build()?)?,
+                None => pair,
+            });
+        }
+        let plan: LogicalPlan =
+            union.ok_or_else(|| Error::internal("a label without files"))?.build()?;
+        Ok(Arc::new(ViewTable::new(plan, None)))
+    }
+}
+
+impl Query<'_> {
+    /// The result's schema and all its rows.
+    pub fn collect(&self) -> Result<(SchemaRef, Vec<RecordBatch>)> {
+        self.run(async |rows| Ok((rows.schema(), rows.try_collect().await?)))
+    }
+
+    /// Writes the result as it comes.
+    pub fn write(&self, format: RowFormat, out: &mut (dyn Write + Send)) -> Result<()> {
+        self.run(async move |mut rows| {
+            let mut writer = RowWriter::new(format, &rows.schema(), out);
+            while let Some(batch) = rows.try_next().await? {
+                writer.write(&batch)?;
+            }
+            writer.finish()
+        })
+    }
+
+    fn run<T: Send>(
+        &self,
+        consume: impl AsyncFnOnce(SendableRecordBatchStream) -> Result<T> + Send,
+    ) -> Result<T> {
+        let resources = Resources::default();
+        runtime::run(resources.threads, None, async move |_| {
+            let session = Sessions::new(&resources)?.queries;
+            let plan = plan_query(self.text, &self.tables()?, &session).map_err(refusal)?;
+            let plan = session.create_physical_plan(&plan).await?;
+            consume(execute_stream(plan, session.task_ctx())?).await
+        })
+    }
+
+    /// Every table. Only those that the query reads are opened; the rest are there to be suggested.
+    fn tables(&self) -> Result<Vec<(String, Arc<dyn datafusion::logical_expr::TableSource>)>> {
+        let (graph, wanted) = (self.graph, tables_read(self.text).map_err(refusal)?);
+        let all = || graph.manifest.labels().map(|entry| entry.label.as_str()).chain([REJECTS]);
+        let wanted: Vec<usize> =
+            wanted.iter().filter_map(|name| names::find(all(), name).ok()).collect();
+        let entries = graph.manifest.labels().map(Some).chain([None]);
+        let table = |(index, (name, entry)): (usize, (&str, Option<&LabelEntry>))| {
+            let table = match entry {
+                _ if !wanted.contains(&index) => graph.table([], reject_schema())?,
+                Some(entry) => graph.label_table(entry)?,
+                None => graph.table(&graph.manifest.rejects, reject_schema())?,
+            };
+            Ok((name.to_owned(), provider_as_source(table)))
+        };
+        all().zip(entries).enumerate().map(table).collect()
+    }
+}
+
+fn refusal(error: SqlError) -> Error {
+    Error::Usage(format!("{}\n  help: {}", error.message, error.help))
+}

@@ -1,0 +1,34 @@
+//! Turns tables into one property graph, from a declarative mapping.
+//!
+//! [`Build`] takes mapping files, and validates, explains or builds them. [`Graph`] opens what a
+//! build has published, and counts, queries or exports it.
+//!
+//! ```no_run
+//! use table2graph_engine::{Build, ExportFormat, RowFormat};
+//!
+//! let graph = Build::new(["shop.xml"]).source("orders", "orders/*.csv").overwrite(true).run("graph")?;
+//! println!("{} nodes", graph.stats().nodes);
+//! graph.sql("SELECT name FROM Customer").write(RowFormat::Csv, &mut std::io::stdout())?;
+//! graph.export(ExportFormat::Jsonl, "graph.jsonl")?;
+//! # Ok::<(), table2graph_engine::Error>(())
+//! ```
+
+mod build;
+mod error;
+mod exec;
+mod explain;
+mod graph;
+mod output;
+mod runtime;
+mod source;
+mod storage;
+
+pub use build::Build;
+/// The version of Arrow in which [`Query::collect`] gives its rows.
+pub use datafusion::arrow;
+pub use error::{Error, Result};
+pub use explain::Explain;
+pub use graph::manifest::{LabelReport, Report, SourceReport};
+pub use graph::{ExportFormat, Graph, Query, Stats};
+pub use output::RowFormat;
+pub use runtime::Progress;

@@ -1,0 +1,149 @@
+//! A query's rows as a table, CSV or JSON.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{Array, ArrayRef, RecordBatch, StringArray};
+use datafusion::arrow::datatypes::{DataType, Field, Schema};
+use datafusion::arrow::util::pretty::pretty_format_batches_with_schema;
+use table2graph_planner::names;
+
+use super::values::{json_object, json_writer, text_writer};
+use crate::{Error, Result};
+
+/// How rows are printed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RowFormat {
+    /// Aligned, for reading. All rows are held in memory.
+    Table,
+    /// With a header. Null is an empty field, and empty text is `""`.
+    Csv,
+    /// An array with one object for each row.
+    Json,
+}
+
+pub(crate) struct RowWriter<'a> {
+    format: RowFormat,
+    names: Vec<String>,
+    out: &'a mut (dyn Write + Send),
+    /// Output that is not yet written. Holding the header back keeps it from a query that fails at once.
+    pending: Vec<u8>,
+    rows: usize,
+    table: Vec<Vec<ArrayRef>>,
+}
+
+impl<'a> RowWriter<'a> {
+    pub fn new(format: RowFormat, schema: &Schema, out: &'a mut (dyn Write + Send)) -> Self {
+        let names = names::distinct(schema.fields().iter().map(|field| field.name().clone()));
+        let mut pending = Vec::new();
+        match format {
+            RowFormat::Csv => {
+                csv_record(names.iter().map(|name| Some(name.as_str())), &mut pending)
+            }
+            RowFormat::Json => pending.push(b'['),
+            RowFormat::Table => {}
+        }
+        Self { format, names, out, pending, rows: 0, table: Vec::new() }
+    }
+
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        if self.format == RowFormat::Json {
+            let columns = batch.columns().iter().map(json_writer).collect::<Result<Vec<_>>>()?;
+            for row in 0..batch.num_rows() {
+                self.pending.extend_from_slice(if self.rows + row > 0 { b",\n" } else { b"\n" });
+                json_object(
+                    self.names.iter().map(String::as_str).zip(&columns),
+                    row,
+                    &mut self.pending,
+                );
+            }
+        } else {
+            let columns = batch.columns().iter().map(as_text).collect::<Result<Vec<_>>>()?;
+            if self.format == RowFormat::Table {
+                let shown = |column: StringArray| {
+                    Arc::new(column.iter().map(|text| text.map(printable)).collect::<StringArray>())
+                        as ArrayRef
+                };
+                self.table.push(columns.into_iter().map(shown).collect());
+                return Ok(());
+            }
+            for row in 0..batch.num_rows() {
+                csv_record(
+                    columns.iter().map(|column| column.is_valid(row).then(|| column.value(row))),
+                    &mut self.pending,
+                );
+            }
+        }
+        self.rows += batch.num_rows();
+        self.flush()
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        match self.format {
+            RowFormat::Json => {
+                self.pending.extend_from_slice(if self.rows > 0 { b"\n]\n" } else { b"]\n" })
+            }
+            RowFormat::Csv => {}
+            RowFormat::Table => {
+                let fields: Vec<_> = self
+                    .names
+                    .iter()
+                    .map(|name| Field::new(printable(name), DataType::Utf8, true))
+                    .collect();
+                let schema = Arc::new(Schema::new(fields));
+                let batches = self
+                    .table
+                    .drain(..)
+                    .map(|columns| RecordBatch::try_new(Arc::clone(&schema), columns));
+                let batches = batches.collect::<Result<Vec<_>, _>>()?;
+                self.pending =
+                    format!("{}\n", pretty_format_batches_with_schema(schema, &batches)?)
+                        .into_bytes();
+            }
+        }
+        self.flush()
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let pending = std::mem::take(&mut self.pending);
+        self.out
+            .write_all(&pending)
+            .and_then(|()| self.out.flush())
+            .map_err(Error::io("write", "the result"))
+    }
+}
+
+fn as_text(column: &ArrayRef) -> Result<StringArray> {
+    let (write, nulls, mut bytes) = (text_writer(column)?, column.logical_nulls(), Vec::new());
+    let text = |row: usize| {
+        nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)).then(|| {
+            bytes.clear();
+            write(row, &mut bytes);
+            String::from_utf8_lossy(&bytes).into_owned()
+        })
+    };
+    Ok((0..column.len()).map(text).collect())
+}
+
+/// Text with its control characters escaped, so that data cannot drive a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    text.chars().for_each(|c| {
+        if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) }
+    });
+    shown
+}
+
+fn csv_record<'a>(fields: impl Iterator<Item = Option<&'a str>>, out: &mut Vec<u8>) {
+    for (index, field) in fields.enumerate() {
+        out.extend_from_slice(if index > 0 { b"," } else { b"" });
+        match field {
+            Some(text) if text.is_empty() || text.contains([',', '"', '\r', '\n']) => {
+                out.extend_from_slice(format!("\"{}\"", text.replace('"', "\"\"")).as_bytes());
+            }
+            _ => out.extend_from_slice(field.unwrap_or("").as_bytes()),
+        }
+    }
+    out.push(b'\n');
+}

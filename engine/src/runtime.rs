@@ -1,0 +1,81 @@
+//! Runs asynchronous work for a blocking call, on threads of its own.
+//!
+//! The caller's thread only relays progress, so a call also works from inside another runtime, and
+//! the callback always runs where the call was made.
+
+use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+
+use tokio::sync::Notify;
+
+use crate::{Error, Result};
+
+/// Plans are walked recursively. The stack is only reserved, not used.
+const STACK_BYTES: usize = 64 << 20;
+const TICK: Duration = Duration::from_millis(50);
+
+/// How far a call has come.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What it is doing, such as `reading orders`.
+    pub step: String,
+    /// The share of that step that is done, from 0 to 1.
+    pub fraction: f64,
+}
+
+/// Where work posts its progress.
+#[derive(Clone, Default)]
+pub(crate) struct Meter(Arc<Mutex<Progress>>);
+
+impl Meter {
+    fn change<T>(&self, change: impl FnOnce(&mut Progress) -> T) -> T {
+        change(&mut self.0.lock().unwrap_or_else(|poisoned| poisoned.into_inner()))
+    }
+
+    pub fn begin(&self, step: impl Into<String>) {
+        self.change(|progress| *progress = Progress { step: step.into(), fraction: 0.0 });
+    }
+
+    pub fn advance(&self, share: f64) {
+        self.change(|progress| progress.fraction = (progress.fraction + share).min(1.0));
+    }
+}
+
+pub(crate) type Watcher<'a> = &'a (dyn Fn(&Progress) -> ControlFlow<()> + 'a);
+
+/// Runs `work` to its end, or until `watcher` breaks. All its tasks have stopped on return.
+pub(crate) fn run<T: Send>(
+    threads: usize,
+    watcher: Option<Watcher<'_>>,
+    work: impl AsyncFnOnce(Meter) -> Result<T> + Send,
+) -> Result<T> {
+    let (meter, stop, (alive, ended)) = (Meter::default(), Notify::new(), mpsc::channel::<()>());
+    let drive = || {
+        let _alive = alive;
+        let mut builder = tokio::runtime::Builder::new_multi_thread();
+        let runtime =
+            builder.worker_threads(threads).thread_stack_size(STACK_BYTES).enable_all().build();
+        runtime.map_err(Error::io("start", "threads"))?.block_on(async {
+            tokio::select! {
+                result = work(meter.clone()) => result,
+                () = stop.notified() => Err(Error::Interrupted),
+            }
+        })
+    };
+    std::thread::scope(|scope| {
+        let driver = std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, drive)
+            .map_err(Error::io("start", "a thread"))?;
+        while let Some(watcher) = watcher
+            && ended.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout)
+        {
+            if watcher(&meter.change(|progress| progress.clone())).is_break() {
+                stop.notify_one();
+            }
+        }
+        driver.join().unwrap_or_else(|_| Err(Error::internal("a thread panicked")))
+    })
+}

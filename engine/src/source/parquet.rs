@@ -1,0 +1,143 @@
+//! Parquet in; batches of the columns in use, in plain types and with their row numbers, out.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{
+    ArrayRef, AsArray, Int64Array, RecordBatch, StringArray, new_null_array,
+};
+use datafusion::arrow::compute::{CastOptions, cast_with_options};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
+use datafusion::parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+};
+use datafusion::parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask};
+use datafusion::parquet::basic::{LogicalType, Type as PhysicalType};
+use datafusion::parquet::errors::ParquetError;
+use datafusion::parquet::file::reader::{ChunkReader, Length};
+use table2graph_planner::names::{ROW, ROW_ID};
+use table2graph_planner::types::plain;
+
+use super::{Inspected, Layout, Split};
+use crate::storage::Location;
+use crate::{Error, Result};
+
+const BATCH_ROWS: u64 = 8192;
+const BATCH_BYTES: u64 = 16 << 20;
+
+pub(super) fn inspect(location: &Location, name: &str) -> Result<Inspected> {
+    let metadata = metadata(&location.open()?).map_err(Error::parquet("read", name))?;
+    let column = |(index, field): (usize, &Arc<Field>)| {
+        (
+            field.name().clone(),
+            if is_uuid(&metadata, index) { DataType::Utf8 } else { plain(field.data_type()) },
+        )
+    };
+    let row_groups = metadata
+        .metadata()
+        .row_groups()
+        .iter()
+        .map(|group| (group.num_rows() as u64, group.total_byte_size() as u64));
+    Ok((
+        metadata.schema().fields().iter().enumerate().map(column).collect(),
+        Layout::Parquet { row_groups: row_groups.collect() },
+    ))
+}
+
+/// INT96 times would be read as nanoseconds, which wrap around outside the years 1677 to 2262.
+/// Unless the writer recorded its unit, they are read as the microseconds that Spark writes.
+fn metadata(file: &impl ChunkReader) -> Result<ArrowReaderMetadata, ParquetError> {
+    let found = ArrowReaderMetadata::load(file, ArrowReaderOptions::new())?;
+    let columns = found.parquet_schema().root_schema().get_fields();
+    let is_int96 = |index: usize| {
+        columns[index].is_primitive() && columns[index].get_physical_type() == PhysicalType::INT96
+    };
+    let mut notes = found.metadata().file_metadata().key_value_metadata().into_iter().flatten();
+    if !(0..columns.len()).any(is_int96) || notes.any(|note| note.key == ARROW_SCHEMA_META_KEY) {
+        return Ok(found);
+    }
+    let fields =
+        found.schema().fields().iter().enumerate().map(|(index, field)| match is_int96(index) {
+            true => field
+                .as_ref()
+                .clone()
+                .with_data_type(DataType::Timestamp(TimeUnit::Microsecond, None)),
+            false => field.as_ref().clone(),
+        });
+    let options =
+        ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields.collect::<Vec<_>>())));
+    ArrowReaderMetadata::try_new(Arc::clone(found.metadata()), options)
+}
+
+fn is_uuid(metadata: &ArrowReaderMetadata, column: usize) -> bool {
+    let column = &metadata.parquet_schema().root_schema().get_fields()[column];
+    column.get_basic_info().logical_type_ref() == Some(&LogicalType::Uuid)
+}
+
+/// Reads a split's row groups. `targets` says, for each of the file's columns, which column of
+/// `schema` takes it.
+pub(super) fn read(
+    split: &Split,
+    targets: &[Option<usize>],
+    schema: SchemaRef,
+) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+    let (file, name) = (split.file.location.open()?, split.file.name.clone());
+    let metadata = metadata(&file).map_err(Error::parquet("read", &name))?;
+    let groups: Vec<usize> = split.range.clone().map(|group| group as usize).collect();
+    if file.len() != split.file.bytes
+        || groups.last() >= Some(&metadata.metadata().num_row_groups())
+    {
+        return Err(Error::io("read", &name)(std::io::Error::other("it changed during the build")));
+    }
+    let used: Vec<usize> = (0..targets.len()).filter(|&column| targets[column].is_some()).collect();
+    let mut origins = vec![None; schema.fields().len()];
+    for (position, target) in targets.iter().flatten().enumerate() {
+        origins[*target] = Some((position, is_uuid(&metadata, used[position])));
+    }
+    let row_bytes = |&group: &usize| {
+        let group = metadata.metadata().row_group(group);
+        let text_bytes: i64 = group
+            .columns()
+            .iter()
+            .filter_map(|column| column.unencoded_byte_array_data_bytes())
+            .sum();
+        group.total_byte_size().max(text_bytes) as u64 / group.num_rows().max(1) as u64
+    };
+    let batch_rows =
+        (BATCH_BYTES / groups.iter().map(row_bytes).max().unwrap_or(0).max(1)).clamp(1, BATCH_ROWS);
+    let mask = ProjectionMask::roots(metadata.parquet_schema(), used);
+    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
+    let reader = builder
+        .with_row_groups(groups)
+        .with_projection(mask)
+        .with_batch_size(batch_rows as usize)
+        .build();
+
+    let mut next_row = split.row;
+    Ok(reader.map_err(Error::parquet("read", &name))?.map(move |batch| {
+        let batch = batch.map_err(|error| Error::parquet("read", &name)(error.into()))?;
+        let rows = next_row..next_row + batch.num_rows() as i64;
+        next_row = rows.end;
+        let column = |(field, origin): (&Arc<Field>, &Option<(usize, bool)>)| -> Result<ArrayRef> {
+            Ok(match (field.name().as_str(), *origin) {
+                (ROW, _) => Arc::new(Int64Array::from_iter_values(rows.clone())),
+                (ROW_ID, _) => Arc::new(Int64Array::from_iter_values(rows.start + 1..rows.end + 1)),
+                (_, None) => new_null_array(field.data_type(), batch.num_rows()),
+                (_, Some((position, true))) => Arc::new(uuids(batch.column(position))),
+                (column, Some((position, false))) => {
+                    cast_with_options(batch.column(position), field.data_type(), &CastOptions { safe: false, ..Default::default() })
+                        .map_err(|error| Error::Data(format!("{name}, column `{column}`: {error}\n  help: read this file as a source of its own")))?
+                }
+            })
+        };
+        let columns = schema.fields().iter().zip(&origins).map(column).collect::<Result<_>>()?;
+        Ok(RecordBatch::try_new(Arc::clone(&schema), columns)?)
+    }))
+}
+
+fn uuids(array: &ArrayRef) -> StringArray {
+    let spell = |bytes: &[u8]| {
+        let hex = format!("{:032x}", u128::from_be_bytes(bytes.try_into().unwrap_or_default()));
+        [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+    };
+    array.as_fixed_size_binary().iter().map(|bytes| bytes.map(spell)).collect()
+}

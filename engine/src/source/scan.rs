@@ -1,0 +1,280 @@
+//! A source's files as a DataFusion table: splits of them, grouped into partitions.
+//!
+//! The scan is a `FileScanConfig` with our own `FileSource`, the one kind of leaf that Ballista
+//! knows how to hand out in parts. Splits and partitions are in the order of the rows.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{Result as PlanResult, internal_datafusion_err};
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::datasource::physical_plan::{
+    FileGroup, FileOpenFuture, FileOpener, FileScanConfig, FileScanConfigBuilder, FileSource,
+};
+use datafusion::datasource::source::DataSourceExec;
+use datafusion::datasource::table_schema::TableSchema;
+use datafusion::execution::object_store::ObjectStoreUrl;
+use datafusion::logical_expr::{Expr, TableType};
+use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
+use datafusion::physical_plan::{ExecutionPlan, PhysicalExpr};
+use futures::{StreamExt, stream};
+use object_store::ObjectStore;
+use serde::{Deserialize, Serialize};
+use table2graph_planner::Scan;
+use table2graph_planner::names::{CULPRIT, LINES, REASON, ROW, ROW_ID};
+
+use super::{Layout, SourceFile, SourceFiles, delimited, parquet};
+use crate::Result;
+use crate::exec::project;
+
+const PARTITIONS_PER_THREAD: u64 = 4;
+const PARTITION_BYTES: Range<u64> = 64..128 << 20;
+
+/// A part of one file.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Split {
+    pub file: Arc<SourceFile>,
+    /// In text, the bytes in which its records start. In Parquet, its row groups.
+    pub range: Range<u64>,
+    /// Its rows' `$row` is this plus their line in the split, from 0. A split has no more lines
+    /// than bytes, so text splits that lie their length apart cannot overlap.
+    pub row: i64,
+    /// The `row_id()` of its first row. For text it is known only after counting.
+    pub first_row_id: i64,
+}
+
+/// The table that one scan reads.
+#[derive(Debug, Clone)]
+pub(crate) struct FileScan {
+    /// The source's columns that the first columns of `schema` are.
+    pub columns: Vec<usize>,
+    pub schema: SchemaRef,
+    pub partitions: Vec<Vec<Split>>,
+}
+
+impl SourceFiles {
+    /// Cuts the files into a few partitions of about equal size for each thread.
+    pub fn scan(&self, scan: &Scan, threads: usize) -> FileScan {
+        let sizes = |file: &SourceFile| match &file.layout {
+            Layout::Text { .. } => file.bytes,
+            Layout::Parquet { row_groups } => row_groups.iter().map(|group| group.1).sum(),
+        };
+        let total: u64 = self.files.iter().map(|file| sizes(file)).sum();
+        let target = total
+            .div_ceil(threads as u64 * PARTITIONS_PER_THREAD)
+            .clamp(PARTITION_BYTES.start, PARTITION_BYTES.end);
+
+        let (mut partitions, mut room, mut row) = (vec![Vec::new()], target, 0);
+        for file in &self.files {
+            for (range, rows, bytes) in pieces(file, target) {
+                if room < bytes.div_ceil(2) && room < target {
+                    partitions.push(Vec::new());
+                    room = target;
+                }
+                let last = partitions.len() - 1;
+                partitions[last].push(Split {
+                    file: Arc::clone(file),
+                    range,
+                    row,
+                    first_row_id: 0,
+                });
+                (room, row) = (room.saturating_sub(bytes), row + rows as i64);
+            }
+        }
+        let data = scan.columns.iter().map(|&column| self.schema.schema.field(column).clone());
+        let positions = [ROW].into_iter().chain(scan.needs_row_ids.then_some(ROW_ID));
+        let notes = [(REASON, DataType::Utf8), (CULPRIT, DataType::Utf8), (LINES, DataType::Int64)];
+        let notes = notes
+            .into_iter()
+            .filter(|_| self.schema.untyped)
+            .map(|(name, data_type)| Field::new(name, data_type, true));
+        let fields: Vec<_> = data
+            .chain(positions.map(|name| Field::new(name, DataType::Int64, false)))
+            .chain(notes)
+            .collect();
+        FileScan {
+            columns: scan.columns.clone(),
+            schema: Arc::new(Schema::new(fields)),
+            partitions,
+        }
+    }
+}
+
+/// A file's splits, each as its range, the most rows that it can have, and its bytes.
+fn pieces(file: &SourceFile, target: u64) -> Vec<(Range<u64>, u64, u64)> {
+    match &file.layout {
+        Layout::Text { options, first_record, .. } if options.encoding.is_some() => {
+            vec![(*first_record..u64::MAX, file.bytes, file.bytes)]
+        }
+        Layout::Text { first_record, .. } => {
+            let length = file.bytes - first_record;
+            let step = length.div_ceil(length.div_ceil(target));
+            let ranges = (*first_record..file.bytes)
+                .step_by(step as usize)
+                .map(|start| start..file.bytes.min(start + step));
+            ranges
+                .map(|range| (range.clone(), range.end - range.start, range.end - range.start))
+                .collect()
+        }
+        Layout::Parquet { row_groups } => {
+            let mut pieces: Vec<(Range<u64>, u64, u64)> = Vec::new();
+            for (group, &(rows, bytes)) in (0..).zip(row_groups) {
+                match pieces.last_mut().filter(|last| last.2 + bytes <= target) {
+                    Some(last) => *last = (last.0.start..group + 1, last.1 + rows, last.2 + bytes),
+                    None => pieces.push((group..group + 1, rows, bytes)),
+                }
+            }
+            pieces
+        }
+    }
+}
+
+impl FileScan {
+    pub fn splits(&self) -> impl Iterator<Item = &Split> {
+        self.partitions.iter().flatten()
+    }
+
+    pub fn is_text(&self) -> bool {
+        self.schema.index_of(LINES).is_ok()
+    }
+
+    /// The same splits of text with no data and no bad rows marked, so that every record is counted.
+    pub fn for_counting(&self) -> FileScan {
+        let kept = self
+            .schema
+            .fields()
+            .iter()
+            .filter(|field| [ROW, REASON, LINES].contains(&field.name().as_str()));
+        FileScan {
+            columns: Vec::new(),
+            schema: Arc::new(Schema::new(kept.cloned().collect::<Vec<_>>())),
+            partitions: self.partitions.clone(),
+        }
+    }
+
+    pub fn exec(&self) -> Arc<dyn ExecutionPlan> {
+        let file = |split: &Split| {
+            let file = PartitionedFile::new(split.file.name.clone(), split.file.bytes);
+            file.with_range(split.range.start as i64, split.range.end.min(split.file.bytes) as i64)
+                .with_extension(split.clone())
+        };
+        let groups = self
+            .partitions
+            .iter()
+            .map(|splits| FileGroup::new(splits.iter().map(file).collect()))
+            .collect();
+        let schema = TableSchema::builder(Arc::clone(&self.schema)).build();
+        let source = SplitSource {
+            columns: self.columns.clone(),
+            schema,
+            metrics: ExecutionPlanMetricsSet::new(),
+        };
+        // Keeping the order also keeps each split in its own partition.
+        let config =
+            FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), Arc::new(source))
+                .with_preserve_order(true);
+        DataSourceExec::from_data_source(config.with_file_groups(groups).build())
+    }
+}
+
+#[async_trait]
+impl TableProvider for FileScan {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.schema)
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    async fn scan(
+        &self,
+        _: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        _: &[Expr],
+        _: Option<usize>,
+    ) -> PlanResult<Arc<dyn ExecutionPlan>> {
+        project(self.exec(), projection)
+    }
+}
+
+#[derive(Clone)]
+struct SplitSource {
+    columns: Vec<usize>,
+    schema: TableSchema,
+    metrics: ExecutionPlanMetricsSet,
+}
+
+impl SplitSource {
+    fn read(&self, split: &Split) -> Result<Box<dyn Iterator<Item = Result<RecordBatch>> + Send>> {
+        let targets: Vec<_> = split
+            .file
+            .columns
+            .iter()
+            .map(|column| self.columns.binary_search(column).ok())
+            .collect();
+        let schema = Arc::clone(self.schema.table_schema());
+        Ok(match &split.file.layout {
+            Layout::Text { options, first_record, .. } => {
+                Box::new(delimited::Reader::open(split, options, *first_record, targets, schema)?)
+            }
+            Layout::Parquet { .. } => Box::new(parquet::read(split, &targets, schema)?),
+        })
+    }
+}
+
+impl FileOpener for SplitSource {
+    fn open(&self, file: PartitionedFile) -> PlanResult<FileOpenFuture> {
+        let split = file
+            .extension::<Split>()
+            .ok_or_else(|| internal_datafusion_err!("a file without its split"))?
+            .clone();
+        let source = self.clone();
+        Ok(Box::pin(async move {
+            Ok(stream::iter(source.read(&split)?.map(|batch| Ok(batch?))).boxed())
+        }))
+    }
+}
+
+impl FileSource for SplitSource {
+    fn create_file_opener(
+        &self,
+        _: Arc<dyn ObjectStore>,
+        _: &FileScanConfig,
+        _: usize,
+    ) -> PlanResult<Arc<dyn FileOpener>> {
+        Ok(Arc::new(self.clone()))
+    }
+
+    fn table_schema(&self) -> &TableSchema {
+        &self.schema
+    }
+
+    fn with_batch_size(&self, _: usize) -> Arc<dyn FileSource> {
+        Arc::new(self.clone())
+    }
+
+    fn metrics(&self) -> &ExecutionPlanMetricsSet {
+        &self.metrics
+    }
+
+    fn file_type(&self) -> &str {
+        if self.schema.table_schema().index_of(LINES).is_ok() { "delimited" } else { "parquet" }
+    }
+
+    fn supports_repartitioning(&self) -> bool {
+        false
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> PlanResult<TreeNodeRecursion>,
+    ) -> PlanResult<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+}

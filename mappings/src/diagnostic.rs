@@ -1,0 +1,152 @@
+//! Mistakes in mapping files: where they are, and how they are shown.
+
+use std::collections::HashSet;
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use codespan_reporting::diagnostic::{Diagnostic, Label};
+use codespan_reporting::files::{Files, SimpleFiles};
+use codespan_reporting::term::{self, Chars, Config};
+
+const MAX_SHOWN: usize = 50;
+/// A line longer than this is named, not quoted.
+const MAX_QUOTED_BYTES: usize = 400;
+
+/// A range of bytes in one of the [`MappingFiles`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Span {
+    pub(crate) file: usize,
+    pub(crate) start: usize,
+    pub(crate) end: usize,
+}
+
+impl Span {
+    /// A mistake at this place.
+    pub fn mistake(self, message: impl Into<String>, help: impl Into<String>) -> Mistake {
+        Mistake { span: self, message: message.into(), help: help.into() }
+    }
+}
+
+/// Something wrong in a mapping: its place, its cause and a remedy.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Mistake {
+    /// The place.
+    pub span: Span,
+    /// The cause.
+    pub message: String,
+    /// The remedy.
+    pub help: String,
+}
+
+/// The text of the mapping files, which spans point into.
+#[derive(Debug, Default)]
+pub struct MappingFiles {
+    texts: SimpleFiles<String, String>,
+    paths: Vec<PathBuf>,
+}
+
+impl MappingFiles {
+    pub(crate) fn add(&mut self, path: &Path, text: String) -> usize {
+        self.paths.push(path.to_owned());
+        self.texts.add(path.display().to_string(), text)
+    }
+
+    /// The folder of the file that holds `span`, where its relative paths start.
+    pub fn folder(&self, span: Span) -> &Path {
+        self.paths[span.file].parent().unwrap_or(Path::new(""))
+    }
+
+    /// `file:line`, for a message.
+    pub fn place(&self, span: Span) -> String {
+        format!("{}:{}", self.paths[span.file].display(), self.line_and_column(span).0)
+    }
+
+    fn line_and_column(&self, span: Span) -> (usize, usize) {
+        let location = self.texts.location(span.file, span.start);
+        location.map_or((1, 1), |location| (location.line_number, location.column_number))
+    }
+
+    /// Shows mistakes in file order. Of those at one place, as `ForEach` gives, one is shown.
+    pub fn render(&self, mistakes: &[Mistake]) -> String {
+        let mut seen = HashSet::new();
+        let mut distinct: Vec<_> = mistakes
+            .iter()
+            .filter(|mistake| seen.insert((mistake.span, mistake.message.split('`').next())))
+            .collect();
+        distinct.sort_by_key(|mistake| mistake.span);
+        let mut out = String::new();
+        for mistake in distinct.iter().take(MAX_SHOWN) {
+            match self.quote(mistake) {
+                Some(quoted) => out.push_str(&quoted),
+                None => {
+                    let (place, column) =
+                        (self.place(mistake.span), self.line_and_column(mistake.span).1);
+                    let Mistake { message, help, .. } = mistake;
+                    let _ = write!(
+                        out,
+                        "error: {message}\n  --> {place}:{column}\n  = help: {help}\n\n"
+                    );
+                }
+            }
+        }
+        match distinct.len() {
+            0 | 1 => out.trim_end().to_owned(),
+            count if count <= MAX_SHOWN => format!("{out}{count} mistakes in the mapping"),
+            count => {
+                format!("{out}{count} mistakes in the mapping; the first {MAX_SHOWN} are shown")
+            }
+        }
+    }
+
+    fn quote(&self, mistake: &Mistake) -> Option<String> {
+        let Span { file, start, end } = mistake.span;
+        let text = self.texts.source(file).ok()?;
+        let line = self.texts.line_range(file, self.texts.line_index(file, start).ok()?).ok()?;
+        if line.len() > MAX_QUOTED_BYTES {
+            return None;
+        }
+        let line_end = line.start + text[line].trim_end().len();
+        let marked =
+            text.floor_char_boundary(start)..text.floor_char_boundary(end.min(line_end).max(start));
+        let diagnostic = Diagnostic::error()
+            .with_message(&mistake.message)
+            .with_label(Label::primary(file, marked))
+            .with_note(format!("help: {}", mistake.help));
+        let config = Config { chars: Chars::ascii(), ..Config::default() };
+        term::emit_into_string(&config, &self.texts, &diagnostic).ok()
+    }
+}
+
+/// A remedy for an unknown name: the nearest known one, else a list introduced by `known_are`.
+pub fn did_you_mean<S: AsRef<str>>(
+    name: &str,
+    known: impl IntoIterator<Item = S>,
+    known_are: &str,
+) -> String {
+    let known: Vec<S> = known.into_iter().collect();
+    let wanted: String = name.to_lowercase().chars().take(200).collect();
+    let likeness = |candidate: &S| {
+        let candidate: String = candidate.as_ref().to_lowercase().chars().take(200).collect();
+        let part = wanted.len().min(candidate.len()) >= 3
+            && (candidate.contains(&wanted) || wanted.contains(&candidate));
+        strsim::normalized_damerau_levenshtein(&wanted, &candidate) + if part { 0.3 } else { 0.0 }
+    };
+    let best =
+        known.iter().rev().map(|each| (likeness(each), each)).max_by(|a, b| a.0.total_cmp(&b.0));
+    match best {
+        Some((likeness, best)) if likeness >= 0.6 => format!("did you mean `{}`?", best.as_ref()),
+        _ => format!("{known_are} {}", listing(&known)),
+    }
+}
+
+/// The first few names, quoted and separated by commas.
+pub fn listing<S: AsRef<str>>(names: &[S]) -> String {
+    const SHOWN: usize = 14;
+    let shown: Vec<_> =
+        names.iter().take(SHOWN).map(|name| format!("`{}`", name.as_ref())).collect();
+    match names.len() {
+        0 => "none".to_owned(),
+        1..=SHOWN => shown.join(", "),
+        count => format!("{} and {} more", shown.join(", "), count - SHOWN),
+    }
+}

@@ -1,0 +1,141 @@
+//! What mapping files say, once `ForEach` is expanded.
+
+use std::fmt;
+
+use crate::{MappingFiles, Source, Span, Text};
+
+/// Several mapping files, read as one.
+#[derive(Debug, Default)]
+pub struct MappingSpec {
+    /// Their text, for messages.
+    pub files: MappingFiles,
+    /// The tables, in order.
+    pub sources: Vec<Source>,
+    /// The merge rules.
+    pub merges: Vec<Merge>,
+    /// The constructors, in order.
+    pub mappings: Vec<Mapping>,
+    /// Something was left out because of a mistake, so a name that seems unknown may not be.
+    pub incomplete: bool,
+}
+
+/// One node or edge constructor. Keys, properties and the condition are SQL.
+#[derive(Debug, Clone)]
+pub struct Mapping {
+    /// The `<Mapping>` tag, which the repetitions of a `ForEach` share.
+    pub span: Span,
+    /// The `ForEach` variables of this repetition, outermost first.
+    pub bindings: Vec<(String, String)>,
+    /// The source's name.
+    pub source: Text,
+    /// The node or edge label.
+    pub label: Text,
+    /// A node's key, or an edge's own key.
+    pub key: Option<Text>,
+    /// A select list.
+    pub properties: Option<Text>,
+    /// The paper's φ.
+    pub condition: Option<Text>,
+    /// What only nodes or only edges have.
+    pub kind: MappingKind,
+}
+
+/// Whether a mapping makes nodes or edges.
+#[derive(Debug, Clone)]
+pub enum MappingKind {
+    /// Nodes.
+    Node {
+        /// A select list of further labels.
+        extra_labels: Option<Text>,
+    },
+    /// Edges.
+    Edge {
+        /// The from end, then the to end.
+        ends: Box<[End; 2]>,
+        /// What to do when an end is no node.
+        dangling: Dangling,
+    },
+}
+
+/// One end of an edge.
+#[derive(Debug, Clone)]
+pub struct End {
+    /// The node label.
+    pub label: Text,
+    /// The node's key, as a select list.
+    pub key: Text,
+}
+
+/// A `<Merge>` element.
+#[derive(Debug, Clone)]
+pub struct Merge {
+    /// Its tag.
+    pub span: Span,
+    /// The label it applies to; `None` for all.
+    pub label: Option<Text>,
+    /// The property it applies to; `None` for all.
+    pub property: Option<Text>,
+    /// The rule.
+    pub rule: Rule,
+}
+
+/// Declares an enum whose variants are the words of an attribute.
+macro_rules! words {
+    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $word:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum $name {
+            $($(#[$variant_doc])* $variant,)*
+        }
+
+        impl $name {
+            pub(crate) const WORDS: &[(&str, Self)] = &[$(($word, Self::$variant),)*];
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(match self {
+                    $(Self::$variant => $word,)*
+                })
+            }
+        }
+    };
+}
+
+words! {
+    /// How the values that components give one property become one value.
+    Rule {
+        /// The earliest.
+        First = "first",
+        /// The latest.
+        Last = "last",
+        /// The least.
+        Min = "min",
+        /// The greatest.
+        Max = "max",
+        /// The exact sum.
+        Sum = "sum",
+        /// How many there are.
+        Count = "count",
+        /// All, in order.
+        List = "list",
+        /// The distinct ones, sorted.
+        Set = "set",
+        /// The only one; a disagreement fails the build.
+        Fail = "fail",
+    }
+}
+
+words! {
+    /// What happens to an edge whose end is no node.
+    Dangling {
+        /// The build fails.
+        Fail = "fail",
+        /// It is left out, and listed in the rejects.
+        Drop = "drop",
+        /// It stays.
+        Keep = "keep",
+        /// The end becomes a node with only its key.
+        Create = "create",
+    }
+}

@@ -1,0 +1,234 @@
+//! Mapping files in; a [`MappingSpec`] of all that could be understood, and every mistake, out.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use crate::expand::{Bindings, Expansion};
+use crate::limits::MAX_FILE_BYTES;
+use crate::xml::{self, Element};
+use crate::{
+    Dangling, End, Mapping, MappingKind, MappingSpec, Merge, Mistake, Origin, Rule, Source, Span,
+    Text, did_you_mean,
+};
+
+const FOR_BOTH: [&str; 3] = ["key_properties", "properties", "condition"];
+const FOR_NODES: [&str; 2] = ["node_type_label", "extra_labels"];
+const FOR_EDGES: [&str; 5] = [
+    "edge_type_label",
+    "from_node_type_label",
+    "from_key_properties",
+    "to_node_type_label",
+    "to_key_properties",
+];
+
+/// Reads the files, each a path and its bytes, as one mapping.
+pub fn read(files: &[(PathBuf, Vec<u8>)]) -> (MappingSpec, Vec<Mistake>) {
+    let (mut spec, mut mistakes) = (MappingSpec::default(), Vec::new());
+    let roots: Vec<_> = files
+        .iter()
+        .filter_map(|(path, bytes)| {
+            root(&mut spec, path, bytes).map_err(|mistake| mistakes.push(mistake)).ok()
+        })
+        .collect();
+    if !mistakes.is_empty() {
+        return (spec, mistakes);
+    }
+
+    let defaults: Vec<_> =
+        roots.iter().map(|root| root.choice("dangling", Dangling::WORDS, &mut mistakes)).collect();
+    let shared_default = defaults.iter().flatten().next().copied().unwrap_or(Dangling::Drop);
+    let mut expansion = Expansion::default();
+    for root in &roots {
+        read_declarations(root, &mut spec, &mut mistakes);
+        if let Err(limit) = expansion.add(root, &mut Vec::new()) {
+            mistakes.push(limit);
+            return (MappingSpec { files: spec.files, ..Default::default() }, mistakes);
+        }
+    }
+    mistakes.append(&mut expansion.mistakes);
+    for (element, bindings) in expansion.mappings {
+        let dangling = defaults[element.span().file].unwrap_or(shared_default);
+        spec.mappings.extend(mapping(&element, bindings, dangling, &mut mistakes));
+    }
+    spec.incomplete = !mistakes.is_empty();
+    if let Some(root) = roots.first().filter(|_| spec.mappings.is_empty() && mistakes.is_empty()) {
+        mistakes.push(
+            root.span().mistake("there is no <Mapping>", "add one for each kind of node and edge"),
+        );
+    }
+    (spec, mistakes)
+}
+
+fn root(spec: &mut MappingSpec, path: &std::path::Path, bytes: &[u8]) -> Result<Element, Mistake> {
+    if bytes.len() > MAX_FILE_BYTES {
+        let span = Span { file: spec.files.add(path, String::new()), start: 0, end: 0 };
+        let message =
+            format!("the mapping file is larger than the limit of {} MiB", MAX_FILE_BYTES >> 20);
+        return Err(span
+            .mistake(message, "check that this is the mapping, and use <ForEach> for repetition"));
+    }
+    let (text, damage) = xml::decode(bytes);
+    let file = spec.files.add(path, text.clone());
+    if let Some(start) = damage {
+        let help =
+            "save it as UTF-8, or name its encoding in <?xml version=\"1.0\" encoding=\"…\"?>";
+        return Err(Span { file, start, end: start }
+            .mistake("the file has a byte that is not text in its encoding", help));
+    }
+    let root = xml::parse(file, &text)?;
+    if root.name.as_str() != "Mappings" {
+        let message = format!("the root element is `{}`", root.name);
+        return Err(root.span().mistake(message, "put everything in <Mappings version=\"1\">"));
+    }
+    match root.get("version") {
+        Some(version) if version.trim() != "1" => {
+            let help = "this release reads version 1; a later version needs a later Table2Graph";
+            Err(version.span().mistake(format!("unknown mapping version `{version}`"), help))
+        }
+        _ => Ok(root),
+    }
+}
+
+/// Reads the sources and merge rules. Files that act as one may repeat these, but not contradict.
+fn read_declarations(root: &Element, spec: &mut MappingSpec, mistakes: &mut Vec<Mistake>) {
+    root.allow_attributes(
+        &["version", "dangling", "xmlns:xsi", "xsi:noNamespaceSchemaLocation"],
+        mistakes,
+    );
+    root.allow_children(&["Source", "Merge", "Mapping", "ForEach"], mistakes);
+    for element in root.children_named("Source") {
+        let Some(source) = Source::read(element, mistakes) else { continue };
+        let Some(earlier) = spec.sources.iter().find(|earlier| earlier.name == source.name) else {
+            spec.sources.push(source);
+            continue;
+        };
+        let (here, there) = (source.name.span(), earlier.name.span());
+        let same_place = spec.files.folder(here) == spec.files.folder(there)
+            || matches!(source.origin, Some(Origin::Query(_)));
+        if here.file == there.file || !same_place || !source.repeats(earlier) {
+            let help = format!("rename one; the other is at {}", spec.files.place(there));
+            mistakes
+                .push(here.mistake(format!("there are two sources named `{}`", source.name), help));
+        }
+    }
+    for element in root.children_named("Merge") {
+        let Some(merge) = merge(element, mistakes) else { continue };
+        match spec
+            .merges
+            .iter()
+            .find(|earlier| (&earlier.label, &earlier.property) == (&merge.label, &merge.property))
+        {
+            None => spec.merges.push(merge),
+            Some(earlier) if earlier.rule == merge.rule => {}
+            Some(earlier) => {
+                let message = format!(
+                    "the rules `{}` and `{}` apply to the same thing",
+                    earlier.rule, merge.rule
+                );
+                let help =
+                    format!("remove one; the other is at {}", spec.files.place(earlier.span));
+                mistakes.push(merge.span.mistake(message, help));
+            }
+        }
+    }
+}
+
+fn merge(element: &Element, mistakes: &mut Vec<Mistake>) -> Option<Merge> {
+    let before = mistakes.len();
+    element.allow_attributes(&["label", "property", "rule"], mistakes);
+    element.allow_children(&[], mistakes);
+    element.require("rule", mistakes)?;
+    let rule = element.choice("rule", Rule::WORDS, mistakes)?;
+    let (label, property) = (element.get("label").cloned(), element.get("property").cloned());
+    if property.is_some() && mistakes.len() == before {
+        element.require("label", mistakes)?;
+    }
+    (mistakes.len() == before).then_some(Merge { span: element.span(), label, property, rule })
+}
+
+fn mapping(
+    element: &Element,
+    bindings: Bindings,
+    dangling: Dangling,
+    mistakes: &mut Vec<Mistake>,
+) -> Option<Mapping> {
+    element.allow_attributes(&["source", "dangling"], mistakes);
+    element.allow_children(&["Map"], mistakes);
+    let source = element.require("source", mistakes);
+    let own_dangling = element.choice("dangling", Dangling::WORDS, mistakes);
+    let before = mistakes.len();
+    let maps = maps(element, mistakes);
+    // A misspelled name explains a missing one, so the second is not reported.
+    let explained = mistakes.len() > before;
+    let get = |name: &str| maps.get(name).filter(|text| !text.is_empty()).cloned();
+
+    let (label, kind_name, foreign) = match (get("node_type_label"), get("edge_type_label")) {
+        (Some(label), None) => (label, "a node", &FOR_EDGES[1..]),
+        (None, Some(label)) => (label, "an edge", &FOR_NODES[1..]),
+        (None, None) if explained => return None,
+        _ => {
+            let help =
+                "give it either <Map name=\"node_type_label\"> or <Map name=\"edge_type_label\">";
+            mistakes.push(element.span().mistake("a mapping needs exactly one label", help));
+            return None;
+        }
+    };
+    for (name, text) in foreign.iter().filter_map(|name| Some((name, get(name)?))) {
+        mistakes.push(
+            text.span().mistake(format!("{kind_name} mapping cannot have `{name}`"), "remove it"),
+        );
+    }
+    let kind = if get("node_type_label").is_some() {
+        if let Some(dangling) = element.get("dangling") {
+            let help = "move it to an edge mapping, or to <Mappings>";
+            mistakes.push(dangling.span().mistake("a node mapping cannot have `dangling`", help));
+        }
+        MappingKind::Node { extra_labels: get("extra_labels") }
+    } else {
+        let missing: Vec<_> =
+            FOR_EDGES.iter().filter(|name| get(name).is_none()).copied().collect();
+        if let Some(first) = missing.first().filter(|_| !explained) {
+            let message = format!("edge `{label}` has no {}", crate::listing(&missing));
+            mistakes.push(
+                element.span().mistake(message, format!("add <Map name=\"{first}\">…</Map>")),
+            );
+        }
+        let end = |label, key| Some(End { label: get(label)?, key: get(key)? });
+        let ends = Box::new([end(FOR_EDGES[1], FOR_EDGES[2])?, end(FOR_EDGES[3], FOR_EDGES[4])?]);
+        MappingKind::Edge { ends, dangling: own_dangling.unwrap_or(dangling) }
+    };
+    Some(Mapping {
+        span: element.span(),
+        bindings,
+        source: source?.clone(),
+        label,
+        key: get("key_properties"),
+        properties: get("properties"),
+        condition: get("condition"),
+        kind,
+    })
+}
+
+fn maps(mapping: &Element, mistakes: &mut Vec<Mistake>) -> HashMap<&'static str, Text> {
+    let known = || FOR_NODES.into_iter().chain(FOR_BOTH).chain(FOR_EDGES);
+    let mut maps = HashMap::new();
+    for map in mapping.children_named("Map") {
+        map.allow_attributes(&["name"], mistakes);
+        let text = map.only_text(mistakes);
+        let Some(name) = map.require("name", mistakes) else { continue };
+        match known().find(|known| *known == name.as_str()) {
+            Some(known) if maps.insert(known, text).is_some() => {
+                mistakes.push(
+                    name.span()
+                        .mistake(format!("`{name}` is given twice"), "join the two, or remove one"),
+                );
+            }
+            Some(_) => {}
+            None => {
+                let help = did_you_mean(name, known(), "the names are");
+                mistakes.push(name.span().mistake(format!("unknown Map name `{name}`"), help));
+            }
+        }
+    }
+    maps
+}

@@ -1,0 +1,17 @@
+//! A mapping and its tables' schemas in; DataFusion logical plans out. No I/O happens here.
+//!
+//! [`resolve`] checks every name and type and gives a [`ResolvedMapping`]. [`GraphPlan::new`] turns
+//! that into the paper's constructors and mergers.
+
+pub mod names;
+mod plan;
+mod resolve;
+mod sql;
+pub mod types;
+
+pub use plan::{
+    Branch, Check, ComponentSet, Construct, Constructor, GraphPlan, Place, Scan, StagedSet, Tally,
+    Write, bad_row_schema, reject_schema,
+};
+pub use resolve::{FileSchema, Label, LabelKind, Property, ResolvedMapping, Table, resolve};
+pub use sql::{SqlError, plan_query, replace_scans, tables_read};

@@ -1,0 +1,111 @@
+//! The column names that graphs and plans keep for themselves, and how users' names are matched.
+
+use std::collections::{HashMap, HashSet};
+
+use datafusion::common::Column;
+use datafusion::logical_expr::Expr;
+
+/// An element's identity.
+pub const URI: &str = "_uri";
+/// The URIs of an edge's ends.
+pub const ENDS: [&str; 2] = ["_from", "_to"];
+/// The labels of an edge's ends, which `sql` shows.
+pub const END_LABELS: [&str; 2] = ["_from_label", "_to_label"];
+/// A node's extra labels.
+pub const LABELS: &str = "_labels";
+/// The table of rejected rows.
+pub const REJECTS: &str = "rejects";
+
+/// A number below 2^[`ROW_BITS`] that grows from row to row of a source, with gaps.
+pub const ROW: &str = "$row";
+/// The value of `row_id()`.
+pub const ROW_ID: &str = "$row_id";
+/// Why a scanned row is bad.
+pub const REASON: &str = "$reason";
+/// The text to blame for that.
+pub const CULPRIT: &str = "$culprit";
+/// On the row that ends a split, and holds no data: how many lines the split spans.
+pub const LINES: &str = "$lines";
+/// A component's mapping, in the bits above [`ROW_BITS`], and its [`ROW`].
+pub const ORDER: &str = "$order";
+/// A component's position among those unnested from one row.
+pub const ELEMENT: &str = "$element";
+/// How many low bits of [`ORDER`] hold the row.
+pub const ROW_BITS: u32 = 48;
+
+/// These are followed by a number.
+pub(crate) const ITEM: &str = "$item";
+const END_KEYS: [&str; 2] = ["$from", "$to"];
+pub(crate) const FOUND: &str = "$found";
+pub(crate) const MERGED: &str = "$merged";
+pub(crate) const TALLY: &str = "$tally";
+
+/// The column that carries one value of an end's key.
+pub(crate) fn end_key(end: usize, position: usize) -> String {
+    format!("{}{}", END_KEYS[end], position + 1)
+}
+
+/// Whether plans use the name for a column of their own.
+pub(crate) fn is_internal(name: &str) -> bool {
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    [ROW, ROW_ID, REASON, CULPRIT, LINES, ORDER, ELEMENT].contains(&name)
+        || stem != name && [ITEM, END_KEYS[0], END_KEYS[1], FOUND, MERGED, TALLY].contains(&stem)
+}
+
+/// Whether a property cannot have the name. Case is ignored, because many readers ignore it.
+pub(crate) fn is_reserved(name: &str) -> bool {
+    let stored = [URI, LABELS].into_iter().chain(ENDS).chain(END_LABELS);
+    is_internal(name) || stored.into_iter().any(|reserved| reserved.eq_ignore_ascii_case(name))
+}
+
+/// The column of exactly this name. DataFusion's `col` would fold its case and split it at dots.
+pub fn column(name: impl Into<String>) -> Expr {
+    Expr::Column(Column::new_unqualified(name))
+}
+
+/// A name without its case and the spaces around it.
+pub fn loosely(name: &str) -> String {
+    name.trim().to_lowercase()
+}
+
+/// The position of the name that equals `wanted`, else of the only one that does so [`loosely`].
+/// The error holds the positions of the loose matches: none or several.
+pub fn find<'a>(
+    names: impl Iterator<Item = &'a str> + Clone,
+    wanted: &str,
+) -> Result<usize, Vec<usize>> {
+    if let Some(exact) = names.clone().position(|name| name == wanted) {
+        return Ok(exact);
+    }
+    let wanted = loosely(wanted);
+    let matches: Vec<_> = names
+        .enumerate()
+        .filter(|(_, name)| loosely(name) == wanted)
+        .map(|found| found.0)
+        .collect();
+    if let [only] = matches[..] { Ok(only) } else { Err(matches) }
+}
+
+/// Makes header names distinct: a repeat becomes `name_2`, `name_3`, and a blank one `column_N`.
+/// A new name never takes one that the header has.
+pub fn distinct(header: impl IntoIterator<Item = String>) -> Vec<String> {
+    let header: Vec<String> = header.into_iter().collect();
+    let written: HashSet<&str> = header.iter().map(String::as_str).collect();
+    let (mut given, mut repeats) = (HashSet::new(), HashMap::new());
+    let mut names = Vec::with_capacity(header.len());
+    for (index, name) in header.iter().enumerate() {
+        let blank = name.trim().is_empty();
+        let stem = if blank { format!("column_{}", index + 1) } else { name.clone() };
+        let mut candidate = stem.clone();
+        while given.contains(&candidate)
+            || (blank || candidate != stem) && written.contains(candidate.as_str())
+        {
+            let count: &mut usize = repeats.entry(stem.clone()).or_insert(1);
+            *count += 1;
+            candidate = format!("{stem}_{count}");
+        }
+        given.insert(candidate.clone());
+        names.push(candidate);
+    }
+    names
+}

@@ -1,0 +1,140 @@
+//! The paper's set mergers: group a set's components by URI, with a merge aggregate per column.
+
+use datafusion::common::Result;
+use datafusion::functions::core::expr_fn::get_field;
+use datafusion::functions_aggregate::expr_fn::count;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
+use table2graph_mappings::Rule;
+use table2graph_udfs::{FAIL_IF, FLAG, Merge, SHOW_KEY, VALUE};
+
+use super::{ComponentSet, GraphPlan};
+use crate::names::{ELEMENT, ENDS, LABELS, MERGED, ORDER, ROW_BITS, TALLY, URI, column};
+use crate::{Label, LabelKind, types};
+
+/// What a column that follows the stored ones is true for.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Tally {
+    /// The elements whose values of this property disagreed.
+    Disagreed(String),
+    /// The nodes that only `dangling="create"` made.
+    Created,
+}
+
+impl GraphPlan {
+    /// The plan that merges `components`. It gives the set's stored columns, then one per tally.
+    pub fn merge(
+        &self,
+        set: &ComponentSet,
+        components: LogicalPlan,
+    ) -> Result<(LogicalPlan, Vec<Tally>)> {
+        let label = &self.labels[set.label];
+        let order: Vec<Expr> = [ORDER, ELEMENT]
+            .into_iter()
+            .filter(|name| set.schema.index_of(name).is_ok())
+            .map(column)
+            .collect();
+        let mut aggregates = Aggregates(Vec::new());
+        let (mut stored, mut tallies) = (vec![column(URI)], Vec::new());
+        for field in &set.stored.fields()[1..set.stored.fields().len() - label.properties.len()] {
+            let merge = if field.name() == LABELS { Merge::Union } else { Merge::Key };
+            stored.push(aggregates.add_named(merge.call([column(field.name())]), field.name()));
+        }
+        let element = self.element(set, &mut aggregates);
+        for property in &label.properties {
+            let (name, value) = (&property.name, column(&property.name));
+            let plain = |merge: Merge| merge.call([value.clone()]);
+            let ordered =
+                |merge: Merge| merge.call([value.clone()].into_iter().chain(order.iter().cloned()));
+            let fail_if = |condition, value, problem: Vec<Expr>| {
+                FAIL_IF
+                    .call(
+                        [condition, value]
+                            .into_iter()
+                            .chain(element.iter().cloned())
+                            .chain(problem),
+                    )
+                    .alias(name)
+            };
+            stored.push(match property.rule {
+                Rule::First | Rule::Last => {
+                    let merged = aggregates.add(ordered(if property.rule == Rule::First { Merge::First } else { Merge::Last }));
+                    tallies.push((Tally::Disagreed(name.clone()), get_field(merged.clone(), FLAG)));
+                    get_field(merged, VALUE).alias(name)
+                }
+                Rule::Min => aggregates.add_named(plain(Merge::Min), name),
+                Rule::Max => aggregates.add_named(plain(Merge::Max), name),
+                Rule::Count => aggregates.add_named(count(value.clone()), name),
+                Rule::List => aggregates.add_named(ordered(Merge::List), name),
+                Rule::Set => aggregates.add_named(plain(Merge::Set), name),
+                Rule::Sum => {
+                    let sum = aggregates.add(plain(Merge::Sum));
+                    let stored_type = types::name(&property.stored_type());
+                    let problem = format!(": the sum of `{name}` overflows {stored_type}; give it a wider type, such as decimal(38,0)");
+                    fail_if(get_field(sum.clone(), FLAG), get_field(sum, VALUE), vec![lit(problem)])
+                }
+                Rule::Fail => {
+                    let (min, max) = (aggregates.add(plain(Merge::Min)), aggregates.add(plain(Merge::Max)));
+                    let remedy = ", and its merge rule is `fail`; correct the data, or choose another rule";
+                    let problem = vec![lit(format!(": `{name}` is both ")), min.clone(), lit(" and "), max.clone(), lit(remedy)];
+                    fail_if(min.clone().not_eq(max), min, problem)
+                }
+            });
+        }
+        if let Some(order) = set.created_from {
+            let earliest = aggregates.add(Merge::Min.call([column(ORDER)]));
+            tallies.push((Tally::Created, earliest.gt_eq(lit((order as i64) << ROW_BITS))));
+        }
+        let (tallies, flags): (Vec<Tally>, Vec<Expr>) = tallies.into_iter().unzip();
+        stored.extend(
+            flags
+                .into_iter()
+                .enumerate()
+                .map(|(index, flag)| flag.alias(format!("{TALLY}{}", index + 1))),
+        );
+        let plan = LogicalPlanBuilder::new(components)
+            .aggregate([column(URI)], aggregates.0)?
+            .project(stored)?
+            .build()?;
+        Ok((plan, tallies))
+    }
+
+    /// The parts of a message that name a merged element.
+    fn element(&self, set: &ComponentSet, aggregates: &mut Aggregates) -> Vec<Expr> {
+        let Label { name, kind, key, .. } = &self.labels[set.label];
+        let mut parts = vec![lit(format!(
+            "{} `{name}`",
+            if *kind == LabelKind::Node { "node" } else { "edge" }
+        ))];
+        for (end, word) in
+            ["from", "to"].into_iter().enumerate().filter(|_| *kind == LabelKind::Edge)
+        {
+            let end_label = set.ends.map_or("", |ends| &self.labels[ends[end]].name);
+            parts.push(lit(format!(" {word} `{end_label}` ")));
+            parts.push(match self.labels[set.label].names_ends() {
+                true => SHOW_KEY
+                    .call(set.end_key(end).map(|value| aggregates.add(Merge::Key.call([value])))),
+                false => column(ENDS[end]),
+            });
+        }
+        for (position, (name, _)) in key.iter().enumerate() {
+            parts.extend([
+                lit(format!("{} {name} = ", if position == 0 { " with" } else { "," })),
+                column(name),
+            ]);
+        }
+        parts
+    }
+}
+
+struct Aggregates(Vec<Expr>);
+
+impl Aggregates {
+    fn add_named(&mut self, aggregate: Expr, name: &str) -> Expr {
+        self.0.push(aggregate.alias(name));
+        column(name)
+    }
+
+    fn add(&mut self, aggregate: Expr) -> Expr {
+        self.add_named(aggregate, &format!("{MERGED}{}", self.0.len() + 1))
+    }
+}

@@ -1,0 +1,51 @@
+//! A resolved mapping in; the logical plans of a build out.
+//!
+//! The paper's plan for a label is a merger over the union of its constructors. DataFusion cannot
+//! share a scan between plans, so that plan is cut at the union. Below the cut, one [`Construct`]
+//! per source evaluates all its constructors and stages their components in [`ComponentSet`]s.
+//! Above it, each set is checked for dangling edges, merged and written.
+
+mod checks;
+mod constructors;
+mod merge;
+mod nodes;
+mod scan;
+mod sets;
+
+use datafusion::common::Result;
+
+pub use checks::{Check, Place, bad_row_schema, reject_schema};
+pub use constructors::{Branch, Constructor};
+pub use merge::Tally;
+pub use nodes::{Construct, StagedSet, Write};
+pub use scan::Scan;
+pub use sets::ComponentSet;
+
+use crate::{Label, ResolvedMapping, Table};
+
+/// Everything that a build runs. The plans that depend on earlier results are made by its methods.
+pub struct GraphPlan {
+    /// The sources.
+    pub tables: Vec<Table>,
+    /// The node and edge types.
+    pub labels: Vec<Label>,
+    /// One for each node label, and one for each edge label and pair of end labels.
+    pub sets: Vec<ComponentSet>,
+    /// The mappings in order, then the constructors that `dangling="create"` adds.
+    pub constructors: Vec<Constructor>,
+    /// The sources in use, each after those that it queries.
+    pub scans: Vec<Scan>,
+    /// What is allowed but probably not meant.
+    pub warnings: Vec<String>,
+}
+
+impl GraphPlan {
+    /// Plans the build. An error here is a fault of the planner, not of the mapping.
+    pub fn new(resolved: ResolvedMapping) -> Result<Self> {
+        let (sets, mut constructors): (Vec<_>, Vec<_>) = sets::plan_all(&resolved)?;
+        constructors.sort_by_key(|constructor| constructor.order);
+        let scans = scan::plan_all(&resolved, &sets, &constructors)?;
+        let ResolvedMapping { tables, labels, warnings, .. } = resolved;
+        Ok(Self { tables, labels, sets, constructors, scans, warnings })
+    }
+}

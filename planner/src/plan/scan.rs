@@ -1,0 +1,145 @@
+//! The one pass over each source: the columns that it needs and the branches that it feeds.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::common::Result;
+use datafusion::functions_window::expr_fn::row_number;
+use datafusion::logical_expr::{
+    Expr, ExprFunctionExt, ExprSchemable, LogicalPlan, LogicalPlanBuilder, cast,
+};
+use table2graph_udfs::can_merge;
+
+use super::{Branch, ComponentSet, Construct, Constructor, GraphPlan, StagedSet, bad_row_schema};
+use crate::ResolvedMapping;
+use crate::names::{ROW, ROW_ID, column};
+
+/// What a build needs from one source.
+#[derive(Debug)]
+pub struct Scan {
+    /// The source.
+    pub table: usize,
+    /// The columns in use, ascending.
+    pub columns: Vec<usize>,
+    /// Whether some mapping needs `row_id()`.
+    pub needs_row_ids: bool,
+    /// The constructors that it feeds, in the order of the [`Construct`]'s first branches.
+    pub constructors: Vec<usize>,
+    /// The set that keeps the columns that queries read, and its schema.
+    pub copy: Option<(usize, SchemaRef)>,
+    /// The set that keeps its bad rows, if they are skipped.
+    pub bad_rows: Option<usize>,
+}
+
+pub(super) fn plan_all(
+    resolved: &ResolvedMapping,
+    sets: &[ComponentSet],
+    constructors: &[Constructor],
+) -> Result<Vec<Scan>> {
+    let mut queried: BTreeMap<usize, BTreeSet<usize>> = BTreeMap::new();
+    let mut scans = Vec::new();
+    for &index in resolved.table_order.iter().rev() {
+        let table = &resolved.tables[index];
+        let own: Vec<usize> =
+            (0..constructors.len()).filter(|&each| constructors[each].table == index).collect();
+        let copied = queried.remove(&index);
+        if own.is_empty() && copied.is_none() {
+            continue;
+        }
+        for (input, columns) in &table.reads {
+            queried.entry(*input).or_default().extend(columns);
+        }
+        let used: BTreeSet<&str> =
+            own.iter().flat_map(|&each| constructors[each].branch.inputs()).collect();
+        let in_use = |column: &usize| {
+            used.contains(table.typed.field(*column).name().as_str())
+                || copied.as_ref().is_some_and(|copied| copied.contains(column))
+        };
+        let columns = (0..table.typed.fields().len()).filter(in_use).collect();
+        // The copy always has a column, so that `count(*)` has rows to count.
+        let copy = copied.map(|copied| {
+            let fields = copied.into_iter().map(|column| table.typed.field(column).clone());
+            Arc::new(Schema::new(
+                fields.chain([Field::new(ROW, DataType::Int64, false)]).collect::<Vec<_>>(),
+            ))
+        });
+        let first_set = sets.len() + 2 * index;
+        scans.push(Scan {
+            table: index,
+            columns,
+            needs_row_ids: used.contains(ROW_ID),
+            constructors: own,
+            copy: copy.map(|schema| (first_set, schema)),
+            bad_rows: table.skip_bad_rows.then_some(first_set + 1),
+        });
+    }
+    scans.reverse();
+    Ok(scans)
+}
+
+impl GraphPlan {
+    /// The plan that reads a source once, from `rows`, and stages all that is made of it.
+    ///
+    /// `rows` has the scan's raw columns, `$row`, and `$row_id` if that is needed.
+    pub fn construct(&self, scan: &Scan, rows: LogicalPlan, staging: &str) -> LogicalPlan {
+        let table = &self.tables[scan.table];
+        let typed = scan.columns.iter().map(|&index| {
+            (table.typed.field(index).name().clone(), table.conversions[index].clone())
+        });
+        let positions = [ROW]
+            .into_iter()
+            .chain(scan.needs_row_ids.then_some(ROW_ID))
+            .map(|name| (name.to_owned(), column(name)));
+        let mut branches: Vec<Branch> = scan
+            .constructors
+            .iter()
+            .map(|&index| self.constructors[index].branch.clone())
+            .collect();
+        let mut sets: BTreeMap<usize, StagedSet> = branches
+            .iter()
+            .map(|branch| {
+                (
+                    branch.set,
+                    StagedSet { schema: Arc::clone(&self.sets[branch.set].schema), by_uri: true },
+                )
+            })
+            .collect();
+        if let Some((set, schema)) = &scan.copy {
+            let columns = schema.fields().iter().map(|field| column(field.name())).collect();
+            branches.push(Branch {
+                set: *set,
+                condition: None,
+                lists: Vec::new(),
+                has_key: None,
+                columns,
+            });
+            sets.insert(*set, StagedSet { schema: Arc::clone(schema), by_uri: false });
+        }
+        sets.extend(
+            scan.bad_rows.map(|set| (set, StagedSet { schema: bad_row_schema(), by_uri: false })),
+        );
+        let columns = typed.chain(positions).collect();
+        Construct { columns, branches, sets, bad_rows: scan.bad_rows, staging: staging.to_owned() }
+            .over(rows)
+    }
+
+    /// A query's result as the rows of its scan. A query has no order of its own, so it is ordered
+    /// by its values, column by column, with nulls last.
+    pub fn query_rows(&self, scan: &Scan, query: LogicalPlan) -> Result<LogicalPlan> {
+        let raw = &self.tables[scan.table].raw;
+        let named = query.schema().columns().into_iter().zip(raw.fields()).map(|(found, field)| {
+            Ok(Expr::Column(found).cast_to(field.data_type(), query.schema())?.alias(field.name()))
+        });
+        let named = named.collect::<Result<Vec<_>>>()?;
+        let sortable = raw.fields().iter().filter(|field| can_merge(field.data_type()));
+        let order = sortable.map(|field| column(field.name()).sort(true, false)).collect();
+        let position = |name| cast(column(ROW), DataType::Int64).alias(name);
+        let used = scan.columns.iter().map(|&index| column(raw.field(index).name()));
+        LogicalPlanBuilder::new(query)
+            .project(named)?
+            .window([row_number().order_by(order).build()?.alias(ROW)])?
+            .project(used.chain([position(ROW), position(ROW_ID)]))?
+            .build()
+    }
+}

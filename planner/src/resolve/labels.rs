@@ -1,0 +1,230 @@
+//! Bound mappings in; one [`Label`] for each node and edge type out, with its key settled.
+
+use datafusion::arrow::datatypes::DataType;
+use table2graph_mappings::{Dangling, MappingSpec, Mistake, Rule, Text, did_you_mean};
+
+use super::{BoundMapping, Property, Table, properties};
+use crate::names;
+use crate::sql::Bound;
+
+const MAX_LABEL_BYTES: usize = 1000;
+
+/// Whether a label is of nodes or of edges.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum LabelKind {
+    /// Nodes.
+    Node,
+    /// Edges.
+    Edge,
+}
+
+/// A node or edge type.
+#[derive(Debug)]
+pub struct Label {
+    /// Its name.
+    pub name: String,
+    /// What it labels.
+    pub kind: LabelKind,
+    /// The names and types under which its key values are stored.
+    pub key: Vec<(String, DataType)>,
+    /// Its other properties.
+    pub properties: Vec<Property>,
+    /// Whether some mapping gives extra labels.
+    pub has_extra_labels: bool,
+    /// Its mappings.
+    pub(crate) mappings: Vec<usize>,
+    /// The edge mappings, each with an end, that create its nodes.
+    pub(crate) creators: Vec<(usize, usize)>,
+}
+
+impl Label {
+    /// Whether a disagreement can fail the build, whose message then needs the keys of the ends.
+    pub(crate) fn names_ends(&self) -> bool {
+        self.kind == LabelKind::Edge
+            && self.properties.iter().any(|property| property.rule == Rule::Fail)
+    }
+}
+
+pub(super) fn resolve_all(
+    spec: &MappingSpec,
+    mappings: &[BoundMapping],
+    tables: &[Option<Table>],
+    mistakes: &mut Vec<Mistake>,
+    warnings: &mut Vec<String>,
+) -> Vec<Label> {
+    let mut labels = Labels { spec, mappings, all: Vec::new(), mistakes };
+    for (index, mapping) in mappings.iter().enumerate() {
+        let kind = if mapping.end_labels().is_some() { LabelKind::Edge } else { LabelKind::Node };
+        if let Some(label) = labels.declare(&mapping.written.label, kind) {
+            label.mappings.push(index);
+        }
+    }
+    labels.link_ends();
+    let mut labels = labels.settle_keys();
+    for label in &mut labels {
+        label.has_extra_labels =
+            label.mappings.iter().any(|&index| !mappings[index].extra_labels.is_empty());
+        label.properties = properties::resolve(label, spec, mappings, tables, mistakes);
+    }
+    properties::check_merge_targets(&labels, spec, mappings, mistakes, warnings);
+    labels
+}
+
+struct Labels<'a> {
+    spec: &'a MappingSpec,
+    mappings: &'a [BoundMapping],
+    all: Vec<Label>,
+    mistakes: &'a mut Vec<Mistake>,
+}
+
+impl<'a> Labels<'a> {
+    fn find(&self, name: &str) -> Option<usize> {
+        self.all.iter().position(|label| label.name == name)
+    }
+
+    fn declare(&mut self, name: &Text, kind: LabelKind) -> Option<&mut Label> {
+        let index = self.find(name).unwrap_or_else(|| {
+            if name.as_str() == names::REJECTS {
+                let message = "`rejects` cannot be a label: it names the table of rejected rows";
+                self.mistakes
+                    .push(name.span().mistake(message, "choose another, such as `Reject`"));
+            } else if name.len() > MAX_LABEL_BYTES || name.contains(char::is_control) {
+                let help = format!("write it on one line, in at most {MAX_LABEL_BYTES} bytes");
+                self.mistakes.push(name.span().mistake("this cannot be a label", help));
+            }
+            let (key, properties, mappings, creators) = Default::default();
+            self.all.push(Label {
+                name: name.to_string(),
+                kind,
+                key,
+                properties,
+                has_extra_labels: false,
+                mappings,
+                creators,
+            });
+            self.all.len() - 1
+        });
+        if self.all[index].kind != kind {
+            let message = format!("`{name}` labels both nodes and edges");
+            self.mistakes.push(name.span().mistake(message, "give one of them another label"));
+            return None;
+        }
+        Some(&mut self.all[index])
+    }
+
+    /// Every end of an edge mapping: the mapping's position, the mapping, the end and its label.
+    fn ends(&self) -> impl Iterator<Item = (usize, &'a BoundMapping, usize, &'a Text)> + use<'a> {
+        self.mappings.iter().enumerate().flat_map(|(index, mapping)| {
+            mapping
+                .end_labels()
+                .into_iter()
+                .flatten()
+                .enumerate()
+                .map(move |(end, name)| (index, mapping, end, name))
+        })
+    }
+
+    fn link_ends(&mut self) {
+        let mappings = self.mappings;
+        for (index, mapping, end, name) in
+            self.ends().filter(|end| end.1.dangling() == Some(Dangling::Create))
+        {
+            if let Some(label) = self.declare(name, LabelKind::Node)
+                && !label.mappings.iter().any(|&node| mapping.is_proved_by(end, &mappings[node]))
+            {
+                label.creators.push((index, end));
+            }
+        }
+        let made = self.all.len();
+        for (_, mapping, _, name) in self.ends() {
+            if self.find(name).is_some_and(|label| label < made)
+                || mapping.dangling() == Some(Dangling::Keep)
+            {
+                self.declare(name, LabelKind::Node);
+            } else if !self.spec.incomplete {
+                let nodes = self.all[..made]
+                    .iter()
+                    .filter(|label| label.kind == LabelKind::Node)
+                    .map(|label| &label.name);
+                let help = did_you_mean(
+                    name,
+                    nodes,
+                    "add a node mapping or dangling=\"create\"; the node labels are",
+                );
+                self.mistakes
+                    .push(name.span().mistake(format!("no mapping makes `{name}` nodes"), help));
+            }
+        }
+    }
+
+    fn settle_keys(mut self) -> Vec<Label> {
+        let mappings = self.mappings;
+        for index in 0..self.all.len() {
+            let label = &self.all[index];
+            let own = label.mappings.iter().map(|&own| &mappings[own]);
+            let all_sound = !self.spec.incomplete && own.clone().all(|mapping| mapping.sound);
+            let own = own
+                .filter(|mapping| mapping.sound && !mapping.key.is_empty())
+                .map(|mapping| &mapping.key[..]);
+            let created = label.creators.iter().filter(|(edge, _)| mappings[*edge].sound);
+            let stored: Vec<&[Bound]> =
+                own.chain(created.map(|&(edge, end)| &mappings[edge].end_keys[end][..])).collect();
+            let ends = self.ends().filter(|(_, edge, _, name)| {
+                edge.sound && name.as_str() == label.name && label.kind == LabelKind::Node
+            });
+            let ends: Vec<&[Bound]> =
+                ends.map(|(_, edge, end, _)| &edge.end_keys[end][..]).collect();
+
+            let first = stored.first().or(ends.first().filter(|_| label.mappings.is_empty()));
+            let Some(first) = first else {
+                for key in ends.iter().filter_map(|key| key.first()).filter(|_| all_sound) {
+                    let message =
+                        format!("`{}` nodes have no key, so no edge can end at one", label.name);
+                    self.mistakes.push(
+                        key.span.mistake(message, "give them key_properties; row_id() will do"),
+                    );
+                }
+                continue;
+            };
+            let names: Vec<_> = first.iter().map(|item| item.name.as_str()).collect();
+            for key in
+                stored.iter().chain(&ends).filter(|key| key.len() != first.len() && !key.is_empty())
+            {
+                let message = format!(
+                    "the key of `{}` has {} values, but this has {}",
+                    label.name,
+                    first.len(),
+                    key.len()
+                );
+                let place = self.spec.files.place(first[0].span);
+                let help = format!(
+                    "give a value for each of {}, in that order, as at {place}",
+                    table2graph_mappings::listing(&names)
+                );
+                self.mistakes.push(key[0].span.mistake(message, help));
+            }
+            for (position, item) in first.iter().enumerate() {
+                properties::check_name(item, self.mistakes);
+                if names[..position].contains(&item.name.as_str()) {
+                    let message = format!("the key has two values named `{}`", item.name);
+                    self.mistakes.push(item.span.mistake(message, "rename one with AS"));
+                }
+            }
+            let key_type =
+                |position: usize| key_type(stored.iter().filter_map(|key| key.get(position)));
+            self.all[index].key = names
+                .iter()
+                .enumerate()
+                .map(|(position, name)| (name.to_string(), key_type(position)))
+                .collect();
+        }
+        self.all
+    }
+}
+
+/// The type that the values share, else text.
+pub(crate) fn key_type<'a>(values: impl Iterator<Item = &'a Bound>) -> DataType {
+    let mut types = values.map(|value| &value.data_type).filter(|data_type| !data_type.is_null());
+    let first = types.next().unwrap_or(&DataType::Utf8);
+    if types.all(|other| other == first) { first.clone() } else { DataType::Utf8 }
+}

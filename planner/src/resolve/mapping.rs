@@ -1,0 +1,167 @@
+//! One `<Mapping>` in; its SQL bound to its table out.
+
+use datafusion::arrow::datatypes::DataType;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::utils::split_conjunction;
+use table2graph_mappings::{
+    Dangling, Mapping, MappingKind, MappingSpec, Mistake, Text, did_you_mean,
+};
+use table2graph_udfs::can_spell;
+
+use super::Table;
+use crate::sql::{Binder, Bound};
+use crate::types;
+
+/// A mapping's expressions. After a mistake, `sound` is false and some may be missing.
+#[derive(Debug)]
+pub(crate) struct BoundMapping {
+    pub written: Mapping,
+    pub table: usize,
+    pub condition: Option<Bound>,
+    pub key: Vec<Bound>,
+    pub properties: Vec<Bound>,
+    pub extra_labels: Vec<Bound>,
+    /// The keys of an edge's ends.
+    pub end_keys: [Vec<Bound>; 2],
+    pub sound: bool,
+}
+
+pub(super) fn bind(
+    written: &Mapping,
+    spec: &MappingSpec,
+    tables: &mut [Option<Table>],
+    state: &SessionState,
+    mistakes: &mut Vec<Mistake>,
+) -> BoundMapping {
+    let before = mistakes.len();
+    let (condition, key, properties, extra_labels, end_keys) = Default::default();
+    let mut bound = BoundMapping {
+        written: written.clone(),
+        table: 0,
+        condition,
+        key,
+        properties,
+        extra_labels,
+        end_keys,
+        sound: false,
+    };
+    let Some(table) = spec.sources.iter().position(|source| source.name == written.source) else {
+        let known = spec.sources.iter().map(|source| source.name.as_str());
+        let help =
+            did_you_mean(&written.source, known, "add a <Source> of that name; the sources are");
+        mistakes.push(
+            written.source.span().mistake(format!("unknown source `{}`", written.source), help),
+        );
+        return bound;
+    };
+    let Some(Table { binder, .. }) = &mut tables[table] else { return bound };
+
+    bound.table = table;
+    let mut list = |text: Option<&Text>| {
+        text.map_or_else(Vec::new, |text| binder.select_list(text, state, mistakes))
+    };
+    bound.key = list(written.key.as_ref());
+    bound.properties = list(written.properties.as_ref());
+    match &written.kind {
+        MappingKind::Node { extra_labels } => bound.extra_labels = list(extra_labels.as_ref()),
+        MappingKind::Edge { ends, .. } => {
+            bound.end_keys = [list(Some(&ends[0].key)), list(Some(&ends[1].key))]
+        }
+    }
+    bound.condition =
+        written.condition.as_ref().and_then(|text| binder.condition(text, state, mistakes));
+    check_types(&bound, binder, mistakes);
+    bound.sound = mistakes.len() == before;
+    bound
+}
+
+fn check_types(bound: &BoundMapping, binder: &Binder, mistakes: &mut Vec<Mistake>) {
+    let mut refuse = |item: &Bound, role: &str, help: &str| {
+        let message = format!(
+            "`{}` is of type {}, which cannot be {role}",
+            item.name,
+            types::name(&item.data_type)
+        );
+        mistakes.push(item.span.mistake(message, help));
+    };
+    for item in bound.keys().filter(|item| !can_spell(&item.data_type)) {
+        refuse(
+            item,
+            "a key",
+            "use unnest(…) for one key per element of a list, or CAST it to text",
+        );
+    }
+    for item in bound.properties.iter().filter(|item| !types::can_store(&item.data_type)) {
+        refuse(item, "stored", "CAST it to text");
+    }
+    for item in &bound.extra_labels {
+        let element = if let DataType::List(element) = &item.data_type {
+            element.data_type()
+        } else {
+            &item.data_type
+        };
+        if !matches!(element, DataType::Utf8 | DataType::Null) {
+            refuse(item, "a label", "give text or a list of text");
+        }
+    }
+    if let Some(condition) = &bound.condition {
+        if !matches!(condition.data_type, DataType::Boolean | DataType::Null) {
+            refuse(
+                condition,
+                "a condition",
+                "compare it with something, or declare the column as bool",
+            );
+        } else if binder.lists_in(&condition.expr).next().is_some() {
+            let help =
+                "a condition chooses rows; use array_has on the list, or unnest in a <Query>";
+            mistakes.push(condition.span.mistake("a condition cannot use unnest", help));
+        }
+    }
+}
+
+impl BoundMapping {
+    /// Every expression that goes into a URI.
+    pub fn keys(&self) -> impl Iterator<Item = &Bound> {
+        self.key.iter().chain(self.end_keys.iter().flatten())
+    }
+
+    /// An edge mapping's policy.
+    pub fn dangling(&self) -> Option<Dangling> {
+        match self.written.kind {
+            MappingKind::Edge { dangling, .. } => Some(dangling),
+            MappingKind::Node { .. } => None,
+        }
+    }
+
+    /// An edge mapping's end labels.
+    pub fn end_labels(&self) -> Option<[&Text; 2]> {
+        match &self.written.kind {
+            MappingKind::Edge { ends, .. } => Some([&ends[0].label, &ends[1].label]),
+            MappingKind::Node { .. } => None,
+        }
+    }
+
+    /// Whether `node` makes the node at this edge mapping's `end` from every row that makes an edge.
+    ///
+    /// It does if it reads the same rows for the same key, under conditions that the edge's imply.
+    /// A bad row is left out of all mappings at once, so it cannot break this.
+    pub fn is_proved_by(&self, end: usize, node: &BoundMapping) -> bool {
+        let key = &self.end_keys[end];
+        let conjuncts = |mapping: &'_ BoundMapping| -> Vec<_> {
+            mapping
+                .condition
+                .iter()
+                .flat_map(|condition| split_conjunction(&condition.expr))
+                .cloned()
+                .collect()
+        };
+        self.end_labels().is_some_and(|labels| labels[end] == &node.written.label)
+            && node.table == self.table
+            && node.key.iter().map(|item| &item.expr).eq(key.iter().map(|item| &item.expr))
+            && !node.key.iter().chain(&node.condition).any(|item| item.expr.is_volatile())
+            && conjuncts(node).iter().all(|needed| {
+                conjuncts(self).contains(needed)
+                    || matches!(&key[..], [only] if only.expr.clone().is_not_null() == *needed)
+            })
+    }
+}

@@ -1,0 +1,118 @@
+//! Each command as calls to the engine.
+
+use std::fmt;
+use std::io::{self, Write};
+use std::time::Instant;
+
+use table2graph_engine::{self as engine, Build, Explain, Graph};
+
+use crate::arguments::{Command, ExportFormat, Input, PlanFormat, Resources, RowFormat};
+use crate::{progress, summary};
+
+pub enum Failure {
+    Engine(engine::Error),
+    Output(io::Error),
+}
+
+impl From<engine::Error> for Failure {
+    fn from(error: engine::Error) -> Self {
+        Failure::Engine(error)
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Failure::Engine(error) => error.fmt(f),
+            Failure::Output(error) => write!(f, "cannot write the result: {error}"),
+        }
+    }
+}
+
+pub fn run(command: Command) -> Result<(), Failure> {
+    match command {
+        Command::Build { input, out, overwrite, resources } => {
+            let started = Instant::now();
+            let graph = progress::show(|watcher| {
+                with(resources, build(input)).overwrite(overwrite).on_progress(watcher).run(&out)
+            })?;
+            let stats = graph.stats();
+            warn(&stats.report.warnings);
+            print(&format!(
+                "{}Built {} in {:.2} s\n",
+                summary::summary(&stats),
+                out.display(),
+                started.elapsed().as_secs_f64()
+            ))
+        }
+        Command::Validate { input } => {
+            warn(&build(input).validate()?);
+            print("The mapping is valid.\n")
+        }
+        Command::Explain { input, physical, analyze, label, format, resources } => {
+            let mut options = Explain::default();
+            (options.physical, options.analyze, options.label, options.dot) =
+                (physical, analyze, label, format == PlanFormat::Dot);
+            print(&progress::show(|watcher| {
+                with(resources, build(input)).on_progress(watcher).explain(&options)
+            })?)
+        }
+        Command::Stats { graph, json } => {
+            let stats = Graph::open(graph)?.stats();
+            match json {
+                true => print(
+                    &(serde_json::to_string_pretty(&stats)
+                        .map_err(|error| Failure::Output(error.into()))?
+                        + "\n"),
+                ),
+                false => print(&summary::summary(&stats)),
+            }
+        }
+        Command::Sql { graph, query, format } => {
+            let format = match format {
+                RowFormat::Table => engine::RowFormat::Table,
+                RowFormat::Csv => engine::RowFormat::Csv,
+                RowFormat::Json => engine::RowFormat::Json,
+            };
+            Ok(Graph::open(graph)?.sql(&query).write(format, &mut io::stdout())?)
+        }
+        Command::Export { graph, format: ExportFormat::Jsonl, out } => {
+            let (graph, format) = (Graph::open(graph)?, engine::ExportFormat::Jsonl);
+            Ok(if out.as_os_str() == "-" {
+                graph.export_to(format, &mut io::stdout())
+            } else {
+                graph.export(format, out)
+            }?)
+        }
+    }
+}
+
+fn build<'a>(input: Input) -> Build<'a> {
+    input
+        .sources
+        .into_iter()
+        .fold(Build::new(input.mappings), |build, (name, path)| build.source(name, path))
+}
+
+fn with(resources: Resources, mut build: Build<'_>) -> Build<'_> {
+    if let Some(threads) = resources.threads {
+        build = build.threads(threads);
+    }
+    if let Some(bytes) = resources.memory_limit {
+        build = build.memory_limit(bytes);
+    }
+    build
+}
+
+fn print(text: &str) -> Result<(), Failure> {
+    io::stdout()
+        .write_all(text.as_bytes())
+        .and_then(|()| io::stdout().flush())
+        .map_err(Failure::Output)
+}
+
+fn warn(warnings: &[String]) {
+    for warning in warnings {
+        let _ = writeln!(io::stderr(), "warning: {warning}");
+    }
+}

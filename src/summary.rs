@@ -1,0 +1,59 @@
+//! A graph's counts and report, for a person.
+
+use std::collections::BTreeMap;
+
+use indicatif::HumanCount;
+use table2graph_engine::{LabelReport, Stats};
+
+pub fn summary(stats: &Stats) -> String {
+    let labels = &stats.report.labels;
+    let mut rows = Vec::new();
+    for (heading, ends, counts) in
+        [("Nodes", "created", &stats.node_labels), ("Edges", "dangling", &stats.edge_labels)]
+    {
+        if !counts.is_empty() {
+            rows.push(
+                [heading, "count", "filtered", "null keys", "disagreeing", ends].map(str::to_owned),
+            );
+            rows.extend(counts.iter().map(|(label, count)| row(label, *count, labels)));
+        }
+    }
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths = [0, 1, 2, 3, 4, 5].map(width);
+    let mut text = String::new();
+    for row in &rows {
+        text += &format!("{:<1$}", row[0], widths[0]);
+        text.extend(
+            row.iter().zip(widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}")),
+        );
+        text.push('\n');
+    }
+
+    let disagreements = labels.iter().flat_map(|(label, report)| {
+        report.disagreements.iter().map(move |(property, count)| {
+            format!("{label}.{} {}", property.escape_debug(), HumanCount(*count))
+        })
+    });
+    let disagreements: Vec<_> = disagreements.collect();
+    text.push('\n');
+    if !disagreements.is_empty() {
+        text += &format!("Disagreeing values: {}\n", disagreements.join(", "));
+    }
+    let read: u64 = stats.report.sources.values().map(|source| source.rows).sum();
+    let [read, nodes, edges, rejects] =
+        [(read, "row"), (stats.nodes, "node"), (stats.edges, "edge"), (stats.rejects, "reject")]
+            .map(|(count, thing)| {
+                format!("{} {thing}{}", HumanCount(count), if count == 1 { "" } else { "s" })
+            });
+    text + &format!("{nodes}, {edges} and {rejects} from {read}\n")
+}
+
+fn row(label: &str, count: u64, reports: &BTreeMap<String, LabelReport>) -> [String; 6] {
+    let report = reports.get(label).cloned().unwrap_or_default();
+    let ends = report.created + report.dangling_dropped + report.dangling_kept;
+    let [count, filtered, null_keys, disagreeing, ends] =
+        [count, report.rows_filtered, report.null_keys, report.disagreements.values().sum(), ends]
+            .map(|count| HumanCount(count).to_string());
+    [format!("  {label}"), count, filtered, null_keys, disagreeing, ends]
+}

@@ -1,0 +1,44 @@
+//! The URI function, the merge aggregates and the other functions that graph plans call.
+//!
+//! Every function is stateless and takes its settings as literal arguments, so a plan can refer to
+//! it by name alone, as Ballista requires.
+
+mod function;
+mod key;
+mod lists;
+mod merge;
+mod number;
+mod parse;
+mod report;
+mod text;
+mod uri;
+
+use std::sync::Arc;
+
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+
+pub use function::{BadValue, Function};
+pub use key::{HAS_KEY, KEY_TEXT, KEY_VALUE, has_key};
+pub use lists::{LABELS, POSITIONS};
+pub use merge::{FLAG, Merge, VALUE, can_merge, sum_type};
+pub use number::AS_NUMBER;
+pub use parse::{PARSE, check_format};
+pub use report::{FAIL_IF, SHOW_KEY, STEP};
+pub use text::{Speller, can_spell, hex, spell, speller};
+pub use uri::{EDGE_URI, ROW_URI, URI, URI_TYPE, uri_of};
+
+/// Every scalar function, to register where plans are decoded.
+pub fn scalar_functions() -> Vec<Arc<ScalarUDF>> {
+    [
+        URI, EDGE_URI, ROW_URI, HAS_KEY, KEY_TEXT, KEY_VALUE, LABELS, POSITIONS, AS_NUMBER, PARSE,
+        FAIL_IF, SHOW_KEY, STEP,
+    ]
+    .iter()
+    .map(Function::udf)
+    .collect()
+}
+
+/// Every aggregate function, to register where plans are decoded.
+pub fn aggregate_functions() -> Vec<Arc<AggregateUDF>> {
+    Merge::ALL.into_iter().map(Merge::udaf).collect()
+}

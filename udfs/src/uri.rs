@@ -1,0 +1,127 @@
+//! The URI function: the big-endian XXH3-128 of length-prefixed parts.
+//!
+//! Length prefixes keep the keys ("ab", "c") and ("a", "bc") distinct.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, FixedSizeBinaryArray, StringArray};
+use datafusion::arrow::buffer::{Buffer, NullBuffer};
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::{Result, plan_err};
+use xxhash_rust::xxh3::xxh3_128;
+
+use crate::function::Arguments;
+use crate::key::{has_key, key_text};
+use crate::{Function, can_spell};
+
+/// The type of every URI column.
+pub const URI_TYPE: DataType = DataType::FixedSizeBinary(16);
+
+const NULL_PART: [u8; 4] = [0xff; 4];
+/// No UTF-8 text is this byte, so a keyless node never equals a keyed one.
+const KEYLESS_PART: [u8; 1] = [0xff];
+/// Rows are laid out this many at a time and then hashed. Hashing a row right after writing it
+/// would wait on wide loads that span several narrow stores.
+const ROWS_AT_ONCE: usize = 64;
+
+/// `uri(label, key, …)`: a node's URI, or null if every key value is null.
+pub const URI: Function = Function {
+    name: "uri",
+    arguments: 2,
+    returns: |types| keys(types),
+    kernel: |arguments| {
+        let key = arguments.arrays_from(1)?;
+        hash(arguments, &[], &[], &key, has_key(&key)?)
+    },
+};
+
+/// `edge_uri(label, from, to, key, …)`: an edge's URI, or null if an end is null.
+pub const EDGE_URI: Function = Function {
+    name: "edge_uri",
+    arguments: 3,
+    returns: |types| match types[1..3] {
+        [URI_TYPE, URI_TYPE] => keys(&types[3..]),
+        _ => plan_err!("the ends of an edge must be URIs"),
+    },
+    kernel: |arguments| {
+        let (from, to) = (arguments.array(1)?, arguments.array(2)?);
+        let ends = [from.as_fixed_size_binary(), to.as_fixed_size_binary()];
+        hash(
+            arguments,
+            &[],
+            &ends,
+            &arguments.arrays_from(3)?,
+            NullBuffer::union(from.nulls(), to.nulls()),
+        )
+    },
+};
+
+/// `row_uri(label, source, position, row_id)`: the URI of a node that has no key.
+pub const ROW_URI: Function = Function {
+    name: "row_uri",
+    arguments: 4,
+    returns: |types| keys(types),
+    kernel: |arguments| hash(arguments, &[&KEYLESS_PART], &[], &arguments.arrays_from(1)?, None),
+};
+
+/// The URI of one node, from the text of its key.
+pub fn uri_of(label: &str, key: &[Option<&str>]) -> [u8; 16] {
+    let mut bytes = Vec::new();
+    for part in [Some(label)].iter().chain(key) {
+        push_part(&mut bytes, part.map(str::as_bytes));
+    }
+    xxh3_128(&bytes).to_be_bytes()
+}
+
+fn keys(types: &[DataType]) -> Result<DataType> {
+    match types.iter().find(|data_type| !can_spell(data_type)) {
+        Some(other) => plan_err!("a value of type {other} cannot be a key"),
+        None => Ok(URI_TYPE),
+    }
+}
+
+#[inline]
+fn push_part(out: &mut Vec<u8>, part: Option<&[u8]>) {
+    match part {
+        Some(bytes) => {
+            out.extend_from_slice(&(bytes.len() as u32).to_le_bytes());
+            out.extend_from_slice(bytes);
+        }
+        None => out.extend_from_slice(&NULL_PART),
+    }
+}
+
+/// Hashes each row's label, constant parts, ends and key, in that order.
+fn hash(
+    arguments: &Arguments,
+    constants: &[&[u8]],
+    ends: &[&FixedSizeBinaryArray],
+    key: &[ArrayRef],
+    present: Option<NullBuffer>,
+) -> Result<ArrayRef> {
+    let mut prefix = Vec::new();
+    push_part(&mut prefix, arguments.setting(0)?.map(str::as_bytes));
+    constants.iter().for_each(|part| push_part(&mut prefix, Some(part)));
+    let key = key.iter().map(key_text).collect::<Result<Vec<StringArray>>>()?;
+    let ends: Vec<&[[u8; 16]]> = ends.iter().map(|end| end.value_data().as_chunks().0).collect();
+
+    let mut uris = vec![0u128; arguments.rows()];
+    let (mut bytes, mut limits) = (Vec::new(), [0; ROWS_AT_ONCE + 1]);
+    for (chunk, uris) in uris.chunks_mut(ROWS_AT_ONCE).enumerate() {
+        bytes.clear();
+        for (index, row) in (chunk * ROWS_AT_ONCE..).take(uris.len()).enumerate() {
+            bytes.extend_from_slice(&prefix);
+            for end in &ends {
+                push_part(&mut bytes, Some(&end[row]));
+            }
+            for column in &key {
+                push_part(&mut bytes, column.is_valid(row).then(|| column.value(row).as_bytes()));
+            }
+            limits[index + 1] = bytes.len();
+        }
+        for (uri, limits) in uris.iter_mut().zip(limits.windows(2)) {
+            *uri = xxh3_128(&bytes[limits[0]..limits[1]]).to_be();
+        }
+    }
+    Ok(Arc::new(FixedSizeBinaryArray::try_new(16, Buffer::from_vec(uris), present)?))
+}
