@@ -1,0 +1,17 @@
+//! End-to-end tests, in one binary because each binary links all of DataFusion.
+
+mod command_line;
+mod dangling;
+mod delimited;
+mod examples;
+mod explain;
+mod expressions;
+mod identity;
+mod merging;
+mod mistakes;
+mod model;
+mod names;
+mod public_data;
+mod publishing;
+mod sources;
+mod support;

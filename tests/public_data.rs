@@ -1,0 +1,56 @@
+//! Data that other people made.
+
+use serde_json::Value;
+
+use crate::support::*;
+
+#[test]
+fn the_ldbc_graph_has_the_counts_that_duckdb_finds() {
+    let (Some(data), Some(mut python)) = (public_data("ldbc-snb"), python()) else { return };
+    let project = Project::empty().file("m.xml", include_str!("ldbc/ldbc.xml"));
+    for folder in ["dynamic", "static"] {
+        std::os::unix::fs::symlink(data.join(folder), project.path(folder)).unwrap();
+    }
+    let built = project.build();
+    let expected: Value = serde_json::from_str(
+        &finish(python.arg(repository().join("tests/ldbc/counts.py")).arg(data)).ok(),
+    )
+    .unwrap();
+    assert_eq!(built.stats["node_labels"], expected["node_labels"]);
+    assert_eq!(built.stats["edge_labels"], expected["edge_labels"]);
+    assert_eq!((built.rejects.as_str(), built.warnings()), ("", Vec::new()));
+}
+
+#[test]
+fn all_of_csv_spectrum_reads_as_expected() {
+    let Some(data) = public_data("csv-spectrum") else { return };
+    let files: Vec<_> =
+        data.join("csvs").read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(files.len() >= 11);
+    for file in files {
+        let project = Project::over(
+            std::fs::read(&file).unwrap(),
+            r#"quoted_empty="text""#,
+            &[],
+            &[&node("Row", "row_id() AS row_number").with("*")],
+        );
+        project.build();
+        let found = project
+            .run(&[
+                "sql",
+                "graph",
+                "SELECT * EXCLUDE (_uri, row_number) FROM Row ORDER BY row_number",
+                "--format",
+                "json",
+            ])
+            .ok();
+        let expected =
+            std::fs::read(data.join("json").join(file.with_extension("json").file_name().unwrap()))
+                .unwrap();
+        assert_eq!(
+            serde_json::from_str::<Value>(&found).unwrap(),
+            serde_json::from_slice::<Value>(&expected).unwrap(),
+            "{file:?}"
+        );
+    }
+}

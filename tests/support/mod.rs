@@ -1,0 +1,265 @@
+//! A folder with a mapping and its tables, and ways to build it and check the result.
+
+mod expected;
+mod outside;
+mod xml;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::file::properties::WriterProperties;
+use datafusion::prelude::SessionContext;
+pub use expected::{expected_line, uri};
+pub use outside::{public_data, python};
+use serde_json::Value;
+use table2graph_engine::{Build, Error, ExportFormat, Graph, RowFormat};
+pub use xml::{Xml, edge, node};
+
+pub struct Project {
+    folder: tempfile::TempDir,
+}
+
+/// Everything that a build made, in a form that does not depend on how it ran.
+#[derive(Debug, PartialEq)]
+pub struct Built {
+    /// The JSON Lines export, sorted.
+    pub lines: Vec<String>,
+    /// As CSV, sorted, without the header.
+    pub rejects: String,
+    pub stats: Value,
+}
+
+pub struct Finished {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+pub fn csv_of(graph: &Graph, query: &str) -> String {
+    let mut out = Vec::new();
+    graph.sql(query).write(RowFormat::Csv, &mut out).unwrap();
+    String::from_utf8(out).unwrap()
+}
+
+impl Project {
+    pub fn empty() -> Self {
+        Self { folder: tempfile::tempdir().unwrap() }
+    }
+
+    /// `m.xml` holds `parts`, each on its own line from line 2, within `<Mappings>`.
+    pub fn new(parts: &[&dyn std::fmt::Display]) -> Self {
+        let body: String = parts.iter().map(|part| format!("{part}\n")).collect();
+        Self::empty().file("m.xml", format!("<Mappings version=\"1\">\n{body}</Mappings>\n"))
+    }
+
+    /// The same, after a source `t` that reads `csv` and has the further attributes and columns.
+    pub fn over(
+        csv: impl AsRef<[u8]>,
+        attributes: &str,
+        columns: &[(&str, &str)],
+        parts: &[&dyn std::fmt::Display],
+    ) -> Self {
+        let columns: String = columns
+            .iter()
+            .map(|(name, type_name)| format!(r#"<Column name="{name}" type="{type_name}"/>"#))
+            .collect();
+        let source = format!(r#"<Source name="t" path="t.csv" {attributes}>{columns}</Source>"#);
+        Self::new(&[&[&source as &dyn std::fmt::Display], parts].concat()).file("t.csv", csv)
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn file(self, name: &str, content: impl AsRef<[u8]>) -> Self {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), content).unwrap();
+        self
+    }
+
+    /// Writes the result of a query as Parquet.
+    pub fn parquet(self, name: &str, query: &str) -> Self {
+        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        let batches = runtime
+            .block_on(async { SessionContext::new().sql(query).await?.collect().await })
+            .unwrap();
+        self.batches(name, &batches)
+    }
+
+    /// Writes Parquet with two rows to a row group, so that it is read in several splits.
+    pub fn batches(self, name: &str, batches: &[RecordBatch]) -> Self {
+        let settings = WriterProperties::builder().set_max_row_group_row_count(Some(2)).build();
+        let mut writer =
+            ArrowWriter::try_new(Vec::new(), batches[0].schema(), Some(settings)).unwrap();
+        batches.iter().for_each(|batch| writer.write(batch).unwrap());
+        self.file(name, writer.into_inner().unwrap())
+    }
+
+    pub fn builder(&self) -> Build<'static> {
+        Build::new([self.path("m.xml")])
+    }
+
+    /// The graph of the last build.
+    pub fn graph(&self) -> Graph {
+        Graph::open(self.path("graph")).unwrap()
+    }
+
+    /// Takes this folder's path out of a message.
+    pub fn local(&self, text: &str) -> String {
+        text.replace(&format!("{}/", self.folder.path().display()), "")
+    }
+
+    pub fn build_with(&self, build: Build<'_>) -> Result<Built, Error> {
+        let graph = build.overwrite(true).run(self.path("graph"))?;
+        let mut jsonl = Vec::new();
+        graph.export_to(ExportFormat::Jsonl, &mut jsonl).unwrap();
+        let mut lines: Vec<String> =
+            String::from_utf8(jsonl).unwrap().lines().map(str::to_owned).collect();
+        lines.sort();
+        let rejects = match graph.stats().rejects {
+            0 => String::new(),
+            _ => csv_of(&graph, "SELECT * FROM rejects ORDER BY source, file, line, label, reason")
+                .split_once('\n')
+                .unwrap()
+                .1
+                .to_owned(),
+        };
+        let stats =
+            serde_json::from_str(&self.local(&serde_json::to_string(&graph.stats()).unwrap()))
+                .unwrap();
+        Ok(Built { lines, rejects, stats })
+    }
+
+    /// Builds in each way that must give the same result.
+    fn outcomes(&self) -> Vec<Result<Built, Error>> {
+        [1, 3].into_iter().map(|threads| self.build_with(self.builder().threads(threads))).collect()
+    }
+
+    #[track_caller]
+    pub fn build(&self) -> Built {
+        let mut all = self
+            .outcomes()
+            .into_iter()
+            .map(|outcome| outcome.unwrap_or_else(|error| panic!("{error}")));
+        let first = all.next().unwrap();
+        all.for_each(|other| assert_eq!(other, first));
+        first
+    }
+
+    /// The message of a build that fails on its data.
+    #[track_caller]
+    pub fn failure(&self) -> String {
+        let mut all = self.outcomes().into_iter().map(|outcome| match outcome {
+            Err(Error::Data(message)) => self.local(&message),
+            other => panic!("expected bad data, got {other:?}"),
+        });
+        let first = all.next().unwrap();
+        all.for_each(|other| assert_eq!(other, first));
+        assert!(!self.path("graph").exists());
+        first
+    }
+
+    /// The message of a mapping that has mistakes.
+    #[track_caller]
+    pub fn mistakes(&self) -> String {
+        match self.builder().validate() {
+            Err(Error::Mapping(message)) => self.local(&message),
+            other => panic!("expected mistakes, got {other:?}"),
+        }
+    }
+
+    /// The command, in this folder.
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_table2graph"));
+        command.args(arguments).current_dir(self.folder.path());
+        command
+    }
+
+    pub fn run(&self, arguments: &[&str]) -> Finished {
+        finish(&mut self.command(arguments))
+    }
+
+    /// Every file under a folder, by its path from there.
+    pub fn files_in(&self, folder: &str) -> Vec<String> {
+        let (mut found, mut folders) = (Vec::new(), vec![self.path(folder)]);
+        while let Some(next) = folders.pop() {
+            for path in next.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()) {
+                match path.is_dir() {
+                    true => folders.push(path),
+                    false => found
+                        .push(path.strip_prefix(self.path(folder)).unwrap().display().to_string()),
+                }
+            }
+        }
+        found.sort();
+        found
+    }
+}
+
+pub fn finish(command: &mut Command) -> Finished {
+    let output = command.output().unwrap();
+    Finished {
+        code: output.status.code(),
+        stdout: String::from_utf8(output.stdout).unwrap(),
+        stderr: String::from_utf8(output.stderr).unwrap(),
+    }
+}
+
+impl Finished {
+    /// The standard output of a command that must succeed.
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert_eq!(self.code, Some(0), "{}", self.stderr);
+        self.stdout
+    }
+}
+
+impl Built {
+    /// Checks the whole graph against lines in the notation of [`expected_line`].
+    #[track_caller]
+    pub fn is(&self, expected: &str) -> &Self {
+        let mut expected: Vec<String> = expected
+            .lines()
+            .map(str::trim)
+            .filter(|line| !line.is_empty())
+            .map(expected_line)
+            .collect();
+        expected.sort();
+        assert!(
+            self.lines == expected,
+            "found\n{}\nexpected\n{}",
+            self.lines.join("\n"),
+            expected.join("\n")
+        );
+        self
+    }
+
+    /// One figure of a label's report.
+    pub fn reported(&self, label: &str, figure: &str) -> &Value {
+        &self.stats["report"]["labels"][label][figure]
+    }
+
+    pub fn warnings(&self) -> Vec<&str> {
+        self.stats["report"]["warnings"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|warning| warning.as_str().unwrap())
+            .collect()
+    }
+}
+
+/// Checks that a text has all the parts.
+#[track_caller]
+pub fn has(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(text.contains(part), "no {part:?} in:\n{text}");
+    }
+}
