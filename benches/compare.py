@@ -1,9 +1,12 @@
-"""Build one graph with Table2Graph, DuckDB and Polars in turn, and check that their counts agree."""
+"""Build one graph with Table2Graph and with its peers in turn, and check that their counts agree."""
 
 import argparse
 import json
+import os
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,38 +14,90 @@ from measure import Counts, Program, in_turn, table
 
 HERE = Path(__file__).resolve().parent
 BINARY = HERE.parent / "target/release/table2graph"
+Command = list[str | Path]
 
 
-def providers(work: Path, rows: int) -> Path:
-    path = work / f"providers-{rows}.csv"
+def generated(path: Path, command: Command) -> Path:
+    """Run `command` with a path to write to, unless it has been run before."""
     if not path.exists():
-        draft = path.with_suffix(".draft")
-        subprocess.run([sys.executable, HERE / "providers/generate.py", str(rows), draft], check=True)
+        draft = path.with_name(path.name + ".draft")
+        subprocess.run([*command, draft], check=True)
         draft.rename(path)
     return path
 
 
-def graph_counts(graph: Path) -> Counts:
-    stats = json.loads(subprocess.check_output([BINARY, "stats", graph, "--json"]))
-    return dict(stats["node_labels"] | stats["edge_labels"])
+def providers(work: Path, rows: int) -> tuple[Path, Command]:
+    data = generated(work / f"providers-{rows}.csv", [sys.executable, HERE / "providers/generate.py", str(rows)])
+    return data, [HERE / "providers/providers.xml", "--source", f"providers={data}"]
+
+
+def tpch(work: Path) -> tuple[Path, Command]:
+    generator = Path(sys.executable).with_name("tpchgen-cli")
+    data = generated(work / "tpch-1", [generator, "parquet", "--scale-factor", "1", "--output-dir"])
+    sources = [f"--source={path.stem}={path}" for path in data.glob("*.parquet")]
+    return data, [HERE / "tpch/tpch.xml", *sources]
+
+
+def ours(name: str, mapping: Command, out: Path, *options: str) -> Program:
+    def counts(_: str) -> Counts:
+        stats = json.loads(subprocess.check_output([BINARY, "stats", out, "--json"]))
+        return dict(stats["node_labels"] | stats["edge_labels"])
+
+    return Program(name, [BINARY, "build", *mapping, "--out", out, *options], out, counts)
+
+
+def peer(name: str, workload: str, data: Path, out: Path) -> Program:
+    release = version("pyspark" if name == "Spark" else name.lower())
+    command: Command = [sys.executable, HERE / workload / f"peer_{name.lower()}.py", data, out]
+    return Program(f"{name} {release}", command, out, lambda printed: json.loads(printed.splitlines()[-1]))
+
+
+@contextmanager
+def server(command: Command) -> Iterator[str]:
+    """Run a scheduler or an executor, and give the address at which it says that it is ready."""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process.stdout.readline().split()[-1] if process.stdout else ""
+        finally:
+            process.terminate()
+
+
+def cluster(servers: ExitStack, executors: int, work: Path) -> str:
+    address = servers.enter_context(server([BINARY, "scheduler", "--port", "0"]))
+    for core in sorted(os.sched_getaffinity(0))[:executors]:
+        executor: Command = [BINARY, "executor", "--scheduler", address, "--cores", "1", "--work-dir", work]
+        servers.enter_context(server(["taskset", "--cpu-list", str(core), *executor]))
+    return address
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
+    parser.add_argument("workload", nargs="?", default="providers", choices=["providers", "tpch", "cluster"])
     parser.add_argument("--rows", type=int, default=418_175, help="rows of the provider file (default: %(default)s)")
     parser.add_argument("--rounds", type=int, default=3, help="runs of each program (default: %(default)s)")
+    parser.add_argument("--memory-limit", metavar="SIZE", help="also run Table2Graph under this limit")
+    parser.add_argument("--peers", nargs="*", metavar="NAME", help="DuckDB, Polars or Spark (default: by workload)")
     parser.add_argument("--work", type=Path, default=HERE.parent / "target/bench", help="folder for data and output")
     options = parser.parse_args()
-    options.work.mkdir(parents=True, exist_ok=True)
-    data, out = providers(options.work, options.rows), options.work / "out"
+    work, on_cluster = options.work.resolve(), options.workload == "cluster"
+    work.mkdir(parents=True, exist_ok=True)
+    workload, out = "providers" if on_cluster else options.workload, work / "out"
+    data, mapping = tpch(work) if workload == "tpch" else providers(work, options.rows)
 
-    build = [BINARY, "build", HERE / "providers/providers.xml", "--source", f"providers={data}", "--out", out]
-    programs = [Program("Table2Graph", [str(part) for part in build], out, lambda _: graph_counts(out))]
-    for peer in ("DuckDB", "Polars"):
-        command = [Path(sys.executable), HERE / f"providers/peer_{peer.lower()}.py", data, out]
-        programs.append(Program(f"{peer} {version(peer.lower())}", command, out, json.loads))
-    counts = in_turn(programs, options.rounds)
+    with ExitStack() as servers:
+        programs = [ours("Table2Graph", mapping, out)]
+        if limit := options.memory_limit:
+            limited = [f"--memory-limit={limit}", f"--spill-dir={work}"]
+            programs.append(ours(f"Table2Graph in {limit}", mapping, out, *limited))
+        for count in (1, 2) if on_cluster else ():
+            address = cluster(servers, count, work)
+            programs.append(ours(f"Table2Graph, executors: {count}", mapping, out, "--cluster", address))
+        peers = options.peers if options.peers is not None else ["Spark"] if on_cluster else ["DuckDB", "Polars"]
+        programs += [peer(name, workload, data, out) for name in peers]
+        counts = in_turn(programs, options.rounds)
     print(f"All agree on {sum(counts.values()):,} nodes and edges under {len(counts)} labels.\n{table(programs)}")
+    if on_cluster:
+        print("Peak memory is that of the command alone, without executors or Spark's Java process.")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 //! The command line.
 
+use std::net::IpAddr;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -14,7 +15,7 @@ Exit codes: 0 done, 1 bad data or a failed run, 2 a bad call or mapping, 130 int
 
 /// Turns tables into one property graph, from a declarative mapping.
 #[derive(Parser)]
-#[command(version, after_help = EXAMPLES)]
+#[command(version, args_override_self = true, after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -29,7 +30,7 @@ pub enum Command {
     Build {
         #[command(flatten)]
         input: Input,
-        /// The folder to write the graph to
+        /// The folder, or s3://, gs:// or az:// URL, to write the graph to
         #[arg(long, value_name = "GRAPH")]
         out: PathBuf,
         /// Replace the graph that is there; other files are never replaced
@@ -68,7 +69,7 @@ pub enum Command {
     /// Show a graph's counts and its build's report
     #[command(after_help = "Example:\n  table2graph stats graph --json")]
     Stats {
-        /// The graph's folder
+        /// The graph's folder or URL
         graph: PathBuf,
         /// Print JSON
         #[arg(long)]
@@ -79,17 +80,20 @@ pub enum Command {
         after_help = "Example:\n  table2graph sql graph 'SELECT reason, count(*) FROM rejects GROUP BY 1' --format csv"
     )]
     Sql {
-        /// The graph's folder
+        /// The graph's folder or URL
         graph: PathBuf,
         /// One SELECT
         query: String,
         #[arg(long, value_enum, default_value = "table")]
         format: RowFormat,
+        /// Run on the cluster whose scheduler is at df://HOST:PORT
+        #[arg(long, value_name = "URL")]
+        cluster: Option<String>,
     },
     /// Write a graph in another format
     #[command(after_help = "Example:\n  table2graph export graph --format jsonl --out graph.jsonl")]
     Export {
-        /// The graph's folder
+        /// The graph's folder or URL
         graph: PathBuf,
         #[arg(long, value_enum)]
         format: ExportFormat,
@@ -97,6 +101,58 @@ pub enum Command {
         #[arg(long, value_name = "PATH")]
         out: PathBuf,
     },
+    /// Run a cluster's scheduler
+    #[command(after_help = "Example:\n  table2graph scheduler --bind 10.0.0.1")]
+    Scheduler(Scheduler),
+    /// Run one of a cluster's executors
+    #[command(
+        after_help = "Example:\n  table2graph executor --scheduler df://10.0.0.1:50050 --bind 10.0.0.2 --memory-limit 32GB"
+    )]
+    Executor(Executor),
+}
+
+#[derive(Args)]
+pub struct Scheduler {
+    /// The address to listen on; Ballista has no authentication [default: 127.0.0.1]
+    #[arg(long, value_name = "ADDRESS")]
+    pub bind: Option<IpAddr>,
+    /// The port to listen on, or 0 for a free one [default: 50050]
+    #[arg(long)]
+    pub port: Option<u16>,
+    /// The name by which executors reach it [default: its address, or the machine's name]
+    #[arg(long, value_name = "NAME")]
+    pub host: Option<String>,
+    /// After this much silence an executor is lost, and its tasks go to others [default: 15]
+    #[arg(long, value_name = "SECONDS")]
+    pub executor_timeout: Option<u64>,
+}
+
+#[derive(Args)]
+pub struct Executor {
+    /// The scheduler, as df://HOST:PORT
+    #[arg(long, value_name = "URL")]
+    pub scheduler: String,
+    /// The address to listen on; Ballista has no authentication [default: 127.0.0.1]
+    #[arg(long, value_name = "ADDRESS")]
+    pub bind: Option<IpAddr>,
+    /// The name by which the others reach it [default: its address]
+    #[arg(long, value_name = "NAME")]
+    pub host: Option<String>,
+    /// The port that serves results to executors and clients [default: a free one]
+    #[arg(long)]
+    pub port: Option<u16>,
+    /// The port that takes tasks from the scheduler [default: a free one]
+    #[arg(long, value_name = "PORT")]
+    pub task_port: Option<u16>,
+    /// How many tasks to run at once [default: one for each core]
+    #[arg(long, value_name = "N", alias = "threads")]
+    pub cores: Option<usize>,
+    /// The most memory to use, such as 32GB [default: 3/4 of the machine's or its cgroup's]
+    #[arg(long, value_name = "SIZE", value_parser = bytes)]
+    pub memory_limit: Option<usize>,
+    /// The folder for shuffle and spill files [default: the temporary folder]
+    #[arg(long, value_name = "FOLDER")]
+    pub work_dir: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -114,9 +170,15 @@ pub struct Resources {
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
-    /// The most memory to use, such as 2GB or 512MiB
+    /// The most memory to use, such as 2GB or 512MiB [default: 3/4 of the machine's or its cgroup's]
     #[arg(long, value_name = "SIZE", value_parser = bytes)]
     pub memory_limit: Option<usize>,
+    /// The folder that takes what does not fit in memory [default: the temporary folder]
+    #[arg(long, value_name = "FOLDER")]
+    pub spill_dir: Option<PathBuf>,
+    /// Run on the cluster whose scheduler is at df://HOST:PORT
+    #[arg(long, value_name = "URL")]
+    pub cluster: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -7,7 +7,7 @@ use std::time::Instant;
 use table2graph_engine::{self as engine, Build, Explain, Graph};
 
 use crate::arguments::{Command, ExportFormat, Input, PlanFormat, Resources, RowFormat};
-use crate::{progress, summary};
+use crate::{progress, servers, summary};
 
 pub enum Failure {
     Engine(engine::Error),
@@ -68,14 +68,23 @@ pub fn run(command: Command) -> Result<(), Failure> {
                 false => print(&summary::summary(&stats)),
             }
         }
-        Command::Sql { graph, query, format } => {
+        Command::Sql { graph, query, format, cluster } => {
             let format = match format {
                 RowFormat::Table => engine::RowFormat::Table,
                 RowFormat::Csv => engine::RowFormat::Csv,
                 RowFormat::Json => engine::RowFormat::Json,
             };
-            Ok(Graph::open(graph)?.sql(&query).write(format, &mut io::stdout())?)
+            let graph = Graph::open(graph)?;
+            let (query, out) = (graph.sql(&query), &mut io::stdout());
+            Ok(match cluster {
+                Some(cluster) => progress::show(|watcher| {
+                    query.cluster(cluster).on_progress(watcher).write(format, out)
+                }),
+                None => query.write(format, out),
+            }?)
         }
+        Command::Scheduler(arguments) => Ok(servers::scheduler(arguments)?),
+        Command::Executor(arguments) => Ok(servers::executor(arguments)?),
         Command::Export { graph, format: ExportFormat::Jsonl, out } => {
             let (graph, format) = (Graph::open(graph)?, engine::ExportFormat::Jsonl);
             Ok(if out.as_os_str() == "-" {
@@ -100,6 +109,12 @@ fn with(resources: Resources, mut build: Build<'_>) -> Build<'_> {
     }
     if let Some(bytes) = resources.memory_limit {
         build = build.memory_limit(bytes);
+    }
+    if let Some(folder) = resources.spill_dir {
+        build = build.spill_folder(folder);
+    }
+    if let Some(cluster) = resources.cluster {
+        build = build.cluster(cluster);
     }
     build
 }

@@ -3,9 +3,10 @@
 mod arguments;
 mod commands;
 mod progress;
+mod servers;
 mod summary;
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -17,9 +18,15 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     let command = arguments::Arguments::parse().command;
+    let is_server =
+        matches!(command, arguments::Command::Scheduler(_) | arguments::Command::Executor(_));
     let filter = EnvFilter::try_from_env("TABLE2GRAPH_LOG")
-        .unwrap_or_else(|_| EnvFilter::new("table2graph=warn"));
-    tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).init();
+        .unwrap_or_else(|_| EnvFilter::new(if is_server { "warn" } else { "table2graph=warn" }));
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_ansi(io::stderr().is_terminal())
+        .with_writer(io::stderr)
+        .init();
     // SAFETY: ignoring a signal runs no code. A write past a file size limit then fails like any other.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 

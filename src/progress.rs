@@ -26,6 +26,9 @@ pub fn show<T>(work: impl FnOnce(&dyn Fn(&Progress) -> ControlFlow<()>) -> T) ->
     let bar =
         ProgressBar::new(STEPS).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     let result = work(&|progress| {
+        if progress.step.is_empty() && !bar.message().is_empty() {
+            bar.finish_and_clear();
+        }
         bar.set_position((progress.fraction * STEPS as f64) as u64);
         bar.set_message(progress.step.clone());
         if INTERRUPTED.load(Ordering::Relaxed) {

@@ -72,9 +72,9 @@ fn the_xsd_takes_the_examples_and_refuses_an_unknown_attribute() {
         .current_dir(repository())
         .args(["-c", script])
         .args(examples)
-        .args(["tests/ldbc/ldbc.xml", "benches/providers/providers.xml"])
+        .args(["tests/ldbc/ldbc.xml", "benches/providers/providers.xml", "benches/tpch/tpch.xml"])
         .arg(wrong.path("m.xml"));
-    assert_eq!(finish(&mut python).ok(), "True True True True True False\n");
+    assert_eq!(finish(&mut python).ok(), "True True True True True True False\n");
 }
 
 #[test]

@@ -1,8 +1,10 @@
 //! End-to-end tests, in one binary because each binary links all of DataFusion.
 
+mod cluster;
 mod command_line;
 mod dangling;
 mod delimited;
+mod deploy;
 mod examples;
 mod explain;
 mod expressions;
@@ -11,7 +13,9 @@ mod merging;
 mod mistakes;
 mod model;
 mod names;
+mod object_stores;
 mod public_data;
 mod publishing;
 mod sources;
+mod spilling;
 mod support;

@@ -19,6 +19,7 @@ NAMES = {
     "other": ("Provider Other Last Name", "Provider Other First Name"),
     "official": ("Authorized Official Last Name", "Authorized Official First Name"),
 }
+UNUSED = "^.*(Issuer|Group_|Middle|Prefix|Suffix|Country|activation|Parent|Is |EIN|Replacement|Title).*$"
 KEYS = {
     "Provider": ["npi"],
     "Address": ["street", "zip"],
@@ -131,8 +132,8 @@ def main() -> None:
     out = Path(sys.argv[2])
     out.mkdir(parents=True, exist_ok=True)
     engine = sys.argv[3] if len(sys.argv) > 3 else "streaming"
-    source = pl.scan_csv(sys.argv[1], infer_schema=False, null_values="").collect(engine=engine).lazy()
-    part = components(source)
+    source = pl.scan_csv(sys.argv[1], infer_schema=False, null_values="").select(pl.exclude(UNUSED))
+    part = components(source.collect(engine=engine).lazy())
     details = first("entity_type", "organization", "credential", "gender", "enumerated", "updated")
     graph = [
         nodes("Provider", part["providers"], details),

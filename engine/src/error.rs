@@ -9,6 +9,9 @@ use datafusion::common::DataFusionError;
 use datafusion::parquet::errors::ParquetError;
 use table2graph_udfs::BadValue;
 
+use crate::cluster::Wired;
+use crate::storage::without_secrets;
+
 /// The result of the library's calls.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -38,6 +41,9 @@ pub enum Error {
     /// The work does not fit the memory limit.
     #[error("out of memory: {0}\n  help: raise the memory limit, or use fewer threads")]
     Memory(String),
+    /// The cluster cannot be reached or cannot do the work.
+    #[error("{0}")]
+    Cluster(String),
     /// The progress callback asked to stop.
     #[error("interrupted")]
     Interrupted,
@@ -101,26 +107,48 @@ pub(crate) fn plain_cause(error: &DataFusionError) -> String {
     }
 }
 
+/// Makes ours of an error that an executor would pass on only as text. Ballista's own must stay as
+/// they are, since it recovers from some.
+pub(crate) fn in_our_terms(error: DataFusionError) -> DataFusionError {
+    match error.find_root() {
+        DataFusionError::External(_) | DataFusionError::IoError(_)
+            if BadValue::behind(&error).is_none() =>
+        {
+            error
+        }
+        _ => Error::from(error).into(),
+    }
+}
+
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
-        let cause = plain_cause(&error);
-        match error.find_root() {
-            DataFusionError::External(ours) if ours.is::<Error>() => {
-                ours.downcast_ref().cloned().unwrap_or(Error::Internal(cause))
+        use DataFusionError::*;
+        let root = error.find_root();
+        let inner: Option<&(dyn std::error::Error + Send + Sync)> = match root {
+            External(inner) => Some(inner.as_ref()),
+            IoError(failed) => failed.get_ref().map(|inner| inner as _),
+            _ => None,
+        };
+        if let Some(Wired(ours)) = inner.and_then(|inner| inner.downcast_ref()) {
+            return ours.clone();
+        }
+        let cause = without_secrets(&plain_cause(&error));
+        match root {
+            ResourcesExhausted(text) => Error::Memory(text.clone()),
+            IoError(failed) => {
+                Error::io("use", "a file")(io::Error::new(failed.kind(), failed.to_string()))
             }
-            _ if BadValue::behind(&error).is_some() => Error::Data(cause),
-            DataFusionError::ResourcesExhausted(text) => Error::Memory(text.clone()),
-            DataFusionError::IoError(failed) => Error::io("go on", "with the plan")(
-                io::Error::new(failed.kind(), failed.to_string()),
-            ),
-            DataFusionError::ObjectStore(failed) => {
-                Error::io("read", "the data")(io::Error::other(failed.to_string()))
+            ArrowError(failed, _)
+                if let super::arrow::error::ArrowError::IoError(_, failed) = &**failed =>
+            {
+                Error::io("use", "a spill file")(io::Error::new(failed.kind(), failed.to_string()))
             }
-            DataFusionError::Execution(_)
-            | DataFusionError::ArrowError(..)
-            | DataFusionError::ParquetError(_)
-            | DataFusionError::External(_) => Error::Data(cause),
-            DataFusionError::Plan(_) | DataFusionError::NotImplemented(_) => Error::Usage(cause),
+            ObjectStore(failed) if matches!(**failed, object_store::Error::NotFound { .. }) => {
+                Error::io("read", "a file")(io::Error::new(io::ErrorKind::NotFound, cause))
+            }
+            ObjectStore(_) => Error::io("read", "a file")(io::Error::other(cause)),
+            Execution(_) | ArrowError(..) | ParquetError(_) | External(_) => Error::Data(cause),
+            Plan(_) | NotImplemented(_) => Error::Usage(cause),
             _ => Error::Internal(cause),
         }
     }
@@ -134,6 +162,12 @@ impl From<ArrowError> for Error {
 
 impl From<Error> for DataFusionError {
     fn from(error: Error) -> Self {
-        DataFusionError::External(Box::new(error))
+        // Ballista repeats a task that fails with an I/O error, which suits those that may pass.
+        match &error {
+            Error::Storage { cause, .. } if remedy(cause).is_empty() => {
+                DataFusionError::IoError(io::Error::other(Wired(error)))
+            }
+            _ => DataFusionError::External(Box::new(Wired(error))),
+        }
     }
 }

@@ -1,7 +1,8 @@
 //! Turns tables into one property graph, from a declarative mapping.
 //!
 //! [`Build`] takes mapping files, and validates, explains or builds them. [`Graph`] opens what a
-//! build has published, and counts, queries or exports it.
+//! build has published, and counts, queries or exports it. [`Scheduler`] and [`Executor`] are the
+//! processes of a cluster.
 //!
 //! ```no_run
 //! use table2graph_engine::{Build, ExportFormat, RowFormat};
@@ -14,16 +15,20 @@
 //! ```
 
 mod build;
+mod cluster;
 mod error;
 mod exec;
 mod explain;
 mod graph;
 mod output;
+mod parquet;
 mod runtime;
 mod source;
+mod staging;
 mod storage;
 
 pub use build::Build;
+pub use cluster::{Executor, Notice, Scheduler};
 /// The version of Arrow in which [`Query::collect`] gives its rows.
 pub use datafusion::arrow;
 pub use error::{Error, Result};

@@ -7,7 +7,8 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
-use tokio::sync::Notify;
+use datafusion::common::runtime::SpawnedTask;
+use tokio::sync::{Notify, Semaphore};
 
 use crate::{Error, Result};
 
@@ -19,7 +20,7 @@ const TICK: Duration = Duration::from_millis(50);
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Progress {
-    /// What it is doing, such as `reading orders`.
+    /// What it is doing, such as `reading orders`. Empty while it gives its result.
     pub step: String,
     /// The share of that step that is done, from 0 to 1.
     pub fraction: f64,
@@ -40,6 +41,36 @@ impl Meter {
 
     pub fn advance(&self, share: f64) {
         self.change(|progress| progress.fraction = (progress.fraction + share).min(1.0));
+    }
+}
+
+/// Lets as many tasks run as there are threads, first come first served.
+#[derive(Clone)]
+pub(crate) struct Workers {
+    turns: Arc<Semaphore>,
+    count: usize,
+}
+
+impl Workers {
+    pub fn new(count: usize) -> Self {
+        Self { turns: Arc::new(Semaphore::new(count)), count }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Waits for a turn, and then runs the task. Dropping this stops it.
+    pub async fn run<T: Send + 'static>(
+        &self,
+        task: impl Future<Output = T> + Send + 'static,
+    ) -> Result<T> {
+        let turn = Arc::clone(&self.turns).acquire_owned().await.map_err(Error::internal)?;
+        let task = SpawnedTask::spawn(async move {
+            let _turn = turn;
+            task.await
+        });
+        task.join().await.map_err(Error::internal)
     }
 }
 

@@ -48,7 +48,7 @@ pub struct MappingFiles {
 impl MappingFiles {
     pub(crate) fn add(&mut self, path: &Path, text: String) -> usize {
         self.paths.push(path.to_owned());
-        self.texts.add(path.display().to_string(), text)
+        self.texts.add(path.display().to_string(), without_passwords(text))
     }
 
     /// The folder of the file that holds `span`, where its relative paths start.
@@ -115,6 +115,23 @@ impl MappingFiles {
         let config = Config { chars: Chars::ascii(), ..Config::default() };
         term::emit_into_string(&config, &self.texts, &diagnostic).ok()
     }
+}
+
+/// Stars out the user, password and query of each URL, since a message quotes the line of its mistake.
+fn without_passwords(mut text: String) -> String {
+    let mut done = 0;
+    while let Some(start) = text[done..].find("://").map(|at| done + at + 3) {
+        done = text[start..].find(['"', '\'', '<', '\n']).map_or(text.len(), |at| start + at);
+        let url = &text[start..done];
+        let (user, query) = (
+            start..start + url.rfind('@').unwrap_or(0),
+            url.find('?').map_or(done, |at| start + at + 1)..done,
+        );
+        for secret in [user, query] {
+            text.replace_range(secret.clone(), &"*".repeat(secret.len()));
+        }
+    }
+    text
 }
 
 /// A remedy for an unknown name: the nearest known one, else a list introduced by `known_are`.

@@ -105,11 +105,10 @@ impl Case {
         let mut mappings: Vec<Mapping> = Vec::new();
         for index in 0..rng.random_range(4..10) {
             let is_edge = index >= 2 && rng.random_bool(0.6);
-            let (label, key_length) = if index < 2 {
-                NODE_LABELS[index]
-            } else {
-                pick(rng, if is_edge { &EDGE_LABELS } else { &NODE_LABELS })
-            };
+            let (label, key_length) = NODE_LABELS
+                .get(index)
+                .copied()
+                .unwrap_or_else(|| pick(rng, if is_edge { &EDGE_LABELS } else { &NODE_LABELS }));
             let mut end = || {
                 // Borrowing a node mapping's key gives ends that the planner can prove, and near misses.
                 let like = pick(

@@ -6,10 +6,11 @@ mod naive;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
-use crate::support::csv_of;
+use crate::support::{SHARED, csv_of};
 
 #[test]
-fn the_engine_equals_the_naive_implementation_at_1_2_and_7_partitions() {
+fn the_engine_equals_the_naive_implementation_at_1_2_and_7_partitions_and_spilled_or_on_a_cluster()
+{
     let rounds = std::env::var("TABLE2GRAPH_ROUNDS").map_or(40, |rounds| rounds.parse().unwrap());
     let (mut edges, mut rejects, mut failures) = (0, 0, 0);
     for seed in 0..rounds {
@@ -17,8 +18,10 @@ fn the_engine_equals_the_naive_implementation_at_1_2_and_7_partitions() {
         let (project, expected) = (case.project(), naive::build(&case));
         let context =
             || format!("seed {seed}\n{}", std::fs::read_to_string(project.path("m.xml")).unwrap());
-        for threads in [1, 2, 7] {
-            match (project.build_with(project.builder().threads(threads)), &expected) {
+        let on = |threads| project.builder().threads(threads);
+        let other = if seed % 4 == 0 { on(2).cluster(SHARED.url()) } else { on(2).memory_limit(1) };
+        for build in [on(1), on(2), on(7), other] {
+            match (project.build_with(build), &expected) {
                 (Ok(built), Some(expected)) => {
                     assert_eq!(built.lines, expected.lines, "{}", context());
                     assert_eq!(built.stats["report"]["labels"], expected.report, "{}", context());

@@ -1,5 +1,6 @@
 //! A folder with a mapping and its tables, and ways to build it and check the result.
 
+mod cluster;
 mod expected;
 mod outside;
 mod xml;
@@ -8,6 +9,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+pub use cluster::{Cluster, SHARED, Server};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::file::properties::WriterProperties;
@@ -117,7 +119,13 @@ impl Project {
     }
 
     pub fn build_with(&self, build: Build<'_>) -> Result<Built, Error> {
-        let graph = build.overwrite(true).run(self.path("graph"))?;
+        build.overwrite(true).run(self.path("graph"))?;
+        Ok(self.built())
+    }
+
+    /// What the last build made.
+    pub fn built(&self) -> Built {
+        let graph = self.graph();
         let mut jsonl = Vec::new();
         graph.export_to(ExportFormat::Jsonl, &mut jsonl).unwrap();
         let mut lines: Vec<String> =
@@ -134,12 +142,18 @@ impl Project {
         let stats =
             serde_json::from_str(&self.local(&serde_json::to_string(&graph.stats()).unwrap()))
                 .unwrap();
-        Ok(Built { lines, rejects, stats })
+        Built { lines, rejects, stats }
     }
 
-    /// Builds in each way that must give the same result.
+    /// Builds in each way that must give the same result: on one thread, on several with every row
+    /// spilled, and on a cluster with more partitions than cores.
     fn outcomes(&self) -> Vec<Result<Built, Error>> {
-        [1, 3].into_iter().map(|threads| self.build_with(self.builder().threads(threads))).collect()
+        let ways = [
+            self.builder().threads(1),
+            self.builder().threads(3).memory_limit(1),
+            self.builder().cluster(SHARED.url()),
+        ];
+        ways.into_iter().map(|build| self.build_with(build)).collect()
     }
 
     #[track_caller]

@@ -9,7 +9,9 @@ fn variable(name: &str) -> Option<PathBuf> {
     if value.is_none() {
         // Writing to the stream itself gets past the test runner's capture.
         let test = std::thread::current().name().unwrap_or("a test").to_owned();
-        writeln!(std::io::stderr(), "skipped {test}: {name} is not set").unwrap();
+        std::io::stderr()
+            .write_all(format!("skipped {test}: {name} is not set\n").as_bytes())
+            .unwrap();
     }
     value.map(PathBuf::from)
 }

@@ -1,25 +1,27 @@
 //! The calls that take a mapping: validate, explain and build.
 
+mod merge;
 mod prepare;
 mod read;
 mod report;
 mod run;
 mod runner;
+mod sizing;
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
+pub(crate) use merge::rows_in;
 pub(crate) use prepare::Prepared;
 pub(crate) use read::{Copies, table_scan};
-pub(crate) use run::{Outcome, Run, rows_in};
+pub(crate) use run::{Outcome, Run};
+use sizing::Sizing;
 
 use crate::exec::Resources;
 use crate::graph::Draft;
 use crate::runtime::{self, Meter, Watcher};
-use crate::storage::Location;
+use crate::storage::{Location, SpillFolder};
 use crate::{Error, Explain, Graph, Progress, Result, explain};
-
-const MAX_THREADS: usize = 1024;
 
 /// Mapping files, and the settings to run them with.
 ///
@@ -29,6 +31,7 @@ pub struct Build<'a> {
     mappings: Vec<PathBuf>,
     sources: Vec<(String, PathBuf)>,
     resources: Resources,
+    cluster: Option<String>,
     overwrite: bool,
     watcher: Option<Watcher<'a>>,
 }
@@ -41,6 +44,7 @@ impl<'a> Build<'a> {
             mappings,
             sources: Vec::new(),
             resources: Resources::default(),
+            cluster: None,
             overwrite: false,
             watcher: None,
         }
@@ -58,9 +62,23 @@ impl<'a> Build<'a> {
         self
     }
 
-    /// The most memory, in bytes, that data in flight may take.
+    /// The most memory to use, in bytes. Rows that do not fit spill to disk. The default is three
+    /// quarters of the machine's memory, or of its control group's.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
-        self.resources.memory_bytes = Some(bytes);
+        self.resources.memory_bytes = bytes;
+        self
+    }
+
+    /// Where rows spill to. The default is the system's temporary folder.
+    pub fn spill_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.resources.spill = SpillFolder(folder.into());
+        self
+    }
+
+    /// Runs the plans on the cluster whose scheduler is at `df://HOST:PORT`. Its executors have
+    /// their own threads and memory, and must see the sources and the graph at the same paths.
+    pub fn cluster(mut self, scheduler: impl Into<String>) -> Self {
+        self.cluster = Some(scheduler.into());
         self
     }
 
@@ -87,9 +105,9 @@ impl<'a> Build<'a> {
         self.with_plan(async |prepared, meter| explain::explain(&prepared, options, &meter).await)
     }
 
-    /// Builds the graph in the folder `out`. It appears whole or not at all.
+    /// Builds the graph in `out`, a folder or an object store's URL. It appears whole or not at all.
     pub fn run(&self, out: impl AsRef<Path>) -> Result<Graph> {
-        let (out, overwrite) = (Location::new(out.as_ref())?, self.overwrite);
+        let (out, overwrite) = (Location::new(out.as_ref())?.writable()?, self.overwrite);
         // The draft outlives the tasks that write into it, so that nothing is left behind.
         let mut draft = None;
         let staged = self.with_plan(async |prepared, meter| {
@@ -104,15 +122,15 @@ impl<'a> Build<'a> {
         &self,
         work: impl AsyncFnOnce(Prepared, Meter) -> Result<T> + Send,
     ) -> Result<T> {
-        let Self { mappings, sources, resources, .. } = self;
-        if !(1..=MAX_THREADS).contains(&resources.threads) {
-            return Err(Error::Usage(format!(
-                "the number of threads must be from 1 to {MAX_THREADS}"
-            )));
-        }
+        let Self { mappings, sources, resources, cluster, .. } = self;
+        resources.check()?;
         runtime::run(resources.threads, self.watcher, async move |meter| {
             meter.begin("planning");
-            work(Prepared::new(mappings, sources, resources)?, meter).await
+            let mut prepared = Prepared::new(mappings, sources, resources)?;
+            if let Some(address) = cluster {
+                prepared.connect(address).await?;
+            }
+            work(prepared, meter).await
         })
     }
 }

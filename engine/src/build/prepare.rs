@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use table2graph_mappings::{MAX_FILE_BYTES, MappingFiles, MappingSpec, Origin, did_you_mean};
 use table2graph_planner::{GraphPlan, resolve};
 
+use crate::cluster::Cluster;
 use crate::exec::{Resources, Sessions};
 use crate::source::{self, Fault, SourceFiles};
 use crate::{Error, Result};
@@ -19,6 +20,7 @@ pub(crate) struct Prepared {
     pub warnings: Vec<String>,
     pub resources: Resources,
     pub sessions: Sessions,
+    pub cluster: Option<Cluster>,
 }
 
 impl Prepared {
@@ -62,7 +64,7 @@ impl Prepared {
             }));
         }
 
-        let sessions = Sessions::new(resources)?;
+        let sessions = Sessions::local(resources)?;
         let schemas: Vec<_> =
             files.iter().map(|files| files.as_ref().map(|files| files.schema.clone())).collect();
         let resolved =
@@ -93,7 +95,20 @@ impl Prepared {
             warnings,
             resources: resources.clone(),
             sessions,
+            cluster: None,
         })
+    }
+
+    /// Has the plans run on the cluster at an address.
+    pub async fn connect(&mut self, address: &str) -> Result<()> {
+        let cluster = self.cluster.insert(Cluster::connect(address).await?);
+        self.sessions = Sessions::new(&self.resources, cluster.config())?;
+        Ok(())
+    }
+
+    /// How many partitions run at once.
+    pub fn parallelism(&self) -> usize {
+        self.cluster.as_ref().map_or(self.resources.threads, |cluster| cluster.cores)
     }
 }
 

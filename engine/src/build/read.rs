@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
 use datafusion::datasource::provider_as_source;
-use datafusion::execution::SessionState;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, TableScan};
+use datafusion::physical_plan::ExecutionPlan;
 use futures::TryStreamExt;
 use table2graph_planner::names::column;
 use table2graph_planner::{Place, Scan, replace_scans};
 
 use super::Run;
-use crate::exec::{BranchCounts, Constructed, SplitEnd};
+use crate::exec::{BranchCounts, Constructed, SplitEnd, StagedTable};
 use crate::source::{FileScan, Layout, Split};
 use crate::{Error, Result};
 
@@ -32,7 +32,7 @@ pub(crate) struct SourceRead {
 }
 
 /// The staged columns that queries read, by source.
-pub(crate) type Copies = HashMap<usize, Arc<dyn TableProvider>>;
+pub(crate) type Copies = HashMap<usize, Arc<StagedTable>>;
 
 pub(crate) fn table_scan(name: &str, table: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
     Ok(LogicalPlanBuilder::scan(TableReference::bare(name), provider_as_source(table), None)?
@@ -40,13 +40,13 @@ pub(crate) fn table_scan(name: &str, table: Arc<dyn TableProvider>) -> Result<Lo
 }
 
 impl Run<'_> {
-    /// The plan that reads a source, from its files or else its query, and the session to run it in.
-    pub fn reading(
+    /// The physical plan that reads a source, from its files or else its query.
+    pub async fn reading(
         &self,
         scan: &Scan,
         files: Option<FileScan>,
         copies: &Copies,
-    ) -> Result<(LogicalPlan, &SessionState)> {
+    ) -> Result<Arc<dyn ExecutionPlan>> {
         let (plan, sessions) = (&self.prepared.plan, &self.prepared.sessions);
         let table = &plan.tables[scan.table];
         let (rows, session) = match (files, &table.query) {
@@ -63,7 +63,7 @@ impl Run<'_> {
                         stand_in.projected_schema.fields().iter().map(|field| column(field.name()));
                     let copy = LogicalPlanBuilder::scan(
                         stand_in.table_name.clone(),
-                        provider_as_source(Arc::clone(copy)),
+                        provider_as_source(Arc::clone(copy) as _),
                         None,
                     )?;
                     copy.project(columns)?.build().map(Some)
@@ -72,13 +72,14 @@ impl Run<'_> {
             }
             (None, None) => return Err(Error::internal("a source with neither files nor a query")),
         };
-        Ok((plan.construct(scan, rows, ""), session))
+        let staging = self.prepared.cluster.as_ref().map_or("", |_| self.folder.as_str());
+        Ok(session.create_physical_plan(&plan.construct(scan, rows, staging)).await?)
     }
 
     pub fn file_scan(&self, scan: &Scan) -> Option<FileScan> {
         self.prepared.files[scan.table]
             .as_ref()
-            .map(|files| files.scan(scan, self.prepared.resources.threads))
+            .map(|files| files.scan(scan, self.prepared.parallelism()))
     }
 
     /// Reads one source. Also returns where its rows lie.
@@ -103,9 +104,8 @@ impl Run<'_> {
             }
             other => other,
         };
-        let (plan, session) = self.reading(scan, files, copies)?;
-        let mut reports =
-            self.runner.reports::<Constructed>(plan, session, 1.0).await.map_err(in_query)?;
+        let plan = self.reading(scan, files, copies).await.map_err(in_query)?;
+        let mut reports = self.runner.reports::<Constructed>(plan, 1.0).await.map_err(in_query)?;
         let mut read = SourceRead {
             branches: vec![BranchCounts::default(); scan.constructors.len()],
             ..Default::default()
@@ -122,6 +122,7 @@ impl Run<'_> {
                     bad.reason
                 )));
             }
+            self.prepared.sessions.staging.adopt(report.segments);
             (read.rows, read.bad_rows) = (read.rows + report.rows, read.bad_rows + report.bad_rows);
             read.branches
                 .iter_mut()
@@ -141,10 +142,8 @@ impl Run<'_> {
             copy: None,
             bad_rows: None,
         };
-        let (plan, session) =
-            self.reading(&only_rows, Some(files.for_counting()), &Copies::new())?;
-        let reports: Vec<Constructed> =
-            self.runner.reports(plan, session, 1.0).await?.try_collect().await?;
+        let plan = self.reading(&only_rows, Some(files.for_counting()), &Copies::new()).await?;
+        let reports: Vec<Constructed> = self.runner.reports(plan, 1.0).await?.try_collect().await?;
         let counts: HashMap<i64, u64> = reports
             .into_iter()
             .flat_map(|report| report.split_ends)

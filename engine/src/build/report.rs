@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use table2graph_mappings::Dangling;
 use table2graph_planner::{Constructor, LabelKind, Tally, types};
 
-use super::run::rows_in;
-use super::{Outcome, Prepared};
+use super::{Outcome, Prepared, rows_in};
 use crate::exec::BranchCounts;
 use crate::graph::manifest::{
     ColumnEntry, LabelEntry, LabelReport, Manifest, Report, SourceReport,

@@ -1,30 +1,21 @@
 //! Runs a build's plans in order: read the sources, merge the nodes, check and merge the edges.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use datafusion::arrow::array::{Array, AsArray};
-use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
-use datafusion::dataframe::DataFrame;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::arrow::datatypes::SchemaRef;
 use futures::{StreamExt, TryStreamExt, stream};
-use table2graph_mappings::Dangling;
-use table2graph_planner::names::column;
-use table2graph_planner::{
-    Check, ComponentSet, Place, Tally, Write, bad_row_schema, reject_schema,
-};
+use table2graph_planner::{Place, Scan, bad_row_schema};
+use tokio::sync::Semaphore;
 
 use super::Prepared;
+use super::merge::{Merged, Rejects};
 use super::read::{Copies, SourceRead, table_scan};
 use super::runner::Runner;
-use crate::exec::{StagedTable, Written, WrittenFile, parquet_table};
-use crate::output::printable;
+use crate::exec::StagedTable;
 use crate::runtime::Meter;
+use crate::staging::{Rows, Shape, SortKey};
 use crate::storage::Location;
 use crate::{Error, Result};
-
-/// A set with fewer components than this for each thread is written to fewer files.
-const MIN_ROWS_PER_WRITER: usize = 64 << 10;
 
 /// All that a build made. Its files are written but not published.
 #[derive(Debug, Default)]
@@ -36,216 +27,114 @@ pub(crate) struct Outcome {
     pub bad_rows: Vec<Rejects>,
 }
 
-#[derive(Debug, Default)]
-pub(crate) struct Merged {
-    pub files: Vec<WrittenFile>,
-    pub tallies: Vec<(Tally, u64)>,
-    /// In the order of the set's checks.
-    pub dangling: Vec<Rejects>,
-    pub time: Duration,
-}
-
-#[derive(Debug, Default)]
-pub(crate) struct Rejects {
-    pub files: Vec<WrittenFile>,
-    /// The place and reason of the first.
-    pub example: String,
-    pub time: Duration,
-}
-
-pub(crate) fn rows_in(files: &[WrittenFile]) -> u64 {
-    files.iter().map(|file| file.rows).sum()
-}
-
 /// One run of a prepared build.
 pub(crate) struct Run<'a> {
     pub(super) prepared: &'a Prepared,
-    pub(super) runner: Runner,
+    pub(super) runner: Runner<'a>,
     pub(super) meter: &'a Meter,
     /// Takes the files.
-    folder: Location,
+    pub(super) folder: Location,
 }
 
 impl<'a> Run<'a> {
     pub fn new(prepared: &'a Prepared, folder: Location, meter: &'a Meter) -> Self {
-        Self { prepared, runner: Runner::new(prepared.resources.threads, meter), meter, folder }
+        Self { prepared, runner: Runner::new(prepared, meter), meter, folder }
     }
 
     pub async fn all(&self) -> Result<Outcome> {
-        let (plan, threads) = (&self.prepared.plan, self.prepared.resources.threads);
+        let (plan, staging) = (&self.prepared.plan, &self.prepared.sessions.staging);
         let mut outcome = Outcome::default();
         let mut places = vec![Vec::new(); plan.tables.len()];
         let mut copies = Copies::new();
         for scan in &plan.scans {
             let read;
             (read, places[scan.table]) = self.read(scan, &copies).await?;
-            if let Some((set, schema)) = &scan.copy {
-                copies.insert(scan.table, Arc::new(self.staged(*set, schema, Some(threads))));
-            }
+            copies.extend(self.copy(scan));
             if let Some(set) = scan.bad_rows.filter(|_| read.bad_rows > 0) {
-                let rows =
-                    table_scan("bad_rows", Arc::new(self.staged(set, &bad_row_schema(), Some(1))))?;
+                let rows = Arc::new(staging.take(set));
+                let sizing = self.prepared.sizing(&rows, [None; 2]);
+                let rows = table_scan(
+                    "bad_rows",
+                    self.table(rows, &bad_row_schema(), None, sizing.partitions),
+                )?;
                 outcome
                     .bad_rows
-                    .push(self.rejects(plan.bad_rows(scan.table, rows, &places)?, 1).await?);
+                    .push(self.rejects(plan.bad_rows(scan.table, rows, &places)?, sizing).await?);
             }
             outcome.sources.push(read);
         }
         drop(copies);
-
-        self.meter.begin("merging");
-        let staged: Vec<_> = plan
-            .sets
-            .iter()
-            .enumerate()
-            .map(|(index, set)| (index, self.staged(index, &set.schema, None)))
-            .collect();
-        let total_rows = staged.iter().map(|(_, table)| table.rows()).sum::<usize>().max(1);
-        let (mut unchecked, checked): (Vec<_>, Vec<_>) =
-            staged.into_iter().partition(|(index, _)| plan.sets[*index].checks.is_empty());
-        // The largest go first, so that the threads end together.
-        unchecked.sort_by_key(|(_, table)| std::cmp::Reverse(table.rows()));
-        outcome.sets.resize_with(plan.sets.len(), Merged::default);
-        for wave in [unchecked, checked] {
-            let merges = stream::iter(wave).map(async |(index, table)| {
-                let share = table.rows() as f64 / total_rows as f64;
-                Ok::<_, Error>((
-                    index,
-                    self.merge(&plan.sets[index], table, &outcome.sets, &places, share).await?,
-                ))
-            });
-            let merged: Vec<_> = merges.buffered(2 * threads).try_collect().await?;
-            merged.into_iter().for_each(|(index, merged)| outcome.sets[index] = merged);
-        }
+        outcome.sets = self.merge_all(&places).await?;
         Ok(outcome)
     }
 
-    /// Takes a set from the staging, in the given number of partitions or else in pieces to merge.
-    pub fn staged(&self, set: usize, schema: &SchemaRef, partitions: Option<usize>) -> StagedTable {
-        let (rows, schema) = (self.prepared.sessions.staging.take(set), Arc::clone(schema));
-        match partitions {
-            Some(partitions) => StagedTable::new(rows, schema, partitions),
-            None => StagedTable::in_pieces(rows, schema, self.prepared.resources.threads),
-        }
-    }
-
-    /// The URIs of the merged nodes at each end of an edge set.
-    pub fn end_nodes(&self, set: &ComponentSet, merged: &[Merged]) -> Result<[LogicalPlan; 2]> {
+    async fn merge_all(&self, places: &[Vec<Place>]) -> Result<Vec<Merged>> {
         let plan = &self.prepared.plan;
-        let nodes = |end: usize| {
-            let label = set.ends.map_or(set.label, |ends| ends[end]);
-            let files = plan
-                .sets
-                .iter()
-                .zip(merged)
-                .filter(|(nodes, _)| nodes.label == label)
-                .flat_map(|(_, merged)| &merged.files);
-            table_scan(
-                &plan.labels[label].name,
-                parquet_table(
-                    files.map(|file| &file.location),
-                    Arc::new(set.stored.project(&[0])?),
-                )?,
-            )
-        };
-        Ok([nodes(0)?, nodes(1)?])
+        self.meter.begin("merging");
+        let mut staged: Vec<_> = (0..plan.sets.len())
+            .map(|index| (index, self.prepared.sessions.staging.take(index)))
+            .collect();
+        let total_rows = staged.iter().map(|(_, rows)| rows.count()).sum::<usize>().max(1);
+        // The largest go first, so that the threads end together.
+        staged.sort_by_key(|(_, rows)| std::cmp::Reverse(rows.bytes()));
+        let (unchecked, checked): (Vec<_>, Vec<_>) =
+            staged.into_iter().partition(|(index, _)| plan.sets[*index].checks.is_empty());
+
+        let mebibytes = |bytes: usize| (bytes >> 20).min(u32::MAX as usize >> 4);
+        let lookup_memory = Semaphore::new(mebibytes(self.prepared.lookup_bytes()));
+        let mut done: Vec<Merged> = plan.sets.iter().map(|_| Merged::default()).collect();
+        for wave in [unchecked, checked] {
+            let merges = stream::iter(wave).map(async |(index, rows)| {
+                let (share, staged_bytes) = (rows.count() as f64 / total_rows as f64, rows.bytes());
+                let work = self.work(
+                    &plan.sets[index],
+                    Arc::new(rows.settled(&self.runner.workers).await?),
+                    &done,
+                )?;
+                let _memory = lookup_memory
+                    .acquire_many(mebibytes(work.sizing.table_bytes) as u32)
+                    .await
+                    .map_err(Error::internal)?;
+                Ok::<_, Error>((
+                    index,
+                    Merged { staged_bytes, ..self.merge(work, places, share).await? },
+                ))
+            });
+            let merged: Vec<_> = merges
+                .buffer_unordered(self.prepared.parallelism().clamp(2, 16) + 1)
+                .try_collect()
+                .await?;
+            merged.into_iter().for_each(|(index, merged)| done[index] = merged);
+        }
+        Ok(done)
     }
 
-    pub fn writing(&self, rows: LogicalPlan, schema: &SchemaRef, writers: usize) -> LogicalPlan {
-        Write { schema: Arc::clone(schema), folder: self.folder.as_str().to_owned(), writers }
-            .over(rows)
+    /// The staged columns of a source that queries read.
+    pub fn copy(&self, scan: &Scan) -> Option<(usize, Arc<StagedTable>)> {
+        let (set, schema) = scan.copy.as_ref()?;
+        Some((
+            scan.table,
+            self.table(
+                Arc::new(self.prepared.sessions.staging.take(*set)),
+                schema,
+                None,
+                self.prepared.parallelism(),
+            ),
+        ))
     }
 
-    async fn merge(
+    pub(super) fn table(
         &self,
-        set: &ComponentSet,
-        table: StagedTable,
-        done: &[Merged],
-        places: &[Vec<Place>],
-        share: f64,
-    ) -> Result<Merged> {
-        let plan = &self.prepared.plan;
-        let writers =
-            (table.rows() / MIN_ROWS_PER_WRITER).clamp(1, self.prepared.resources.threads);
-        let mut components = table_scan("components", Arc::new(table))?;
-        let mut dangling = Vec::new();
-        let mut dropping: Option<&Check> = None;
-        for check in &set.checks {
-            let found =
-                plan.dangling(set, check, components.clone(), &self.end_nodes(set, done)?, places)?;
-            let found = self.rejects(found, writers).await?;
-            match (check.policy, rows_in(&found.files)) {
-                (Dangling::Fail, count @ 1..) => {
-                    let label = &plan.labels[set.label].name;
-                    let help = "add the nodes, or choose dangling=\"drop\", \"create\" or \"keep\"";
-                    return Err(Error::Data(format!(
-                        "{}\n  note: edge `{label}` has dangling=\"fail\", and {count} of its rows dangle\n  help: {help}",
-                        found.example
-                    )));
-                }
-                (Dangling::Drop, 1..) => dropping = Some(check),
-                _ => {}
-            }
-            dangling.push(found);
-        }
-        // Most edges have both ends, and then the merge need not look again.
-        if let Some(check) = dropping {
-            components = check.without_dangling(components, &self.end_nodes(set, done)?)?;
-        }
-
-        let started = Instant::now();
-        let (merge, tallies) = plan.merge(set, components)?;
-        let (mut files, counts) =
-            self.write(self.writing(merge, &set.stored, writers), share).await?;
-        if files.is_empty() {
-            files.push(WrittenFile::empty(&self.folder, &set.stored)?);
-        }
-        Ok(Merged {
-            files,
-            tallies: tallies.into_iter().zip(counts).collect(),
-            dangling,
-            time: started.elapsed(),
+        rows: Arc<Rows>,
+        schema: &SchemaRef,
+        key: Option<SortKey>,
+        partitions: usize,
+    ) -> Arc<StagedTable> {
+        Arc::new(StagedTable {
+            rows,
+            shape: Shape { schema: Arc::clone(schema), key },
+            partitions,
+            shared: self.prepared.cluster.is_some(),
         })
-    }
-
-    async fn write(&self, plan: LogicalPlan, share: f64) -> Result<(Vec<WrittenFile>, Vec<u64>)> {
-        let mut reports =
-            self.runner.reports::<Written>(plan, &self.prepared.sessions.in_place, share).await?;
-        let (mut files, mut tallies) = (Vec::new(), Vec::new());
-        while let Some(written) = reports.try_next().await? {
-            files.extend(written.file);
-            tallies.resize(written.tallies.len(), 0);
-            tallies.iter_mut().zip(written.tallies).for_each(|(total, count)| *total += count);
-        }
-        Ok((files, tallies))
-    }
-
-    async fn rejects(&self, rows: LogicalPlan, writers: usize) -> Result<Rejects> {
-        let started = Instant::now();
-        let (files, _) = self.write(self.writing(rows, &reject_schema(), writers), 0.0).await?;
-        if files.is_empty() {
-            return Ok(Rejects { time: started.elapsed(), ..Rejects::default() });
-        }
-        let written = table_scan(
-            "rejects",
-            parquet_table(files.iter().map(|file| &file.location), reject_schema())?,
-        )?;
-        let order = ["source", "file", "line", "reason"].map(|name| column(name).sort(true, true));
-        let first = DataFrame::new(self.prepared.sessions.queries.clone(), written)
-            .sort(order.to_vec())?
-            .limit(0, Some(1))?
-            .collect()
-            .await?;
-        let example = first.iter().find(|batch| batch.num_rows() > 0).map(|row| {
-            let text = |index: usize| row.column(index).as_string::<i32>().value(0);
-            let (source, line, reason) =
-                (text(0), row.column(2).as_primitive::<Int64Type>().value(0), text(4));
-            let reason = printable(&reason[..reason.floor_char_boundary(400)]);
-            match row.column(1).is_valid(0) {
-                true => format!("{}, line {line} (source `{source}`): {reason}", text(1)),
-                false => format!("row {line} of the query `{source}`: {reason}"),
-            }
-        });
-        Ok(Rejects { files, example: example.unwrap_or_default(), time: started.elapsed() })
     }
 }

@@ -1,69 +1,83 @@
-//! Runs a plan's partitions on the threads of this process.
+//! Runs a plan's partitions: on the threads of this process, or on a cluster.
 
 use std::sync::Arc;
 
 use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::common::runtime::SpawnedTask;
-use datafusion::execution::SessionState;
-use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_plan::ExecutionPlanProperties;
+use datafusion::execution::TaskContext;
 use datafusion::physical_plan::common::collect;
-use futures::stream::FuturesOrdered;
-use futures::{Stream, StreamExt};
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
+use futures::stream::{BoxStream, FuturesOrdered};
+use futures::{StreamExt, TryStreamExt, stream};
 use serde::de::DeserializeOwned;
-use tokio::sync::Semaphore;
 
-use crate::runtime::Meter;
+use super::Prepared;
+use crate::runtime::{Meter, Workers};
 use crate::{Error, Result};
 
-/// Lets as many partitions run as there are threads, over all plans, first come first served.
-pub(super) struct Runner {
-    turns: Arc<Semaphore>,
+pub(super) struct Runner<'a> {
+    prepared: &'a Prepared,
+    pub workers: Workers,
     meter: Meter,
 }
 
-impl Runner {
-    pub fn new(threads: usize, meter: &Meter) -> Self {
-        Self { turns: Arc::new(Semaphore::new(threads)), meter: meter.clone() }
+impl<'a> Runner<'a> {
+    pub fn new(prepared: &'a Prepared, meter: &Meter) -> Self {
+        Self { prepared, workers: Workers::new(prepared.resources.threads), meter: meter.clone() }
     }
 
     /// Each partition's report, in order. Dropping the stream stops the rest. The plan as a whole
     /// advances the meter by `share`.
-    pub async fn reports<T: DeserializeOwned>(
+    pub async fn reports<T: DeserializeOwned + Send + 'static>(
         &self,
-        plan: LogicalPlan,
-        session: &SessionState,
+        plan: Arc<dyn ExecutionPlan>,
         share: f64,
-    ) -> Result<impl Stream<Item = Result<T>> + Unpin + use<T>> {
-        let plan = session.create_physical_plan(&plan).await?;
-        let (partitions, context) =
-            (plan.output_partitioning().partition_count(), session.task_ctx());
+    ) -> Result<BoxStream<'static, Result<T>>> {
+        let batches = self
+            .batches(plan, share)
+            .await?
+            .try_filter(|batch| std::future::ready(batch.num_rows() > 0));
+        Ok(batches
+            .map(|batch| {
+                serde_json::from_str(batch?.column(0).as_string::<i32>().value(0))
+                    .map_err(Error::internal)
+            })
+            .boxed())
+    }
+
+    /// The result of a plan that gives few rows.
+    pub async fn batches(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        share: f64,
+    ) -> Result<BoxStream<'static, Result<RecordBatch>>> {
+        match &self.prepared.cluster {
+            Some(cluster) => Ok(stream::iter(
+                cluster.collect(plan, &|done| self.meter.advance(share * done)).await?,
+            )
+            .map(Ok)
+            .boxed()),
+            None => Ok(self.here(plan, self.prepared.sessions.queries.task_ctx(), share)),
+        }
+    }
+
+    fn here(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        context: Arc<TaskContext>,
+        share: f64,
+    ) -> BoxStream<'static, Result<RecordBatch>> {
+        let partitions = plan.output_partitioning().partition_count();
         let partition = |partition: usize| {
-            let (plan, context, turns, meter) = (
-                Arc::clone(&plan),
-                Arc::clone(&context),
-                Arc::clone(&self.turns),
-                self.meter.clone(),
-            );
-            // Waiting for a turn here, not in the task, keeps the partitions in order.
+            let (plan, context, workers, meter) =
+                (Arc::clone(&plan), Arc::clone(&context), self.workers.clone(), self.meter.clone());
             async move {
-                let turn = turns.acquire_owned().await.map_err(Error::internal)?;
-                let task = SpawnedTask::spawn(async move {
-                    let _turn = turn;
-                    collect(plan.execute(partition, context)?).await
-                });
-                let batches = task.join().await.map_err(Error::internal)??;
+                let batches = workers
+                    .run(async move { collect(plan.execute(partition, context)?).await })
+                    .await??;
                 meter.advance(share / partitions as f64);
-                Ok(batches)
+                Ok::<_, Error>(stream::iter(batches).map(Ok))
             }
         };
-        let running: FuturesOrdered<_> = (0..partitions).map(partition).collect();
-        Ok(running.map(|batches: Result<Vec<RecordBatch>>| {
-            let batches = batches?;
-            let report =
-                batches.first().ok_or_else(|| Error::internal("a partition gave no report"))?;
-            serde_json::from_str(report.column(0).as_string::<i32>().value(0))
-                .map_err(Error::internal)
-        }))
+        (0..partitions).map(partition).collect::<FuturesOrdered<_>>().try_flatten().boxed()
     }
 }

@@ -19,9 +19,12 @@ use table2graph_planner::{Branch, Construct};
 
 use super::bad_rows::{BadRow, BadRows, positions};
 use super::program::Program;
-use super::staging::{Stager, Staging};
-use super::{operator_basics, properties, report, report_schema};
+use super::{Resources, operator_basics, properties, report, report_schema};
 use crate::Error;
+use crate::staging::{Overflow, Segment, Shape, SortKey, Stager, Staging};
+
+/// More than this in a cluster's task would only delay its writing.
+const MAX_TASK_STAGING_BYTES: usize = 1 << 30;
 
 /// What one partition did.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -35,6 +38,8 @@ pub(crate) struct Constructed {
     pub split_ends: Vec<SplitEnd>,
     /// The bad row that ended the partition.
     pub failure: Option<BadRow>,
+    /// On a cluster, where the rows of each set are.
+    pub segments: Vec<(usize, Segment)>,
 }
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
@@ -68,7 +73,7 @@ impl std::ops::AddAssign for BranchCounts {
 }
 
 #[derive(Debug)]
-pub(super) struct ConstructExec {
+pub(crate) struct ConstructExec {
     compiled: Arc<Compiled>,
     input: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
@@ -101,6 +106,10 @@ impl ConstructExec {
         Ok(Self::with(Arc::new(Compiled { construct, conversions, typed, branches }), input))
     }
 
+    pub fn construct(&self) -> &Construct {
+        &self.compiled.construct
+    }
+
     fn with(compiled: Arc<Compiled>, input: Arc<dyn ExecutionPlan>) -> Self {
         Self {
             compiled,
@@ -129,11 +138,29 @@ impl ExecutionPlan for ConstructExec {
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let compiled = Arc::clone(&self.compiled);
-        let staging = context
-            .session_config()
-            .get_extension::<Staging>()
-            .ok_or_else(|| Error::internal("the session has no staging"))?;
-        let mut stager = Stager::new(staging, &compiled.construct.sets, partition);
+        let resources = Resources::of(&context)?;
+        let staging = match compiled.construct.staging.as_str() {
+            "" => context
+                .session_config()
+                .get_extension()
+                .ok_or_else(|| Error::internal("the session has no staging"))?,
+            folder => {
+                let budget_bytes =
+                    MAX_TASK_STAGING_BYTES.min(resources.staging_bytes() / resources.threads);
+                Arc::new(Staging::new(budget_bytes, Overflow::Shared(folder.to_owned().into())))
+            }
+        };
+        let sets = compiled.construct.sets.iter();
+        let shapes = sets.map(|(&id, set)| {
+            (
+                id,
+                Shape {
+                    schema: Arc::clone(&set.schema),
+                    key: set.by_uri.then_some(SortKey::FIRST),
+                },
+            )
+        });
+        let mut stager = Stager::new(Arc::clone(&staging), shapes, resources.task_bytes());
         let mut input = self.input.execute(partition, context)?;
         Ok(report(async move {
             let mut done = Constructed {
@@ -147,6 +174,7 @@ impl ExecutionPlan for ConstructExec {
                 tokio::task::yield_now().await;
             }
             stager.finish()?;
+            done.segments = staging.hand_over()?;
             Ok(done)
         }))
     }

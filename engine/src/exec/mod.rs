@@ -2,12 +2,16 @@
 
 mod bad_rows;
 mod construct;
+mod groups;
+mod lookup;
+mod lowering;
 mod merge;
 mod program;
-mod runs;
+mod resources;
 mod session;
+mod simplify;
 mod staged;
-mod staging;
+mod uri_table;
 mod write;
 
 use std::sync::Arc;
@@ -24,18 +28,21 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{ExecutionPlan, Partitioning, PhysicalExpr, PlanProperties};
 use serde::Serialize;
 
-pub(crate) use construct::{BranchCounts, Constructed, SplitEnd};
-pub(crate) use session::{Resources, Sessions, parquet_table};
-pub(crate) use staged::StagedTable;
-pub(crate) use staging::Staging;
-pub(crate) use write::{Written, WrittenFile};
+pub(crate) use construct::{BranchCounts, ConstructExec, Constructed, SplitEnd};
+pub(crate) use lookup::{Lookup, LookupExec, Meeting};
+pub(crate) use lowering::{Tactics, lower};
+pub(crate) use merge::{Arrival, MergeExec, Merger};
+pub(crate) use resources::Resources;
+pub(crate) use session::{Sessions, parquet_table};
+pub(crate) use staged::{StagedExec, StagedScan, StagedTable};
+pub(crate) use write::{WriteExec, Written};
 
 use crate::Error;
 
-/// The methods that every operator of ours has in common. One with an input makes its copy with
-/// another input in `over`.
+/// The methods that every operator of ours has in common. Each makes its copy with other
+/// inputs in `over`.
 macro_rules! operator_basics {
-    ($name:literal $(, $input:ident)?) => {
+    ($name:literal, $($input:ident),+) => {
         fn name(&self) -> &str {
             $name
         }
@@ -45,7 +52,7 @@ macro_rules! operator_basics {
         }
 
         fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
-            vec![$(&self.$input)?]
+            vec![$(&self.$input),+]
         }
 
         fn benefits_from_input_partitioning(&self) -> Vec<bool> {
@@ -61,8 +68,8 @@ macro_rules! operator_basics {
 
         fn with_new_children(self: Arc<Self>, children: Vec<Arc<dyn ExecutionPlan>>) -> Result<Arc<dyn ExecutionPlan>> {
             match children.as_slice() {
-                $([$input] => Ok(Arc::new(self.over(Arc::clone($input)))),)?
-                _ => Ok(self),
+                [$($input),+] => Ok(Arc::new(self.over($(Arc::clone($input)),+))),
+                _ => datafusion::common::internal_err!("{} has the wrong number of inputs", $name),
             }
         }
     };
@@ -88,7 +95,8 @@ fn report<T: Serialize>(
     work: impl Future<Output = Result<T>> + Send + 'static,
 ) -> SendableRecordBatchStream {
     let row = async move {
-        let json = serde_json::to_string(&work.await?).map_err(Error::internal)?;
+        let json = serde_json::to_string(&work.await.map_err(crate::error::in_our_terms)?)
+            .map_err(Error::internal)?;
         Ok(RecordBatch::try_new(report_schema(), vec![Arc::new(StringArray::from(vec![json]))])?)
     };
     Box::pin(RecordBatchStreamAdapter::new(report_schema(), futures::stream::once(row)))

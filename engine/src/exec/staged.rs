@@ -1,56 +1,42 @@
-//! A staged set as a table. Components with one URI are always in the same partition.
+//! A staged set as a table. In a set of components, each partition is a range of buckets, in order.
 
 use std::fmt;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::array::{AsArray, RecordBatch, StringArray};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
 use datafusion::common::{Result, Statistics};
+use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::{Expr, TableType};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
-    DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties, StatisticsArgs,
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
+    StatisticsArgs,
 };
+use futures::{TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
 
-use super::runs::BUCKETS;
-use super::staging::Rows;
 use super::{operator_basics, properties};
-
-/// A partition's hash table and values should stay in the processor's cache while it is merged.
-const PARTITION_ROWS: usize = 16 << 10;
-const PARTITION_BYTES: usize = 4 << 20;
+use crate::Error;
+use crate::staging::{BUCKETS, Rows, Shape, Share, SortKey};
 
 #[derive(Debug, Clone)]
 pub(crate) struct StagedTable {
-    rows: Arc<Rows>,
-    schema: SchemaRef,
-    partitions: usize,
-}
-
-impl StagedTable {
-    /// A set to merge, in many small partitions.
-    pub fn in_pieces(rows: Arc<Rows>, schema: SchemaRef, threads: usize) -> Self {
-        let partitions =
-            (rows.rows / PARTITION_ROWS).max(rows.bytes / PARTITION_BYTES).max(threads);
-        Self::new(rows, schema, partitions)
-    }
-
-    pub fn new(rows: Arc<Rows>, schema: SchemaRef, partitions: usize) -> Self {
-        Self { rows, schema, partitions: partitions.min(BUCKETS) }
-    }
-
-    pub fn rows(&self) -> usize {
-        self.rows.rows
-    }
+    pub rows: Arc<Rows>,
+    pub shape: Shape,
+    pub partitions: usize,
+    /// Whether the rows are in shared files, and other processes will read them.
+    pub shared: bool,
 }
 
 #[async_trait]
 impl TableProvider for StagedTable {
     fn schema(&self) -> SchemaRef {
-        Arc::clone(&self.schema)
+        Arc::clone(&self.shape.schema)
     }
 
     fn table_type(&self) -> TableType {
@@ -65,17 +51,77 @@ impl TableProvider for StagedTable {
         _: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let columns =
-            projection.cloned().unwrap_or_else(|| (0..self.schema.fields().len()).collect());
-        let properties = properties(Arc::new(self.schema.project(&columns)?), self.partitions);
-        Ok(Arc::new(StagedExec { table: self.clone(), columns, properties }))
+            projection.cloned().unwrap_or_else(|| (0..self.shape.schema.fields().len()).collect());
+        let partitions = self.partitions.clamp(1, BUCKETS);
+        // Ballista hands out the partitions of a memory scan, but not those of a leaf of ours. So the
+        // leaf is a list of shares, and the operator above it reads them.
+        let schema = Arc::new(Schema::new(vec![Field::new("share", DataType::Utf8, false)]));
+        let share = |index: usize| {
+            let share = if self.shared {
+                serde_json::to_string(&self.rows.share(&self.shape, index, partitions))
+            } else {
+                Ok(index.to_string())
+            };
+            Ok(vec![RecordBatch::try_new(
+                Arc::clone(&schema),
+                vec![Arc::new(StringArray::from(vec![share.map_err(Error::internal)?]))],
+            )?])
+        };
+        let shares = MemorySourceConfig::try_new_exec(
+            &(0..partitions).map(share).collect::<Result<Vec<_>>>()?,
+            Arc::clone(&schema),
+            None,
+        )?;
+        let scan = StagedScan {
+            key: self.shape.key,
+            columns,
+            rows: self.rows.count(),
+            bytes: self.rows.bytes(),
+        };
+        let local = (!self.shared).then(|| (Arc::clone(&self.rows), partitions));
+        Ok(Arc::new(StagedExec { local, ..StagedExec::new(scan, self.schema(), shares)? }))
     }
 }
 
-#[derive(Debug)]
-struct StagedExec {
-    table: StagedTable,
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct StagedScan {
+    key: Option<SortKey>,
     columns: Vec<usize>,
+    rows: usize,
+    bytes: usize,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct StagedExec {
+    pub scan: StagedScan,
+    /// Of all the set's columns.
+    pub set_schema: SchemaRef,
+    /// The rows and the number of shares, if they are in this process. A share is then its number.
+    local: Option<(Arc<Rows>, usize)>,
+    shares: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
+}
+
+impl StagedExec {
+    pub fn new(
+        scan: StagedScan,
+        set_schema: SchemaRef,
+        shares: Arc<dyn ExecutionPlan>,
+    ) -> Result<Self> {
+        let properties = properties(
+            Arc::new(set_schema.project(&scan.columns)?),
+            shares.output_partitioning().partition_count(),
+        );
+        Ok(Self { scan, set_schema, local: None, shares, properties })
+    }
+
+    fn over(&self, shares: Arc<dyn ExecutionPlan>) -> Self {
+        Self {
+            properties: properties(self.schema(), shares.output_partitioning().partition_count()),
+            shares,
+            ..self.clone()
+        }
+    }
 }
 
 impl DisplayAs for StagedExec {
@@ -83,21 +129,47 @@ impl DisplayAs for StagedExec {
         write!(
             f,
             "StagedExec: columns={}, partitions={}",
-            self.columns.len(),
-            self.table.partitions
+            self.scan.columns.len(),
+            self.properties.partitioning.partition_count()
         )
     }
 }
 
 impl ExecutionPlan for StagedExec {
-    operator_basics!("StagedExec");
+    operator_basics!("StagedExec", shares);
 
-    fn execute(&self, partition: usize, _: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
-        let columns = self.columns.clone();
-        let batches = Arc::clone(&self.table.rows)
-            .read(partition, self.table.partitions)
-            .map(move |batch| Ok(batch?.project(&columns)?));
-        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), futures::stream::iter(batches))))
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let (shape, columns, local) = (
+            Shape { schema: Arc::clone(&self.set_schema), key: self.scan.key },
+            self.scan.columns.clone(),
+            self.local.clone(),
+        );
+        let read = move |text: &str| -> Result<_> {
+            let share: Share = match &local {
+                Some((rows, count)) => {
+                    rows.share(&shape, text.parse().map_err(Error::internal)?, *count)
+                }
+                None => serde_json::from_str(text).map_err(Error::internal)?,
+            };
+            Ok(share.read_columns(&shape, columns.clone()))
+        };
+        let batches = self.shares.execute(partition, context)?.and_then(move |shares| {
+            let shares = shares
+                .column(0)
+                .as_string::<i32>()
+                .iter()
+                .flatten()
+                .map(&read)
+                .collect::<Result<Vec<_>>>();
+            std::future::ready(shares.map(|shares| stream::iter(shares.into_iter().flatten())))
+        });
+        Ok(datafusion::physical_plan::coop::make_cooperative(Box::pin(
+            RecordBatchStreamAdapter::new(self.schema(), batches.try_flatten()),
+        )))
     }
 
     /// Lets a query build its hash joins on the smaller side.
@@ -106,10 +178,11 @@ impl ExecutionPlan for StagedExec {
         _: &[Arc<Statistics>],
         arguments: &StatisticsArgs,
     ) -> Result<Arc<Statistics>> {
-        let share = if arguments.partition().is_some() { self.table.partitions } else { 1 };
+        let shares =
+            arguments.partition().map_or(1, |_| self.properties.partitioning.partition_count());
         let (rows, bytes) = (
-            Precision::Inexact(self.table.rows.rows / share),
-            Precision::Inexact(self.table.rows.bytes / share),
+            Precision::Inexact(self.scan.rows / shares),
+            Precision::Inexact(self.scan.bytes / shares),
         );
         Ok(Arc::new(
             Statistics::new_unknown(&self.schema()).with_num_rows(rows).with_total_byte_size(bytes),

@@ -4,51 +4,36 @@
 //! So a task that is repeated, or that outlives its build, cannot add rows to a graph.
 
 use std::fmt;
-use std::fs::File;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::parquet::arrow::ArrowWriter;
-use datafusion::parquet::basic::Compression;
-use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
-use datafusion::parquet::schema::types::ColumnPath;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
 };
-use futures::StreamExt;
+use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use table2graph_planner::Write;
-use table2graph_planner::names::{ENDS, URI};
 
 use super::{operator_basics, properties, report, report_schema};
-use crate::Error;
-use crate::storage::{Location, unique_id};
+use crate::parquet::{ParquetWriter, WrittenFile};
+use crate::storage::Location;
 
-const ROW_GROUP_ROWS: usize = 512 << 10;
-const ROW_GROUP_BYTES: usize = 32 << 20;
+/// Publishing on an object store copies each file, which S3 does in one request up to 5 GB.
+const FILE_BYTES: usize = 1 << 30;
 
 /// What one partition wrote.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Written {
-    /// None if it had no rows.
-    pub file: Option<WrittenFile>,
+    pub files: Vec<WrittenFile>,
     /// The true values in each of the input's further columns.
     pub tallies: Vec<u64>,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct WrittenFile {
-    pub location: Location,
-    pub rows: u64,
-    pub bytes: u64,
-}
-
 #[derive(Debug)]
-pub(super) struct WriteExec {
-    write: Write,
+pub(crate) struct WriteExec {
+    pub write: Write,
     input: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
 }
@@ -89,80 +74,36 @@ impl ExecutionPlan for WriteExec {
         );
         let (input, Write { schema, folder, .. }) = (Arc::clone(&self.input), self.write.clone());
         Ok(report(async move {
-            let stored = schema.fields().len();
-            let (mut writer, mut tallies) = (None, vec![0; input.schema().fields().len() - stored]);
+            let (stored, folder) = (schema.fields().len(), Location::from(folder));
+            let mut written = Written {
+                files: Vec::new(),
+                tallies: vec![0; input.schema().fields().len() - stored],
+            };
+            let mut open: Option<ParquetWriter> = None;
             for share in partition * inputs / writers..(partition + 1) * inputs / writers {
                 let mut batches = input.execute(share, Arc::clone(&context))?;
-                while let Some(batch) = batches.next().await.transpose()? {
+                while let Some(batch) = batches.try_next().await? {
                     let (columns, flags) = batch.columns().split_at(stored);
-                    tallies.iter_mut().zip(flags).for_each(|(tally, flags)| {
+                    written.tallies.iter_mut().zip(flags).for_each(|(tally, flags)| {
                         *tally += flags.as_boolean().true_count() as u64
                     });
-                    if writer.is_none() && batch.num_rows() > 0 {
-                        writer = Some(Writer::create(&Location::from(folder.clone()), &schema)?);
+                    if batch.num_rows() > 0 {
+                        let batch = RecordBatch::try_new(Arc::clone(&schema), columns.to_vec())?;
+                        let writer = open
+                            .take()
+                            .map_or_else(|| ParquetWriter::create(&folder, batch.schema()), Ok)?;
+                        open.insert(writer).write(&batch)?;
                     }
-                    if let Some(writer) = &mut writer {
-                        writer
-                            .write(&RecordBatch::try_new(Arc::clone(&schema), columns.to_vec())?)?;
-                    }
+                    written.files.extend(
+                        open.take_if(|writer| writer.bytes_written() > FILE_BYTES)
+                            .map(ParquetWriter::finish)
+                            .transpose()?,
+                    );
+                    tokio::task::yield_now().await;
                 }
-                tokio::task::yield_now().await;
             }
-            Ok(Written { file: writer.map(Writer::finish).transpose()?, tallies })
+            written.files.extend(open.map(ParquetWriter::finish).transpose()?);
+            Ok(written)
         }))
-    }
-}
-
-impl WrittenFile {
-    /// Writes a file with columns but no rows, which tells readers an empty label's schema.
-    pub fn empty(folder: &Location, schema: &SchemaRef) -> crate::Result<Self> {
-        Writer::create(folder, schema)?.finish()
-    }
-}
-
-struct Writer {
-    location: Location,
-    parquet: ArrowWriter<File>,
-}
-
-impl Writer {
-    fn create(folder: &Location, schema: &SchemaRef) -> crate::Result<Self> {
-        let mut settings = WriterProperties::builder()
-            .set_compression(Compression::SNAPPY)
-            .set_max_row_group_row_count(Some(ROW_GROUP_ROWS))
-            .set_statistics_enabled(EnabledStatistics::Chunk);
-        // URIs are random bytes in no order: nothing compresses them, and their range tells nothing.
-        for column in [URI, ENDS[0], ENDS[1]].map(ColumnPath::from) {
-            settings = settings
-                .set_column_dictionary_enabled(column.clone(), false)
-                .set_column_compression(column.clone(), Compression::UNCOMPRESSED)
-                .set_column_statistics_enabled(column, EnabledStatistics::None);
-        }
-        let location = folder.join(&format!("{}.parquet", unique_id()));
-        let parquet =
-            ArrowWriter::try_new(location.create()?, Arc::clone(schema), Some(settings.build()));
-        Ok(Self { parquet: parquet.map_err(Error::parquet("write", &location))?, location })
-    }
-
-    fn write(&mut self, batch: &RecordBatch) -> crate::Result<()> {
-        self.parquet.write(batch).map_err(Error::parquet("write", &self.location))?;
-        if self.parquet.memory_size() > ROW_GROUP_BYTES {
-            self.parquet.flush().map_err(Error::parquet("write", &self.location))?;
-        }
-        Ok(())
-    }
-
-    fn finish(mut self) -> crate::Result<WrittenFile> {
-        let rows = self
-            .parquet
-            .finish()
-            .map_err(Error::parquet("write", &self.location))?
-            .file_metadata()
-            .num_rows() as u64;
-        Ok(WrittenFile {
-            rows,
-            bytes: self.parquet.bytes_written() as u64,
-            location: self.location,
-        })
     }
 }

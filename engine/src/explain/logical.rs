@@ -145,7 +145,8 @@ impl View<'_> {
                 (rows_in(&merged.files), merged.files.iter().map(|file| file.bytes).sum::<u64>());
             let kind = if label.kind == LabelKind::Node { "nodes" } else { "edges" };
             details.push(format!(
-                "▸ {elements} {kind}, {bytes} bytes, merged and written in {}",
+                "▸ {elements} {kind}, {} bytes staged, {bytes} written, {}",
+                merged.staged_bytes,
                 time(merged.time)
             ));
         }

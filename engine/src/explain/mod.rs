@@ -11,14 +11,15 @@ pub(crate) use sql_text::sql_text;
 
 use crate::build::{Prepared, Run};
 use crate::runtime::Meter;
-use crate::storage::Location;
+use crate::storage::{Location, ScratchFolder};
 use crate::{Error, Result};
 
 /// What [`Build::explain`](crate::Build::explain) shows. The default is the logical plans, as text.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Explain {
-    /// Shows the operators that run instead of the logical plans.
+    /// Shows the operators that run instead of the logical plans. A cluster's are always shown,
+    /// by stage.
     pub physical: bool,
     /// Runs the build, keeping no graph, and adds rows and times.
     pub analyze: bool,
@@ -45,18 +46,19 @@ pub(crate) async fn explain(
     });
     let chosen = chosen.transpose()?;
 
-    let scratch = options
-        .analyze
-        .then(|| tempfile::Builder::new().prefix("table2graph-").tempdir())
-        .transpose();
-    let scratch = scratch.map_err(Error::io("make", "a temporary folder"))?;
+    let parent = &prepared.resources.spill.0;
+    let scratch = options.analyze.then(|| ScratchFolder::new(parent)).transpose()?;
     let run = Run::new(
         prepared,
-        Location::new(scratch.as_ref().map_or(".".as_ref(), |folder| folder.path()))?,
+        Location::new(scratch.as_ref().map_or(parent, |folder| &folder.path))?,
         meter,
     );
     let outcome = if options.analyze { Some(run.all().await?) } else { None };
     let view = logical::View { prepared, chosen, outcome: outcome.as_ref() };
-    let trees = if options.physical { physical::trees(&view, &run).await? } else { view.trees()? };
+    let trees = if options.physical || prepared.cluster.is_some() {
+        physical::trees(&view, &run).await?
+    } else {
+        view.trees()?
+    };
     Ok(if options.dot { tree::dot(&trees) } else { tree::text(&trees) })
 }

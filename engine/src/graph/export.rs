@@ -8,6 +8,7 @@ use datafusion::arrow::array::{Array, RecordBatch};
 use table2graph_planner::names::{ENDS, LABELS, URI};
 
 use crate::output::{ValueWriter, json_string, json_writer};
+use crate::storage::Location;
 use crate::{Error, Graph, Result};
 
 /// A format that a graph can be exported to.
@@ -21,23 +22,29 @@ pub enum ExportFormat {
 impl Graph {
     /// Exports to a file, which appears whole or not at all and replaces any file of that name.
     pub fn export(&self, format: ExportFormat, out: impl AsRef<Path>) -> Result<()> {
-        let out = out.as_ref();
+        let (out, target) = (out.as_ref(), Location::new(out.as_ref())?.writable()?);
         let failed = || Error::io("write", out.display());
-        let real = out.canonicalize().unwrap_or_else(|_| out.to_owned());
-        let own = self
+        let real_name = |place: Location| {
+            place
+                .path()
+                .and_then(|path| path.canonicalize().ok())
+                .unwrap_or_else(|| place.as_str().into())
+        };
+        let real = real_name(target.clone());
+        let mut own = self
             .manifest
             .files()
             .map(|file| file.path.as_str())
             .chain([super::manifest::FILE_NAME]);
-        if real.is_dir()
-            || own
-                .filter_map(|path| self.folder.join(path).path().canonicalize().ok())
-                .any(|path| path == real)
-        {
+        if real.is_dir() || own.any(|path| real_name(self.folder.join(path)) == real) {
             return Err(Error::Usage(format!(
                 "{} is a folder or one of the graph's own files\n  help: name a new file",
                 out.display()
             )));
+        } else if target.path().is_none() {
+            let mut object = target.create()?;
+            self.export_to(format, &mut object)?;
+            return object.finish().map_err(failed());
         } else if out.exists() && !out.is_file() {
             // A pipe or a device cannot be replaced.
             return self

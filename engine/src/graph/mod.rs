@@ -6,7 +6,6 @@ mod publish;
 mod sql;
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::path::Path;
 
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -18,7 +17,7 @@ use manifest::{FileEntry, LabelEntry, Manifest, Report};
 pub(crate) use publish::{Draft, StagedFile, StagedGraph};
 pub use sql::Query;
 
-use crate::storage::Location;
+use crate::storage::{Input, Location};
 use crate::{Error, Result};
 
 /// A published graph.
@@ -47,7 +46,7 @@ pub struct Stats {
 }
 
 impl Graph {
-    /// Opens the graph in a folder. Only its manifest is read.
+    /// Opens the graph in a folder, or at an object store's URL. Only its manifest is read.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = Location::new(folder.as_ref())?;
         let missing = || {
@@ -76,7 +75,7 @@ impl Graph {
     }
 
     /// Opens one of its files, which must be as the manifest says.
-    fn parquet(&self, entry: &FileEntry) -> Result<ParquetRecordBatchReaderBuilder<File>> {
+    fn parquet(&self, entry: &FileEntry) -> Result<ParquetRecordBatchReaderBuilder<Input>> {
         let location = self.folder.join(&entry.path);
         let file = location.open()?;
         if file.len() != entry.bytes {

@@ -1,6 +1,7 @@
 //! SQL over a graph, in which each label is a table and so is `rejects`.
 
 use std::io::Write;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
@@ -8,29 +9,53 @@ use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
 use datafusion::datasource::{ViewTable, provider_as_source};
 use datafusion::execution::SendableRecordBatchStream;
-use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, lit};
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, TableSource, lit};
 use datafusion::physical_plan::execute_stream;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::TryStreamExt;
+use futures::future::OptionFuture;
 use table2graph_planner::names::{self, END_LABELS, REJECTS, column};
 use table2graph_planner::{SqlError, plan_query, reject_schema, tables_read};
 
 use super::manifest::{FileEntry, LabelEntry};
 use crate::build::table_scan;
+use crate::cluster::Cluster;
 use crate::exec::{Resources, Sessions, parquet_table};
 use crate::output::{RowFormat, RowWriter};
-use crate::{Error, Graph, Result, runtime};
+use crate::runtime::{self, Watcher};
+use crate::{Error, Graph, Progress, Result};
 
 /// A read-only query over a graph, ready to run.
 #[must_use]
 pub struct Query<'a> {
     graph: &'a Graph,
     text: &'a str,
+    cluster: Option<String>,
+    watcher: Option<Watcher<'a>>,
 }
 
 impl Graph {
     /// A `SELECT` over the graph. Each label is a table, and so is `rejects`.
     pub fn sql<'a>(&'a self, query: &'a str) -> Query<'a> {
-        Query { graph: self, text: query }
+        Query { graph: self, text: query, cluster: None, watcher: None }
+    }
+
+    /// Every table. Only those that the query reads are opened; the rest are there to be suggested.
+    fn tables(&self, query: &str) -> Result<Vec<(String, Arc<dyn TableSource>)>> {
+        let wanted = tables_read(query).map_err(refusal)?;
+        let all = || self.manifest.labels().map(|entry| entry.label.as_str()).chain([REJECTS]);
+        let wanted: Vec<usize> =
+            wanted.iter().filter_map(|name| names::find(all(), name).ok()).collect();
+        let entries = self.manifest.labels().map(Some).chain([None]);
+        let table = |(index, (name, entry)): (usize, (&str, Option<&LabelEntry>))| {
+            let table = match entry {
+                _ if !wanted.contains(&index) => self.table([], reject_schema())?,
+                Some(entry) => self.label_table(entry)?,
+                None => self.table(&self.manifest.rejects, reject_schema())?,
+            };
+            Ok((name.to_owned(), provider_as_source(table)))
+        };
+        all().zip(entries).enumerate().map(table).collect()
     }
 
     fn table<'a>(
@@ -71,7 +96,19 @@ impl Graph {
     }
 }
 
-impl Query<'_> {
+impl<'a> Query<'a> {
+    /// Runs it on the cluster whose scheduler is at `df://HOST:PORT`.
+    pub fn cluster(mut self, scheduler: impl Into<String>) -> Self {
+        self.cluster = Some(scheduler.into());
+        self
+    }
+
+    /// As [`Build::on_progress`](crate::Build::on_progress). Only a cluster reports a fraction.
+    pub fn on_progress(mut self, watcher: &'a dyn Fn(&Progress) -> ControlFlow<()>) -> Self {
+        self.watcher = Some(watcher);
+        self
+    }
+
     /// The result's schema and all its rows.
     pub fn collect(&self) -> Result<(SchemaRef, Vec<RecordBatch>)> {
         self.run(async |rows| Ok((rows.schema(), rows.try_collect().await?)))
@@ -92,31 +129,26 @@ impl Query<'_> {
         &self,
         consume: impl AsyncFnOnce(SendableRecordBatchStream) -> Result<T> + Send,
     ) -> Result<T> {
-        let resources = Resources::default();
-        runtime::run(resources.threads, None, async move |_| {
-            let session = Sessions::new(&resources)?.queries;
-            let plan = plan_query(self.text, &self.tables()?, &session).map_err(refusal)?;
-            let plan = session.create_physical_plan(&plan).await?;
-            consume(execute_stream(plan, session.task_ctx())?).await
-        })
-    }
-
-    /// Every table. Only those that the query reads are opened; the rest are there to be suggested.
-    fn tables(&self) -> Result<Vec<(String, Arc<dyn datafusion::logical_expr::TableSource>)>> {
-        let (graph, wanted) = (self.graph, tables_read(self.text).map_err(refusal)?);
-        let all = || graph.manifest.labels().map(|entry| entry.label.as_str()).chain([REJECTS]);
-        let wanted: Vec<usize> =
-            wanted.iter().filter_map(|name| names::find(all(), name).ok()).collect();
-        let entries = graph.manifest.labels().map(Some).chain([None]);
-        let table = |(index, (name, entry)): (usize, (&str, Option<&LabelEntry>))| {
-            let table = match entry {
-                _ if !wanted.contains(&index) => graph.table([], reject_schema())?,
-                Some(entry) => graph.label_table(entry)?,
-                None => graph.table(&graph.manifest.rejects, reject_schema())?,
+        let (resources, Self { graph, text, cluster, watcher }) = (Resources::default(), self);
+        runtime::run(resources.threads, *watcher, async move |meter| {
+            let tables = graph.tables(text)?;
+            let cluster =
+                OptionFuture::from(cluster.as_deref().map(Cluster::connect)).await.transpose()?;
+            let sessions = cluster.as_ref().map_or_else(
+                || Sessions::local(&resources),
+                |cluster| Sessions::new(&resources, cluster.config()),
+            )?;
+            let plan = plan_query(text, &tables, &sessions.queries).map_err(refusal)?;
+            let plan = sessions.queries.create_physical_plan(&plan).await?;
+            let Some(cluster) = cluster else {
+                return consume(execute_stream(plan, sessions.queries.task_ctx())?).await;
             };
-            Ok((name.to_owned(), provider_as_source(table)))
-        };
-        all().zip(entries).enumerate().map(table).collect()
+            meter.begin("querying");
+            let (schema, rows) =
+                (plan.schema(), cluster.run(plan, &|share| meter.advance(share)).await?);
+            meter.begin("");
+            consume(Box::pin(RecordBatchStreamAdapter::new(schema, rows.map_err(Into::into)))).await
+        })
     }
 }
 

@@ -8,109 +8,69 @@ use table2graph_mappings::{Format, Source, did_you_mean, listing};
 
 use super::Fault;
 use crate::Error;
-use crate::storage::Location;
+use crate::storage::{Location, Object, split_url};
+
+const GLOB_SIGNS: [char; 3] = ['*', '?', '['];
+const MATCHING: MatchOptions = MatchOptions {
+    case_sensitive: true,
+    require_literal_separator: true,
+    require_literal_leading_dot: true,
+};
 
 pub(super) struct Listing {
     /// Never empty, and all Parquet or all text.
-    pub files: Vec<Listed>,
+    pub files: Vec<(Found, Format)>,
     pub warnings: Vec<String>,
 }
 
-pub(super) struct Listed {
+pub(super) struct Found {
     pub location: Location,
+    /// As the mapping or the caller would write it.
     pub name: String,
     pub bytes: u64,
-    pub format: Format,
+}
+
+/// The files at a path, and whether it is a folder.
+type Search = Result<(Vec<Found>, bool), Fault>;
+
+fn mistake(source: &Source, message: String, help: impl Into<String>) -> Fault {
+    Fault::Mapping(source.span().mistake(message, help))
 }
 
 pub(super) fn list(source: &Source, folder: &Path, path: &Path) -> Result<Listing, Fault> {
-    let mistake =
-        |message: String, help: String| Fault::Mapping(source.span().mistake(message, help));
-    let (full, shown) = (folder.join(path), path.display());
-    let is_folder = full.is_dir();
-    let mut found = Vec::new();
-    if full.exists() {
-        walk(&full, &mut found).map_err(Error::io("list", full.display()))?;
-    } else if path.to_string_lossy().contains(['*', '?', '[']) {
-        let pattern = Path::new(&Pattern::escape(&folder.to_string_lossy())).join(path);
-        let options = MatchOptions { require_literal_leading_dot: true, ..MatchOptions::new() };
-        let matches = glob::glob_with(&pattern.to_string_lossy(), options).map_err(|error| {
-            mistake(
-                format!("`{shown}` is not a valid glob: {}", error.msg),
-                "use `*`, `?`, `[a-z]` and `**/`".into(),
-            )
-        })?;
-        for matched in matches {
-            matched
-                .map_err(io::Error::from)
-                .and_then(|matched| walk(&matched, &mut found))
-                .map_err(Error::io("list", &shown))?;
-        }
-    } else {
-        let siblings = full
-            .parent()
-            .and_then(|parent| Path::new(".").join(parent).read_dir().ok())
-            .into_iter()
-            .flatten();
-        let mut siblings: Vec<_> = siblings
-            .flatten()
-            .map(|entry| entry.file_name().to_string_lossy().into_owned())
-            .collect();
-        siblings.sort();
-        let wanted = full.file_name().unwrap_or_default().to_string_lossy();
-        let help = did_you_mean(
-            &wanted,
-            siblings,
-            "correct the path, or give --source NAME=PATH; beside it are",
-        );
-        return Err(mistake(format!("there is no file {}", full.display()), help));
-    }
-    found.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
-    found.dedup();
+    let (mut found, is_folder) = match split_url(&path.to_string_lossy()) {
+        Some(_) => in_store(source, Location::new(path)?)?,
+        None => on_disk(source, folder, path)?,
+    };
+    found.sort_by(|a, b| a.name.cmp(&b.name));
+    found.dedup_by(|a, b| a.name == b.name);
 
     let (mut files, mut skipped) = (Vec::new(), Vec::new());
+    let by_options = (source.text.delimiter.is_some() && !is_folder).then_some(Format::Csv);
     for file in found {
-        let name = file
-            .strip_prefix(folder)
-            .ok()
-            .filter(|_| path.is_relative())
-            .unwrap_or(&file)
-            .display()
-            .to_string();
-        let metadata = file.metadata().map_err(Error::io("read", &name))?;
-        let by_options = (source.text.delimiter.is_some() && !is_folder).then_some(Format::Csv);
-        match source.format.or_else(|| format_of(&name)).or(by_options) {
-            _ if !metadata.is_file() => {
-                return Err(mistake(
-                    format!("{name} is a pipe or a device"),
-                    "save it to a file, which can be read in parallel".into(),
-                ));
-            }
-            Some(format) => files.push(Listed {
-                location: Location::new(&file)?,
-                name,
-                bytes: metadata.len(),
-                format,
-            }),
-            None if is_folder => skipped.push(name),
+        match source.format.or_else(|| format_of(&file.name)).or(by_options) {
+            Some(format) => files.push((file, format)),
+            None if is_folder => skipped.push(file.name),
             None => {
                 let help = "add format=\"csv\", format=\"tsv\" or format=\"parquet\"";
                 return Err(mistake(
-                    format!("the name of {name} does not tell its format"),
-                    help.into(),
+                    source,
+                    format!("the name of {} does not tell its format", file.name),
+                    help,
                 ));
             }
         }
     }
-    let is_parquet = |file: &Listed| file.format == Format::Parquet;
+    let (is_parquet, shown) = (|file: &(Found, Format)| file.1 == Format::Parquet, path.display());
     if files.is_empty() {
         let help =
             "check the path; give `format` for files that do not end in .csv, .tsv or .parquet";
-        return Err(mistake(format!("no data file matches {}", full.display()), help.into()));
+        return Err(mistake(source, format!("no data file matches {shown}"), help));
     } else if files.iter().any(is_parquet) && !files.iter().all(is_parquet) {
         return Err(mistake(
+            source,
             format!("{shown} holds both Parquet and text files"),
-            "choose one kind with a glob, such as *.csv".into(),
+            "choose one kind with a glob, such as *.csv",
         ));
     }
     let skipped = (!skipped.is_empty()).then(|| {
@@ -132,7 +92,74 @@ fn format_of(name: &str) -> Option<Format> {
     }
 }
 
-/// Adds a file, or the files under a folder but for hidden ones and markers such as `_SUCCESS`.
+/// Whether a name in a folder is hidden, or a marker such as `_SUCCESS`.
+fn is_passed_over(name: &str) -> bool {
+    name.starts_with('.') || name.starts_with('_') && format_of(name).is_none()
+}
+
+fn bad_glob(source: &Source, error: glob::PatternError) -> Fault {
+    mistake(
+        source,
+        format!("the path is not a valid glob: {}", error.msg),
+        "use `*`, `?`, `[a-z]` and `**/`",
+    )
+}
+
+fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
+    let (full, mut paths) = (folder.join(path), Vec::new());
+    if full.exists() {
+        walk(&full, &mut paths).map_err(Error::io("list", full.display()))?;
+    } else if path.to_string_lossy().contains(GLOB_SIGNS) {
+        let pattern = Path::new(&Pattern::escape(&folder.to_string_lossy())).join(path);
+        for matched in glob::glob_with(&pattern.to_string_lossy(), MATCHING)
+            .map_err(|error| bad_glob(source, error))?
+        {
+            matched
+                .map_err(io::Error::from)
+                .and_then(|matched| walk(&matched, &mut paths))
+                .map_err(Error::io("list", path.display()))?;
+        }
+    } else {
+        let siblings = full
+            .parent()
+            .and_then(|parent| Path::new(".").join(parent).read_dir().ok())
+            .into_iter()
+            .flatten();
+        let mut siblings: Vec<_> = siblings
+            .flatten()
+            .map(|entry| entry.file_name().to_string_lossy().into_owned())
+            .collect();
+        siblings.sort();
+        let wanted = full.file_name().unwrap_or_default().to_string_lossy();
+        let help = did_you_mean(
+            &wanted,
+            siblings,
+            "correct the path, or give --source NAME=PATH; beside it are",
+        );
+        return Err(mistake(source, format!("there is no file {}", full.display()), help));
+    }
+    let found = |file: PathBuf| {
+        let name = file
+            .strip_prefix(folder)
+            .ok()
+            .filter(|_| path.is_relative())
+            .unwrap_or(&file)
+            .display()
+            .to_string();
+        match file.metadata().map_err(Error::io("read", &name))? {
+            metadata if metadata.is_file() => {
+                Ok(Found { location: Location::new(&file)?, name, bytes: metadata.len() })
+            }
+            _ => Err(mistake(
+                source,
+                format!("{name} is a pipe or a device"),
+                "save it to a file, which can be read in parallel",
+            )),
+        }
+    };
+    Ok((paths.into_iter().map(found).collect::<Result<_, _>>()?, full.is_dir()))
+}
+
 fn walk(path: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
     if !path.metadata()?.is_dir() {
         found.push(path.to_owned());
@@ -140,10 +167,54 @@ fn walk(path: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
     }
     for entry in path.read_dir()? {
         let entry = entry?;
-        let name = entry.file_name().to_string_lossy().into_owned();
-        if !(name.starts_with('.') || name.starts_with('_') && format_of(&name).is_none()) {
+        if !is_passed_over(&entry.file_name().to_string_lossy()) {
             walk(&entry.path(), found)?;
         }
     }
     Ok(())
+}
+
+fn in_store(source: &Source, url: Location) -> Search {
+    let found = |location: Location, bytes| Found { name: location.to_string(), location, bytes };
+    let (text, on_the_web) = (url.as_str(), url.as_str().starts_with("http"));
+    let glob_start =
+        text.find(GLOB_SIGNS).filter(|_| !on_the_web).and_then(|sign| text[..sign].rfind('/'));
+    if glob_start.is_none() && text.matches('/').count() > 2 {
+        match Object::at(&url).and_then(|object| object.head()) {
+            Ok(object) => return Ok((vec![found(url, object.size)], false)),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            Err(error) => return Err(Error::io("read", &url)(error).into()),
+        }
+    }
+    if on_the_web {
+        return Err(mistake(
+            source,
+            format!("there is no file {url}"),
+            "check the address; it must be of one file",
+        ));
+    }
+    let (prefix, pattern) =
+        glob_start.map_or((text, None), |at| (&text[..at], Some(Pattern::new(&text[at + 1..]))));
+    let (prefix, pattern) = (
+        Location::from(prefix.to_owned()),
+        pattern.transpose().map_err(|error| bad_glob(source, error))?,
+    );
+    // As on a disk, a glob may match a folder, which then counts with what is in it.
+    let chosen = |key: &str| {
+        let ends = key.match_indices('/').map(|(at, _)| at).chain([key.len()]);
+        let matched = pattern.as_ref().map_or(Some(0), |pattern| {
+            ends.into_iter().find(|&end| pattern.matches_with(&key[..end], MATCHING))
+        });
+        matched.is_some_and(|end| !key[end..].split('/').any(is_passed_over))
+    };
+    let objects =
+        Object::at(&prefix).and_then(|prefix| prefix.list()).map_err(Error::io("list", &prefix))?;
+    Ok((
+        objects
+            .into_iter()
+            .filter(|(key, _)| chosen(key))
+            .map(|(key, bytes)| found(prefix.join(&key), bytes))
+            .collect(),
+        pattern.is_none(),
+    ))
 }

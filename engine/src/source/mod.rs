@@ -70,15 +70,15 @@ pub(crate) fn inspect(source: &Source, folder: &Path, path: &Path) -> Result<Sou
         |message: String, help: &str| Fault::Mapping(source.span().mistake(message, help));
     let listed = listing::list(source, folder, path)?;
     if let Some(option) =
-        source.text_option.as_ref().filter(|_| listed.files[0].format == Format::Parquet)
+        source.text_option.as_ref().filter(|_| listed.files[0].1 == Format::Parquet)
     {
         return Err(Fault::Mapping(
             option.span().mistake(format!("`{option}` does not apply to Parquet"), "remove it"),
         ));
     }
-    let untyped = listed.files[0].format != Format::Parquet;
+    let untyped = listed.files[0].1 != Format::Parquet;
     let (mut fields, mut files): (Vec<Field>, Vec<Arc<SourceFile>>) = Default::default();
-    for listing::Listed { location, name, bytes, format } in listed.files {
+    for (listing::Found { location, name, bytes }, format) in listed.files {
         let found = match format {
             Format::Parquet => Some(parquet::inspect(&location, &name)?),
             _ => delimited::inspect(&location, &name, format, &source.text)?,

@@ -43,26 +43,28 @@ pub(super) fn inspect(location: &Location, name: &str) -> Result<Inspected> {
     ))
 }
 
+/// The file's metadata, set to read text straight into its plain layout.
+///
 /// INT96 times would be read as nanoseconds, which wrap around outside the years 1677 to 2262.
 /// Unless the writer recorded its unit, they are read as the microseconds that Spark writes.
 fn metadata(file: &impl ChunkReader) -> Result<ArrowReaderMetadata, ParquetError> {
     let found = ArrowReaderMetadata::load(file, ArrowReaderOptions::new())?;
-    let columns = found.parquet_schema().root_schema().get_fields();
-    let is_int96 = |index: usize| {
-        columns[index].is_primitive() && columns[index].get_physical_type() == PhysicalType::INT96
-    };
     let mut notes = found.metadata().file_metadata().key_value_metadata().into_iter().flatten();
-    if !(0..columns.len()).any(is_int96) || notes.any(|note| note.key == ARROW_SCHEMA_META_KEY) {
-        return Ok(found);
-    }
+    let unit_is_recorded = notes.any(|note| note.key == ARROW_SCHEMA_META_KEY);
     let fields =
-        found.schema().fields().iter().enumerate().map(|(index, field)| match is_int96(index) {
-            true => field
-                .as_ref()
-                .clone()
-                .with_data_type(DataType::Timestamp(TimeUnit::Microsecond, None)),
-            false => field.as_ref().clone(),
-        });
+        found.schema().fields().iter().zip(found.parquet_schema().root_schema().get_fields()).map(
+            |(field, column)| {
+                let is_int96 =
+                    column.is_primitive() && column.get_physical_type() == PhysicalType::INT96;
+                field.as_ref().clone().with_data_type(match field.data_type() {
+                    _ if is_int96 && !unit_is_recorded => {
+                        DataType::Timestamp(TimeUnit::Microsecond, None)
+                    }
+                    text if plain(text) == DataType::Utf8 && !text.is_decimal() => DataType::Utf8,
+                    other => other.clone(),
+                })
+            },
+        );
     let options =
         ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields.collect::<Vec<_>>())));
     ArrowReaderMetadata::try_new(Arc::clone(found.metadata()), options)
@@ -105,6 +107,13 @@ pub(super) fn read(
     let batch_rows =
         (BATCH_BYTES / groups.iter().map(row_bytes).max().unwrap_or(0).max(1)).clamp(1, BATCH_ROWS);
     let mask = ProjectionMask::roots(metadata.parquet_schema(), used);
+    let leaves: Vec<usize> = (0..metadata.parquet_schema().num_columns())
+        .filter(|&leaf| mask.leaf_included(leaf))
+        .collect();
+    let chunks = groups.iter().flat_map(|&group| leaves.iter().map(move |&leaf| (group, leaf)));
+    let chunks =
+        chunks.map(|(group, leaf)| metadata.metadata().row_group(group).column(leaf).byte_range());
+    file.expect(chunks.map(|(start, length)| start..start.saturating_add(length)), leaves.len());
     let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
     let reader = builder
         .with_row_groups(groups)

@@ -34,11 +34,13 @@ use crate::exec::project;
 
 const PARTITIONS_PER_THREAD: u64 = 4;
 const PARTITION_BYTES: Range<u64> = 64..128 << 20;
+/// On a cluster each partition makes a staged file, and each merge reads a part of every one.
+const MAX_PARTITIONS: u64 = 1024;
 
 /// A part of one file.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Split {
-    pub file: Arc<SourceFile>,
+pub(crate) struct Split<File = Arc<SourceFile>> {
+    pub file: File,
     /// In text, the bytes in which its records start. In Parquet, its row groups.
     pub range: Range<u64>,
     /// Its rows' `$row` is this plus their line in the split, from 0. A split has no more lines
@@ -46,6 +48,12 @@ pub(crate) struct Split {
     pub row: i64,
     /// The `row_id()` of its first row. For text it is known only after counting.
     pub first_row_id: i64,
+}
+
+impl<File> Split<File> {
+    pub fn with_file<Other>(self, file: Other) -> Split<Other> {
+        Split { file, range: self.range, row: self.row, first_row_id: self.first_row_id }
+    }
 }
 
 /// The table that one scan reads.
@@ -67,7 +75,8 @@ impl SourceFiles {
         let total: u64 = self.files.iter().map(|file| sizes(file)).sum();
         let target = total
             .div_ceil(threads as u64 * PARTITIONS_PER_THREAD)
-            .clamp(PARTITION_BYTES.start, PARTITION_BYTES.end);
+            .clamp(PARTITION_BYTES.start, PARTITION_BYTES.end)
+            .max(total / MAX_PARTITIONS);
 
         let (mut partitions, mut room, mut row) = (vec![Vec::new()], target, 0);
         for file in &self.files {
@@ -155,6 +164,21 @@ impl FileScan {
             schema: Arc::new(Schema::new(kept.cloned().collect::<Vec<_>>())),
             partitions: self.partitions.clone(),
         }
+    }
+
+    /// What a plan scans, if it is made by [`Self::exec`]. Ballista may have left it only some partitions.
+    pub fn of(plan: &dyn ExecutionPlan) -> Option<Self> {
+        let (config, source) =
+            plan.downcast_ref::<DataSourceExec>()?.downcast_to_file_source::<SplitSource>()?;
+        let splits = |group: &FileGroup| {
+            group.iter().map(|file| file.extension::<Split>().cloned()).collect()
+        };
+        let partitions = config.file_groups.iter().map(splits).collect::<Option<_>>()?;
+        Some(Self {
+            columns: source.columns.clone(),
+            schema: Arc::clone(source.schema.table_schema()),
+            partitions,
+        })
     }
 
     pub fn exec(&self) -> Arc<dyn ExecutionPlan> {

@@ -64,7 +64,7 @@ impl Cells {
 }
 
 /// NaNs differ in sign and payload by how they arose, which is no disagreement.
-fn one_nan(values: &ArrayRef) -> ArrayRef {
+pub(super) fn one_nan(values: &ArrayRef) -> ArrayRef {
     match values.data_type() {
         DataType::Float64 => Arc::new(
             values

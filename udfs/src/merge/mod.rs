@@ -15,6 +15,7 @@ mod tests;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, StructArray};
+use datafusion::arrow::buffer::BooleanBuffer;
 use datafusion::arrow::compute::nullif;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields, Int64Type, UInt32Type};
 use datafusion::common::{Result, plan_datafusion_err};
@@ -92,6 +93,25 @@ impl Merge {
     /// A call to it.
     pub fn call(self, arguments: impl IntoIterator<Item = Expr>) -> Expr {
         self.udaf().call(arguments.into_iter().collect())
+    }
+
+    /// The merge aggregate of a name.
+    pub fn named(name: &str) -> Option<Merge> {
+        Merge::ALL.into_iter().find(|merge| merge.name() == name)
+    }
+
+    /// Whether a value that is alone in its group is that group's result, as it is.
+    pub fn keeps_lone_values(self) -> bool {
+        matches!(self, Merge::Key | Merge::First | Merge::Last | Merge::Min | Merge::Max)
+    }
+
+    /// The results for groups of one value each, where [`Self::keeps_lone_values`].
+    pub fn of_lone_values(self, values: &ArrayRef) -> Result<ArrayRef> {
+        let (rows, values) = (values.len(), cells::one_nan(values));
+        match self {
+            Merge::First | Merge::Last => flagged(values, BooleanBuffer::new_unset(rows).into()),
+            _ => Ok(values),
+        }
     }
 
     fn accumulator(self, types: &[DataType]) -> Result<Box<dyn GroupsAccumulator>> {

@@ -1,0 +1,93 @@
+//! Puts our merge and look-up in the place of DataFusion's aggregate and join, in a build's plans.
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::{Result, internal_datafusion_err};
+use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use datafusion::physical_plan::joins::HashJoinExec;
+use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::{
+    ExecutionPlan, ExecutionPlanProperties, Partitioning, PhysicalExpr,
+};
+use table2graph_planner::names::ENDS;
+
+use super::lookup::{Lookup, LookupExec, Meeting};
+use super::merge::{Arrival, MergeExec, Merger};
+
+/// How one set's plans run. It follows from sizes that are known only once the set is staged.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Tactics {
+    /// For each end: how its nodes are met, and how many they are.
+    pub ends: [(Meeting, usize); 2],
+    /// How the components leave the staging.
+    pub arrival: Arrival,
+}
+
+pub(crate) fn lower(
+    plan: Arc<dyn ExecutionPlan>,
+    tactics: Tactics,
+) -> Result<Arc<dyn ExecutionPlan>> {
+    let mut meetings = Vec::new();
+    plan.transform_up(|node| {
+        if let Some(join) = node.downcast_ref::<HashJoinExec>() {
+            let (node_uri, end_uri) = &join.on()[0];
+            let end = end_uri
+                .downcast_ref::<Column>()
+                .ok_or_else(|| internal_datafusion_err!("{end_uri} is not a column"))?;
+            let (meeting, nodes) = tactics.ends[usize::from(end.name() == ENDS[1])];
+            let (left, right) = (Arc::clone(join.left()), Arc::clone(join.right()));
+            let partitions = right.output_partitioning().partition_count();
+            let (left, right) = match meeting {
+                Meeting::Shuffle => {
+                    (shuffled(left, node_uri, partitions)?, shuffled(right, end_uri, partitions)?)
+                }
+                _ => (Arc::new(CoalescePartitionsExec::new(left)) as _, right),
+            };
+            meetings.push(meeting);
+            return Ok(Transformed::yes(Arc::new(LookupExec::new(
+                Lookup { meeting, end: end.index(), nodes },
+                node.schema(),
+                left,
+                right,
+            ))));
+        }
+        let last = node
+            .downcast_ref::<AggregateExec>()
+            .filter(|last| last.mode() != &AggregateMode::Partial);
+        let Some(partial) = last.and_then(|last| last.input().downcast_ref::<AggregateExec>())
+        else {
+            return Ok(Transformed::no(node));
+        };
+        let mut input = Arc::clone(partial.input());
+        if meetings.contains(&Meeting::Shuffle) {
+            input = shuffled(
+                Arc::clone(&input),
+                &partial.group_expr().expr()[0].0,
+                input.output_partitioning().partition_count(),
+            )?;
+        }
+        let reordered = tactics.arrival == Arrival::Sorted
+            && meetings.iter().any(|meeting| *meeting != Meeting::Table);
+        let arrival = if reordered { Arrival::Unsorted } else { tactics.arrival };
+        Ok(Transformed::yes(Arc::new(MergeExec::new(
+            Merger::of(partial, arrival)?,
+            node.schema(),
+            input,
+        )?)))
+    })
+    .data()
+}
+
+fn shuffled(
+    input: Arc<dyn ExecutionPlan>,
+    by: &Arc<dyn PhysicalExpr>,
+    partitions: usize,
+) -> Result<Arc<dyn ExecutionPlan>> {
+    Ok(Arc::new(RepartitionExec::try_new(
+        input,
+        Partitioning::Hash(vec![Arc::clone(by)], partitions),
+    )?))
+}

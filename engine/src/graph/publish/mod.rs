@@ -1,0 +1,170 @@
+//! Turns written files into a graph, all at once.
+//!
+//! A build writes into a hidden folder inside the graph's. Publishing puts the files in place under
+//! names that no other build has, and then replaces the manifest, which is the one step that changes
+//! what readers see. Whatever else a build leaves, however it ends, is recognised by its name and
+//! removed by the next.
+
+mod folder;
+mod prefix;
+
+use std::collections::{HashMap, HashSet};
+
+use super::manifest::{FileEntry, Manifest};
+use crate::parquet::WrittenFile;
+use crate::storage::{Location, is_unique_id, unique_id};
+use crate::{Error, Graph, Result};
+
+const DRAFT_PREFIX: &str = ".building-";
+const FOLDERS: [&str; 3] = ["nodes", "edges", "rejects"];
+const MAX_FOLDER_BYTES: usize = 60;
+
+/// A graph whose files are written but which no reader can see.
+pub(crate) struct StagedGraph {
+    /// Without files and counts.
+    pub manifest: Manifest,
+    pub files: Vec<StagedFile>,
+}
+
+pub(crate) struct StagedFile {
+    pub file: WrittenFile,
+    /// `None` for rejects.
+    pub label: Option<String>,
+    pub ends: Option<[String; 2]>,
+}
+
+/// A graph's place, while a build writes there. Dropping it removes all that is not published.
+trait Target: Send {
+    /// Puts each written file at its path in the graph, and then the manifest.
+    fn commit(&mut self, files: Vec<(Location, String)>, manifest: String) -> Result<()>;
+}
+
+pub(crate) struct Draft {
+    graph: Location,
+    id: String,
+    target: Box<dyn Target>,
+}
+
+impl Draft {
+    pub fn begin(graph: &Location, overwrite: bool) -> Result<Self> {
+        let id = unique_id();
+        let target: Box<dyn Target> = match graph.path() {
+            Some(path) => Box::new(folder::Folder::begin(graph, path, &id, overwrite)?),
+            None => Box::new(prefix::Prefix::begin(graph, &id, overwrite)?),
+        };
+        Ok(Self { graph: graph.clone(), id, target })
+    }
+
+    /// Where the build writes.
+    pub fn folder(&self) -> Location {
+        self.graph.join(&draft_name(&self.id))
+    }
+
+    pub fn publish(mut self, staged: StagedGraph) -> Result<Graph> {
+        let StagedGraph { mut manifest, files } = staged;
+        let folders = folder_names(manifest.labels().map(|entry| entry.label.as_str()));
+        let mut moves = Vec::new();
+        for (number, StagedFile { file, label, ends }) in files.into_iter().enumerate() {
+            let folder = match (&label, &ends) {
+                (None, _) => FOLDERS[2].to_owned(),
+                (Some(label), None) => format!("{}/{}", FOLDERS[0], folders[label]),
+                (Some(label), Some([from, to])) => {
+                    format!("{}/{}/{}-{}", FOLDERS[1], folders[label], folders[from], folders[to])
+                }
+            };
+            let entry = FileEntry {
+                path: format!("{folder}/part-{}-{number}.parquet", self.id),
+                rows: file.rows,
+                bytes: file.bytes,
+                ends,
+            };
+            moves.push((file.location, entry.path.clone()));
+            match manifest
+                .nodes
+                .iter_mut()
+                .chain(&mut manifest.edges)
+                .find(|each| Some(&each.label) == label.as_ref())
+            {
+                Some(label) => {
+                    label.count += entry.rows;
+                    label.files.push(entry);
+                }
+                None => manifest.rejects.push(entry),
+            }
+        }
+        self.target.commit(
+            moves,
+            serde_json::to_string_pretty(&manifest).map_err(Error::internal)? + "\n",
+        )?;
+        Ok(Graph { folder: self.graph, manifest })
+    }
+}
+
+fn draft_name(id: &str) -> String {
+    format!("{DRAFT_PREFIX}{id}")
+}
+
+/// The build that made the file or draft folder at a path in a graph, if one did.
+fn maker(path: &str) -> Option<&str> {
+    let (top, name) = (path.split('/').next()?, path.rsplit('/').next()?);
+    let part = || {
+        let (id, number) = name.strip_prefix("part-")?.strip_suffix(".parquet")?.split_once('-')?;
+        (FOLDERS.contains(&top) && number.parse::<u64>().is_ok()).then_some(id)
+    };
+    top.strip_prefix(DRAFT_PREFIX).or_else(part).filter(|id| is_unique_id(id))
+}
+
+/// Checks that a build may write at `graph`, which holds `paths`. Returns whether a graph is there.
+fn may_write<'a>(
+    graph: &Location,
+    overwrite: bool,
+    mut paths: impl Iterator<Item = &'a str>,
+) -> Result<bool> {
+    let refuse =
+        |problem: &str, help: &str| Error::Usage(format!("{graph} {problem}\n  help: {help}"));
+    let not_ours = || {
+        refuse(
+            "holds files that are not a graph's",
+            "choose a new or empty folder; --overwrite replaces only a graph",
+        )
+    };
+    match Manifest::read(graph)
+        .map_err(|error| if let Error::Data(_) = error { not_ours() } else { error })?
+    {
+        Some(_) if !overwrite => {
+            Err(refuse("already holds a graph", "add --overwrite to replace it"))
+        }
+        None if paths.any(|path| maker(path).is_none()) => Err(not_ours()),
+        previous => Ok(previous.is_some()),
+    }
+}
+
+/// Of the `paths` in a graph, those that some build made and the manifest does not list.
+fn leftovers(graph: &Location, mut paths: Vec<String>) -> Result<Vec<String>> {
+    let manifest = Manifest::read(graph)?;
+    let listed: HashSet<&str> =
+        manifest.iter().flat_map(Manifest::files).map(|file| file.path.as_str()).collect();
+    paths.retain(|path| maker(path).is_some() && !listed.contains(path.as_str()));
+    Ok(paths)
+}
+
+/// A folder name for each label that is safe on any file system, and distinct even where case is not.
+fn folder_names<'a>(labels: impl Iterator<Item = &'a str>) -> HashMap<String, String> {
+    let mut taken = HashSet::new();
+    let name = |label: &str| {
+        let safe: String = label
+            .chars()
+            .take(MAX_FOLDER_BYTES)
+            .map(|c| if c.is_ascii_alphanumeric() { c } else { '_' })
+            .collect();
+        // Spark and Hive pass over folders whose names start with `_`.
+        let stem = if safe.starts_with('_') { format!("label{safe}") } else { safe };
+        let mut candidates =
+            [stem.clone()].into_iter().chain((2..).map(|number| format!("{stem}_{number}")));
+        (
+            label.to_owned(),
+            candidates.find(|candidate| taken.insert(candidate.to_lowercase())).unwrap_or_default(),
+        )
+    };
+    labels.map(name).collect()
+}

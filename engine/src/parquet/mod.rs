@@ -1,0 +1,162 @@
+//! Writes one Parquet file of a graph.
+//!
+//! The `parquet` crate writes the file's structure and every nested or unusual column. Flat columns
+//! of text, numbers and URIs, which are nearly all of a graph, are encoded here, a batch at a time:
+//! the crate's value-by-value encoders took a third of a build's time.
+
+mod dictionary;
+mod flat;
+#[cfg(test)]
+mod tests;
+
+use std::io::BufWriter;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::arrow::arrow_writer::{
+    ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
+};
+use datafusion::parquet::basic::Compression;
+use datafusion::parquet::errors::ParquetError;
+use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
+use datafusion::parquet::file::writer::SerializedFileWriter;
+use flat::FlatColumn;
+use serde::{Deserialize, Serialize};
+
+use crate::storage::{Location, Output, unique_id};
+use crate::{Error, Result};
+
+const ROW_GROUP_ROWS: usize = 256 << 10;
+/// A row group is held in memory. A wide table's is larger, so that it still has many rows.
+const ROW_GROUP_BYTES: usize = 16 << 20;
+const ROW_GROUP_BYTES_PER_COLUMN: usize = 32 << 10;
+const BUFFER_BYTES: usize = 256 << 10;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct WrittenFile {
+    pub location: Location,
+    pub rows: u64,
+    pub bytes: u64,
+}
+
+pub(crate) struct ParquetWriter {
+    location: Location,
+    file: SerializedFileWriter<BufWriter<Output>>,
+    factory: ArrowRowGroupWriterFactory,
+    columns: Vec<Column>,
+    group_rows: usize,
+}
+
+enum Column {
+    Flat(FlatColumn),
+    /// The writers of its leaves, in the current row group.
+    General(Vec<ArrowColumnWriter>),
+}
+
+impl ParquetWriter {
+    /// Starts a file of a new name.
+    pub fn create(folder: &Location, schema: SchemaRef) -> Result<Self> {
+        // Rows are in no order, so the least and greatest values would let a reader skip nothing.
+        let settings = WriterProperties::builder()
+            .set_compression(Compression::SNAPPY)
+            .set_statistics_enabled(EnabledStatistics::None);
+        let location = folder.join(&format!("{}.parquet", unique_id()));
+        let output = BufWriter::with_capacity(BUFFER_BYTES, location.create()?);
+        let (file, factory) = ArrowWriter::try_new(output, schema.clone(), Some(settings.build()))
+            .and_then(ArrowWriter::into_serialized_writer)
+            .map_err(Error::parquet("write", &location))?;
+        let mut columns: Vec<Column> =
+            schema.fields().iter().map(|_| Column::General(Vec::new())).collect();
+        for (leaf, description) in file.schema_descr().columns().iter().enumerate() {
+            let root = file.schema_descr().get_column_root_idx(leaf);
+            if let Some(flat) = FlatColumn::new(schema.field(root).data_type(), description) {
+                columns[root] = Column::Flat(flat);
+            }
+        }
+        Ok(Self { location, file, factory, columns, group_rows: 0 })
+    }
+
+    /// The batch must have rows.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        self.encode(batch).map_err(Error::parquet("write", &self.location))
+    }
+
+    fn encode(&mut self, batch: &RecordBatch) -> Result<(), ParquetError> {
+        if self.group_rows == 0
+            && self.columns.iter().any(|column| matches!(column, Column::General(_)))
+        {
+            for (leaf, writer) in self
+                .factory
+                .create_column_writers(self.file.flushed_row_groups().len())?
+                .into_iter()
+                .enumerate()
+            {
+                if let Column::General(writers) =
+                    &mut self.columns[self.file.schema_descr().get_column_root_idx(leaf)]
+                {
+                    writers.push(writer);
+                }
+            }
+        }
+        let mut bytes = 0;
+        for ((column, field), values) in
+            self.columns.iter_mut().zip(batch.schema_ref().fields()).zip(batch.columns())
+        {
+            match column {
+                Column::Flat(flat) => bytes += flat.add(values)?,
+                Column::General(writers) => {
+                    compute_leaves(field, values)?
+                        .iter()
+                        .zip(&mut *writers)
+                        .try_for_each(|(leaf, writer)| writer.write(leaf))?;
+                    bytes += writers
+                        .iter()
+                        .map(ArrowColumnWriter::get_estimated_total_bytes)
+                        .sum::<usize>();
+                }
+            }
+        }
+        self.group_rows += batch.num_rows();
+        if self.group_rows >= ROW_GROUP_ROWS
+            || bytes > ROW_GROUP_BYTES + batch.num_columns() * ROW_GROUP_BYTES_PER_COLUMN
+        {
+            self.end_row_group()?;
+        }
+        Ok(())
+    }
+
+    fn end_row_group(&mut self) -> Result<(), ParquetError> {
+        if std::mem::take(&mut self.group_rows) == 0 {
+            return Ok(());
+        }
+        let mut group = self.file.next_row_group()?;
+        for column in &mut self.columns {
+            match column {
+                Column::Flat(flat) => flat.append_to(&mut group)?,
+                Column::General(writers) => writers
+                    .drain(..)
+                    .try_for_each(|leaf| leaf.close()?.append_to_row_group(&mut group))?,
+            }
+        }
+        group.close().map(drop)
+    }
+
+    pub fn bytes_written(&self) -> usize {
+        self.file.bytes_written()
+    }
+
+    pub fn finish(mut self) -> Result<WrittenFile> {
+        let metadata = self
+            .end_row_group()
+            .and_then(|()| self.file.finish())
+            .map_err(Error::parquet("write", &self.location))?;
+        // Finishing the file has flushed its buffers.
+        self.file.inner_mut().get_mut().finish().map_err(Error::io("write", &self.location))?;
+        Ok(WrittenFile {
+            rows: metadata.file_metadata().num_rows() as u64,
+            bytes: self.bytes_written() as u64,
+            location: self.location,
+        })
+    }
+}

@@ -1,0 +1,127 @@
+//! Disk space for work in progress, which nothing can leave behind for long.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use bytes::Bytes;
+use datafusion::common::Result as PlanResult;
+use datafusion::execution::{SpillFile, SpillWriter, TempFileFactory};
+use futures::{Stream, stream};
+
+use super::{is_unique_id, read_range, unique_id};
+use crate::{Error, Result};
+
+const PREFIX: &str = "table2graph-";
+const READ_BYTES: u64 = 128 << 10;
+
+/// Makes spill files. They have no name, so the system removes them however the process ends.
+#[derive(Debug, Clone)]
+pub(crate) struct SpillFolder(pub PathBuf);
+
+impl SpillFolder {
+    pub fn file(&self) -> Result<File> {
+        tempfile::tempfile_in(&self.0).map_err(self.failed())
+    }
+
+    pub fn failed(&self) -> impl FnOnce(io::Error) -> Error + use<> {
+        Error::io("spill to", self.0.display().to_string())
+    }
+}
+
+impl TempFileFactory for SpillFolder {
+    fn create_temp_file(&self, _: &str) -> PlanResult<Arc<dyn SpillFile>> {
+        Ok(Arc::new(QuerySpill { file: Arc::new(self.file()?), length: Arc::default() }))
+    }
+}
+
+/// The spill file of one of DataFusion's own operators. It may be read while it grows.
+#[derive(Clone)]
+struct QuerySpill {
+    file: Arc<File>,
+    length: Arc<AtomicU64>,
+}
+
+impl SpillFile for QuerySpill {
+    fn size(&self) -> Option<u64> {
+        Some(self.length.load(Ordering::Acquire))
+    }
+
+    fn read_stream(&self) -> PlanResult<Pin<Box<dyn Stream<Item = PlanResult<Bytes>> + Send>>> {
+        let (spill, mut start) = (self.clone(), 0);
+        Ok(Box::pin(stream::iter(std::iter::from_fn(move || {
+            let range = start..spill.length.load(Ordering::Acquire).min(start + READ_BYTES);
+            start = range.end;
+            (!range.is_empty()).then(|| Ok(read_range(&spill.file, range)?))
+        }))))
+    }
+
+    fn open_writer(&self) -> PlanResult<Box<dyn SpillWriter>> {
+        Ok(Box::new(self.clone()))
+    }
+}
+
+impl Write for QuerySpill {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.file.write_at(bytes, self.length.load(Ordering::Acquire))?;
+        self.length.fetch_add(count as u64, Ordering::Release);
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl SpillWriter for QuerySpill {
+    fn finish(&mut self) -> PlanResult<()> {
+        Ok(())
+    }
+}
+
+/// A folder for files that need names. It is removed when dropped or, if its process is killed,
+/// when the next one is made beside it.
+pub(crate) struct ScratchFolder {
+    pub path: PathBuf,
+    _lock: File,
+}
+
+impl ScratchFolder {
+    pub fn new(parent: &Path) -> Result<Self> {
+        let make = || {
+            fs::create_dir_all(parent)?;
+            for entry in parent.read_dir()?.flatten() {
+                let ours = entry
+                    .file_name()
+                    .to_str()
+                    .and_then(|name| name.strip_prefix(PREFIX))
+                    .is_some_and(is_unique_id);
+                if ours
+                    && entry.file_type()?.is_dir()
+                    && File::open(entry.path()).is_ok_and(|folder| folder.try_lock().is_ok())
+                {
+                    let _ = fs::remove_dir_all(entry.path());
+                }
+            }
+            // It takes its name only once it is locked.
+            let path = std::path::absolute(parent)?.join(format!("{PREFIX}{}", unique_id()));
+            let unlocked = path.with_extension("new");
+            std::os::unix::fs::DirBuilderExt::mode(&mut fs::DirBuilder::new(), 0o700)
+                .create(&unlocked)?;
+            let lock = File::open(&unlocked)?;
+            let _ = lock.try_lock();
+            fs::rename(unlocked, &path).map(|()| Self { path, _lock: lock })
+        };
+        make().map_err(Error::io("make a work folder in", parent.display()))
+    }
+}
+
+impl Drop for ScratchFolder {
+    fn drop(&mut self) {
+        let _ = fs::remove_dir_all(&self.path);
+    }
+}

@@ -1,0 +1,245 @@
+//! Sources and graphs in a real S3-compatible server and on a web server, both on loopback.
+
+use std::process::{Command, Stdio};
+
+use crate::examples::example;
+use crate::support::*;
+
+const SECRET: &str = "an-invented-secret";
+
+/// The servers, with a bucket `data`, and the environment that points a process at them alone.
+struct Store {
+    project: Project,
+    environment: Vec<(String, String)>,
+    web: String,
+    _servers: Server,
+}
+
+impl Store {
+    /// The bucket and the web server both get the project's files.
+    fn serving(project: Project) -> Option<Self> {
+        let mut python = python()?;
+        python
+            .arg(repository().join("tests/servers/serve.py"))
+            .arg(project.path(""))
+            .stderr(Stdio::null());
+        let servers = Server::start(python);
+        let (s3, web) = servers.address.split_once(',').unwrap();
+        let environment = [
+            ("AWS_ENDPOINT", s3),
+            ("AWS_ENDPOINT_URL", s3),
+            ("AWS_ENDPOINT_URL_S3", s3),
+            ("AWS_ALLOW_HTTP", "true"),
+            ("AWS_ACCESS_KEY_ID", "invented"),
+            ("AWS_SECRET_ACCESS_KEY", SECRET),
+            ("SSL_CERT_FILE", project.path(".authority.pem").to_str().unwrap()),
+        ]
+        .map(|(name, value)| (name.to_owned(), value.to_owned()));
+        Some(Self {
+            environment: environment.to_vec(),
+            web: web.to_owned(),
+            project,
+            _servers: servers,
+        })
+    }
+
+    fn command(&self, arguments: &str) -> Command {
+        let mut command = self.project.command(&arguments.split(' ').collect::<Vec<_>>());
+        command.envs(self.environment.iter().cloned());
+        command
+    }
+
+    fn run(&self, arguments: &str) -> Finished {
+        finish(&mut self.command(arguments))
+    }
+
+    fn lines(&self, graph: &str) -> Vec<String> {
+        let mut lines: Vec<_> = self
+            .run(&format!("export {graph} --format jsonl --out -"))
+            .ok()
+            .lines()
+            .map(str::to_owned)
+            .collect();
+        lines.sort();
+        lines
+    }
+
+    /// Runs a Python expression with `s3`, a client, and prints it.
+    fn ask(&self, expression: &str) -> String {
+        let script =
+            format!("import json, serve, sys; s3 = serve.client(sys.argv[1]); print({expression})");
+        finish(python().unwrap().current_dir(repository().join("tests/servers")).args([
+            "-Bc",
+            &script,
+            &self.environment[0].1,
+        ]))
+        .ok()
+    }
+
+    #[track_caller]
+    fn assert_only_listed_files(&self) {
+        let manifest = "json.load(s3.get_object(Bucket='data', Key='graph/manifest.json')['Body'])";
+        let listed = format!(
+            "[f['path'] for m in [{manifest}] for f in sum([l['files'] for l in m['nodes'] + m['edges']], m['rejects'])]"
+        );
+        let stored = "{o['Key'][6:] for o in s3.list_objects_v2(Bucket='data', Prefix='graph/')['Contents']}";
+        assert_eq!(self.ask(&format!("{stored} ^ set({listed})")), "{'manifest.json'}\n");
+    }
+}
+
+#[test]
+fn a_build_reads_and_writes_s3_locally_and_on_a_cluster() {
+    let project = example("shop");
+    let orders = std::fs::read_to_string(project.path("orders.csv")).unwrap();
+    let (header, rows) = orders.split_once('\n').unwrap();
+    let (early, late) = rows.split_at(rows.find("1003").unwrap());
+    let project = project
+        .file("in box/1 %41.csv", format!("{header}\n{early}"))
+        .file("in box/more/2.csv", format!("{header}\n{late}"))
+        .file("in box/_SUCCESS", "");
+    let project = project.parquet(
+        "products.parquet",
+        "SELECT 'KT-1' AS sku, 'Kettle' AS title, 39.9 AS price, 'kitchen' AS tags",
+    );
+    let expected = project
+        .build_with(project.builder().source("products", project.path("products.parquet")))
+        .unwrap();
+    let Some(store) = Store::serving(project) else { return };
+    let cluster = Cluster::start(2, 60, &store.environment);
+
+    let sources = format!(
+        "--source customers={}/customers.csv --source products=s3://data/products.parquet --source orders=s3://data/in?box",
+        store.web
+    );
+    for place in [String::new(), format!(" --cluster {}", cluster.url())] {
+        store.run(&format!("build m.xml {sources} --out s3://data/graph --overwrite{place}")).ok();
+        assert_eq!(store.lines("s3://data/graph"), expected.lines);
+        store.assert_only_listed_files();
+        let rejects = finish(
+            store
+                .command(&format!("sql s3://data/graph --format csv{place}"))
+                .arg("SELECT file, line FROM rejects WHERE label = 'PLACED'"),
+        );
+        assert_eq!(rejects.ok(), "file,line\ns3://data/in box/more/2.csv,5\n");
+    }
+    let jobs = cluster.api("jobs");
+    let everything = jobs.as_array().unwrap().iter().flat_map(|job| {
+        ["", "/config"].map(|part| {
+            cluster.api(&format!("job/{}{part}", job["job_id"].as_str().unwrap())).to_string()
+        })
+    });
+    let everything = everything.collect::<String>()
+        + &store.ask("s3.get_object(Bucket='data', Key='graph/manifest.json')['Body'].read()");
+    assert!(everything.contains("ConstructExec") && !everything.contains(SECRET));
+}
+
+#[test]
+fn large_objects_go_in_parts() {
+    // Hex digits of a hash do not compress, so the one output file is larger than an upload part.
+    let value = |row: u32| {
+        (0..320)
+            .map(|part| {
+                format!("{:032x}", xxhash_rust::xxh3::xxh3_128(&(row * 1000 + part).to_le_bytes()))
+            })
+            .collect::<String>()
+    };
+    let rows: String = (0..3500).map(|row| format!("{row},{}\n", value(row))).collect();
+    let project = Project::over(format!("id,v\n{rows}"), "", &[], &[&node("N", "id").with("v")]);
+    let expected = project.build_with(project.builder()).unwrap();
+    let Some(store) = Store::serving(project) else { return };
+    store.run("build m.xml --source t=s3://data/t.csv --out s3://data/out --threads 1").ok();
+    assert!(store.lines("s3://data/out") == expected.lines);
+    store.run("build m.xml --source t=s3://data/t.csv --out s3://data/again --threads 1").ok();
+    let mapping = format!(
+        r#"<Mappings><Source name="t" path="s3://data/again/nodes/N"/>{}</Mappings>"#,
+        node("N", "id").with("v")
+    );
+    std::fs::write(store.project.path("parquet.xml"), mapping).unwrap();
+    store.run("build parquet.xml --out copy").ok();
+    assert!(store.lines("copy") == expected.lines);
+}
+
+#[test]
+fn publishing_on_s3_is_all_or_nothing() {
+    let big: String = (0..40_000).map(|row| format!("{row}\n")).collect();
+    let labels =
+        format!(r#"<ForEach><Range name="i" from="1" to="6"/>{}</ForEach>"#, node("N${i}", "id"));
+    let project = Project::over("id\n1\n", "", &[], &[&labels])
+        .file("big.csv", format!("id\n{big}"))
+        .file("bad.csv", "id\n1,2\n");
+    let Some(store) = Store::serving(project) else { return };
+    let build =
+        |source: &str| format!("build m.xml --source t={source} --out s3://data/graph --overwrite");
+    store.run(&build("t.csv")).ok();
+    let previous = store.lines("s3://data/graph");
+
+    assert_eq!(store.run(&build("bad.csv")).code, Some(1));
+    assert_eq!(store.run("build m.xml --out s3://data/graph").code, Some(2));
+    has(
+        &store.run("build m.xml --out s3://data --overwrite").stderr,
+        &["holds files that are not a graph's"],
+    );
+    store.assert_only_listed_files();
+
+    // One build is stopped once it has written a file. Another publishes, and then the first goes on.
+    let mut overtaken = store
+        .command(&build("big.csv"))
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    // SAFETY: this only signals a child that has not been waited for.
+    let signal = |signal| unsafe { libc::kill(overtaken.id() as i32, signal) };
+    signal(libc::SIGSTOP);
+    store.ask(&format!("serve.run_to_first_draft(s3, {})", overtaken.id()));
+    assert_eq!(store.lines("s3://data/graph"), previous);
+    store.run(&build("t.csv")).ok();
+    store.assert_only_listed_files();
+    signal(libc::SIGCONT);
+    assert_eq!(overtaken.wait().unwrap().code(), Some(1));
+    assert_eq!(store.lines("s3://data/graph"), previous);
+    store.assert_only_listed_files();
+}
+
+#[test]
+fn what_a_store_lacks_or_refuses_is_named() {
+    let Some(store) = Store::serving(example("person")) else { return };
+    for (arguments, code, message) in [
+        (
+            "validate m.xml --source person=s3://data/nobody.csv".to_owned(),
+            2,
+            "no data file matches s3://data/nobody.csv",
+        ),
+        (
+            format!("validate m.xml --source person={}/nobody.csv", store.web),
+            2,
+            "there is no file https://",
+        ),
+        ("build m.xml --out s3://missing/graph".to_owned(), 1, "s3://missing/graph"),
+        (format!("build m.xml --out {}/graph", store.web), 2, "can only be read"),
+        ("stats s3://data/nothing".to_owned(), 2, "there is no graph at s3://data/nothing"),
+    ] {
+        let failed = store.run(&arguments);
+        assert_eq!(failed.code, Some(code), "{arguments}: {}", failed.stderr);
+        has(&failed.stderr, &[message]);
+    }
+}
+
+#[test]
+fn a_url_with_a_secret_is_refused_without_being_shown() {
+    let Some(store) = Store::serving(Project::empty()) else { return };
+    let host = store.web.trim_start_matches("https://");
+    for attribute in [
+        format!(r#"path="https://me:{SECRET}@{host}/t.csv""#),
+        format!(r#"path="https://{host}/t.csv?key={SECRET}""#),
+        format!(r#"url="postgres://me:{SECRET}@{host}/db""#),
+    ] {
+        std::fs::write(
+            store.project.path("m.xml"),
+            format!(r#"<Mappings><Source name="t" {attribute}/>{}</Mappings>"#, node("N", "id")),
+        )
+        .unwrap();
+        let refused = store.run("validate m.xml");
+        assert!(refused.code == Some(2) && !refused.stderr.contains(SECRET), "{}", refused.stderr);
+    }
+}

@@ -1,0 +1,65 @@
+"""Serve a folder on loopback: as the bucket `data` of an S3-compatible server, and over HTTPS.
+
+usage: serve.py FOLDER
+
+It prints both addresses once they work. The certificate authority is FOLDER/.authority.pem.
+"""
+
+import contextlib
+import os
+import signal
+import ssl
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import boto3
+
+
+def client(endpoint):
+    credentials = {"aws_access_key_id": "invented", "aws_secret_access_key": "invented"}
+    return boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1", **credentials)
+
+
+def run_to_first_draft(s3, build):
+    """Let the test's own stopped build go on, in short steps, until it has written a file."""
+    deadline = time.monotonic() + 120
+    while not s3.list_objects_v2(Bucket="data", Prefix="graph/.building-")["KeyCount"]:
+        assert time.monotonic() < deadline
+        os.kill(build, signal.SIGCONT)
+        time.sleep(0.05)
+        os.kill(build, signal.SIGSTOP)
+    # A request that was on its way still arrives.
+    time.sleep(0.5)
+
+
+def main():
+    import flask
+    import trustme
+    from moto.server import ThreadedMotoServer
+    from werkzeug.serving import make_server
+
+    folder = Path(sys.argv[1])
+    s3_server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
+    with contextlib.redirect_stdout(sys.stderr):
+        s3_server.start()
+    endpoint = f"http://127.0.0.1:{s3_server.get_host_and_port()[1]}"
+    s3 = client(endpoint)
+    s3.create_bucket(Bucket="data")
+    for path in folder.rglob("*"):
+        key = path.relative_to(folder).as_posix()
+        if path.is_file() and not key.startswith("graph/"):
+            s3.put_object(Bucket="data", Key=key, Body=path.read_bytes())
+
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(str(folder / ".authority.pem"))
+    site = flask.Flask("site", static_folder=folder, static_url_path="", root_path=tempfile.gettempdir())
+    web_server = make_server("127.0.0.1", 0, site, threaded=True, ssl_context=context)
+    print(f"{endpoint},https://127.0.0.1:{web_server.port}", flush=True)
+    web_server.serve_forever()
+
+
+if __name__ == "__main__":
+    main()
