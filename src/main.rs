@@ -16,12 +16,16 @@ use tracing_subscriber::EnvFilter;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+/// The scheduler would complain of each stage that tasks report one operator's metrics, not all.
+const SERVER_LOG: &str = "warn,ballista_scheduler::display=off";
+
 fn main() -> ExitCode {
     let command = arguments::Arguments::parse().command;
     let is_server =
         matches!(command, arguments::Command::Scheduler(_) | arguments::Command::Executor(_));
-    let filter = EnvFilter::try_from_env("TABLE2GRAPH_LOG")
-        .unwrap_or_else(|_| EnvFilter::new(if is_server { "warn" } else { "table2graph=warn" }));
+    let filter = EnvFilter::try_from_env("TABLE2GRAPH_LOG").unwrap_or_else(|_| {
+        EnvFilter::new(if is_server { SERVER_LOG } else { "table2graph=warn" })
+    });
     tracing_subscriber::fmt()
         .with_env_filter(filter)
         .with_ansi(io::stderr().is_terminal())

@@ -236,3 +236,16 @@ fn a_typed_value_is_read_exactly_or_not_at_all() {
         .build()
         .is(r#"["N","7"] {"id":7,"d":123456789012345678901234567890123456.70,"t":"2010-06-28T01:06:57.962Z","far":"9999-12-31T00:00:00"}"#);
 }
+
+#[test]
+fn a_misread_header_is_named_with_its_remedy() {
+    for (csv, help, attributes) in [
+        ("id;name\n1;a\n", r#"delimiter=";""#, r#"delimiter=";""#),
+        ("id\tname\n1\ta\n", r#"delimiter="\t""#, r#"delimiter="\t""#),
+        ("sep=,\nid,name\n1,a\n", r#"skip_rows="1""#, r#"skip_rows="1""#),
+        ("Report,\nid,name\n1,a\n", "a title above the header", r#"skip_rows="1""#),
+    ] {
+        has(&all(csv, "").mistakes(), &["has no column `id`", help]);
+        assert_eq!(all(csv, attributes).build(), all("id,name\n1,a\n", "").build());
+    }
+}

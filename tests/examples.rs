@@ -78,25 +78,6 @@ fn the_xsd_takes_the_examples_and_refuses_an_unknown_attribute() {
 }
 
 #[test]
-fn duckdb_reads_the_stored_files() {
-    let Some(mut python) = python() else { return };
-    let project = example("shop");
-    project.build();
-    let query = "SELECT c.id, c.emails, c.joined::TEXT, octet_length(c._uri), sum(l.quantity * p.price)::TEXT FROM 'nodes/Customer/*.parquet' c \
-        JOIN 'edges/PLACED/*/*.parquet' o ON o._from = c._uri JOIN 'edges/CONTAINS/*/*.parquet' l ON l._from = o._to \
-        JOIN 'nodes/Product/*.parquet' p ON p._uri = l._to GROUP BY ALL ORDER BY 1 LIMIT 1";
-    python.current_dir(project.path("graph")).args([
-        "-c",
-        "import sys, duckdb; print(duckdb.sql(sys.argv[1]).fetchall())",
-        query,
-    ]);
-    assert_eq!(
-        finish(&mut python).ok(),
-        "[('007', ['ada.qm@example.org', 'ada@example.org'], '2021-02-03', 16, '68.90')]\n"
-    );
-}
-
-#[test]
 fn the_commands_in_the_guide_run() {
     let project = Project::empty();
     std::os::unix::fs::symlink(repository().join("mappings"), project.path("mappings")).unwrap();

@@ -14,6 +14,7 @@ mod mistakes;
 mod model;
 mod names;
 mod object_stores;
+mod outside_readers;
 mod public_data;
 mod publishing;
 mod sources;

@@ -10,6 +10,7 @@ import json
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Literal
 
 import polars as pl
 
@@ -131,7 +132,7 @@ def components(source: pl.LazyFrame) -> dict[str, pl.LazyFrame]:
 def main() -> None:
     out = Path(sys.argv[2])
     out.mkdir(parents=True, exist_ok=True)
-    engine = sys.argv[3] if len(sys.argv) > 3 else "streaming"
+    engine: Literal["in-memory", "streaming"] = "in-memory" if sys.argv[3:] == ["in-memory"] else "streaming"
     source = pl.scan_csv(sys.argv[1], infer_schema=False, null_values="").select(pl.exclude(UNUSED))
     part = components(source.collect(engine=engine).lazy())
     details = first("entity_type", "organization", "credential", "gender", "enumerated", "updated")

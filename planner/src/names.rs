@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use datafusion::common::Column;
 use datafusion::logical_expr::Expr;
+use table2graph_mappings::{did_you_mean, listing};
 
 /// An element's identity.
 pub const URI: &str = "_uri";
@@ -108,4 +109,22 @@ pub fn distinct(header: impl IntoIterator<Item = String>) -> Vec<String> {
         names.push(candidate);
     }
     names
+}
+
+/// A remedy for a column that a source lacks. The names that it has can show a misread header.
+pub(crate) fn column_help<S: AsRef<str>>(wanted: &str, columns: &[S]) -> String {
+    let name = |index: usize| columns.get(index).map_or("", AsRef::as_ref);
+    let is_unnamed = |index: usize| name(index) == format!("column_{}", index + 1);
+    let delimiter = [(';', ";"), ('\t', "\\t"), ('|', "|"), (',', ",")]
+        .into_iter()
+        .find(|(sign, _)| columns.len() == 1 && name(0).contains(*sign));
+    let remedy = match delimiter {
+        _ if name(0).starts_with("sep=") => r#"give the source skip_rows="1""#.to_owned(),
+        Some((_, delimiter)) => format!(r#"give the source delimiter="{delimiter}""#),
+        None if columns.len() > 1 && !is_unnamed(0) && (1..columns.len()).all(is_unnamed) => {
+            "if that is a title above the header, give the source `skip_rows`".to_owned()
+        }
+        None => return did_you_mean(wanted, columns, "its columns are"),
+    };
+    format!("its columns are {}; {remedy}", listing(columns))
 }

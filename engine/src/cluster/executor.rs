@@ -9,6 +9,7 @@ use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_
 
 use super::codec::Codec;
 use super::directory::Directory;
+use super::tasks::Tasks;
 use super::{MAX_MESSAGE_BYTES, Notice, config, functions, process_id, url_host, warn_if_exposed};
 use crate::exec::Resources;
 use crate::storage::{ScratchFolder, SpillFolder};
@@ -138,6 +139,7 @@ impl Executor {
             override_config_producer: Some(Arc::new(move || {
                 config().with_extension(Arc::clone(&resources))
             })),
+            override_execution_engine: Some(Arc::new(Tasks::new())),
             override_physical_codec: Some(Arc::new(Codec::default())),
             ..Default::default()
         })

@@ -5,10 +5,12 @@
 
 mod client;
 mod codec;
+mod connections;
 mod cores;
 mod directory;
 mod executor;
 mod scheduler;
+mod tasks;
 mod wire;
 
 use ballista_core::extension::SessionConfigExt;

@@ -335,9 +335,10 @@ impl Rows {
             } else {
                 "add the missing fields"
             };
+            let fields = if found == 1 { "field" } else { "fields" };
             return Some((
                 format!(
-                    "{found} fields where {expected} are expected, in {}; {remedy}",
+                    "{found} {fields} where {expected} are expected, in {}; {remedy}",
                     BadValue::quote(&written)
                 ),
                 written,

@@ -188,9 +188,8 @@ fn typed(
         let (name, target) = (&column.name, types::declared(column.column_type));
         let Ok(index) = names::find(column_names(), name) else {
             let message = format!("source `{}` has no column `{name}`", source.name);
-            mistakes.push(
-                name.span().mistake(message, did_you_mean(name, column_names(), "its columns are")),
-            );
+            let help = names::column_help(name, &column_names().collect::<Vec<_>>());
+            mistakes.push(name.span().mistake(message, help));
             continue;
         };
         let found = raw.field(index).data_type();

@@ -19,7 +19,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
-use table2graph_mappings::{Mistake, Span, Text, did_you_mean, listing};
+use table2graph_mappings::{Mistake, Span, Text, listing};
 
 use super::context::Context;
 use super::parse::Sql;
@@ -260,7 +260,7 @@ impl Binder {
         match self.find(wanted) {
             Ok(index) => Ok(Ident::with_quote('"', &self.columns[index])),
             Err(matches) if matches.is_empty() => {
-                let help = did_you_mean(wanted, &self.columns, "its columns are");
+                let help = names::column_help(wanted, &self.columns);
                 Err(SqlError::new(
                     place,
                     format!("source `{table}` has no column `{wanted}`"),

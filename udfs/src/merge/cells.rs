@@ -7,7 +7,10 @@ use datafusion::arrow::array::{
 };
 use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type};
 use datafusion::arrow::row::{OwnedRow, RowConverter, SortField};
-use datafusion::common::{Result, resources_err};
+use datafusion::common::{Result, exec_err};
+
+pub(super) const TOO_LARGE_HELP: &str =
+    "give its values to more elements, or merge them by a rule other than `list` or `set`";
 
 /// Whether the merge aggregates take values of the type.
 pub fn can_merge(data_type: &DataType) -> bool {
@@ -46,7 +49,7 @@ impl Cells {
     ) -> Result<ArrayRef> {
         let bytes: usize = cells.clone().flatten().map(<[u8]>::len).sum();
         if bytes > i32::MAX as usize {
-            return resources_err!("one partition of a merged property holds more than 2 GiB");
+            return exec_err!("a merged property holds more than 2 GiB; {TOO_LARGE_HELP}");
         }
         match self {
             Cells::Text => {

@@ -8,10 +8,10 @@ use std::sync::Arc;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BinaryArray, BooleanArray, ListArray};
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use datafusion::arrow::datatypes::{DataType, Field};
-use datafusion::common::{Result, resources_err};
+use datafusion::common::{Result, exec_err};
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
-use super::cells::{Arena, Cells, Place};
+use super::cells::{Arena, Cells, Place, TOO_LARGE_HELP};
 use super::{Merge, Order, Orders, filtered};
 
 const FIRST_TIDY_BYTES: usize = 8 << 20;
@@ -119,9 +119,7 @@ impl Collect {
             .split_off(self.entries.partition_point(|entry| (entry.group as usize) < count));
         let emitted = std::mem::replace(&mut self.entries, kept);
         if emitted.len() > i32::MAX as usize {
-            return resources_err!(
-                "one partition of a merged property holds more than 2^31 values"
-            );
+            return exec_err!("a merged property holds more than 2^31 values; {TOO_LARGE_HELP}");
         }
         let mut items =
             vec![self.cells.decode(emitted.iter().map(|entry| Some(self.arena.get(entry.place))))?];
