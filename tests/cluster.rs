@@ -296,3 +296,37 @@ fn an_executor_removes_its_files_and_those_of_a_killed_one() {
     assert!(cluster.executors[1].process.wait().unwrap().success());
     assert_eq!(folders(&cluster), 0);
 }
+
+#[test]
+fn joins_that_share_a_side_lose_no_row() {
+    let rows: String = (1..=20).map(|n| format!("{n}\n")).collect();
+    // Each count follows from `t` holding 1 to 20.
+    let queries = [
+        ("SELECT a.n FROM t a LEFT JOIN t b ON a.n > b.n + 17", 21),
+        ("SELECT a.n FROM t a RIGHT JOIN t b ON a.n > b.n + 17", 21),
+        ("SELECT a.n FROM t a FULL JOIN t b ON a.n > b.n + 17", 39),
+        ("SELECT n FROM t a WHERE EXISTS (SELECT 1 FROM t b WHERE a.n > b.n + 17)", 2),
+        ("SELECT n FROM t a WHERE NOT EXISTS (SELECT 1 FROM t b WHERE a.n > b.n + 17)", 18),
+        ("SELECT n FROM t a WHERE n = 1 OR EXISTS (SELECT 1 FROM t b WHERE a.n > b.n + 17)", 3),
+        ("SELECT n FROM t WHERE n NOT IN (SELECT n + 5 FROM t)", 5),
+        ("SELECT n FROM t WHERE n NOT IN (SELECT nullif(n + 5, 9) FROM t)", 0),
+    ];
+    for (query, count) in queries {
+        let source = format!(r#"<Source name="q"><Query>{query}</Query></Source>"#);
+        let mapping = node("t", "row_id() AS id").of("q");
+        let project =
+            Project::over(format!("n\n{rows}"), "", &[("n", "int")], &[&source, &mapping]);
+        assert_eq!(project.build().stats["nodes"], count, "{query}");
+    }
+}
+
+#[test]
+fn a_recursive_query_is_refused_in_a_few_words() {
+    let project = example("person");
+    project.build();
+    let query = "WITH RECURSIVE r AS (SELECT 1 n UNION ALL SELECT n + 1 FROM r WHERE n < 3) SELECT * FROM r";
+    assert_eq!(
+        project.run(&["sql", "graph", query, "--cluster", SHARED.url()]).stderr,
+        "error: this cannot run on a cluster: it needs RecursiveQueryExec\n  help: run it without --cluster\n"
+    );
+}

@@ -107,11 +107,7 @@ impl Cluster {
             plan,
             self.config().options(),
         );
-        let stages = stages.map_err(|error| {
-            Error::Usage(format!(
-                "this cannot run on a cluster: {error}\n  help: run it without --cluster"
-            ))
-        })?;
+        let stages = stages.map_err(|error| local_only(&error.to_string()))?;
         Ok(stages.into_iter().map(|stage| stage as _).collect())
     }
 
@@ -145,14 +141,8 @@ impl Cluster {
                 .map_or(1, |input| input.properties().partitioning.partition_count())
         };
         let tasks: usize = self.stages(Arc::clone(&plan))?.iter().map(task_count).sum();
-        let bytes = physical_plan_to_bytes_with_extension_codec(plan, &Codec::default()).map_err(
-            |error| {
-                Error::Usage(format!(
-                    "this cannot run on a cluster: {}\n  help: run it without --cluster",
-                    error.message()
-                ))
-            },
-        )?;
+        let bytes = physical_plan_to_bytes_with_extension_codec(plan, &Codec::default())
+            .map_err(|error| local_only(&error.message()))?;
         let mut request = tonic::Request::new(ExecuteQueryParams {
             query: Some(execute_query_params::Query::PhysicalPlan(bytes.into())),
             settings: self.config().to_key_value_pairs(),
@@ -208,6 +198,15 @@ impl Cluster {
             .try_flatten()
             .boxed())
     }
+}
+
+/// The cause can go on to print the whole plan.
+fn local_only(cause: &str) -> Error {
+    let cause = match cause.split_once("Unsupported plan node, name: [") {
+        Some((_, rest)) => format!("it needs {}", rest.split(']').next().unwrap_or(rest)),
+        None => cause.lines().next().unwrap_or(cause).to_owned(),
+    };
+    Error::Usage(format!("this cannot run on a cluster: {cause}\n  help: run it without --cluster"))
 }
 
 async fn fetch(

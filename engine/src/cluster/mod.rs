@@ -9,6 +9,7 @@ mod connections;
 mod cores;
 mod directory;
 mod executor;
+mod joins;
 mod scheduler;
 mod tasks;
 mod wire;
@@ -19,6 +20,7 @@ use datafusion::prelude::SessionConfig;
 
 pub(crate) use client::Cluster;
 pub use executor::Executor;
+pub(crate) use joins::JoinsInOneTask;
 pub use scheduler::Scheduler;
 pub(crate) use wire::Wired;
 

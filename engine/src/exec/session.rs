@@ -24,6 +24,7 @@ use super::Resources;
 use super::construct::ConstructExec;
 use super::simplify::simplified;
 use super::write::WriteExec;
+use crate::cluster::{Cluster, JoinsInOneTask};
 use crate::staging::{Overflow, Staging};
 use crate::storage::Location;
 
@@ -37,8 +38,11 @@ pub(crate) struct Sessions {
 }
 
 impl Sessions {
-    /// `config` says how to plan: as for this process, or as for a cluster.
-    pub fn new(resources: &Resources, config: SessionConfig) -> Result<Self> {
+    fn new(
+        resources: &Resources,
+        config: SessionConfig,
+        builder: SessionStateBuilder,
+    ) -> Result<Self> {
         let staging = Arc::new(
             Staging::new(resources.staging_bytes(), Overflow::Spill(resources.spill.clone()))
                 .hopeful(),
@@ -47,7 +51,8 @@ impl Sessions {
             config.with_extension(Arc::clone(&staging)).with_extension(Arc::new(resources.clone()));
         config.options_mut().optimizer.enable_round_robin_repartition = false;
         config.options_mut().execution.parquet.schema_force_view_types = false;
-        let mut builder = SessionStateBuilder::new_with_default_features()
+        let mut builder = builder
+            .with_default_features()
             .with_config(config.clone())
             .with_runtime_env(resources.runtime()?)
             .with_query_planner(Arc::new(Planner));
@@ -67,7 +72,13 @@ impl Sessions {
         let mut config = SessionConfig::new().with_target_partitions(resources.threads);
         let share = resources.pool_bytes() / resources.threads;
         config.options_mut().execution.sort_spill_reservation_bytes = (10 << 20).min(share / 16);
-        Self::new(resources, config)
+        Self::new(resources, config, SessionStateBuilder::new())
+    }
+
+    pub fn on_cluster(resources: &Resources, cluster: &Cluster) -> Result<Self> {
+        let builder =
+            SessionStateBuilder::new().with_physical_optimizer_rule(Arc::new(JoinsInOneTask));
+        Self::new(resources, cluster.config(), builder)
     }
 }
 

@@ -136,7 +136,7 @@ impl<'a> Query<'a> {
                 OptionFuture::from(cluster.as_deref().map(Cluster::connect)).await.transpose()?;
             let sessions = cluster.as_ref().map_or_else(
                 || Sessions::local(&resources),
-                |cluster| Sessions::new(&resources, cluster.config()),
+                |cluster| Sessions::on_cluster(&resources, cluster),
             )?;
             let plan = plan_query(text, &tables, &sessions.queries).map_err(refusal)?;
             let plan = sessions.queries.create_physical_plan(&plan).await?;
