@@ -4,7 +4,7 @@
 //! the callback always runs where the call was made.
 
 use std::ops::ControlFlow;
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Duration;
 
 use datafusion::common::runtime::SpawnedTask;
@@ -32,7 +32,7 @@ pub(crate) struct Meter(Arc<Mutex<Progress>>);
 
 impl Meter {
     fn change<T>(&self, change: impl FnOnce(&mut Progress) -> T) -> T {
-        change(&mut self.0.lock().unwrap_or_else(|poisoned| poisoned.into_inner()))
+        change(&mut locked(&self.0))
     }
 
     pub fn begin(&self, step: impl Into<String>) {
@@ -42,6 +42,11 @@ impl Meter {
     pub fn advance(&self, share: f64) {
         self.change(|progress| progress.fraction = (progress.fraction + share).min(1.0));
     }
+}
+
+/// Locks a mutex even if a thread has panicked with it, so that one failure is not made many.
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Lets as many tasks run as there are threads, first come first served.

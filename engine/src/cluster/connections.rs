@@ -2,7 +2,7 @@
 //!
 //! Ballista's own pool is private to its default execution engine, which `Tasks` replaces.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
@@ -11,6 +11,8 @@ use ballista_core::client_pool::{BallistaClientPool, PooledClient};
 use ballista_core::error::Result;
 use ballista_core::extension::BallistaConfigGrpcEndpoint;
 use ballista_core::utils::GrpcClientConfig;
+
+use crate::runtime::locked;
 
 const MAX_IDLE: Duration = Duration::from_secs(30);
 
@@ -25,7 +27,7 @@ struct Idle {
 
 impl Connections {
     fn idle(&self) -> MutexGuard<'_, Vec<Idle>> {
-        let mut idle = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut idle = locked(&self.0);
         idle.retain(|connection| connection.since.elapsed() < MAX_IDLE);
         idle
     }

@@ -126,11 +126,7 @@ impl Executor {
             scheduler_port: directory.port,
             vcores: self.cores,
             work_dir: Some(resources.spill.0.to_string_lossy().into_owned()),
-            // Nothing stays staged in an executor's memory, so its pool is that much larger.
-            memory_pool_size: Some(
-                (resources.pool_bytes() + resources.staging_bytes() / 2)
-                    .max(self.cores * (64 << 20)) as u64,
-            ),
+            memory_pool_size: Some(resources.executor_pool_bytes() as u64),
             executor_heartbeat_interval_seconds: 1,
             grpc_max_decoding_message_size: MAX_MESSAGE_BYTES as u32,
             grpc_max_encoding_message_size: MAX_MESSAGE_BYTES as u32,

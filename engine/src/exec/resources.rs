@@ -59,6 +59,11 @@ impl Resources {
         MIN_POOL_BYTES.max(self.memory_bytes / 4)
     }
 
+    /// Nothing stays staged in an executor's memory, so its pool is that much larger.
+    pub fn executor_pool_bytes(&self) -> usize {
+        (self.pool_bytes() + self.staging_bytes() / 2).max(self.threads * MIN_POOL_BYTES)
+    }
+
     /// What one task may keep in one buffer of its own.
     pub fn task_bytes(&self) -> usize {
         self.memory_bytes / 16 / self.threads

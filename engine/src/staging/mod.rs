@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{Seek, Write};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex};
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::common::Result;
@@ -29,6 +29,7 @@ pub(crate) use segment::Segment;
 pub(crate) use stager::Stager;
 
 use crate::Error;
+use crate::runtime::locked;
 use crate::storage::{Location, SpillFolder, unique_id};
 
 /// A reader holds one batch of each segment, so they are small. A wide one has much metadata.
@@ -67,10 +68,6 @@ impl Drop for Held {
     fn drop(&mut self) {
         self.0.fetch_sub(self.1, Ordering::Relaxed);
     }
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
 }
 
 impl Staging {
@@ -197,7 +194,7 @@ impl Staging {
             .collect())
     }
 
-    /// Takes in segments that another process wrote.
+    /// Adds written segments to their sets, whichever process wrote them.
     pub fn adopt(&self, segments: impl IntoIterator<Item = (usize, Segment)>) {
         let mut sets = locked(&self.sets);
         segments

@@ -14,6 +14,7 @@ use object_store::{MultipartUpload, ObjectStoreExt};
 use super::Location;
 use super::remote::{Object, Pending, io_error, network};
 use super::window::Window;
+use crate::runtime::locked;
 
 /// Stores take at most 10,000 parts, so an object can be 160 GB.
 const PART_BYTES: usize = 16 << 20;
@@ -68,7 +69,7 @@ impl Input {
             let regions = regions.map(|region| {
                 Window::new(region.start..region.end.min(self.length), at_once.max(2))
             });
-            windows.lock().unwrap_or_else(|poisoned| poisoned.into_inner()).splice(0..0, regions);
+            locked(windows).splice(0..0, regions);
         }
     }
 }
@@ -78,7 +79,7 @@ impl Read for Input {
         let count = match &*self.origin {
             Origin::Local(file) => file.read_at(buffer, self.position)?,
             Origin::Remote { object, tag, windows } => {
-                let mut windows = windows.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+                let mut windows = locked(windows);
                 let Some(index) =
                     windows.iter().position(|window| window.region.contains(&self.position))
                 else {

@@ -28,6 +28,7 @@ use url::Url;
 
 use super::{Location, split_url};
 use crate::Error;
+use crate::runtime::locked;
 
 fn threads() -> io::Result<&'static Handle> {
     static THREADS: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
@@ -143,7 +144,7 @@ impl Object {
 fn store(root: &str) -> io::Result<Arc<dyn ObjectStore>> {
     static STORES: LazyLock<Mutex<HashMap<String, Arc<dyn ObjectStore>>>> =
         LazyLock::new(Mutex::default);
-    let mut stores = STORES.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+    let mut stores = locked(&STORES);
     if let Some(known) = stores.get(root) {
         return Ok(Arc::clone(known));
     }
