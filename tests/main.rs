@@ -20,3 +20,4 @@ mod publishing;
 mod sources;
 mod spilling;
 mod support;
+mod writing_ahead;

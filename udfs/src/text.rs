@@ -33,7 +33,17 @@ pub fn spell(array: &dyn Array) -> Result<StringArray> {
     if array.data_type().is_string() || array.data_type().is_null() {
         return plain_text(array);
     }
-    let (write, nulls) = (speller(array)?, array.logical_nulls());
+    // Whole numbers are the commonest keys after text, so they are spared a call for each value.
+    if array.data_type().is_signed_integer() {
+        let numbers = cast(array, &DataType::Int64)?;
+        let numbers = numbers.as_primitive::<Int64Type>().values();
+        return spell_rows(array, |row, out| small_integer(numbers[row], out));
+    }
+    spell_rows(array, speller(array)?)
+}
+
+fn spell_rows(array: &dyn Array, write: impl Fn(usize, &mut Vec<u8>)) -> Result<StringArray> {
+    let nulls = array.logical_nulls();
     let (mut bytes, mut offsets) =
         (Vec::with_capacity(array.len() * 10), Vec::with_capacity(array.len() + 1));
     offsets.push(0);
@@ -65,7 +75,7 @@ pub fn speller(array: &dyn Array) -> Result<Speller> {
         }
         UInt64 => each::<UInt64Type>(array, integer),
         Int8 | Int16 | Int32 | Int64 | UInt8 | UInt16 | UInt32 => {
-            each::<Int64Type>(&cast(array, &Int64)?, integer)
+            each::<Int64Type>(&cast(array, &Int64)?, small_integer)
         }
         Float16 | Float32 => each::<Float32Type>(&cast(array, &Float32)?, |value, out| {
             float(value, value.into(), out)
@@ -132,6 +142,23 @@ fn each<T: ArrowPrimitiveType>(
 
 fn integer(value: impl itoa::Integer, out: &mut Vec<u8>) {
     out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+}
+
+/// Works out up to eight digits side by side in one word, halving the number three times.
+#[inline(always)]
+fn small_integer(value: i64, out: &mut Vec<u8>) {
+    if !(1..100_000_000).contains(&value) {
+        return integer(value, out);
+    }
+    let fours = (value / 10_000) as u64 | ((value % 10_000) as u64) << 32;
+    let hundreds = (fours * 10_486) >> 20 & 0x7f_0000_007f;
+    let twos = hundreds | (fours - 100 * hundreds) << 16;
+    let tens = (twos * 103) >> 10 & 0x000f_000f_000f_000f;
+    let digits = tens | (twos - 10 * tens) << 8;
+    let zeros = digits.trailing_zeros() as usize / 8;
+    let end = out.len() + 8 - zeros;
+    out.extend_from_slice(&((digits | 0x3030_3030_3030_3030) >> (8 * zeros)).to_le_bytes());
+    out.truncate(end);
 }
 
 /// Rust prints the shortest digits that read back as the value, and never an exponent.
@@ -230,6 +257,14 @@ mod tests {
         };
         assert_eq!(spelled(decimals(3)), ["1", "-0.005", "0", "12.34"]);
         assert_eq!(spelled(decimals(-2)), ["100000", "-500", "0", "1234000"]);
+    }
+
+    #[test]
+    fn whole_numbers_are_spelled_as_rust_prints_them() {
+        let halves = (0..10_000).flat_map(|half| [half, half * 10_000, half * 10_001]);
+        let numbers: Vec<i64> = halves.chain([100_000_000, -1, i64::MIN, i64::MAX]).collect();
+        let printed: Vec<String> = numbers.iter().map(i64::to_string).collect();
+        assert_eq!(spelled(Int64Array::from(numbers)), printed);
     }
 
     #[test]

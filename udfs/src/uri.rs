@@ -23,6 +23,7 @@ const KEYLESS_PART: [u8; 1] = [0xff];
 /// Rows are laid out this many at a time and then hashed. Hashing a row right after writing it
 /// would wait on wide loads that span several narrow stores.
 const ROWS_AT_ONCE: usize = 64;
+const BLOCK_BYTES: usize = 32;
 
 /// `uri(label, key, …)`: a node's URI, or null if every key value is null.
 pub const URI: Function = Function {
@@ -91,6 +92,19 @@ fn push_part(out: &mut Vec<u8>, part: Option<&[u8]>) {
     }
 }
 
+/// Appends the first `length` bytes. Copying a whole block and cutting it needs no call.
+#[inline(always)]
+fn push_first(out: &mut Vec<u8>, bytes: &[u8], length: usize) {
+    match bytes.first_chunk::<BLOCK_BYTES>().filter(|_| length <= BLOCK_BYTES) {
+        Some(block) => {
+            let end = out.len() + length;
+            out.extend_from_slice(block);
+            out.truncate(end);
+        }
+        None => out.extend_from_slice(&bytes[..length]),
+    }
+}
+
 /// Hashes each row's label, constant parts, ends and key, in that order.
 fn hash(
     arguments: &Arguments,
@@ -103,6 +117,10 @@ fn hash(
     push_part(&mut prefix, arguments.setting(0)?.map(str::as_bytes));
     constants.iter().for_each(|part| push_part(&mut prefix, Some(part)));
     let key = key.iter().map(key_text).collect::<Result<Vec<StringArray>>>()?;
+    let key: Vec<_> =
+        key.iter().map(|text| (text.nulls(), text.value_offsets(), text.value_data())).collect();
+    let prefix_bytes = prefix.len();
+    prefix.extend([0; BLOCK_BYTES]);
     let ends: Vec<&[[u8; 16]]> = ends.iter().map(|end| end.value_data().as_chunks().0).collect();
 
     let mut uris = vec![0u128; arguments.rows()];
@@ -110,12 +128,19 @@ fn hash(
     for (chunk, uris) in uris.chunks_mut(ROWS_AT_ONCE).enumerate() {
         bytes.clear();
         for (index, row) in (chunk * ROWS_AT_ONCE..).take(uris.len()).enumerate() {
-            bytes.extend_from_slice(&prefix);
+            push_first(&mut bytes, &prefix, prefix_bytes);
             for end in &ends {
-                push_part(&mut bytes, Some(&end[row]));
+                bytes.extend_from_slice(&16u32.to_le_bytes());
+                bytes.extend_from_slice(&end[row]);
             }
-            for column in &key {
-                push_part(&mut bytes, column.is_valid(row).then(|| column.value(row).as_bytes()));
+            for &(nulls, offsets, text) in &key {
+                if nulls.is_some_and(|nulls| nulls.is_null(row)) {
+                    push_part(&mut bytes, None);
+                } else {
+                    let length = (offsets[row + 1] - offsets[row]) as u32;
+                    bytes.extend_from_slice(&length.to_le_bytes());
+                    push_first(&mut bytes, &text[offsets[row] as usize..], length as usize);
+                }
             }
             limits[index + 1] = bytes.len();
         }

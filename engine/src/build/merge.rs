@@ -17,7 +17,7 @@ use super::{Run, Sizing};
 use crate::exec::{Written, lower, parquet_table};
 use crate::output::printable;
 use crate::parquet::{ParquetWriter, WrittenFile};
-use crate::staging::{Rows, SortKey};
+use crate::staging::{AheadFile, Rows, SortKey};
 use crate::{Error, Result};
 
 #[derive(Debug, Default)]
@@ -49,6 +49,8 @@ pub(crate) struct Work<'a> {
     /// The URIs of the merged nodes at each end.
     pub nodes: [LogicalPlan; 2],
     pub sizing: Sizing,
+    /// The files that hold all its elements already, unless an edge is to be dropped.
+    ahead: Vec<Arc<AheadFile>>,
 }
 
 impl Run<'_> {
@@ -82,10 +84,10 @@ impl Run<'_> {
         };
         let (from, to) = (end(0)?, end(1)?);
         let sizing = self.prepared.sizing(&rows, [from.1, to.1]);
-        let key = (!rows.are_distinct).then_some(SortKey::FIRST);
+        let (key, ahead) = ((!rows.are_distinct).then_some(SortKey::FIRST), rows.ahead.clone());
         let components =
             table_scan("components", self.table(rows, &set.schema, key, sizing.partitions))?;
-        Ok(Work { set, components, nodes: [from.0, to.0], sizing })
+        Ok(Work { set, components, nodes: [from.0, to.0], sizing, ahead })
     }
 
     /// The physical plan that writes `rows`.
@@ -116,7 +118,8 @@ impl Run<'_> {
         places: &[Vec<Place>],
         share: f64,
     ) -> Result<Merged> {
-        let (plan, Work { set, mut components, nodes, sizing }) = (&self.prepared.plan, work);
+        let (plan, Work { set, mut components, nodes, sizing, ahead }) =
+            (&self.prepared.plan, work);
         let mut dangling = Vec::new();
         let mut dropping: Option<&Check> = None;
         for check in &set.checks {
@@ -143,12 +146,17 @@ impl Run<'_> {
         // Most edges have both ends, and then the merge need not look again.
         if let Some(check) = dropping {
             components = check.without_dangling(components, &nodes)?;
+        } else if !ahead.is_empty() {
+            self.meter.advance(share);
+            let files = ahead.iter().map(|ahead| ahead.file.clone()).collect();
+            return Ok(Merged { files, dangling, ..Merged::default() });
         }
 
         let started = Instant::now();
         let (merge, tallies) = plan.merge(set, components)?;
         let Written { mut files, tallies: counts } =
             self.write(self.writing(merge, &set.stored, sizing).await?, share).await?;
+        ahead.iter().for_each(|ahead| ahead.discard());
         if files.is_empty() {
             // A file with no rows tells readers the label's columns.
             files.push(ParquetWriter::create(&self.folder, Arc::clone(&set.stored))?.finish()?);

@@ -1,8 +1,10 @@
 //! Runs a build's plans in order: read the sources, merge the nodes, check and merge the edges.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::SchemaRef;
+use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
 use table2graph_planner::{Place, Scan, bad_row_schema};
 use tokio::sync::Semaphore;
@@ -47,8 +49,16 @@ impl<'a> Run<'a> {
         let mut places = vec![Vec::new(); plan.tables.len()];
         let mut copies = Copies::new();
         for scan in &plan.scans {
+            let sets = scan.constructors.iter().map(|&index| plan.constructors[index].branch.set);
+            let ahead: BTreeSet<usize> = sets.filter(|&set| self.may_write_ahead(set)).collect();
+            for &set in &ahead {
+                staging.allow_ahead(set, Arc::clone(&plan.sets[set].stored), self.folder.clone());
+            }
             let read;
             (read, places[scan.table]) = self.read(scan, &copies).await?;
+            let task_bytes = self.prepared.resources.task_bytes();
+            let end = |set| staging.end_ahead(set, &self.runner.workers, task_bytes);
+            try_join_all(ahead.into_iter().map(end)).await?;
             copies.extend(self.copy(scan));
             if let Some(set) = scan.bad_rows.filter(|_| read.bad_rows > 0) {
                 let rows = Arc::new(staging.take(set));
@@ -66,6 +76,13 @@ impl<'a> Run<'a> {
         drop(copies);
         outcome.sets = self.merge_all(&places).await?;
         Ok(outcome)
+    }
+
+    /// Reading files back from an object store would cost more than writing them ahead saves.
+    pub fn may_write_ahead(&self, set: usize) -> bool {
+        self.prepared.plan.sets[set].is_plain
+            && self.prepared.cluster.is_none()
+            && self.folder.path().is_some()
     }
 
     async fn merge_all(&self, places: &[Vec<Place>]) -> Result<Vec<Merged>> {

@@ -20,9 +20,6 @@ use super::{operator_basics, properties, report, report_schema};
 use crate::parquet::{ParquetWriter, WrittenFile};
 use crate::storage::Location;
 
-/// Publishing on an object store copies each file, which S3 does in one request up to 5 GB.
-const FILE_BYTES: usize = 1 << 30;
-
 /// What one partition wrote.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Written {
@@ -95,7 +92,7 @@ impl ExecutionPlan for WriteExec {
                         open.insert(writer).write(&batch)?;
                     }
                     written.files.extend(
-                        open.take_if(|writer| writer.bytes_written() > FILE_BYTES)
+                        open.take_if(|writer| writer.is_full())
                             .map(ParquetWriter::finish)
                             .transpose()?,
                     );

@@ -12,6 +12,7 @@ use crate::Result;
 use crate::build::{Copies, Run};
 
 const MAX_LINE_BYTES: usize = 240;
+const WRITE_AHEAD: &str = "If it is large, ConstructExec writes it, and the merge runs only on a repeat or a dropped edge";
 
 pub(super) async fn trees(view: &View<'_>, run: &Run<'_>) -> Result<Vec<Tree>> {
     let plan = &view.prepared.plan;
@@ -34,6 +35,9 @@ pub(super) async fn trees(view: &View<'_>, run: &Run<'_>) -> Result<Vec<Tree>> {
     for (index, set) in view.sets() {
         let work = run.work(set, Arc::default(), &[])?;
         let mut tree = view.set(index, set);
+        if run.may_write_ahead(index) {
+            tree.children.push(Tree::new(WRITE_AHEAD.to_owned()));
+        }
         for check in &set.checks {
             let dangling =
                 plan.dangling(set, check, work.components.clone(), &work.nodes, &places)?;

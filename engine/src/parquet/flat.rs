@@ -3,6 +3,7 @@
 //! A chunk starts with a dictionary, and goes on in plain encoding if that grows large. URIs are
 //! random bytes, so their pages are Arrow's buffers as they are, with no dictionary or compression.
 
+use std::cell::RefCell;
 use std::io::Write;
 use std::sync::Arc;
 
@@ -19,12 +20,14 @@ use datafusion::parquet::file::writer::{
     SerializedPageWriter, SerializedRowGroupWriter, TrackedWrite,
 };
 use datafusion::parquet::schema::types::ColumnDescPtr;
+use snap::raw::{Encoder, max_compress_len};
 use table2graph_udfs::URI_TYPE;
 
-use super::dictionary::{Dictionary, plain_text, varint};
+use super::dictionary::{Dictionary, MAX_VALUES, plain_text, varint};
 
 const MAX_DICTIONARY_VALUES: usize = 32 << 10;
 const MAX_DICTIONARY_BYTES: usize = 1 << 20;
+const MAX_SCRATCH_BYTES: usize = 4 << 20;
 /// A first page of this many values, nearly all distinct, shows that a dictionary will not pay.
 const TELLING_VALUES: usize = 1024;
 
@@ -116,7 +119,7 @@ impl FlatColumn {
             statistics: None,
         };
         self.pages.push(CompressedPage::new(page, length));
-        Ok(self.page_bytes + self.dictionary.page.len())
+        Ok(self.page_bytes + self.dictionary.bytes())
     }
 
     /// The dictionary's number for each value that is not null, unless the page is to be plain.
@@ -128,9 +131,12 @@ impl FlatColumn {
         }
         let (dictionary, mut numbers) = (&mut self.dictionary, Vec::with_capacity(values.len()));
         match self.kind {
-            Kind::Number(held, stored) => {
-                each_number(values, held, |value| numbers.push(dictionary.fixed(value, stored)))
-            }
+            Kind::Number(held, stored) => each_number(
+                values,
+                held,
+                #[inline(always)]
+                |value| numbers.push(dictionary.fixed(value, stored)),
+            ),
             _ => each_text(values, |rest, length| numbers.push(dictionary.text(rest, length))),
         }
         if self.pages.is_empty()
@@ -139,6 +145,7 @@ impl FlatColumn {
         {
             (self.plain, self.dictionary) = (true, Dictionary::default());
         }
+        self.plain |= self.dictionary.len() > MAX_VALUES;
         // A page of nothing but nulls needs no dictionary, and there may never be one.
         (!self.plain && !numbers.is_empty()).then_some(numbers)
     }
@@ -223,11 +230,18 @@ impl FlatColumn {
 }
 
 fn compressed(bytes: &[u8]) -> Result<Bytes> {
-    let mut compressed = snap::raw::Encoder::new()
-        .compress_vec(bytes)
-        .map_err(|error| ParquetError::General(error.to_string()))?;
-    compressed.shrink_to_fit();
-    Ok(compressed.into())
+    thread_local! {
+        /// Kept, so that neither is cleared for each page.
+        static SCRATCH: RefCell<(Encoder, Vec<u8>)> = RefCell::new((Encoder::new(), Vec::new()));
+    }
+    SCRATCH.with_borrow_mut(|(encoder, room)| {
+        room.resize(room.len().min(MAX_SCRATCH_BYTES).max(max_compress_len(bytes.len())), 0);
+        room.shrink_to(2 * room.len());
+        match encoder.compress(bytes, room) {
+            Ok(length) => Ok(Bytes::copy_from_slice(&room[..length])),
+            Err(error) => Err(ParquetError::General(error.to_string())),
+        }
+    })
 }
 
 /// Which rows have a value: their length in bytes, then one run of ones or one of Arrow's own bits.
@@ -247,11 +261,15 @@ fn write_levels(values: &ArrayRef, out: &mut Vec<u8>) {
     plain_text(&run, out);
 }
 
-#[inline]
-fn each_row(values: &ArrayRef, visit: impl FnMut(usize)) {
-    match values.nulls().filter(|nulls| nulls.null_count() > 0) {
-        Some(nulls) => nulls.valid_indices().for_each(visit),
-        None => (0..values.len()).for_each(visit),
+#[inline(always)]
+fn each_row(values: &ArrayRef, mut visit: impl FnMut(usize)) {
+    // One loop for both cases, so that `visit` is inlined.
+    let nulls = values.nulls().filter(|nulls| nulls.null_count() > 0);
+    let stretches = nulls.iter().flat_map(|nulls| nulls.valid_slices());
+    for (start, end) in stretches.chain(nulls.is_none().then_some((0, values.len()))) {
+        for row in start..end {
+            visit(row);
+        }
     }
 }
 
@@ -265,7 +283,11 @@ fn each_number(values: &ArrayRef, held_bytes: usize, mut visit: impl FnMut(u64))
     macro_rules! visit_as {
         ($native:ty) => {{
             let numbers = typed::<$native>(values);
-            each_row(values, |row| visit(numbers[row] as u64))
+            each_row(
+                values,
+                #[inline(always)]
+                |row| visit(numbers[row] as u64),
+            )
         }};
     }
     match held_bytes {

@@ -27,6 +27,8 @@ use serde::{Deserialize, Serialize};
 use crate::storage::{Location, Output, unique_id};
 use crate::{Error, Result};
 
+/// Publishing on an object store copies each file, which S3 does in one request up to 5 GB.
+const FILE_BYTES: usize = 1 << 30;
 const ROW_GROUP_ROWS: usize = 256 << 10;
 /// A row group is held in memory. A wide table's is larger, so that it still has many rows.
 const ROW_GROUP_BYTES: usize = 16 << 20;
@@ -118,9 +120,7 @@ impl ParquetWriter {
             }
         }
         self.group_rows += batch.num_rows();
-        if self.group_rows >= ROW_GROUP_ROWS
-            || bytes > ROW_GROUP_BYTES + batch.num_columns() * ROW_GROUP_BYTES_PER_COLUMN
-        {
+        if self.group_rows >= ROW_GROUP_ROWS || bytes > Self::buffer_bytes(batch.schema_ref()) {
             self.end_row_group()?;
         }
         Ok(())
@@ -142,8 +142,14 @@ impl ParquetWriter {
         group.close().map(drop)
     }
 
-    pub fn bytes_written(&self) -> usize {
-        self.file.bytes_written()
+    /// Whether it is time to start another file.
+    pub fn is_full(&self) -> bool {
+        self.file.bytes_written() > FILE_BYTES
+    }
+
+    /// About the most memory that a writer holds.
+    pub fn buffer_bytes(schema: &SchemaRef) -> usize {
+        ROW_GROUP_BYTES + schema.fields().len() * ROW_GROUP_BYTES_PER_COLUMN
     }
 
     pub fn finish(mut self) -> Result<WrittenFile> {
@@ -155,7 +161,7 @@ impl ParquetWriter {
         self.file.inner_mut().get_mut().finish().map_err(Error::io("write", &self.location))?;
         Ok(WrittenFile {
             rows: metadata.file_metadata().num_rows() as u64,
-            bytes: self.bytes_written() as u64,
+            bytes: self.file.bytes_written() as u64,
             location: self.location,
         })
     }

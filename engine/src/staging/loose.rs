@@ -4,23 +4,53 @@
 //! until a set shows a repeat, only a 64-bit print of each URI is sorted. If all the prints turn out
 //! distinct, the rows go to the writer untouched. If not, they are sorted then, at the same cost.
 
-use std::ops::Range;
+use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::compute::concat_batches;
 use datafusion::common::Result;
+use futures::future::try_join_all;
 
-use super::run::{BUCKETS, Run, SortKey, starts, uris};
+use super::run::{BUCKETS, SortKey, starts, uris};
+use crate::runtime::Workers;
 
 /// Batches smaller than this on average are joined, as each would become a page.
 const MIN_BATCH_ROWS: usize = 2048;
 
 pub(crate) struct Loose {
-    batches: Vec<RecordBatch>,
-    /// By bucket.
-    prints: Vec<u64>,
-    starts: std::sync::Arc<[u32]>,
+    pub(super) batches: Vec<RecordBatch>,
+    pub(super) prints: Prints,
     pub(super) bytes: usize,
+}
+
+/// The prints of some rows, by bucket.
+pub(super) struct Prints {
+    prints: Vec<u64>,
+    starts: Arc<[u32]>,
+}
+
+impl Prints {
+    pub fn of(&self, bucket: usize) -> &[u64] {
+        &self.prints[self.starts[bucket] as usize..self.starts[bucket + 1] as usize]
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.prints[..])
+    }
+
+    /// Whether no print repeats in all these.
+    pub async fn are_distinct(all: Vec<Prints>, workers: &Workers) -> crate::Result<bool> {
+        let shares = if all.len() > 1 { workers.count() } else { 0 };
+        let all = Arc::new(all);
+        let check = |share: usize| {
+            let (all, mut slots) = (Arc::clone(&all), Vec::new());
+            workers.run(async move {
+                (share * BUCKETS / shares..(share + 1) * BUCKETS / shares)
+                    .all(|bucket| distinct(all.iter().map(|each| each.of(bucket)), &mut slots))
+            })
+        };
+        Ok(!try_join_all((0..shares).map(check)).await?.contains(&false))
+    }
 }
 
 impl Loose {
@@ -40,38 +70,14 @@ impl Loose {
             ..MIN_BATCH_ROWS => vec![concat_batches(batches[0].schema_ref(), batches)?],
             _ => batches.to_vec(),
         };
-        let bytes = batches.iter().map(RecordBatch::get_array_memory_size).sum::<usize>()
-            + size_of_val(&prints[..]);
-        Ok(Some(Self { batches, prints, starts, bytes }))
+        let prints = Prints { prints, starts };
+        let bytes =
+            batches.iter().map(RecordBatch::get_array_memory_size).sum::<usize>() + prints.bytes();
+        Ok(Some(Self { batches, prints, bytes }))
     }
 
     pub(super) fn rows(&self) -> usize {
-        self.prints.len()
-    }
-
-    /// Whether no print repeats in some buckets of all these.
-    pub fn are_distinct(all: &[Loose], mut buckets: Range<usize>) -> bool {
-        let mut slots = Vec::new();
-        buckets.all(|bucket| {
-            distinct(
-                all.iter().map(|each| {
-                    &each.prints[each.starts[bucket] as usize..each.starts[bucket + 1] as usize]
-                }),
-                &mut slots,
-            )
-        })
-    }
-
-    pub(super) fn sorted(self) -> Result<Run> {
-        Run::new(&self.batches, Some(SortKey::FIRST))
-    }
-
-    /// One run for each batch, in no order of buckets.
-    pub(super) fn unsorted(self) -> impl Iterator<Item = Run> {
-        self.batches.into_iter().map(|batch| {
-            let bytes = batch.get_array_memory_size();
-            Run::sorted(batch, bytes, None)
-        })
+        self.prints.prints.len()
     }
 }
 

@@ -3,7 +3,9 @@
 //! Rows stay in memory, as runs, while they fit a budget. Beyond it the largest set moves to disk,
 //! as a segment. A cluster's task moves all its rows to shared storage in the same form.
 
+mod ahead;
 mod copy;
+mod hope;
 mod loose;
 mod rows;
 mod run;
@@ -20,6 +22,8 @@ use std::sync::{Arc, Mutex};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::common::Result;
 
+use ahead::Ahead;
+pub(crate) use ahead::AheadFile;
 use loose::Loose;
 pub(crate) use rows::{Rows, Shape, Share};
 use run::Run;
@@ -39,6 +43,8 @@ const SEGMENT_BATCH_BYTES_PER_COLUMN: usize = 2 << 10;
 pub(crate) struct Staging {
     sets: Mutex<BTreeMap<usize, Set>>,
     held_bytes: Arc<AtomicUsize>,
+    /// The part of that which cannot spill, as it belongs to rows that are written ahead.
+    ahead_bytes: Arc<AtomicUsize>,
     budget_bytes: usize,
     overflow: Overflow,
     /// Whether components may stay [`Loose`]. Whoever takes them must then settle them.
@@ -56,17 +62,32 @@ struct Set {
     shape: Option<Shape>,
     rows: Rows,
     run_bytes: usize,
-    has_spilled: bool,
+    /// Once some of a set's rows are sorted, all must be.
+    is_sorted: bool,
+    /// The rows that have come loose.
+    loose_rows: usize,
+    ahead: Option<Arc<Ahead>>,
     /// One file for all its spills, so that the open files are as few as the sets.
     spill: Arc<Mutex<Option<Arc<File>>>>,
 }
 
 /// Some bytes of the budget, which are given back on drop.
-struct Held(Arc<AtomicUsize>, usize);
+struct Held(Vec<Arc<AtomicUsize>>, usize);
+
+impl Held {
+    fn new(bytes: usize, counters: &[&Arc<AtomicUsize>]) -> Self {
+        for counter in counters {
+            counter.fetch_add(bytes, Ordering::Relaxed);
+        }
+        Self(counters.iter().copied().cloned().collect(), bytes)
+    }
+}
 
 impl Drop for Held {
     fn drop(&mut self) {
-        self.0.fetch_sub(self.1, Ordering::Relaxed);
+        for counter in &self.0 {
+            counter.fetch_sub(self.1, Ordering::Relaxed);
+        }
     }
 }
 
@@ -75,6 +96,7 @@ impl Staging {
         Self {
             sets: Mutex::default(),
             held_bytes: Arc::default(),
+            ahead_bytes: Arc::default(),
             budget_bytes,
             overflow,
             hopeful: false,
@@ -87,23 +109,29 @@ impl Staging {
     }
 
     fn add(&self, id: usize, shape: &Shape, batches: &[RecordBatch]) -> Result<()> {
-        // Once some of a set's rows are sorted, all must be.
-        let unsorted = |set: &Set| set.rows.runs.is_empty() && !set.has_spilled;
-        let hope =
-            self.hopeful && shape.key.is_some() && locked(&self.sets).get(&id).is_none_or(unsorted);
+        let hope = self.hopeful
+            && shape.key.is_some()
+            && locked(&self.sets).get(&id).is_none_or(|set| !set.is_sorted);
         let loose = if hope { Loose::new(batches)? } else { None };
         let run = loose.is_none().then(|| Run::new(batches, shape.key)).transpose()?;
         let bytes =
             loose.iter().map(|loose| loose.bytes).chain(run.iter().map(|run| run.bytes)).sum();
 
-        let held_bytes = self.held_bytes.fetch_add(bytes, Ordering::Relaxed) + bytes;
         let mut sets = locked(&self.sets);
         let set = sets.entry(id).or_default();
         set.shape.get_or_insert_with(|| shape.clone());
         set.run_bytes += bytes;
-        set.rows.held.push(Held(Arc::clone(&self.held_bytes), bytes));
+        set.rows.held.push(Held::new(bytes, &[&self.held_bytes]));
         set.rows.runs.extend(run);
+        set.is_sorted |= loose.as_ref().is_none_or(|loose| {
+            set.ahead.as_ref().is_some_and(|ahead| !ahead.sample(&loose.prints))
+        });
+        set.loose_rows += loose.as_ref().map_or(0, Loose::rows);
         set.rows.loose.extend(loose);
+        drop(sets);
+        self.write_loose(id)?;
+
+        let (sets, held_bytes) = (locked(&self.sets), self.held_bytes.load(Ordering::Relaxed));
         // What is held may be on its way out already. Spilling crumbs meanwhile would not help.
         let worthwhile = self.budget_bytes / (4 * sets.len());
         let largest = sets
@@ -162,7 +190,7 @@ impl Staging {
         failed: impl Fn(std::io::Error) -> Error,
     ) -> Result<u64> {
         let taken = locked(&self.sets).get_mut(&id).and_then(|set| {
-            (set.run_bytes, set.has_spilled) = (0, true);
+            (set.run_bytes, set.is_sorted) = (0, true);
             let segments = std::mem::take(&mut set.rows.segments);
             Some((
                 set.shape.clone()?,
@@ -171,7 +199,7 @@ impl Staging {
         });
         let Some((shape, mut rows)) = taken else { return Ok(place.1) };
         for loose in std::mem::take(&mut rows.loose) {
-            rows.runs.push(loose.sorted()?);
+            rows.runs.push(Run::new(&loose.batches, shape.key)?);
         }
         let columns = shape.schema.fields().len();
         let batch_bytes = SEGMENT_BATCH_BYTES.max(columns * SEGMENT_BATCH_BYTES_PER_COLUMN);

@@ -11,7 +11,8 @@ use futures::future::try_join_all;
 use serde::{Deserialize, Serialize};
 
 use super::Held;
-use super::loose::Loose;
+use super::ahead::AheadFile;
+use super::loose::{Loose, Prints};
 use super::run::{BUCKETS, Run, SortKey};
 use super::segment::{Segment, Stretch};
 use super::weave::{Strand, Weave};
@@ -35,6 +36,8 @@ pub(crate) struct Rows {
     pub(super) segments: Vec<Segment>,
     /// These cannot be read until they are settled.
     pub(super) loose: Vec<Loose>,
+    /// If there are any, they hold all the rows, which are distinct.
+    pub ahead: Vec<Arc<AheadFile>>,
     /// No URI repeats, and the rows are not sorted.
     pub are_distinct: bool,
     /// Counts the runs against the staging's budget.
@@ -48,6 +51,8 @@ pub(crate) struct Share {
     stretches: Vec<Stretch>,
     #[serde(skip)]
     runs: Vec<Run>,
+    #[serde(skip)]
+    ahead: Vec<Arc<AheadFile>>,
 }
 
 impl Rows {
@@ -56,40 +61,32 @@ impl Rows {
             .runs
             .iter()
             .map(|run| run.batch.num_rows())
-            .chain(self.loose.iter().map(Loose::rows));
+            .chain(self.loose.iter().map(Loose::rows))
+            .chain(self.ahead.iter().map(|ahead| ahead.file.rows as usize));
         in_memory.chain(self.segments.iter().map(|segment| segment.rows)).sum()
     }
 
     pub fn bytes(&self) -> usize {
         let in_memory =
             self.runs.iter().map(|run| run.bytes).chain(self.loose.iter().map(|loose| loose.bytes));
-        in_memory.chain(self.segments.iter().map(Segment::bytes)).sum()
+        let ahead = self.ahead.iter().map(|ahead| ahead.file.bytes as usize);
+        in_memory.chain(self.segments.iter().map(Segment::bytes)).chain(ahead).sum()
     }
 
     /// Makes the loose rows readable: as they are if no URI repeats, else sorted like the rest.
     pub async fn settled(mut self, workers: &Workers) -> crate::Result<Self> {
-        let loose = Arc::new(std::mem::take(&mut self.loose));
+        let (loose, prints): (Vec<_>, Vec<_>) =
+            self.loose.drain(..).map(|loose| (loose.batches, loose.prints)).unzip();
         if self.runs.is_empty() && self.segments.is_empty() && !loose.is_empty() {
-            let shares = if loose.len() > 1 { workers.count() } else { 0 };
-            let check = |share: usize| {
-                let loose = Arc::clone(&loose);
-                workers.run(async move {
-                    Loose::are_distinct(
-                        &loose,
-                        share * BUCKETS / shares..(share + 1) * BUCKETS / shares,
-                    )
-                })
-            };
-            self.are_distinct = !try_join_all((0..shares).map(check)).await?.contains(&false);
+            self.are_distinct = Prints::are_distinct(prints, workers).await?;
         }
-        let loose = Arc::into_inner(loose)
-            .ok_or_else(|| crate::Error::internal("loose rows are still in use"))?
-            .into_iter();
         if self.are_distinct {
-            self.runs = loose.flat_map(Loose::unsorted).collect();
+            self.runs.extend(loose.into_iter().flatten().map(Run::unsorted));
         } else {
-            let sorted =
-                try_join_all(loose.map(|loose| workers.run(async move { loose.sorted() }))).await?;
+            let sort = |batches: Vec<RecordBatch>| {
+                workers.run(async move { Run::new(&batches, Some(SortKey::FIRST)) })
+            };
+            let sorted = try_join_all(loose.into_iter().map(sort)).await?;
             self.runs.extend(sorted.into_iter().collect::<Result<Vec<_>>>()?);
         }
         Ok(self)
@@ -112,6 +109,7 @@ impl Rows {
         Share {
             stretches: self.segments.iter().enumerate().filter_map(stretch).collect(),
             runs: runs.to_vec(),
+            ahead: self.ahead[part(self.ahead.len(), index)].to_vec(),
             buckets,
         }
     }
@@ -129,6 +127,13 @@ impl Share {
     }
 
     pub(super) fn read(self, shape: &Shape, columns: Vec<usize>, batch_bytes: usize) -> Batches {
+        if !self.ahead.is_empty() {
+            let schema = Arc::clone(&shape.schema);
+            return Box::new(self.ahead.into_iter().flat_map(move |file| {
+                file.read(&schema, &columns)
+                    .unwrap_or_else(|error| Box::new([Err(error)].into_iter()))
+            }));
+        }
         let columns: Arc<[usize]> = columns.into();
         let in_memory =
             self.runs.into_iter().map(|run| Box::new(std::iter::once(Ok(run))) as Strand);

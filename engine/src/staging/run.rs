@@ -51,12 +51,7 @@ impl Run {
     pub fn new(batches: &[RecordBatch], key: Option<SortKey>) -> Result<Self> {
         let schema = batches[0].schema();
         let Some(key) = key else {
-            let batch = concat_batches(&schema, batches)?;
-            return Ok(Self {
-                bytes: batch.get_array_memory_size(),
-                batch,
-                starts: Arc::default(),
-            });
+            return Ok(Self::unsorted(concat_batches(&schema, batches)?));
         };
         let starts = starts(batches, key);
         let (mut next, mut places) =
@@ -85,6 +80,11 @@ impl Run {
             batch,
             bytes,
         }
+    }
+
+    /// A batch in no order of buckets.
+    pub fn unsorted(batch: RecordBatch) -> Self {
+        Self { bytes: batch.get_array_memory_size(), batch, starts: Arc::default() }
     }
 
     pub fn project(mut self, columns: &[usize]) -> Result<Self> {

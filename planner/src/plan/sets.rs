@@ -29,6 +29,9 @@ pub struct ComponentSet {
     pub stored: SchemaRef,
     /// The endpoint checks that its mappings need, one for each policy.
     pub checks: Vec<Check>,
+    /// Whether its components all come from one source, and merging leaves a lone one as it is.
+    /// If no URI repeats, their first columns are then its elements.
+    pub is_plain: bool,
     /// Components from this order on were made by `dangling="create"`.
     pub(super) created_from: Option<usize>,
 }
@@ -89,7 +92,18 @@ pub(super) fn plan_all(
             let checks = checks(&makers);
             let created_from = (!label.creators.is_empty()).then_some(resolved.mappings.len());
             let schema = schema(label, &makers, &checks, resolved);
+            let keeps_lone_values = |property: &crate::Property| {
+                use Rule::*;
+                matches!(property.rule, First | Last | Min | Max | Fail)
+                    && property.component_type == property.stored_type()
+            };
+            let is_plain =
+                makers.iter().all(|maker| maker.mapping.table == makers[0].mapping.table)
+                    && label.properties.iter().all(keeps_lone_values)
+                    && !label.has_extra_labels
+                    && created_from.is_none();
             let set = ComponentSet {
+                is_plain,
                 label: index,
                 ends,
                 schema,
