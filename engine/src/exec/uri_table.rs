@@ -76,7 +76,7 @@ pub(super) struct UriSet {
 }
 
 /// A look-up asks for the slot of a URI this far ahead, so that memory is fetched in parallel.
-const LOOK_AHEAD: usize = 12;
+const LOOK_AHEAD: usize = 24;
 
 impl UriSet {
     pub fn bytes_for(count: usize) -> usize {

@@ -6,6 +6,7 @@ use xxhash_rust::xxh3::xxh3_64;
 /// as its key, with `LONG` in that byte.
 const KEY_BYTES: usize = 24;
 const LONG: u64 = 0xff << 56;
+const NEAR: usize = 8192;
 
 /// So that a group of eight numbers is at most 128 bits.
 pub(super) const MAX_VALUES: usize = 1 << 16;
@@ -19,6 +20,10 @@ pub(super) struct Dictionary {
     /// A column uses one of these.
     fixed: Table<1>,
     text: Table<3>,
+    /// The number plus one of each value near the first, from `least` on. Days and counts lie close
+    /// together, and this stays in the processor's cache where their table would not.
+    near: Vec<u16>,
+    least: u64,
 }
 
 /// An open-addressed table of keys, each with its value's number plus one; 0 is free.
@@ -53,7 +58,7 @@ impl<const WORDS: usize> Table<WORDS> {
 
     fn insert(&mut self, key: [u64; WORDS], number: usize) {
         if self.slots.len() <= 4 * number {
-            let larger = vec![([0; WORDS], 0); 256.max(2 * self.slots.len())];
+            let larger = vec![([0; WORDS], 0); 256.max(4 * number + 1).next_power_of_two()];
             for (key, taken) in std::mem::replace(&mut self.slots, larger) {
                 if taken > 0 {
                     self.insert(key, taken as usize - 1);
@@ -72,18 +77,31 @@ impl Dictionary {
     }
 
     pub fn bytes(&self) -> usize {
-        self.page.len() + size_of_val(&self.fixed.slots[..]) + size_of_val(&self.text.slots[..])
+        let tables = size_of_val(&self.fixed.slots[..]) + size_of_val(&self.text.slots[..]);
+        self.page.len() + size_of_val(&self.near[..]) + tables
     }
 
     /// The number of a value of `width` bytes.
     #[inline(always)]
     pub fn fixed(&mut self, value: u64, width: usize) -> u32 {
-        self.fixed.find([value], |_| true).unwrap_or_else(|_| self.add_fixed(value, width))
+        match self.near.get(value.wrapping_sub(self.least) as usize) {
+            Some(&taken @ 1..) => u32::from(taken) - 1,
+            _ => {
+                self.fixed.find([value], |_| true).unwrap_or_else(|_| self.add_fixed(value, width))
+            }
+        }
     }
 
     #[inline(never)]
     fn add_fixed(&mut self, value: u64, width: usize) -> u32 {
-        self.fixed.insert([value], self.len());
+        if self.starts.is_empty() {
+            (self.near, self.least) = (vec![0; NEAR], value.wrapping_sub(NEAR as u64 / 2));
+        }
+        let taken = u16::try_from(self.len() + 1).ok();
+        match self.near.get_mut(value.wrapping_sub(self.least) as usize).zip(taken) {
+            Some((slot, taken)) => *slot = taken,
+            None => self.fixed.insert([value], self.len()),
+        }
         self.starts.push(self.page.len());
         self.page.extend_from_slice(&value.to_le_bytes()[..width]);
         self.len() as u32 - 1
