@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 
 const EXAMPLES: &str = "\
 Examples:
+  table2graph infer shop.sqlite --out shop.xml
   table2graph build shop.xml --out graph
   table2graph sql graph 'SELECT name FROM Customer'
   table2graph export graph --format jsonl --out -
@@ -23,6 +24,25 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Draft a mapping from a database, a data file or a folder
+    #[command(
+        after_help = "Examples:\n  table2graph infer shop.sqlite --out shop.xml\n  table2graph infer postgres://ada@localhost/shop --model node\n  table2graph infer exports/ --out exports.xml"
+    )]
+    Infer {
+        /// A postgres:// or mysql:// URL, a SQLite file, a data file, or a folder of data files
+        source: PathBuf,
+        /// What becomes a node
+        #[arg(long, value_enum, default_value = "full")]
+        model: Model,
+        /// The file to write [default: standard output]
+        #[arg(long, value_name = "MAPPING")]
+        out: Option<PathBuf>,
+        /// Replace the file even if it is not an unedited draft
+        #[arg(long)]
+        overwrite: bool,
+        #[command(flatten)]
+        limits: Limits,
+    },
     /// Convert tables to a graph
     #[command(
         after_help = "Example:\n  table2graph build shop.xml --source orders='2026/*.csv' --out graph --overwrite"
@@ -160,13 +180,22 @@ pub struct Input {
     /// Mapping files, which act as one
     #[arg(required = true, value_name = "MAPPING")]
     pub mappings: Vec<PathBuf>,
-    /// Read a source from another file, folder or glob
+    /// Read a source from another file, folder, glob or database URL
     #[arg(long = "source", value_name = "NAME=PATH", value_parser = named_path)]
     pub sources: Vec<(String, PathBuf)>,
 }
 
 #[derive(Args)]
 pub struct Resources {
+    #[command(flatten)]
+    pub limits: Limits,
+    /// Run on the cluster whose scheduler is at df://HOST:PORT
+    #[arg(long, value_name = "URL")]
+    pub cluster: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Limits {
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
@@ -176,9 +205,16 @@ pub struct Resources {
     /// The folder that takes what does not fit in memory [default: the temporary folder]
     #[arg(long, value_name = "FOLDER")]
     pub spill_dir: Option<PathBuf>,
-    /// Run on the cluster whose scheduler is at df://HOST:PORT
-    #[arg(long, value_name = "URL")]
-    pub cluster: Option<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Model {
+    /// Each row, except that a table which only links two others becomes edges
+    Full,
+    /// Each row
+    Node,
+    /// Each row, and each of its values outside its keys
+    Zero,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

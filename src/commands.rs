@@ -4,9 +4,9 @@ use std::fmt;
 use std::io::{self, Write};
 use std::time::Instant;
 
-use table2graph_engine::{self as engine, Build, Explain, Graph};
+use table2graph_engine::{self as engine, Build, Explain, Graph, Infer};
 
-use crate::arguments::{Command, ExportFormat, Input, PlanFormat, Resources, RowFormat};
+use crate::arguments::{Command, ExportFormat, Input, Model, PlanFormat, Resources, RowFormat};
 use crate::{progress, servers, summary};
 
 pub enum Failure {
@@ -29,8 +29,42 @@ impl fmt::Display for Failure {
     }
 }
 
+/// Sets the limits that were given, on a builder that has a method for each.
+macro_rules! limited {
+    ($builder:expr, $limits:expr) => {{
+        let (mut builder, limits) = ($builder, $limits);
+        if let Some(threads) = limits.threads {
+            builder = builder.threads(threads);
+        }
+        if let Some(bytes) = limits.memory_limit {
+            builder = builder.memory_limit(bytes);
+        }
+        if let Some(folder) = limits.spill_dir {
+            builder = builder.spill_folder(folder);
+        }
+        builder
+    }};
+}
+
 pub fn run(command: Command) -> Result<(), Failure> {
     match command {
+        Command::Infer { source, model, out, overwrite, limits } => {
+            let model = match model {
+                Model::Full => engine::Model::Full,
+                Model::Node => engine::Model::Node,
+                Model::Zero => engine::Model::Zero,
+            };
+            print(&progress::show(|watcher| {
+                let infer = limited!(Infer::new(source), limits)
+                    .model(model)
+                    .overwrite(overwrite)
+                    .on_progress(watcher);
+                match out.filter(|out| out.as_os_str() != "-") {
+                    Some(out) => infer.save(&out).map(|()| format!("Drafted {}\n", out.display())),
+                    None => infer.text(),
+                }
+            })?)
+        }
         Command::Build { input, out, overwrite, resources } => {
             let started = Instant::now();
             let graph = progress::show(|watcher| {
@@ -65,7 +99,7 @@ pub fn run(command: Command) -> Result<(), Failure> {
                         .map_err(|error| Failure::Output(error.into()))?
                         + "\n"),
                 ),
-                false => print(&summary::summary(&stats)),
+                false => print(&(summary::summary(&stats) + &summary::measures(&stats))),
             }
         }
         Command::Sql { graph, query, format, cluster } => {
@@ -103,20 +137,8 @@ fn build<'a>(input: Input) -> Build<'a> {
         .fold(Build::new(input.mappings), |build, (name, path)| build.source(name, path))
 }
 
-fn with(resources: Resources, mut build: Build<'_>) -> Build<'_> {
-    if let Some(threads) = resources.threads {
-        build = build.threads(threads);
-    }
-    if let Some(bytes) = resources.memory_limit {
-        build = build.memory_limit(bytes);
-    }
-    if let Some(folder) = resources.spill_dir {
-        build = build.spill_folder(folder);
-    }
-    if let Some(cluster) = resources.cluster {
-        build = build.cluster(cluster);
-    }
-    build
+fn with(resources: Resources, build: Build<'_>) -> Build<'_> {
+    resources.cluster.into_iter().fold(limited!(build, resources.limits), Build::cluster)
 }
 
 fn print(text: &str) -> Result<(), Failure> {

@@ -49,6 +49,14 @@ pub fn summary(stats: &Stats) -> String {
     text + &format!("{nodes}, {edges} and {rejects} from {read}\n")
 }
 
+pub fn measures(stats: &Stats) -> String {
+    let (properties, conciseness) = (HumanCount(stats.properties), HumanCount(stats.conciseness));
+    format!(
+        "Properties {properties}, conciseness {conciseness}, connectivity {:.2}\n",
+        stats.connectivity
+    )
+}
+
 fn row(label: &str, count: u64, reports: &BTreeMap<String, LabelReport>) -> [String; 6] {
     let report = reports.get(label).cloned().unwrap_or_default();
     let ends = report.created + report.dangling_dropped + report.dangling_kept;

@@ -39,13 +39,11 @@ fn any_split_reads_what_the_csv_crate_reads_and_knows_its_lines() {
         let (mut text, mut bad_lines) = ("a,b\n".to_owned(), Vec::new());
         for _ in 0..120 {
             let count = if rng.random_bool(0.05) { 3 } else { 2 };
-            bad_lines.extend(
-                (count == 3).then(|| text.replace("\r\n", "\n").matches(['\r', '\n']).count() + 1),
-            );
-            text += &(0..count)
-                .map(|_| fields[rng.random_range(0..fields.len())])
-                .collect::<Vec<_>>()
-                .join(",");
+            let row: Vec<_> =
+                (0..count).map(|_| fields[rng.random_range(0..fields.len())]).collect();
+            let line = text.replace("\r\n", "\n").matches(['\r', '\n']).count() + 1;
+            bad_lines.extend((count == 3 && !row.concat().is_empty()).then_some(line));
+            text += &row.join(",");
             text += ["\n", "\r\n", "\r", "\n\n"][rng.random_range(0..4)];
         }
         let records = csv::ReaderBuilder::new()
@@ -54,7 +52,7 @@ fn any_split_reads_what_the_csv_crate_reads_and_knows_its_lines() {
             .into_records()
             .map(Result::unwrap);
         let expected: Vec<_> = records
-            .filter(|record| record.len() == 2)
+            .filter(|record| record.len() == 2 && !record.as_slice().is_empty())
             .map(|record| format!("{}|{}", &record[0], &record[1]))
             .collect();
 
@@ -150,7 +148,7 @@ fn a_skipped_row_is_listed_and_reaches_no_mapping() {
     let csv = b"id,n,v,unused\n1,5,a,\xff\n2,x,b,\n3,\"a,b\",c,d,e\n4,7,caf\xe9,\n";
     let built = Project::over(
         csv,
-        r#"on_error="skip""#,
+        r#"on_error="skip" encoding="utf-8""#,
         &[("n", "int")],
         &[&node("N", "id").with("n, v"), &node("M", "id")],
     )
@@ -235,17 +233,4 @@ fn a_typed_value_is_read_exactly_or_not_at_all() {
     Project::over("id,d,t,far\n +007.0 ,123456789012345678901234567890123456.70,2010-06-27T23:36:57.962-0130,9999-12-31\n", "", &columns, &[&node("N", "id").with("*")])
         .build()
         .is(r#"["N","7"] {"id":7,"d":123456789012345678901234567890123456.70,"t":"2010-06-28T01:06:57.962Z","far":"9999-12-31T00:00:00"}"#);
-}
-
-#[test]
-fn a_misread_header_is_named_with_its_remedy() {
-    for (csv, help, attributes) in [
-        ("id;name\n1;a\n", r#"delimiter=";""#, r#"delimiter=";""#),
-        ("id\tname\n1\ta\n", r#"delimiter="\t""#, r#"delimiter="\t""#),
-        ("sep=,\nid,name\n1,a\n", r#"skip_rows="1""#, r#"skip_rows="1""#),
-        ("Report,\nid,name\n1,a\n", "a title above the header", r#"skip_rows="1""#),
-    ] {
-        has(&all(csv, "").mistakes(), &["has no column `id`", help]);
-        assert_eq!(all(csv, attributes).build(), all("id,name\n1,a\n", "").build());
-    }
 }

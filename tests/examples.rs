@@ -62,19 +62,61 @@ fn three_registries_meet_at_shared_features() {
 }
 
 #[test]
+fn the_nine_film_lists_give_one_graph() {
+    let project = example("imdb");
+    let built = project.build();
+    assert_eq!((built.rejects.as_str(), built.warnings()), ("", Vec::new()));
+    assert_eq!(
+        built.stats["node_labels"],
+        json!({"Movie": 7, "Series": 1, "Episode": 2, "Year": 6, "Genre": 3, "Language": 3, "City": 2, "State": 3, "Country": 3, "Person": 6})
+    );
+    let answer =
+        |query: &str| csv_of(&project.graph(), query).split_once('\n').unwrap().1.to_owned();
+    assert_eq!(
+        answer("SELECT title, year FROM Movie WHERE name = 'Harbour Lights' ORDER BY 1"),
+        "Harbour Lights (1954),1954\nHarbour Lights (1998/I),1998\nHarbour Lights (1998/II) (TV),1998\n"
+    );
+    let cast = "SELECT p.name, a.roles, a.billing, a.notes FROM Person p JOIN ACTED_IN a ON a._from = p._uri
+        WHERE a._to = uri('Movie', 'Harbour Lights (1998/I)') ORDER BY 1";
+    assert_eq!(
+        answer(cast),
+        "\"Aldery, Zoë\",\"[\"\"Mira\"\"]\",1,\n\"Brandvold, Søren\",\"[\"\"The Pilot\"\"]\",2,\"[\"\"(as S. Brandvold) (voice)\"\"]\"\n"
+    );
+    let both = "SELECT p.name, m.title FROM Person p JOIN PRODUCED r ON r._from = p._uri
+        JOIN ACTED_IN a ON a._from = p._uri AND a._to = r._to JOIN Movie m ON m._uri = r._to";
+    assert_eq!(answer(both), "\"Aldery, Zoë\",Harbour Lights (1998/I)\n");
+    assert_eq!(
+        answer("SELECT name, state, country FROM City ORDER BY 1"),
+        "Eastmere,Northshire,Veloria\nPort Sølv,Westfjord,Norland\n"
+    );
+    assert_eq!(answer("SELECT title FROM Movie WHERE suspended"), "Unfinished Tide (????)\n");
+    assert_eq!(
+        answer(
+            "SELECT e.name FROM Episode e JOIN EPISODE_OF o ON o._from = e._uri JOIN Series s ON s._uri = o._to WHERE s.name = 'Night Ferry' ORDER BY 1"
+        ),
+        "Last Crossing (#1.2)\nPilot (#1.1)\n"
+    );
+}
+
+#[test]
 fn the_xsd_takes_the_examples_and_refuses_an_unknown_attribute() {
     let Some(mut python) = python() else { return };
     let wrong = Project::new(&[&r#"<Source name="t" pth="t.csv"/>"#]);
-    let examples =
-        ["shop", "person", "healthcare"].map(|name| format!("mappings/examples/{name}/{name}.xml"));
+    let examples = ["shop", "person", "healthcare", "imdb"]
+        .map(|name| format!("mappings/examples/{name}/{name}.xml"));
     let script = "import sys, xmlschema; print(*map(xmlschema.XMLSchema('mappings/mapping.xsd').is_valid, sys.argv[1:]))";
     python
         .current_dir(repository())
         .args(["-c", script])
         .args(examples)
-        .args(["tests/ldbc/ldbc.xml", "benches/providers/providers.xml", "benches/tpch/tpch.xml"])
+        .args([
+            "tests/stackexchange/stackexchange.xml",
+            "tests/ldbc/ldbc.xml",
+            "benches/providers/providers.xml",
+            "benches/tpch/tpch.xml",
+        ])
         .arg(wrong.path("m.xml"));
-    assert_eq!(finish(&mut python).ok(), "True True True True True True False\n");
+    assert_eq!(finish(&mut python).ok(), "True ".repeat(8) + "False\n");
 }
 
 #[test]

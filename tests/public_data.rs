@@ -54,3 +54,17 @@ fn all_of_csv_spectrum_reads_as_expected() {
         );
     }
 }
+
+#[test]
+fn a_stack_exchange_dump_builds_and_lists_its_votes_for_missing_posts() {
+    let (Some(data), Some(mut python)) = (public_data("stackexchange"), python()) else { return };
+    let project = Project::empty().file("m.xml", include_str!("stackexchange/stackexchange.xml"));
+    std::os::unix::fs::symlink(&data, project.path("dump")).unwrap();
+    let built = project.build();
+    python.arg(repository().join("tests/stackexchange/counts.py")).arg(data);
+    let expected: Value = serde_json::from_str(&finish(&mut python).ok()).unwrap();
+    assert_eq!(built.stats["node_labels"], expected["node_labels"]);
+    assert_eq!(built.stats["edge_labels"], expected["edge_labels"]);
+    let rejects = "SELECT label, file, count(*) AS n FROM rejects GROUP BY 1, 2";
+    assert_eq!(csv_of(&project.graph(), rejects), "label,file,n\nVOTE_ON,dump/Votes.xml,27\n");
+}

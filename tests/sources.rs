@@ -108,7 +108,7 @@ fn files_are_matched_by_column_name_and_gaps_are_warned_of() {
     assert_eq!(
         built.warnings(),
         [
-            "source `t` leaves out files of no known format: `in/notes.md`",
+            "source `t` leaves out files of no known format, or of another: `in/notes.md`",
             "column `a` of source `t` is missing from in/deeper/2.tsv, and is null there"
         ]
     );

@@ -1,5 +1,6 @@
 //! Turns tables into one property graph, from a declarative mapping.
 //!
+//! [`Infer`] drafts a mapping from a database or from files.
 //! [`Build`] takes mapping files, and validates, explains or builds them. [`Graph`] opens what a
 //! build has published, and counts, queries or exports it. [`Scheduler`] and [`Executor`] are the
 //! processes of a cluster.
@@ -16,10 +17,12 @@
 
 mod build;
 mod cluster;
+mod database;
 mod error;
 mod exec;
 mod explain;
 mod graph;
+mod infer;
 mod output;
 mod parquet;
 mod runtime;
@@ -35,5 +38,7 @@ pub use error::{Error, Result};
 pub use explain::Explain;
 pub use graph::manifest::{LabelReport, Report, SourceReport};
 pub use graph::{ExportFormat, Graph, Query, Stats};
+pub use infer::Infer;
 pub use output::RowFormat;
 pub use runtime::Progress;
+pub use table2graph_mappings::draft::Model;

@@ -119,17 +119,35 @@ impl MappingFiles {
 
 /// Stars out the user, password and query of each URL, since a message quotes the line of its mistake.
 fn without_passwords(mut text: String) -> String {
-    let mut done = 0;
+    let (mut secrets, mut done) = (Vec::new(), 0);
+    // A value may hold the other kind of quote, so it ends at the kind that follows `=`.
+    let end_of_value = |start: usize| {
+        let before = &text[text.floor_char_boundary(start.saturating_sub(200))..start];
+        let opened = before
+            .rmatch_indices(['"', '\''])
+            .find(|(at, _)| before[..*at].trim_end().ends_with('='));
+        let quote = opened.and_then(|(_, quote)| quote.chars().next()).unwrap_or('"');
+        let length = text[start..].find([quote, '\n']).unwrap_or(text.len() - start);
+        start + length
+    };
     while let Some(start) = text[done..].find("://").map(|at| done + at + 3) {
-        done = text[start..].find(['"', '\'', '<', '\n']).map_or(text.len(), |at| start + at);
+        done = end_of_value(start);
         let url = &text[start..done];
-        let (user, query) = (
-            start..start + url.rfind('@').unwrap_or(0),
-            url.find('?').map_or(done, |at| start + at + 1)..done,
-        );
-        for secret in [user, query] {
-            text.replace_range(secret.clone(), &"*".repeat(secret.len()));
+        secrets.push(start..start + url.rfind('@').unwrap_or(0));
+        secrets.push(url.find('?').map_or(done, |at| start + at + 1)..done);
+    }
+    // People also try the `name=value` strings of other drivers.
+    let lower = text.to_ascii_lowercase();
+    for word in ["password=", "pwd="] {
+        done = 0;
+        while let Some(start) = lower[done..].find(word).map(|at| done + at + word.len()) {
+            let skip = usize::from(text[start..].starts_with(['"', '\'']));
+            done = end_of_value(start + skip);
+            secrets.push(start + skip..done);
         }
+    }
+    for secret in secrets {
+        text.replace_range(secret.clone(), &"*".repeat(secret.len()));
     }
     text
 }

@@ -4,8 +4,11 @@
 //! here, with enough positions for the planner to point into it.
 
 mod diagnostic;
+pub mod draft;
 mod expand;
+mod format;
 mod limits;
+mod mentions;
 mod model;
 mod read;
 mod source;
@@ -13,8 +16,11 @@ mod text;
 mod xml;
 
 pub use diagnostic::{MappingFiles, Mistake, Span, did_you_mean, listing};
+pub use format::{Format, LineKind, Patterns, TextOptions};
 pub use limits::MAX_FILE_BYTES;
+pub use mentions::Mentions;
 pub use model::{Dangling, End, Mapping, MappingKind, MappingSpec, Merge, Rule};
 pub use read::read;
-pub use source::{Column, ColumnType, Format, Origin, Source, TextOptions};
+pub use source::{Column, ColumnType, DatabaseRows, Origin, Source};
 pub use text::Text;
+pub use xml::declared_encoding;

@@ -104,7 +104,8 @@ fn read_declarations(root: &Element, spec: &mut MappingSpec, mistakes: &mut Vec<
         };
         let (here, there) = (source.name.span(), earlier.name.span());
         let same_place = spec.files.folder(here) == spec.files.folder(there)
-            || matches!(source.origin, Some(Origin::Query(_)));
+            || matches!(source.origin, Some(Origin::Query(_)))
+            || matches!(&source.origin, Some(Origin::Database { url, .. }) if !url.starts_with("sqlite:"));
         if here.file == there.file || !same_place || !source.repeats(earlier) {
             let help = format!("rename one; the other is at {}", spec.files.place(there));
             mistakes

@@ -2,11 +2,9 @@
 
 use std::fmt;
 
-use encoding_rs::Encoding;
-use serde::{Deserialize, Serialize};
-
+use crate::format::{ATTRIBUTES, ELEMENTS, FORMATS, text_options};
 use crate::xml::Element;
-use crate::{Mistake, Span, Text, did_you_mean};
+use crate::{Format, Mistake, Patterns, Span, Text, TextOptions, did_you_mean};
 
 /// A table that mappings read.
 #[derive(Debug, Clone)]
@@ -17,10 +15,18 @@ pub struct Source {
     pub origin: Option<Origin>,
     /// The format, where the file extension does not decide.
     pub format: Option<Format>,
-    /// How to read delimited text.
+    /// How to read text.
     pub text: TextOptions,
-    /// The first attribute that only delimited text has.
-    pub text_option: Option<Text>,
+    /// The name or glob of the files to read in a zip archive.
+    pub member: Option<Text>,
+    /// The sheet of a workbook.
+    pub sheet: Option<Text>,
+    /// The name of the XML elements that are rows.
+    pub record: Option<Text>,
+    /// How to read text by pattern.
+    pub patterns: Patterns,
+    /// The names of its attributes and elements that only some formats take.
+    pub options: Vec<Text>,
     /// Whether bad rows go to the rejects instead of failing the build.
     pub skip_bad_rows: bool,
     /// The declared columns.
@@ -34,38 +40,22 @@ pub enum Origin {
     Path(Text),
     /// SQL over other sources.
     Query(Text),
+    /// A database.
+    Database {
+        /// Its URL, which may hold a password.
+        url: Text,
+        /// What to read there.
+        rows: DatabaseRows,
+    },
 }
 
-/// A file format.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Format {
-    /// Delimited text, by default with commas.
-    Csv,
-    /// Delimited text, by default with tabs.
-    Tsv,
-    /// Parquet.
-    Parquet,
-}
-
-/// How to read delimited text.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct TextOptions {
-    /// `None` leaves it to the format.
-    pub delimiter: Option<u8>,
-    /// `None` turns quoting off.
-    pub quote: Option<u8>,
-    /// The canonical name of an encoding; `None` is UTF-8.
-    pub encoding: Option<String>,
-    /// Whether the first record names the columns.
-    pub header: bool,
-    /// Lines to pass over before the first record.
-    pub skip_rows: u64,
-    /// Values that mean null.
-    pub nulls: Vec<String>,
-    /// Whether to remove white space around values.
-    pub trim: bool,
-    /// Whether `""` is empty text rather than null.
-    pub quoted_empty_is_text: bool,
+/// What to read in a database.
+#[derive(Debug, Clone, PartialEq)]
+pub enum DatabaseRows {
+    /// A table or a view.
+    Table(Text),
+    /// A query in the database's own SQL.
+    Query(Text),
 }
 
 /// A column with a declared type.
@@ -75,7 +65,7 @@ pub struct Column {
     pub name: Text,
     /// Its type.
     pub column_type: ColumnType,
-    /// A `strftime` pattern, for dates and times.
+    /// A `strftime` pattern for dates and times, or a sample such as `1.234,5` for numbers.
     pub format: Option<Text>,
 }
 
@@ -113,9 +103,6 @@ const TYPES: [(&str, ColumnType); 8] = [
     ("timestamptz", ColumnType::TimestampTz),
 ];
 const GENERAL: [&str; 6] = ["name", "path", "url", "table", "format", "on_error"];
-const TEXT_ONLY: [&str; 8] =
-    ["delimiter", "quote", "encoding", "header", "skip_rows", "nulls", "trim", "quoted_empty"];
-const BOOLEANS: [(&str, bool); 2] = [("true", true), ("false", false)];
 
 impl fmt::Display for ColumnType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -131,19 +118,34 @@ impl fmt::Display for ColumnType {
 impl Source {
     pub(crate) fn read(element: &Element, mistakes: &mut Vec<Mistake>) -> Option<Source> {
         let before = mistakes.len();
-        element.allow_attributes(&[&GENERAL[..], &TEXT_ONLY].concat(), mistakes);
-        element.allow_children(&["Column", "Query"], mistakes);
-        let formats = [("csv", Format::Csv), ("tsv", Format::Tsv), ("parquet", Format::Parquet)];
-        let format = element.choice("format", &formats, mistakes);
-        let text = text_options(element, mistakes);
+        element.allow_attributes(&[&GENERAL[..], &ATTRIBUTES].concat(), mistakes);
+        element.allow_children(&[&["Column", "Query"][..], &ELEMENTS].concat(), mistakes);
+        let format = element.choice("format", &FORMATS, mistakes);
+        let (text, patterns) = (text_options(element, mistakes), Patterns::read(element, mistakes));
+        let attributes = element
+            .attributes
+            .iter()
+            .map(|(key, _)| key)
+            .filter(|key| ATTRIBUTES.contains(&key.as_str()));
+        let elements = element
+            .children
+            .iter()
+            .map(|child| &child.name)
+            .filter(|name| ELEMENTS.contains(&name.as_str()));
+        let options: Vec<Text> = attributes.chain(elements).cloned().collect();
         // An attribute that was not understood may change the header, so the table is left unread.
-        let origin = origin(element, mistakes).filter(|_| mistakes.len() == before);
-        let mut keys = element.attributes.iter().map(|(key, _)| key);
+        let origin = origin(element, &options, mistakes).filter(|_| mistakes.len() == before);
+        let [member, sheet, record] =
+            ["member", "sheet", "record"].map(|name| element.get(name).cloned());
         Some(Source {
             origin,
             format,
             text,
-            text_option: keys.find(|key| TEXT_ONLY.contains(&key.as_str())).cloned(),
+            member,
+            sheet,
+            record,
+            patterns,
+            options,
             skip_bad_rows: element.choice("on_error", &[("fail", false), ("skip", true)], mistakes)
                 == Some(true),
             columns: element
@@ -154,11 +156,30 @@ impl Source {
         })
     }
 
+    /// A source that no file declares, with no origin and no options.
+    pub fn unwritten(name: &str) -> Self {
+        let (origin, format, text, patterns, options, columns, [member, sheet, record]) =
+            Default::default();
+        Self {
+            name: name.into(),
+            origin,
+            format,
+            text,
+            member,
+            sheet,
+            record,
+            patterns,
+            options,
+            skip_bad_rows: false,
+            columns,
+        }
+    }
+
     /// The place to blame for a fault in the table as a whole.
     pub fn span(&self) -> Span {
         match &self.origin {
             Some(Origin::Path(text) | Origin::Query(text)) => text.span(),
-            None => self.name.span(),
+            Some(Origin::Database { .. }) | None => self.name.span(),
         }
     }
 
@@ -166,94 +187,46 @@ impl Source {
     pub(crate) fn repeats(&self, other: &Source) -> bool {
         (&self.origin, self.format, &self.text, self.skip_bad_rows, &self.columns)
             == (&other.origin, other.format, &other.text, other.skip_bad_rows, &other.columns)
+            && (&self.member, &self.sheet, &self.record, &self.patterns)
+                == (&other.member, &other.sheet, &other.record, &other.patterns)
     }
 }
 
-fn origin(element: &Element, mistakes: &mut Vec<Mistake>) -> Option<Origin> {
-    if let Some((key, _)) =
-        element.attributes.iter().find(|(key, _)| matches!(key.as_str(), "url" | "table"))
-    {
-        let help = "export the table to CSV or Parquet, and give its `path`";
-        mistakes.push(key.span().mistake("this version cannot read databases", help));
-        return None;
-    }
+fn origin(element: &Element, options: &[Text], mistakes: &mut Vec<Mistake>) -> Option<Origin> {
     let queries: Vec<_> = element.children_named("Query").collect();
-    match (element.get("path"), queries.as_slice()) {
-        (Some(_), []) => Some(Origin::Path(element.require("path", mistakes)?.clone())),
-        (None, [query]) => {
-            query.allow_attributes(&[], mistakes);
-            let file_only =
-                |key: &Text| key.as_str() == "format" || TEXT_ONLY.contains(&key.as_str());
-            for (key, _) in element.attributes.iter().filter(|(key, _)| file_only(key)) {
-                let help = "move it to the source that the query reads";
-                mistakes
-                    .push(key.span().mistake(format!("`{key}` does not apply to a query"), help));
-            }
-            Some(Origin::Query(query.only_text(mistakes)))
+    queries.iter().for_each(|query| query.allow_attributes(&[], mistakes));
+    let [path, url, table] = ["path", "url", "table"].map(|name| element.get(name));
+    let (origin, kind) = match (path, url, table, &queries[..]) {
+        (Some(_), None, None, []) => {
+            return Some(Origin::Path(element.require("path", mistakes)?.clone()));
         }
+        (None, None, None, [query]) => (Origin::Query(query.only_text(mistakes)), "a query"),
+        (None, Some(url), Some(table), []) => (
+            Origin::Database { url: url.clone(), rows: DatabaseRows::Table(table.clone()) },
+            "a database",
+        ),
+        (None, Some(url), None, [query]) => (
+            Origin::Database {
+                url: url.clone(),
+                rows: DatabaseRows::Query(query.only_text(mistakes)),
+            },
+            "a database",
+        ),
         _ => {
-            let help = "give it either path=\"…\" or one <Query>";
+            let help = "give it path=\"…\", or url=\"…\" with table=\"…\" or one <Query>, or one <Query> alone";
             mistakes.push(element.span().mistake("a source needs exactly one origin", help));
-            None
-        }
-    }
-}
-
-fn text_options(element: &Element, mistakes: &mut Vec<Mistake>) -> TextOptions {
-    let mut character = |name: &str| {
-        let text = element.get(name)?;
-        match text.as_bytes() {
-            b"\\t" | b"tab" => Some(Some(b'\t')),
-            b"" | b"none" if name == "quote" => Some(None),
-            [byte] if !b"\r\n".contains(byte) => Some(Some(*byte)),
-            _ => {
-                let help = "use one ASCII character, such as `;`, or `\\t` for a tab";
-                mistakes.push(text.span().mistake(format!("`{text}` cannot be the {name}"), help));
-                None
-            }
+            return None;
         }
     };
-    let (delimiter, quote) =
-        (character("delimiter").flatten(), character("quote").unwrap_or(Some(b'"')));
-    if quote == Some(delimiter.unwrap_or(b',')) {
-        mistakes.push(
-            element
-                .span()
-                .mistake("the delimiter and the quote are the same", "change one of them"),
-        );
+    let format =
+        element.attributes.iter().map(|(key, _)| key).filter(|key| key.as_str() == "format");
+    for option in format.chain(options) {
+        mistakes.push(option.span().mistake(
+            format!("`{option}` does not apply to {kind}"),
+            "remove it, or move it to a source that reads files",
+        ));
     }
-    let encoding = element.get("encoding").and_then(|name| {
-        let find = |name: &str| Encoding::for_label_no_replacement(name.as_bytes());
-        let found = find(name).or_else(|| find(&name.replace(['-', '_'], "")));
-        if found.is_none() {
-            let help = "use a name such as `utf-8`, `utf-16le`, `windows-1252` or `shift_jis`";
-            mistakes.push(name.span().mistake(format!("unknown encoding `{name}`"), help));
-        }
-        found.map(|encoding| encoding.name().to_owned())
-    });
-    let skip_rows = element.get("skip_rows").map_or(0, |count| {
-        count.trim().parse().unwrap_or_else(|_| {
-            let help = "give the number of lines above the header, such as 2";
-            mistakes
-                .push(count.span().mistake(format!("`{count}` is not a number of lines"), help));
-            0
-        })
-    });
-    let nulls = element.get("nulls").map_or("", Text::as_str).split(',').map(str::trim);
-    TextOptions {
-        delimiter,
-        quote,
-        encoding,
-        header: element.choice("header", &BOOLEANS, mistakes).unwrap_or(true),
-        skip_rows,
-        nulls: nulls.filter(|marker| !marker.is_empty()).map(str::to_owned).collect(),
-        trim: element.choice("trim", &BOOLEANS, mistakes).unwrap_or(false),
-        quoted_empty_is_text: element.choice(
-            "quoted_empty",
-            &[("null", false), ("text", true)],
-            mistakes,
-        ) == Some(true),
-    }
+    Some(origin)
 }
 
 fn column(element: &Element, mistakes: &mut Vec<Mistake>) -> Option<Column> {
@@ -264,15 +237,14 @@ fn column(element: &Element, mistakes: &mut Vec<Mistake>) -> Option<Column> {
         .map_err(|mistake| mistakes.push(mistake))
         .ok()?;
     let format = element.get("format");
-    let temporal = matches!(
-        column_type,
-        ColumnType::Date | ColumnType::Time | ColumnType::Timestamp | ColumnType::TimestampTz
-    );
-    if let Some(format) = format.filter(|_| !temporal) {
+    let takes_one = !matches!(column_type, ColumnType::String | ColumnType::Bool);
+    if let Some(format) = format.filter(|_| !takes_one) {
         let message = format!("a column of type {column_type} takes no format");
-        mistakes.push(format.span().mistake(message, "remove it; formats are for dates and times"));
+        mistakes.push(
+            format.span().mistake(message, "remove it; formats are for numbers, dates and times"),
+        );
     }
-    Some(Column { name: name?.clone(), column_type, format: format.filter(|_| temporal).cloned() })
+    Some(Column { name: name?.clone(), column_type, format: format.filter(|_| takes_one).cloned() })
 }
 
 fn column_type(text: &Text) -> Result<ColumnType, Mistake> {

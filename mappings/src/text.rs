@@ -76,6 +76,13 @@ impl Text {
     }
 }
 
+/// Text that no file holds, whose mistakes can be told but not shown.
+impl From<&str> for Text {
+    fn from(value: &str) -> Self {
+        Self { value: value.to_owned(), ..Self::empty(Span { file: 0, start: 0, end: 0 }) }
+    }
+}
+
 impl Deref for Text {
     type Target = str;
 

@@ -93,19 +93,21 @@ impl Element {
     }
 }
 
+/// The encoding that the declaration at the start of some XML names.
+pub fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    let end = bytes.strip_prefix(b"<?xml").and(bytes.iter().position(|&byte| byte == b'>'))?;
+    let declaration = String::from_utf8_lossy(&bytes[..=end]);
+    let Ok(Event::Decl(declaration)) = Reader::from_str(&declaration).read_event() else {
+        return None;
+    };
+    // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
+    Some(Encoding::for_label(declaration.encoding()?.ok()?.as_bytes())?.output_encoding())
+}
+
 /// Decodes by the byte-order mark, else the declaration, else as UTF-8. The offset is of the first
 /// character that could not be decoded.
 pub(crate) fn decode(bytes: &[u8]) -> (String, Option<usize>) {
-    let declared = bytes.strip_prefix(b"<?xml").and_then(|_| {
-        let declaration =
-            String::from_utf8_lossy(&bytes[..bytes.iter().position(|&byte| byte == b'>')? + 1]);
-        let Ok(Event::Decl(declaration)) = Reader::from_str(&declaration).read_event() else {
-            return None;
-        };
-        // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
-        Some(Encoding::for_label(declaration.encoding()?.ok()?.as_bytes())?.output_encoding())
-    });
-    let (text, _, damaged) = declared.unwrap_or(UTF_8).decode(bytes);
+    let (text, _, damaged) = declared_encoding(bytes).unwrap_or(UTF_8).decode(bytes);
     let damage = damaged.then(|| text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0));
     // XML reads every line ending as LF, inside SQL strings too.
     (

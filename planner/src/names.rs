@@ -119,7 +119,6 @@ pub(crate) fn column_help<S: AsRef<str>>(wanted: &str, columns: &[S]) -> String 
         .into_iter()
         .find(|(sign, _)| columns.len() == 1 && name(0).contains(*sign));
     let remedy = match delimiter {
-        _ if name(0).starts_with("sep=") => r#"give the source skip_rows="1""#.to_owned(),
         Some((_, delimiter)) => format!(r#"give the source delimiter="{delimiter}""#),
         None if columns.len() > 1 && !is_unnamed(0) && (1..columns.len()).all(is_unnamed) => {
             "if that is a title above the header, give the source `skip_rows`".to_owned()

@@ -124,7 +124,7 @@ fn decimal(precision: u8, scale: u8) -> Option<DataType> {
 }
 
 /// The type that a `<Column>` declares.
-pub(crate) fn declared(column_type: ColumnType) -> DataType {
+pub fn declared(column_type: ColumnType) -> DataType {
     match column_type {
         ColumnType::String => DataType::Utf8,
         ColumnType::Int => DataType::Int64,

@@ -1,6 +1,7 @@
 //! A folder with a mapping and its tables, and ways to build it and check the result.
 
 mod cluster;
+mod database;
 mod expected;
 mod outside;
 mod xml;
@@ -10,6 +11,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 pub use cluster::{Cluster, SHARED, Server};
+pub use database::{Database, Kind};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::file::properties::WriterProperties;
@@ -106,6 +108,28 @@ impl Project {
 
     pub fn builder(&self) -> Build<'static> {
         Build::new([self.path("m.xml")])
+    }
+
+    /// Drafts `m.xml` from a path in this folder, or from a URL. Returns its text.
+    #[track_caller]
+    pub fn infer(&self, source: &str, model: &str) -> String {
+        self.run(&["infer", source, "--model", model, "--out", "m.xml"]).ok();
+        fs::read_to_string(self.path("m.xml")).unwrap()
+    }
+
+    /// Builds in one way only, and returns the numbers of nodes and edges.
+    #[track_caller]
+    pub fn counts(&self) -> (u64, u64) {
+        let stats = self.builder().overwrite(true).run(self.path("graph")).unwrap().stats();
+        assert_eq!(stats.rejects, 0);
+        (stats.nodes, stats.edges)
+    }
+
+    /// Runs SQL in the SQLite file `name`.
+    pub fn sqlite(self, name: &str, sql: &str) -> Self {
+        let database = rusqlite::Connection::open(self.path(name)).unwrap();
+        database.execute_batch(&format!("PRAGMA foreign_keys = false; {sql}")).unwrap();
+        self
     }
 
     /// The graph of the last build.

@@ -3,9 +3,11 @@
 //! Every function is stateless and takes its settings as literal arguments, so a plan can refer to
 //! it by name alone, as Ballista requires.
 
+mod calendar;
 mod function;
 mod key;
 mod lists;
+mod marks;
 mod merge;
 mod number;
 mod parse;
@@ -20,9 +22,10 @@ use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 pub use function::{BadValue, Function};
 pub use key::{HAS_KEY, KEY_TEXT, KEY_VALUE, has_key};
 pub use lists::{LABELS, POSITIONS};
+pub use marks::{DecimalMark, plain_number, reads_two_ways};
 pub use merge::{FLAG, Merge, VALUE, can_merge, sum_type};
-pub use number::AS_NUMBER;
-pub use parse::{PARSE, check_format};
+pub use number::{AS_NUMBER, is_exactly_a_float};
+pub use parse::{PARSE, check_format, parse_text};
 pub use report::{FAIL_IF, SHOW_KEY, STEP};
 pub use text::{Speller, can_spell, hex, spell, speller};
 pub use uri::{EDGE_URI, ROW_URI, URI, URI_TYPE, uri_of};

@@ -40,6 +40,17 @@ pub const AS_NUMBER: Function = Function {
     },
 };
 
+/// Whether the float that is nearest to a number is spelled as that same number.
+pub fn is_exactly_a_float(text: &str) -> bool {
+    let same = |float: f64| {
+        let (own, nearest) = (Number::read(text)?, format!("{float:e}"));
+        let nearest = Number::read(&nearest)?;
+        Some(own.digits().eq(nearest.digits()))
+    };
+    text.len() <= f64::DIGITS as usize && !text.contains(['e', 'E'])
+        || text.parse().ok().and_then(same) == Some(true)
+}
+
 /// A decimal number: `0.digits × 10^magnitude`, with no zero at either end of the digits.
 pub(crate) struct Number<'a> {
     negative: bool,

@@ -13,7 +13,7 @@ use table2graph_planner::names::column;
 use table2graph_planner::{Check, ComponentSet, Place, Tally, Write, reject_schema};
 
 use super::read::table_scan;
-use super::{Run, Sizing};
+use super::{Run, Sizing, near_misses};
 use crate::exec::{Written, lower, parquet_table};
 use crate::output::printable;
 use crate::parquet::{ParquetWriter, WrittenFile};
@@ -35,6 +35,8 @@ pub(crate) struct Rejects {
     pub files: Vec<WrittenFile>,
     /// The place and reason of the first.
     pub example: String,
+    /// Warnings that their keys nearly match.
+    pub near_misses: Vec<String>,
     pub time: Duration,
 }
 
@@ -48,6 +50,7 @@ pub(crate) struct Work<'a> {
     pub components: LogicalPlan,
     /// The URIs of the merged nodes at each end.
     pub nodes: [LogicalPlan; 2],
+    node_files: [Vec<WrittenFile>; 2],
     pub sizing: Sizing,
     /// The files that hold all its elements already, unless an edge is to be dropped.
     ahead: Vec<Arc<AheadFile>>,
@@ -79,7 +82,8 @@ impl Run<'_> {
             )?;
             Ok::<_, Error>((
                 table_scan("nodes", uris)?,
-                label.map(|_| files.map(|file| file.rows as usize).sum()),
+                label.map(|_| files.clone().map(|file| file.rows as usize).sum()),
+                files.cloned().collect(),
             ))
         };
         let (from, to) = (end(0)?, end(1)?);
@@ -87,7 +91,14 @@ impl Run<'_> {
         let (key, ahead) = ((!rows.are_distinct).then_some(SortKey::FIRST), rows.ahead.clone());
         let components =
             table_scan("components", self.table(rows, &set.schema, key, sizing.partitions))?;
-        Ok(Work { set, components, nodes: [from.0, to.0], sizing, ahead })
+        Ok(Work {
+            set,
+            components,
+            nodes: [from.0, to.0],
+            node_files: [from.2, to.2],
+            sizing,
+            ahead,
+        })
     }
 
     /// The physical plan that writes `rows`.
@@ -118,20 +129,37 @@ impl Run<'_> {
         places: &[Vec<Place>],
         share: f64,
     ) -> Result<Merged> {
-        let (plan, Work { set, mut components, nodes, sizing, ahead }) =
+        let (plan, Work { set, mut components, nodes, node_files, sizing, ahead }) =
             (&self.prepared.plan, work);
         let mut dangling = Vec::new();
         let mut dropping: Option<&Check> = None;
         for check in &set.checks {
-            let found = self
+            let mut found = self
                 .rejects(plan.dangling(set, check, components.clone(), &nodes, places)?, sizing)
                 .await?;
+            for (end, label) in
+                set.ends.into_iter().flatten().enumerate().filter(|_| !found.files.is_empty())
+            {
+                let (edge, label) = (&plan.labels[set.label].name, &plan.labels[label]);
+                found.near_misses.extend(near_misses::warning(
+                    edge,
+                    end,
+                    label,
+                    &found.files,
+                    &node_files[end],
+                )?);
+            }
             match (check.policy, rows_in(&found.files)) {
                 (Dangling::Fail, count @ 1..) => {
                     let note = format!(
                         "edge `{}` has dangling=\"fail\", and {count} of its rows dangle",
                         plan.labels[set.label].name
                     );
+                    let note = [note]
+                        .into_iter()
+                        .chain(found.near_misses)
+                        .collect::<Vec<_>>()
+                        .join("\n  note: ");
                     let help = "add the nodes, or choose dangling=\"drop\", \"create\" or \"keep\"";
                     return Err(Error::Data(format!(
                         "{}\n  note: {note}\n  help: {help}",
@@ -187,7 +215,7 @@ impl Run<'_> {
             self.write(self.writing(rows, &reject_schema(), sizing).await?, 0.0).await?.files;
         let example =
             if files.is_empty() { String::new() } else { self.first_reject(&files).await? };
-        Ok(Rejects { files, example, time: started.elapsed() })
+        Ok(Rejects { files, example, near_misses: Vec::new(), time: started.elapsed() })
     }
 
     async fn first_reject(&self, files: &[WrittenFile]) -> Result<String> {
@@ -212,7 +240,7 @@ impl Run<'_> {
         let reason = printable(&reason[..reason.floor_char_boundary(400)]);
         Ok(match row.column(1).is_valid(0) {
             true => format!("{}, line {line} (source `{source}`): {reason}", text(1)),
-            false => format!("row {line} of the query `{source}`: {reason}"),
+            false => format!("row {line} of source `{source}`: {reason}"),
         })
     }
 }

@@ -1,6 +1,8 @@
 //! The calls that take a mapping: validate, explain and build.
 
+mod copy_out;
 mod merge;
+mod near_misses;
 mod prepare;
 mod read;
 mod report;
@@ -50,7 +52,7 @@ impl<'a> Build<'a> {
         }
     }
 
-    /// Reads the source `name` from `path` instead. A relative path starts at the working folder.
+    /// Reads the source `name` from `path`, or from a database's URL, instead. A relative path starts at the working folder.
     pub fn source(mut self, name: impl Into<String>, path: impl Into<PathBuf>) -> Self {
         self.sources.push((name.into(), path.into()));
         self
@@ -126,7 +128,7 @@ impl<'a> Build<'a> {
         resources.check()?;
         runtime::run(resources.threads, self.watcher, async move |meter| {
             meter.begin("planning");
-            let mut prepared = Prepared::new(mappings, sources, resources)?;
+            let mut prepared = Prepared::new(mappings, sources, resources).await?;
             if let Some(address) = cluster {
                 prepared.connect(address).await?;
             }

@@ -3,13 +3,15 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use table2graph_mappings::{MAX_FILE_BYTES, MappingFiles, MappingSpec, Origin, did_you_mean};
 use table2graph_planner::{GraphPlan, resolve};
 
 use crate::cluster::Cluster;
+use crate::database::{self, Extract};
 use crate::exec::{Resources, Sessions};
-use crate::source::{self, Fault, SourceFiles};
+use crate::source::{self, Fault, Inspector, SourceFiles};
 use crate::{Error, Result};
 
 pub(crate) struct Prepared {
@@ -17,6 +19,10 @@ pub(crate) struct Prepared {
     pub plan: GraphPlan,
     /// By source; `None` for a query.
     pub files: Vec<Option<SourceFiles>>,
+    /// By source. A database's `files` are none until a run has copied its rows, and closed it.
+    pub databases: Mutex<Vec<Option<Extract>>>,
+    /// By source: what a database's source reads.
+    pub titles: Vec<Option<String>>,
     pub warnings: Vec<String>,
     pub resources: Resources,
     pub sessions: Sessions,
@@ -24,7 +30,7 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
-    pub fn new(
+    pub async fn new(
         mappings: &[PathBuf],
         overrides: &[(String, PathBuf)],
         resources: &Resources,
@@ -41,19 +47,21 @@ impl Prepared {
             check_overrides(&spec, overrides)?;
         }
 
-        let (mut files, mut unreadable) = (Vec::new(), None);
-        for source in &spec.sources {
+        let (mut files, mut databases, mut unreadable) = (Vec::new(), Vec::new(), None);
+        for (source, database) in
+            spec.sources.iter().zip(database::inspect_all(&spec, overrides).await)
+        {
             let given = overrides.iter().rfind(|given| given.0 == source.name.as_str());
+            let inspect = |folder, path| {
+                source::inspect(Inspector::new(source, spec.mentions(source)), folder, path)
+            };
+            databases.push(database.as_ref().and_then(|extract| extract.as_ref().ok().cloned()));
             let inspected = match (&source.origin, given) {
-                (Some(Origin::Path(_)), Some((_, path))) => {
-                    Some(source::inspect(source, Path::new(""), path))
+                (Some(Origin::Path(_)), Some((_, path))) => Some(inspect(Path::new(""), path)),
+                (Some(Origin::Path(path)), None) => {
+                    Some(inspect(spec.files.folder(path.span()), Path::new(path.as_str())))
                 }
-                (Some(Origin::Path(path)), None) => Some(source::inspect(
-                    source,
-                    spec.files.folder(path.span()),
-                    Path::new(path.as_str()),
-                )),
-                _ => None,
+                _ => database.map(|extract| Ok(extract?.no_files())),
             };
             files.push(inspected.transpose().unwrap_or_else(|fault| {
                 match fault {
@@ -78,6 +86,9 @@ impl Prepared {
 
         let mut warnings = plan.warnings.clone();
         for scan in &plan.scans {
+            let oddities =
+                |extract: &Extract| extract.oddities(&plan.tables[scan.table].name, &scan.columns);
+            warnings.extend(databases[scan.table].iter().flat_map(oddities));
             if let Some(files) = &files[scan.table] {
                 warnings.extend(
                     files
@@ -92,6 +103,8 @@ impl Prepared {
             mapping_files: spec.files,
             plan,
             files,
+            titles: databases.iter().map(|extract| extract.as_ref().map(Extract::title)).collect(),
+            databases: Mutex::new(databases),
             warnings,
             resources: resources.clone(),
             sessions,
@@ -130,14 +143,16 @@ fn check_overrides(spec: &MappingSpec, overrides: &[(String, PathBuf)]) -> Resul
     let with_files = || {
         spec.sources
             .iter()
-            .filter(|source| matches!(source.origin, Some(Origin::Path(_))))
+            .filter(|source| {
+                matches!(source.origin, Some(Origin::Path(_) | Origin::Database { .. }))
+            })
             .map(|source| source.name.as_str())
     };
     match overrides.iter().find(|given| !with_files().any(|name| name == given.0)) {
         Some((name, _)) => {
-            let help = did_you_mean(name, with_files(), "the sources with a path are");
+            let help = did_you_mean(name, with_files(), "the sources with a path or a URL are");
             Err(Error::Usage(format!(
-                "the mapping has no source `{name}` with a path\n  help: {help}"
+                "the mapping has no source `{name}` with a path or a URL\n  help: {help}"
             )))
         }
         None => Ok(()),

@@ -14,8 +14,8 @@ use table2graph_planner::names::column;
 use table2graph_planner::{Place, Scan, replace_scans};
 
 use super::Run;
-use crate::exec::{BranchCounts, Constructed, SplitEnd, StagedTable};
-use crate::source::{FileScan, Layout, Split};
+use crate::exec::{BranchCounts, Constructed, SplitEnd, StagedTable, Suspects};
+use crate::source::{FileScan, SourceFiles, Split};
 use crate::{Error, Result};
 
 const SKIP_HELP: &str =
@@ -28,6 +28,7 @@ pub(crate) struct SourceRead {
     pub bad_rows: u64,
     /// In the order of the scan's constructors.
     pub branches: Vec<BranchCounts>,
+    pub warnings: Vec<String>,
     pub time: Duration,
 }
 
@@ -76,26 +77,32 @@ impl Run<'_> {
         Ok(session.create_physical_plan(&plan.construct(scan, rows, staging)).await?)
     }
 
-    pub fn file_scan(&self, scan: &Scan) -> Option<FileScan> {
-        self.prepared.files[scan.table]
-            .as_ref()
-            .map(|files| files.scan(scan, self.prepared.parallelism()))
+    /// The scan of a source's own files, or of those that were `copied_out` of its database.
+    pub fn file_scan(&self, scan: &Scan, copied_out: Option<&SourceFiles>) -> Option<FileScan> {
+        let files = copied_out.or(self.prepared.files[scan.table].as_ref())?;
+        Some(files.scan(&scan.columns, scan.needs_row_ids, self.prepared.parallelism()))
     }
 
     /// Reads one source. Also returns where its rows lie.
     pub(super) async fn read(
         &self,
         scan: &Scan,
+        copied_out: Option<&SourceFiles>,
         copies: &Copies,
     ) -> Result<(SourceRead, Vec<Place>)> {
         let (started, name) = (Instant::now(), &self.prepared.plan.tables[scan.table].name);
-        let mut files = self.file_scan(scan);
+        let mut files = self.file_scan(scan, copied_out);
         if let Some(files) = files.as_mut().filter(|files| scan.needs_row_ids && files.is_text()) {
             self.meter.begin(format!("counting {name}"));
             self.number_rows(scan, files).await?;
         }
         self.meter.begin(format!("reading {name}"));
-        let mut places = Places::new(files.as_ref());
+        let mut places = if copied_out.is_some() {
+            Places::without_files(0)
+        } else {
+            files.as_ref().map_or(Places::without_files(1), Places::new)
+        };
+        let mut suspects = Suspects::default();
         let in_query = |error| match error {
             Error::Data(cause) | Error::Usage(cause)
                 if self.prepared.files[scan.table].is_none() =>
@@ -112,7 +119,9 @@ impl Run<'_> {
         };
         // Reports come in the order of the rows, so the first failure seen is the source's first.
         while let Some(report) = reports.try_next().await.map_err(in_query)? {
-            for end in report.split_ends {
+            suspects.add(report.suspects);
+            for mut end in report.split_ends {
+                read.warnings.append(&mut end.warnings);
                 places.end_split(end, name)?;
             }
             if let Some(bad) = report.failure {
@@ -129,6 +138,10 @@ impl Run<'_> {
                 .zip(report.branches)
                 .for_each(|(total, counts)| *total += counts);
         }
+        if let Some((row, problem)) = suspects.failure() {
+            return Err(Error::Data(format!("{}: {problem}", places.describe(row, 0, name))));
+        }
+        read.warnings.extend(suspects.warnings(name));
         Ok((SourceRead { time: started.elapsed(), ..read }, places.places))
     }
 
@@ -163,18 +176,21 @@ struct Places {
     places: Vec<Place>,
     /// Whether each split goes on from the one before, in the same file.
     continues: Vec<bool>,
-    unit: &'static str,
+    /// What each split's lines are called.
+    units: Vec<&'static str>,
 }
 
 impl Places {
-    fn new(files: Option<&FileScan>) -> Self {
-        let Some(files) = files else {
-            return Self {
-                places: vec![Place { row: 1, file: None, line: 1 }],
-                continues: vec![false],
-                unit: "row",
-            };
-        };
+    /// Those of a query or a database, whose first `$row` is given.
+    fn without_files(row: i64) -> Self {
+        Self {
+            places: vec![Place { row, file: None, line: 1 }],
+            continues: vec![false],
+            units: vec!["row"],
+        }
+    }
+
+    fn new(files: &FileScan) -> Self {
         let splits: Vec<&Split> = files.splits().collect();
         let continues: Vec<bool> = (0..splits.len())
             .map(|index| index > 0 && Arc::ptr_eq(&splits[index - 1].file, &splits[index].file))
@@ -182,14 +198,20 @@ impl Places {
         let mut file_start = 0;
         let mut place = |(split, &continues): (&&Split, &bool)| {
             file_start = if continues { file_start } else { split.row };
-            let line = match split.file.layout {
-                Layout::Text { first_line, .. } => first_line as i64,
-                Layout::Parquet { .. } => split.row - file_start + 1,
-            };
+            let line = split
+                .file
+                .layout
+                .positions()
+                .1
+                .map_or(split.row - file_start + 1, |first| first as i64);
             Place { row: split.row, file: Some(split.file.name.clone()), line }
         };
         let places = splits.iter().zip(&continues).map(&mut place).collect();
-        Self { places, continues, unit: if files.is_text() { "line" } else { "row" } }
+        Self {
+            places,
+            continues,
+            units: splits.iter().map(|split| split.file.layout.positions().0).collect(),
+        }
     }
 
     fn index(&self, row: i64) -> usize {
@@ -215,8 +237,10 @@ impl Places {
         let place = &self.places[self.index(row)];
         let line = place.line + row - place.row + lines;
         match &place.file {
-            Some(file) => format!("{file}, {} {line} (source `{source}`)", self.unit),
-            None => format!("row {line} of the query `{source}`"),
+            Some(file) => {
+                format!("{file}, {} {line} (source `{source}`)", self.units[self.index(row)])
+            }
+            None => format!("row {line} of source `{source}`"),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What a build's plans returned in; the manifest's labels and report, and the files to publish, out.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use table2graph_mappings::Dangling;
 use table2graph_planner::{Constructor, LabelKind, Tally, types};
@@ -31,6 +31,9 @@ impl Outcome {
 pub(super) fn staged_graph(prepared: &Prepared, outcome: Outcome) -> StagedGraph {
     let plan = &prepared.plan;
     let mut warnings = prepared.warnings.clone();
+    warnings.extend(outcome.sources.iter().flat_map(|read| read.warnings.clone()));
+    let mut seen = HashSet::new();
+    warnings.retain(|warning| seen.insert(warning.clone()));
     warnings.extend(empty_mappings(prepared, &outcome));
     let mut reports = vec![LabelReport::default(); plan.labels.len()];
     for (constructor, counts) in
@@ -69,6 +72,7 @@ pub(super) fn staged_graph(prepared: &Prepared, outcome: Outcome) -> StagedGraph
             set.checks.iter().zip(merged.dangling).filter(|(_, found)| !found.files.is_empty())
         {
             let count = rows_in(&found.files);
+            warnings.extend(found.near_misses);
             if check.policy == Dangling::Keep {
                 report.dangling_kept += count;
                 continue;
@@ -97,6 +101,7 @@ pub(super) fn staged_graph(prepared: &Prepared, outcome: Outcome) -> StagedGraph
         let entry = |label: &table2graph_planner::Label| LabelEntry {
             label: label.name.clone(),
             count: 0,
+            values: 0,
             key: label
                 .key
                 .iter()

@@ -47,7 +47,7 @@ impl<'a> Run<'a> {
         let (plan, staging) = (&self.prepared.plan, &self.prepared.sessions.staging);
         let mut outcome = Outcome::default();
         let mut places = vec![Vec::new(); plan.tables.len()];
-        let mut copies = Copies::new();
+        let (mut copies, copied_out) = (Copies::new(), self.copy_out().await?);
         for scan in &plan.scans {
             let sets = scan.constructors.iter().map(|&index| plan.constructors[index].branch.set);
             let ahead: BTreeSet<usize> = sets.filter(|&set| self.may_write_ahead(set)).collect();
@@ -55,7 +55,8 @@ impl<'a> Run<'a> {
                 staging.allow_ahead(set, Arc::clone(&plan.sets[set].stored), self.folder.clone());
             }
             let read;
-            (read, places[scan.table]) = self.read(scan, &copies).await?;
+            (read, places[scan.table]) =
+                self.read(scan, copied_out.files.get(&scan.table), &copies).await?;
             let task_bytes = self.prepared.resources.task_bytes();
             let end = |set| staging.end_ahead(set, &self.runner.workers, task_bytes);
             try_join_all(ahead.into_iter().map(end)).await?;
@@ -73,7 +74,7 @@ impl<'a> Run<'a> {
             }
             outcome.sources.push(read);
         }
-        drop(copies);
+        drop((copies, copied_out));
         outcome.sets = self.merge_all(&places).await?;
         Ok(outcome)
     }

@@ -14,11 +14,12 @@ use datafusion::physical_plan::{
 };
 use futures::StreamExt;
 use serde::{Deserialize, Serialize};
-use table2graph_planner::names::{LINES, REASON};
+use table2graph_planner::names::{CULPRIT, LINES, REASON};
 use table2graph_planner::{Branch, Construct};
 
 use super::bad_rows::{BadRow, BadRows, positions};
 use super::program::Program;
+use super::suspects::{Suspects, Watch};
 use super::{Resources, operator_basics, properties, report, report_schema};
 use crate::Error;
 use crate::staging::{Overflow, Segment, Shape, SortKey, Stager, Staging};
@@ -36,6 +37,7 @@ pub(crate) struct Constructed {
     pub bad_rows: u64,
     pub branches: Vec<BranchCounts>,
     pub split_ends: Vec<SplitEnd>,
+    pub suspects: Suspects,
     /// The bad row that ended the partition.
     pub failure: Option<BadRow>,
     /// On a cluster, where the rows of each set are.
@@ -61,6 +63,7 @@ pub(crate) struct SplitEnd {
     pub lines: i64,
     /// Why the rest of the file cannot be read.
     pub problem: Option<String>,
+    pub warnings: Vec<String>,
 }
 
 impl std::ops::AddAssign for BranchCounts {
@@ -86,6 +89,7 @@ struct Compiled {
     conversions: Program,
     typed: SchemaRef,
     branches: Program,
+    watch: Watch,
 }
 
 impl ConstructExec {
@@ -103,7 +107,8 @@ impl ConstructExec {
                 .collect::<Vec<_>>(),
         ));
         let branches = Program::new(Arc::clone(&typed), &construct.branches)?;
-        Ok(Self::with(Arc::new(Compiled { construct, conversions, typed, branches }), input))
+        let watch = Watch::new(&construct, &input.schema());
+        Ok(Self::with(Arc::new(Compiled { construct, conversions, typed, branches, watch }), input))
     }
 
     pub fn construct(&self) -> &Construct {
@@ -198,6 +203,7 @@ impl Compiled {
         let mut bad =
             BadRows { found: Default::default(), first_only: self.construct.bad_rows.is_none() };
         let batch = bad.remove_marked(batch)?;
+        self.watch.look(&batch, &mut done.suspects);
         for converted in bad.evaluate(&self.conversions, &batch, |_| {})?.into_iter().flatten() {
             let typed = RecordBatch::try_new(Arc::clone(&self.typed), converted.columns)?;
             let mut last = Instant::now();
@@ -256,5 +262,8 @@ fn split_end(batch: &RecordBatch, rows: u64) -> Option<SplitEnd> {
     let lines = batch.column_by_name(LINES)?.as_primitive::<Int64Type>().iter().next()??;
     let problem =
         batch.column_by_name(REASON)?.as_string::<i32>().iter().next()?.map(str::to_owned);
-    Some(SplitEnd { row: positions(batch)[0], rows, lines, problem })
+    let warnings =
+        batch.column_by_name(CULPRIT).map_or("", |notes| notes.as_string::<i32>().value(0));
+    let warnings = warnings.lines().map(str::to_owned).collect();
+    Some(SplitEnd { row: positions(batch)[0], rows, lines, problem, warnings })
 }

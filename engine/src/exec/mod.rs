@@ -11,6 +11,7 @@ mod resources;
 mod session;
 mod simplify;
 mod staged;
+mod suspects;
 mod uri_table;
 mod write;
 
@@ -35,6 +36,7 @@ pub(crate) use merge::{Arrival, MergeExec, Merger};
 pub(crate) use resources::Resources;
 pub(crate) use session::{Sessions, parquet_table};
 pub(crate) use staged::{StagedExec, StagedScan, StagedTable};
+pub(crate) use suspects::Suspects;
 pub(crate) use write::{WriteExec, Written};
 
 use crate::Error;

@@ -68,6 +68,7 @@ impl View<'_> {
         let table = &self.prepared.plan.tables[scan.table];
         let origin = match self.prepared.files[scan.table].as_ref().map(|source| &source.files[..])
         {
+            Some([]) => self.prepared.titles[scan.table].clone().unwrap_or_default(),
             Some([file]) => file.name.clone(),
             Some(files) => format!("{} and {} more files", files[0].name, files.len() - 1),
             None => "a query, ordered by its values".to_owned(),

@@ -28,7 +28,7 @@ pub(super) async fn trees(view: &View<'_>, run: &Run<'_>) -> Result<Vec<Tree>> {
     for (index, scan) in view.scans() {
         trees.push(
             view.source(index, scan)
-                .over([operators(run.reading(scan, run.file_scan(scan), &copies).await?)?]),
+                .over([operators(run.reading(scan, run.file_scan(scan, None), &copies).await?)?]),
         );
     }
     let places = vec![Vec::new(); plan.tables.len()];

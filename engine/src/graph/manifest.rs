@@ -26,6 +26,9 @@ pub(crate) struct Manifest {
 pub(crate) struct LabelEntry {
     pub label: String,
     pub count: u64,
+    /// How many key and property values its elements have.
+    #[serde(default)]
+    pub values: u64,
     pub key: Vec<ColumnEntry>,
     pub properties: Vec<ColumnEntry>,
     pub extra_labels: bool,

@@ -35,6 +35,12 @@ pub struct Stats {
     pub nodes: u64,
     /// How many edges it has.
     pub edges: u64,
+    /// How many property values its nodes and edges have, keys included. A list counts once.
+    pub properties: u64,
+    /// Nodes plus edges. Of two graphs of the same data, the one with fewer is the more concise.
+    pub conciseness: u64,
+    /// Edges for each node, or 0 if it has no nodes.
+    pub connectivity: f64,
     /// The nodes of each label.
     pub node_labels: BTreeMap<String, u64>,
     /// The edges of each label.
@@ -63,10 +69,14 @@ impl Graph {
         let by_label = |entries: &[LabelEntry]| {
             entries.iter().map(|entry| (entry.label.clone(), entry.count)).collect()
         };
-        let total = |entries: &[LabelEntry]| entries.iter().map(|entry| entry.count).sum();
+        let [node_count, edge_count] =
+            [nodes, edges].map(|entries| entries.iter().map(|entry| entry.count).sum());
         Stats {
-            nodes: total(nodes),
-            edges: total(edges),
+            nodes: node_count,
+            edges: edge_count,
+            properties: self.manifest.labels().map(|entry| entry.values).sum(),
+            conciseness: node_count + edge_count,
+            connectivity: if node_count == 0 { 0.0 } else { edge_count as f64 / node_count as f64 },
             node_labels: by_label(nodes),
             edge_labels: by_label(edges),
             rejects: rejects.iter().map(|file| file.rows).sum(),

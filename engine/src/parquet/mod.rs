@@ -23,6 +23,7 @@ use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties}
 use datafusion::parquet::file::writer::SerializedFileWriter;
 use flat::FlatColumn;
 use serde::{Deserialize, Serialize};
+use table2graph_planner::names::{ENDS, LABELS, URI};
 
 use crate::storage::{Location, Output, unique_id};
 use crate::{Error, Result};
@@ -40,6 +41,8 @@ pub(crate) struct WrittenFile {
     pub location: Location,
     pub rows: u64,
     pub bytes: u64,
+    /// The values that are not null, in columns that are not a graph's own.
+    pub values: u64,
 }
 
 pub(crate) struct ParquetWriter {
@@ -48,6 +51,7 @@ pub(crate) struct ParquetWriter {
     factory: ArrowRowGroupWriterFactory,
     columns: Vec<Column>,
     group_rows: usize,
+    values: u64,
 }
 
 enum Column {
@@ -76,7 +80,7 @@ impl ParquetWriter {
                 columns[root] = Column::Flat(flat);
             }
         }
-        Ok(Self { location, file, factory, columns, group_rows: 0 })
+        Ok(Self { location, file, factory, columns, group_rows: 0, values: 0 })
     }
 
     /// The batch must have rows.
@@ -105,6 +109,9 @@ impl ParquetWriter {
         for ((column, field), values) in
             self.columns.iter_mut().zip(batch.schema_ref().fields()).zip(batch.columns())
         {
+            if ![URI, ENDS[0], ENDS[1], LABELS].contains(&field.name().as_str()) {
+                self.values += (values.len() - values.logical_null_count()) as u64;
+            }
             match column {
                 Column::Flat(flat) => bytes += flat.add(values)?,
                 Column::General(writers) => {
@@ -162,6 +169,7 @@ impl ParquetWriter {
         Ok(WrittenFile {
             rows: metadata.file_metadata().num_rows() as u64,
             bytes: self.file.bytes_written() as u64,
+            values: self.values,
             location: self.location,
         })
     }

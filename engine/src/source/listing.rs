@@ -4,9 +4,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use glob::{MatchOptions, Pattern};
-use table2graph_mappings::{Format, Source, did_you_mean, listing};
+use table2graph_mappings::{Source, did_you_mean};
 
-use super::Fault;
+use super::formats::is_passed_over;
+use super::{Fault, Found, Packing};
 use crate::Error;
 use crate::storage::{Location, Object, split_url};
 
@@ -17,19 +18,6 @@ const MATCHING: MatchOptions = MatchOptions {
     require_literal_leading_dot: true,
 };
 
-pub(super) struct Listing {
-    /// Never empty, and all Parquet or all text.
-    pub files: Vec<(Found, Format)>,
-    pub warnings: Vec<String>,
-}
-
-pub(super) struct Found {
-    pub location: Location,
-    /// As the mapping or the caller would write it.
-    pub name: String,
-    pub bytes: u64,
-}
-
 /// The files at a path, and whether it is a folder.
 type Search = Result<(Vec<Found>, bool), Fault>;
 
@@ -37,64 +25,14 @@ fn mistake(source: &Source, message: String, help: impl Into<String>) -> Fault {
     Fault::Mapping(source.span().mistake(message, help))
 }
 
-pub(super) fn list(source: &Source, folder: &Path, path: &Path) -> Result<Listing, Fault> {
+pub(crate) fn list(source: &Source, folder: &Path, path: &Path) -> Search {
     let (mut found, is_folder) = match split_url(&path.to_string_lossy()) {
         Some(_) => in_store(source, Location::new(path)?)?,
         None => on_disk(source, folder, path)?,
     };
     found.sort_by(|a, b| a.name.cmp(&b.name));
     found.dedup_by(|a, b| a.name == b.name);
-
-    let (mut files, mut skipped) = (Vec::new(), Vec::new());
-    let by_options = (source.text.delimiter.is_some() && !is_folder).then_some(Format::Csv);
-    for file in found {
-        match source.format.or_else(|| format_of(&file.name)).or(by_options) {
-            Some(format) => files.push((file, format)),
-            None if is_folder => skipped.push(file.name),
-            None => {
-                let help = "add format=\"csv\", format=\"tsv\" or format=\"parquet\"";
-                return Err(mistake(
-                    source,
-                    format!("the name of {} does not tell its format", file.name),
-                    help,
-                ));
-            }
-        }
-    }
-    let (is_parquet, shown) = (|file: &(Found, Format)| file.1 == Format::Parquet, path.display());
-    if files.is_empty() {
-        let help =
-            "check the path; give `format` for files that do not end in .csv, .tsv or .parquet";
-        return Err(mistake(source, format!("no data file matches {shown}"), help));
-    } else if files.iter().any(is_parquet) && !files.iter().all(is_parquet) {
-        return Err(mistake(
-            source,
-            format!("{shown} holds both Parquet and text files"),
-            "choose one kind with a glob, such as *.csv",
-        ));
-    }
-    let skipped = (!skipped.is_empty()).then(|| {
-        format!(
-            "source `{}` leaves out files of no known format: {}",
-            source.name,
-            listing(&skipped)
-        )
-    });
-    Ok(Listing { files, warnings: skipped.into_iter().collect() })
-}
-
-fn format_of(name: &str) -> Option<Format> {
-    match name.rsplit_once('.')?.1.to_lowercase().as_str() {
-        "csv" => Some(Format::Csv),
-        "tsv" | "tab" => Some(Format::Tsv),
-        "parquet" | "parq" | "pq" => Some(Format::Parquet),
-        _ => None,
-    }
-}
-
-/// Whether a name in a folder is hidden, or a marker such as `_SUCCESS`.
-fn is_passed_over(name: &str) -> bool {
-    name.starts_with('.') || name.starts_with('_') && format_of(name).is_none()
+    Ok((found, is_folder))
 }
 
 fn bad_glob(source: &Source, error: glob::PatternError) -> Fault {
@@ -147,9 +85,12 @@ fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
             .display()
             .to_string();
         match file.metadata().map_err(Error::io("read", &name))? {
-            metadata if metadata.is_file() => {
-                Ok(Found { location: Location::new(&file)?, name, bytes: metadata.len() })
-            }
+            metadata if metadata.is_file() => Ok(Found {
+                location: Location::new(&file)?,
+                name,
+                bytes: metadata.len(),
+                packing: Packing::Plain,
+            }),
             _ => Err(mistake(
                 source,
                 format!("{name} is a pipe or a device"),
@@ -175,7 +116,12 @@ fn walk(path: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
 }
 
 fn in_store(source: &Source, url: Location) -> Search {
-    let found = |location: Location, bytes| Found { name: location.to_string(), location, bytes };
+    let found = |location: Location, bytes| Found {
+        name: location.to_string(),
+        location,
+        bytes,
+        packing: Packing::Plain,
+    };
     let (text, on_the_web) = (url.as_str(), url.as_str().starts_with("http"));
     let glob_start =
         text.find(GLOB_SIGNS).filter(|_| !on_the_web).and_then(|sign| text[..sign].rfind('/'));

@@ -2,10 +2,7 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{
-    ArrayRef, AsArray, Int64Array, RecordBatch, StringArray, new_null_array,
-};
-use datafusion::arrow::compute::{CastOptions, cast_with_options};
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use datafusion::parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
@@ -13,19 +10,18 @@ use datafusion::parquet::arrow::arrow_reader::{
 use datafusion::parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask};
 use datafusion::parquet::basic::{LogicalType, Type as PhysicalType};
 use datafusion::parquet::errors::ParquetError;
-use datafusion::parquet::file::reader::{ChunkReader, Length};
-use table2graph_planner::names::{ROW, ROW_ID};
+use datafusion::parquet::file::reader::ChunkReader;
 use table2graph_planner::types::plain;
 
-use super::{Inspected, Layout, Split};
-use crate::storage::Location;
+use super::typed::Typed;
+use super::{Found, Inspected, Layout, Split};
 use crate::{Error, Result};
 
 const BATCH_ROWS: u64 = 8192;
 const BATCH_BYTES: u64 = 16 << 20;
 
-pub(super) fn inspect(location: &Location, name: &str) -> Result<Inspected> {
-    let metadata = metadata(&location.open()?).map_err(Error::parquet("read", name))?;
+pub(super) fn inspect(file: &Found) -> Result<Inspected> {
+    let metadata = metadata(&file.file()?).map_err(Error::parquet("read", &file.name))?;
     let column = |(index, field): (usize, &Arc<Field>)| {
         (
             field.name().clone(),
@@ -82,19 +78,14 @@ pub(super) fn read(
     targets: &[Option<usize>],
     schema: SchemaRef,
 ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-    let (file, name) = (split.file.location.open()?, split.file.name.clone());
+    let (file, name) = (split.file.file()?, split.file.name.clone());
     let metadata = metadata(&file).map_err(Error::parquet("read", &name))?;
     let groups: Vec<usize> = split.range.clone().map(|group| group as usize).collect();
-    if file.len() != split.file.bytes
-        || groups.last() >= Some(&metadata.metadata().num_row_groups())
-    {
+    if groups.last() >= Some(&metadata.metadata().num_row_groups()) {
         return Err(Error::io("read", &name)(std::io::Error::other("it changed during the build")));
     }
     let used: Vec<usize> = (0..targets.len()).filter(|&column| targets[column].is_some()).collect();
-    let mut origins = vec![None; schema.fields().len()];
-    for (position, target) in targets.iter().flatten().enumerate() {
-        origins[*target] = Some((position, is_uuid(&metadata, used[position])));
-    }
+    let mut typed = Typed::new(split, targets, schema, |column| is_uuid(&metadata, column));
     let row_bytes = |&group: &usize| {
         let group = metadata.metadata().row_group(group);
         let text_bytes: i64 = group
@@ -121,32 +112,7 @@ pub(super) fn read(
         .with_batch_size(batch_rows as usize)
         .build();
 
-    let mut next_row = split.row;
     Ok(reader.map_err(Error::parquet("read", &name))?.map(move |batch| {
-        let batch = batch.map_err(|error| Error::parquet("read", &name)(error.into()))?;
-        let rows = next_row..next_row + batch.num_rows() as i64;
-        next_row = rows.end;
-        let column = |(field, origin): (&Arc<Field>, &Option<(usize, bool)>)| -> Result<ArrayRef> {
-            Ok(match (field.name().as_str(), *origin) {
-                (ROW, _) => Arc::new(Int64Array::from_iter_values(rows.clone())),
-                (ROW_ID, _) => Arc::new(Int64Array::from_iter_values(rows.start + 1..rows.end + 1)),
-                (_, None) => new_null_array(field.data_type(), batch.num_rows()),
-                (_, Some((position, true))) => Arc::new(uuids(batch.column(position))),
-                (column, Some((position, false))) => {
-                    cast_with_options(batch.column(position), field.data_type(), &CastOptions { safe: false, ..Default::default() })
-                        .map_err(|error| Error::Data(format!("{name}, column `{column}`: {error}\n  help: read this file as a source of its own")))?
-                }
-            })
-        };
-        let columns = schema.fields().iter().zip(&origins).map(column).collect::<Result<_>>()?;
-        Ok(RecordBatch::try_new(Arc::clone(&schema), columns)?)
+        typed.batch(&batch.map_err(|error| Error::parquet("read", &name)(error.into()))?)
     }))
-}
-
-fn uuids(array: &ArrayRef) -> StringArray {
-    let spell = |bytes: &[u8]| {
-        let hex = format!("{:032x}", u128::from_be_bytes(bytes.try_into().unwrap_or_default()));
-        [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
-    };
-    array.as_fixed_size_binary().iter().map(|bytes| bytes.map(spell)).collect()
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::array::{RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -25,10 +25,9 @@ use datafusion::physical_plan::{ExecutionPlan, PhysicalExpr};
 use futures::{StreamExt, stream};
 use object_store::ObjectStore;
 use serde::{Deserialize, Serialize};
-use table2graph_planner::Scan;
-use table2graph_planner::names::{CULPRIT, LINES, REASON, ROW, ROW_ID};
+use table2graph_planner::names::{CULPRIT, LINES, REASON, ROW, ROW_BITS, ROW_ID};
 
-use super::{Layout, SourceFile, SourceFiles, delimited, parquet};
+use super::{Layout, SourceFile, SourceFiles, arrow, delimited, parquet, records};
 use crate::Result;
 use crate::exec::project;
 
@@ -36,6 +35,10 @@ const PARTITIONS_PER_THREAD: u64 = 4;
 const PARTITION_BYTES: Range<u64> = 64..128 << 20;
 /// On a cluster each partition makes a staged file, and each merge reads a part of every one.
 const MAX_PARTITIONS: u64 = 1024;
+/// A file that is read as a stream may be packed, so its lines are not known. It has room for so many
+/// for each of its bytes, if that leaves all the source's `$row`s within their bits, and for some more.
+const LINES_PER_PACKED_BYTE: u64 = 1024;
+const SPARE_LINES: u64 = 1 << 24;
 
 /// A part of one file.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -43,16 +46,23 @@ pub(crate) struct Split<File = Arc<SourceFile>> {
     pub file: File,
     /// In text, the bytes in which its records start. In Parquet, its row groups.
     pub range: Range<u64>,
-    /// Its rows' `$row` is this plus their line in the split, from 0. A split has no more lines
-    /// than bytes, so text splits that lie their length apart cannot overlap.
+    /// Its rows' `$row` is this plus their line in the split, from 0.
     pub row: i64,
+    /// The most lines that it can have. The next split's `row` lies beyond them.
+    pub room: u64,
     /// The `row_id()` of its first row. For text it is known only after counting.
     pub first_row_id: i64,
 }
 
 impl<File> Split<File> {
     pub fn with_file<Other>(self, file: Other) -> Split<Other> {
-        Split { file, range: self.range, row: self.row, first_row_id: self.first_row_id }
+        Split {
+            file,
+            range: self.range,
+            row: self.row,
+            room: self.room,
+            first_row_id: self.first_row_id,
+        }
     }
 }
 
@@ -67,10 +77,10 @@ pub(crate) struct FileScan {
 
 impl SourceFiles {
     /// Cuts the files into a few partitions of about equal size for each thread.
-    pub fn scan(&self, scan: &Scan, threads: usize) -> FileScan {
+    pub fn scan(&self, columns: &[usize], needs_row_ids: bool, threads: usize) -> FileScan {
         let sizes = |file: &SourceFile| match &file.layout {
-            Layout::Text { .. } => file.bytes,
             Layout::Parquet { row_groups } => row_groups.iter().map(|group| group.1).sum(),
+            _ => file.bytes,
         };
         let total: u64 = self.files.iter().map(|file| sizes(file)).sum();
         let target = total
@@ -78,9 +88,10 @@ impl SourceFiles {
             .clamp(PARTITION_BYTES.start, PARTITION_BYTES.end)
             .max(total / MAX_PARTITIONS);
 
+        let lines_per_byte = ((1 << (ROW_BITS - 1)) / total.max(1)).min(LINES_PER_PACKED_BYTE);
         let (mut partitions, mut room, mut row) = (vec![Vec::new()], target, 0);
         for file in &self.files {
-            for (range, rows, bytes) in pieces(file, target) {
+            for (range, rows, bytes) in pieces(file, target, lines_per_byte) {
                 if room < bytes.div_ceil(2) && room < target {
                     partitions.push(Vec::new());
                     room = target;
@@ -90,13 +101,14 @@ impl SourceFiles {
                     file: Arc::clone(file),
                     range,
                     row,
+                    room: rows,
                     first_row_id: 0,
                 });
                 (room, row) = (room.saturating_sub(bytes), row + rows as i64);
             }
         }
-        let data = scan.columns.iter().map(|&column| self.schema.schema.field(column).clone());
-        let positions = [ROW].into_iter().chain(scan.needs_row_ids.then_some(ROW_ID));
+        let data = columns.iter().map(|&column| self.schema.schema.field(column).clone());
+        let positions = [ROW].into_iter().chain(needs_row_ids.then_some(ROW_ID));
         let notes = [(REASON, DataType::Utf8), (CULPRIT, DataType::Utf8), (LINES, DataType::Int64)];
         let notes = notes
             .into_iter()
@@ -106,30 +118,27 @@ impl SourceFiles {
             .chain(positions.map(|name| Field::new(name, DataType::Int64, false)))
             .chain(notes)
             .collect();
-        FileScan {
-            columns: scan.columns.clone(),
-            schema: Arc::new(Schema::new(fields)),
-            partitions,
-        }
+        FileScan { columns: columns.to_vec(), schema: Arc::new(Schema::new(fields)), partitions }
     }
 }
 
 /// A file's splits, each as its range, the most rows that it can have, and its bytes.
-fn pieces(file: &SourceFile, target: u64) -> Vec<(Range<u64>, u64, u64)> {
+fn pieces(file: &SourceFile, target: u64, lines_per_byte: u64) -> Vec<(Range<u64>, u64, u64)> {
     match &file.layout {
-        Layout::Text { options, first_record, .. } if options.encoding.is_some() => {
-            vec![(*first_record..u64::MAX, file.bytes, file.bytes)]
-        }
-        Layout::Text { first_record, .. } => {
+        Layout::Delimited(layout) if let Some(first_record) = layout.start(file) => {
             let length = file.bytes - first_record;
             let step = length.div_ceil(length.div_ceil(target));
-            let ranges = (*first_record..file.bytes)
+            let ranges = (first_record..file.bytes)
                 .step_by(step as usize)
                 .map(|start| start..file.bytes.min(start + step));
             ranges
                 .map(|range| (range.clone(), range.end - range.start, range.end - range.start))
                 .collect()
         }
+        Layout::Delimited(_) | Layout::Records { .. } => {
+            vec![(0..u64::MAX, file.bytes * lines_per_byte + SPARE_LINES, file.bytes)]
+        }
+        Layout::Arrow { rows } => vec![(0..u64::MAX, *rows, file.bytes)],
         Layout::Parquet { row_groups } => {
             let mut pieces: Vec<(Range<u64>, u64, u64)> = Vec::new();
             for (group, &(rows, bytes)) in (0..).zip(row_groups) {
@@ -146,6 +155,50 @@ fn pieces(file: &SourceFile, target: u64) -> Vec<(Range<u64>, u64, u64)> {
 impl FileScan {
     pub fn splits(&self) -> impl Iterator<Item = &Split> {
         self.partitions.iter().flatten()
+    }
+
+    pub fn without_splits(&self) -> Self {
+        Self {
+            columns: self.columns.clone(),
+            schema: Arc::clone(&self.schema),
+            partitions: Vec::new(),
+        }
+    }
+
+    /// The batches of one split.
+    pub fn read(
+        &self,
+        split: &Split,
+    ) -> Result<Box<dyn Iterator<Item = Result<RecordBatch>> + Send>> {
+        let target = |column: &usize| self.columns.binary_search(column).ok();
+        let (targets, schema): (Vec<_>, _) =
+            (split.file.columns.iter().map(target).collect(), Arc::clone(&self.schema));
+        let batches: Box<dyn Iterator<Item = Result<RecordBatch>> + Send> = match &split.file.layout
+        {
+            Layout::Delimited(layout) => Box::new(delimited::read(split, layout, targets, schema)?),
+            Layout::Parquet { .. } => Box::new(parquet::read(split, &targets, schema)?),
+            Layout::Arrow { .. } => Box::new(arrow::read(split, &targets, schema)?),
+            Layout::Records { format, names } => {
+                Box::new(records::read(split, format, names, targets, schema)?)
+            }
+        };
+        let constants = split
+            .file
+            .constants
+            .iter()
+            .filter_map(|(column, value)| Some((target(column)?, value.clone()?)));
+        let constants: Vec<(usize, String)> = constants.collect();
+        if constants.is_empty() {
+            return Ok(batches);
+        }
+        Ok(Box::new(batches.map(move |batch| {
+            let (schema, mut columns, rows) = batch?.into_parts();
+            for (target, value) in &constants {
+                columns[*target] =
+                    Arc::new(StringArray::from_iter_values(std::iter::repeat_n(value, rows)));
+            }
+            Ok(RecordBatch::try_new(schema, columns)?)
+        })))
     }
 
     pub fn is_text(&self) -> bool {
@@ -234,31 +287,17 @@ struct SplitSource {
     metrics: ExecutionPlanMetricsSet,
 }
 
-impl SplitSource {
-    fn read(&self, split: &Split) -> Result<Box<dyn Iterator<Item = Result<RecordBatch>> + Send>> {
-        let targets: Vec<_> = split
-            .file
-            .columns
-            .iter()
-            .map(|column| self.columns.binary_search(column).ok())
-            .collect();
-        let schema = Arc::clone(self.schema.table_schema());
-        Ok(match &split.file.layout {
-            Layout::Text { options, first_record, .. } => {
-                Box::new(delimited::Reader::open(split, options, *first_record, targets, schema)?)
-            }
-            Layout::Parquet { .. } => Box::new(parquet::read(split, &targets, schema)?),
-        })
-    }
-}
-
 impl FileOpener for SplitSource {
     fn open(&self, file: PartitionedFile) -> PlanResult<FileOpenFuture> {
         let split = file
             .extension::<Split>()
             .ok_or_else(|| internal_datafusion_err!("a file without its split"))?
             .clone();
-        let source = self.clone();
+        let source = FileScan {
+            columns: self.columns.clone(),
+            schema: Arc::clone(self.schema.table_schema()),
+            partitions: Vec::new(),
+        };
         Ok(Box::pin(async move {
             Ok(stream::iter(source.read(&split)?.map(|batch| Ok(batch?))).boxed())
         }))
@@ -288,7 +327,7 @@ impl FileSource for SplitSource {
     }
 
     fn file_type(&self) -> &str {
-        if self.schema.table_schema().index_of(LINES).is_ok() { "delimited" } else { "parquet" }
+        if self.schema.table_schema().index_of(LINES).is_ok() { "text" } else { "typed" }
     }
 
     fn supports_repartitioning(&self) -> bool {

@@ -87,6 +87,7 @@ impl Draft {
             {
                 Some(label) => {
                     label.count += entry.rows;
+                    label.values += file.values;
                     label.files.push(entry);
                 }
                 None => manifest.rejects.push(entry),

@@ -1,6 +1,7 @@
-//! A tokenizer for delimited text that classifies 64 bytes at a time.
+//! The parsers for delimited text and for text by pattern, and the framing of JSON records.
 //!
-//! [`Tokens`] finds records and their non-empty fields, [`Records`] feeds it from a reader, and
+//! [`outline`] finds how a file is delimited, and [`Matcher`] takes [`Lines`] apart. The tokenizer
+//! classifies 64 bytes at a time: [`Tokens`] finds records and their non-empty fields, [`Records`] feeds it from a reader, and
 //! [`first_record_from`] finds the exact record boundary after any offset, so that the ranges of
 //! one file can be read in parallel.
 //!
@@ -10,14 +11,22 @@
 //! that never closes is an error.
 
 mod boundary;
+mod json;
+mod lines;
 mod masks;
+mod outline;
+mod patterns;
 mod records;
 #[cfg(test)]
 mod tests;
 mod tokens;
 
 pub use boundary::first_record_from;
+pub use json::{JsonError, JsonItems};
+pub use lines::Lines;
 pub use masks::Simd;
+pub use outline::{Hints, Outline, Row, header_row, outline};
+pub use patterns::{Matcher, Outcome, Pattern, Role};
 pub use records::{ReadError, Records};
 pub use tokens::{Cell, Record, Tokens};
 

@@ -1,0 +1,135 @@
+//! Drafts a mapping from a database, a file or a folder.
+//!
+//! Keys and foreign keys are taken from a database's catalog or, failing that, found in the values.
+//! Either way, all that the draft relies on is checked on every row.
+
+mod counts;
+mod declared;
+mod discover;
+mod files;
+mod keys;
+mod names;
+mod profile;
+mod references;
+mod saving;
+mod shared;
+mod types;
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use table2graph_mappings::draft::{self, Model};
+
+use crate::database::{Address, Database, is_database_url, is_sqlite_file};
+use crate::exec::Resources;
+use crate::runtime::{self, Watcher};
+use crate::storage::{SpillFolder, split_url};
+use crate::{Error, Progress, Result};
+
+/// A database, file or folder, and how to draft a mapping of it.
+#[must_use]
+pub struct Infer<'a> {
+    source: PathBuf,
+    model: Model,
+    resources: Resources,
+    overwrite: bool,
+    watcher: Option<Watcher<'a>>,
+}
+
+impl<'a> Infer<'a> {
+    /// `source` is a database's URL, a SQLite file, a data file, or a folder of data files.
+    pub fn new(source: impl Into<PathBuf>) -> Self {
+        let (model, resources) = Default::default();
+        Self { source: source.into(), model, resources, overwrite: false, watcher: None }
+    }
+
+    /// What becomes a node. The default is [`Model::Full`].
+    pub fn model(mut self, model: Model) -> Self {
+        self.model = model;
+        self
+    }
+
+    /// As [`Build::threads`](crate::Build::threads).
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.resources.threads = threads;
+        self
+    }
+
+    /// As [`Build::memory_limit`](crate::Build::memory_limit).
+    pub fn memory_limit(mut self, bytes: usize) -> Self {
+        self.resources.memory_bytes = bytes;
+        self
+    }
+
+    /// As [`Build::spill_folder`](crate::Build::spill_folder).
+    pub fn spill_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.resources.spill = SpillFolder(folder.into());
+        self
+    }
+
+    /// Whether [`save`](Self::save) may replace any file. It always replaces a draft that is unedited.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
+        self
+    }
+
+    /// As [`Build::on_progress`](crate::Build::on_progress).
+    pub fn on_progress(mut self, watcher: &'a dyn Fn(&Progress) -> ControlFlow<()>) -> Self {
+        self.watcher = Some(watcher);
+        self
+    }
+
+    /// The text of the mapping. Its paths are absolute, so it can be saved anywhere.
+    pub fn text(&self) -> Result<String> {
+        self.draft(None)
+    }
+
+    /// Writes the mapping to a file. Its paths start there if the source lies below it, or was
+    /// given by a relative path.
+    pub fn save(&self, out: impl AsRef<Path>) -> Result<()> {
+        let out = out.as_ref();
+        saving::check(out, self.overwrite)?;
+        saving::save(out, &self.draft(Some(out))?)
+    }
+
+    fn draft(&self, out: Option<&Path>) -> Result<String> {
+        let Self { source, model, resources, .. } = self;
+        resources.check()?;
+        let schema = runtime::run(resources.threads, self.watcher, async move |meter| {
+            let reader = discover::Reader::new(resources, &meter);
+            let text = source.to_string_lossy();
+            let url = match () {
+                () if is_database_url(&text) => text.into_owned(),
+                () if is_sqlite_file(source) => format!("sqlite:{text}"),
+                () => return files::schema(source, out, &reader).await,
+            };
+            let address = Address::parse(&url, Path::new(""))
+                .map_err(|(cause, help)| Error::Usage(format!("{cause}\n  help: {help}")))?;
+            let (mut url, variable) = Address::without_password(&url);
+            if !address.file.as_os_str().is_empty() && !url.contains("${env:") {
+                url = format!("sqlite:{}", saving::path_from(out, &address.file)?);
+            }
+            meter.begin("reading the catalog");
+            let mut schema =
+                declared::schema(&Database::open(address).await?, &url, &reader).await?;
+            schema.notes.extend(
+                variable.map(|name| format!("Set {name} to the password before building.")),
+            );
+            Ok(schema)
+        })?;
+        if schema.tables.is_empty() {
+            let shown = source.to_string_lossy();
+            let shown = if split_url(&shown).is_some() { "the source".into() } else { shown };
+            let help = "give a database with tables that the user may read, a data file, or a folder of them";
+            return Err(Error::Usage(format!("{shown} holds no table\n  help: {help}")));
+        }
+        Ok(saving::signed(draft::write(&schema, *model)))
+    }
+}
+
+/// A number of things, as in `1 row` and `1,024 rows`.
+fn counted(count: u64, thing: &str) -> String {
+    let digits = count.to_string();
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    format!("{} {thing}{}", groups.join(","), if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,84 @@
+//! Puts a draft in a file, without losing anyone's edits to an earlier one.
+
+use std::io::Write;
+use std::path::{Component, Path, PathBuf};
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::storage::{split_url, unique_id};
+use crate::{Error, Result};
+
+const SIGNATURE: &str =
+    "<!-- Drafted by table2graph infer, which replaces this file only if it is unedited: ";
+
+/// The draft, with a last line that shows whether the rest has changed.
+pub(super) fn signed(draft: String) -> String {
+    format!("{draft}{SIGNATURE}{:08x} -->\n", xxh3_64(draft.as_bytes()) as u32)
+}
+
+pub(super) fn check(out: &Path, overwrite: bool) -> Result<()> {
+    if split_url(&out.to_string_lossy()).is_some() {
+        return Err(Error::Usage("a mapping is a local file\n  help: give --out a path".into()));
+    }
+    let is_unedited = || {
+        let text = std::fs::read_to_string(out).unwrap_or_default();
+        text.rsplit_once(SIGNATURE).is_some_and(|(draft, _)| signed(draft.to_owned()) == text)
+    };
+    let bytes = out.metadata().ok().filter(std::fs::Metadata::is_file).map_or(0, |file| file.len());
+    if overwrite
+        || bytes == 0
+        || bytes <= table2graph_mappings::MAX_FILE_BYTES as u64 && is_unedited()
+    {
+        return Ok(());
+    }
+    let help = "choose another name, or add --overwrite";
+    Err(Error::Usage(format!(
+        "{} exists, and is not an unedited draft\n  help: {help}",
+        out.display()
+    )))
+}
+
+/// The file appears whole or not at all.
+pub(super) fn save(out: &Path, draft: &str) -> Result<()> {
+    let write = || {
+        // A device or a link is written through, not replaced.
+        if out.symlink_metadata().is_ok_and(|found| !found.is_file()) {
+            return std::fs::File::create(out)?.write_all(draft.as_bytes());
+        }
+        std::fs::create_dir_all(folder_of(out))?;
+        let partial = folder_of(out).join(format!(".{}.partial", unique_id()));
+        let written = std::fs::write(&partial, draft).and_then(|()| std::fs::rename(&partial, out));
+        written.inspect_err(|_| drop(std::fs::remove_file(&partial)))
+    };
+    write().map_err(Error::io("write", out.display()))
+}
+
+fn folder_of(out: &Path) -> &Path {
+    out.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// How the mapping at `out` names a file or folder.
+pub(super) fn path_from(out: Option<&Path>, path: &Path) -> Result<String> {
+    // The name itself may be a link, whose own extension tells the format.
+    let real = |path: &Path| match path.file_name() {
+        Some(name) => Ok(folder_of(path).canonicalize()?.join(name)),
+        None => path.canonicalize(),
+    };
+    let full = real(path).map_err(Error::io("read", path.display()))?;
+    let start = out
+        .filter(|out| !out.starts_with("/dev"))
+        .and_then(|out| folder_of(out).canonicalize().ok());
+    let written = match start.filter(|start| path.is_relative() || full.starts_with(start)) {
+        Some(start) => {
+            let shared =
+                start.components().zip(full.components()).take_while(|(a, b)| a == b).count();
+            let up = start.components().skip(shared).map(|_| Component::ParentDir);
+            up.chain(full.components().skip(shared)).collect()
+        }
+        None => full,
+    };
+    let written = if written == PathBuf::new() { ".".into() } else { written };
+    written.into_os_string().into_string().map_err(|_| {
+        Error::Usage(format!("the path {} is not UTF-8\n  help: rename it", path.display()))
+    })
+}

@@ -1,0 +1,87 @@
+//! Arrow's file and stream formats in; batches of the columns in use out.
+
+use std::io::{BufRead, BufReader};
+
+use datafusion::arrow::array::{RecordBatch, RecordBatchReader};
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::error::ArrowError;
+use datafusion::arrow::ipc::reader::{FileReader, StreamReader};
+use table2graph_planner::types::plain;
+
+use super::frame::BATCH_ROWS;
+use super::typed::{Typed, is_uuid};
+use super::{Found, Inspected, Layout, Split};
+use crate::{Error, Result};
+
+fn failed(file: &Found) -> impl Fn(ArrowError) -> Error + use<> {
+    let name = file.name.clone();
+    move |error| {
+        Error::Data(format!(
+            "cannot read {name} as Arrow: {error}\n  help: check that the file is whole, and is Arrow IPC or Feather 2"
+        ))
+    }
+}
+
+fn open(file: &Found, columns: Option<Vec<usize>>) -> Result<Box<dyn RecordBatchReader + Send>> {
+    let mut input = BufReader::new(file.file()?);
+    let start = input.fill_buf().map_err(file.failed())?;
+    // A stream that is cut between two batches would otherwise look whole.
+    let is_whole_stream = |start: &[u8]| {
+        Ok::<_, Error>(
+            start.starts_with(&[0xff; 4])
+                && file.bytes >= 8
+                && file.location.read(file.bytes - 8..file.bytes)?[..]
+                    == [0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0],
+        )
+    };
+    Ok(if start.starts_with(b"ARROW1") {
+        Box::new(FileReader::try_new(input, columns).map_err(failed(file))?)
+    } else if is_whole_stream(start)? {
+        Box::new(StreamReader::try_new(input, columns).map_err(failed(file))?)
+    } else {
+        return Err(failed(file)(ArrowError::IpcError(
+            "it does not start and end as a file or a stream does".into(),
+        )));
+    })
+}
+
+pub(super) fn inspect(file: &Found) -> Result<Inspected> {
+    let schema = open(file, None)?.schema();
+    let rows = open(file, Some(Vec::new()))?
+        .map(|batch| Ok(batch.map_err(failed(file))?.num_rows() as u64))
+        .sum::<Result<_>>()?;
+    let column = |field: &datafusion::arrow::datatypes::FieldRef| {
+        (
+            field.name().clone(),
+            if is_uuid(field) {
+                datafusion::arrow::datatypes::DataType::Utf8
+            } else {
+                plain(field.data_type())
+            },
+        )
+    };
+    Ok((schema.fields().iter().map(column).collect(), Layout::Arrow { rows }))
+}
+
+/// `targets` says, for each of the file's columns, which column of `schema` takes it.
+pub(super) fn read(
+    split: &Split,
+    targets: &[Option<usize>],
+    schema: SchemaRef,
+) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+    let reader = open(
+        &split.file,
+        Some((0..targets.len()).filter(|&column| targets[column].is_some()).collect()),
+    )?;
+    let (own, failed) = (open(&split.file, None)?.schema(), failed(&split.file));
+    let mut typed = Typed::new(split, targets, schema, |column| is_uuid(own.field(column)));
+    // A file may be one huge batch.
+    let slices = move |batch: Result<RecordBatch, ArrowError>| match batch {
+        Ok(batch) => (0..batch.num_rows())
+            .step_by(BATCH_ROWS)
+            .map(|start| Ok(batch.slice(start, BATCH_ROWS.min(batch.num_rows() - start))))
+            .collect(),
+        Err(error) => vec![Err(failed(error))],
+    };
+    Ok(reader.flat_map(slices).map(move |batch| typed.batch(&batch?)))
+}

@@ -1,0 +1,104 @@
+//! Writes a table's `<Source>`. Where a foreign key does not hold its target's key, the source is a
+//! query that adds that key to each row.
+
+use super::shape::{Graph, Names};
+use super::xml::Writer;
+use super::{Place, quoted};
+
+pub(super) fn write(graph: &Graph<'_>, index: usize, out: &mut Writer) {
+    let (table, shape) = (&graph.schema.tables[index], &graph.shapes[index]);
+    table.notes.iter().chain(&shape.notes).for_each(|note| out.comment(note));
+    let declarations = |out: &mut Writer| {
+        for column in &table.columns {
+            let Some((column_type, format)) = &column.declared else { continue };
+            let column_type = column_type.to_string();
+            let format = format.as_deref().map(|format| ("format", format));
+            let attributes =
+                [("name", column.name.as_str()), ("type", &column_type)].into_iter().chain(format);
+            out.element("Column", &attributes.collect::<Vec<_>>(), |_| {});
+        }
+    };
+    let (name, joins) = (("name", shape.label.as_str()), has_joins(graph, index));
+    if joins {
+        out.comment("The query looks up the keys of the rows that its foreign keys refer to.");
+    }
+    match &table.place {
+        Place::Files(attributes) => {
+            let own = files_source(graph, index);
+            let attributes = attributes.iter().map(|(name, value)| (*name, value.as_str()));
+            out.element(
+                "Source",
+                &[("name", own.as_str())].into_iter().chain(attributes).collect::<Vec<_>>(),
+                declarations,
+            );
+            if joins {
+                out.element("Source", &[name], |out| out.lines("Query", &query(graph, index)));
+            }
+        }
+        Place::Database { url, table: Some(table), .. } if !joins => {
+            out.element("Source", &[name, ("url", url), ("table", table)], declarations)
+        }
+        Place::Database { url, .. } => out.element("Source", &[name, ("url", url)], |out| {
+            out.lines("Query", &query(graph, index));
+            declarations(out);
+        }),
+    }
+}
+
+fn has_joins(graph: &Graph<'_>, index: usize) -> bool {
+    graph.shapes[index].links.iter().any(|link| link.needs_join)
+}
+
+/// The name of the source that reads a table's files as they are.
+fn files_source(graph: &Graph<'_>, index: usize) -> String {
+    let label = &graph.shapes[index].label;
+    match has_joins(graph, index) {
+        true => Names::of(graph.shapes.iter().map(|shape| shape.label.as_str()))
+            .take(&format!("{label} file")),
+        false => label.clone(),
+    }
+}
+
+/// The name under which the query gives a column of the key that a link leads to.
+pub(super) fn looked_up(graph: &Graph<'_>, index: usize, link: usize, position: usize) -> String {
+    let columns = graph.schema.tables[index].columns.iter().map(|column| column.name.as_str());
+    Names::of(columns).take(&format!("ref{}_key{}", link + 1, position + 1))
+}
+
+fn query(graph: &Graph<'_>, index: usize) -> Vec<String> {
+    let tables = &graph.schema.tables;
+    let quote = if let Place::Database { quote, .. } = tables[index].place { quote } else { '"' };
+    let from = |table: usize| match &tables[table].place {
+        Place::Database { sql, .. } => sql.clone(),
+        Place::Files(_) => quoted(&files_source(graph, table), quote),
+    };
+    let column = |alias: &str, table: usize, at: usize| {
+        format!("{alias}.{}", quoted(&tables[table].columns[at].name, quote))
+    };
+    let mut items: Vec<_> =
+        (0..tables[index].columns.len()).map(|at| column("t", index, at)).collect();
+    let mut joins = Vec::new();
+    for (number, link) in
+        graph.shapes[index].links.iter().enumerate().filter(|link| link.1.needs_join)
+    {
+        let (alias, reference) = (format!("ref{}", number + 1), link.reference);
+        for (position, &at) in graph.shapes[reference.target].identity.columns.iter().enumerate() {
+            items.push(format!(
+                "{} AS {}",
+                column(&alias, reference.target, at),
+                looked_up(graph, index, number, position)
+            ));
+        }
+        // SQLite compares by the collation of the left side, and a foreign key by its target's.
+        let equal = |(&own, &other): (&usize, &usize)| {
+            format!("{} = {}", column(&alias, reference.target, other), column("t", index, own))
+        };
+        let on: Vec<_> =
+            reference.columns.iter().zip(&reference.target_columns).map(equal).collect();
+        joins.push(format!("LEFT JOIN {} {alias} ON {}", from(reference.target), on.join(" AND ")));
+    }
+    [format!("SELECT {}", items.join(", ")), format!("FROM {} t", from(index))]
+        .into_iter()
+        .chain(joins)
+        .collect()
+}

@@ -1,0 +1,248 @@
+//! File formats, and the attributes and elements that say how to read each.
+
+use std::fmt;
+
+use encoding_rs::Encoding;
+use serde::{Deserialize, Serialize};
+
+use crate::xml::Element;
+use crate::{Mistake, Text};
+
+/// A file format.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    /// Delimited text, most likely with commas.
+    Csv,
+    /// Delimited text, most likely with tabs.
+    Tsv,
+    /// Parquet.
+    Parquet,
+    /// Arrow's file or stream format.
+    Arrow,
+    /// A JSON array of objects, or one object after another.
+    Json,
+    /// One JSON object on each line.
+    Jsonl,
+    /// One element for each row.
+    Xml,
+    /// A sheet of a workbook.
+    Excel,
+    /// Lines that regular expressions take apart.
+    Text,
+}
+
+pub(crate) const FORMATS: [(&str, Format); 9] = [
+    ("csv", Format::Csv),
+    ("tsv", Format::Tsv),
+    ("parquet", Format::Parquet),
+    ("arrow", Format::Arrow),
+    ("json", Format::Json),
+    ("jsonl", Format::Jsonl),
+    ("xml", Format::Xml),
+    ("excel", Format::Excel),
+    ("text", Format::Text),
+];
+pub(crate) const ATTRIBUTES: [&str; 11] = [
+    "delimiter",
+    "quote",
+    "encoding",
+    "header",
+    "skip_rows",
+    "nulls",
+    "trim",
+    "quoted_empty",
+    "member",
+    "sheet",
+    "record",
+];
+pub(crate) const ELEMENTS: [&str; 6] = ["Pattern", "Heading", "Ignore", "Start", "Stop", "Carry"];
+const BOOLEANS: [(&str, bool); 2] = [("true", true), ("false", false)];
+
+impl Format {
+    /// Whether an attribute or element of a source applies to it.
+    pub fn takes(self, option: &str) -> bool {
+        use Format::*;
+        match option {
+            "delimiter" | "quote" => matches!(self, Csv | Tsv),
+            "quoted_empty" => matches!(self, Csv | Tsv | Xml),
+            "header" => matches!(self, Csv | Tsv | Excel),
+            "skip_rows" => matches!(self, Csv | Tsv | Excel | Text),
+            "nulls" | "trim" => matches!(self, Csv | Tsv | Excel | Text | Xml),
+            "encoding" | "member" => !matches!(self, Parquet | Arrow | Excel),
+            "sheet" => self == Excel,
+            "record" => self == Xml,
+            _ => self == Text,
+        }
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Format::Csv | Format::Tsv => "delimited text",
+            Format::Parquet => "Parquet",
+            Format::Arrow => "Arrow",
+            Format::Json | Format::Jsonl => "JSON",
+            Format::Xml => "XML",
+            Format::Excel => "Excel",
+            Format::Text => "text by pattern",
+        })
+    }
+}
+
+/// How to read a format that holds text.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TextOptions {
+    /// `None` leaves it to be found.
+    pub delimiter: Option<u8>,
+    /// `None` turns quoting off.
+    pub quote: Option<u8>,
+    /// The canonical name of an encoding; `None` leaves it to be found.
+    pub encoding: Option<String>,
+    /// Whether the first record names the columns.
+    pub header: bool,
+    /// Lines to pass over before the first record; `None` leaves the header to be found.
+    pub skip_rows: Option<u64>,
+    /// Values that mean null.
+    pub nulls: Vec<String>,
+    /// Whether to remove white space around values.
+    pub trim: bool,
+    /// Whether `""` is empty text rather than null.
+    pub quoted_empty_is_text: bool,
+}
+
+impl Default for TextOptions {
+    fn default() -> Self {
+        let (delimiter, encoding, skip_rows, nulls) = Default::default();
+        Self {
+            delimiter,
+            quote: Some(b'"'),
+            encoding,
+            header: true,
+            skip_rows,
+            nulls,
+            trim: false,
+            quoted_empty_is_text: false,
+        }
+    }
+}
+
+impl TextOptions {
+    /// A value as it is read, or `None` for null.
+    pub fn value<'a>(&self, text: &'a str) -> Option<&'a str> {
+        let text = if self.trim { text.trim_ascii() } else { text };
+        Some(text).filter(|text| {
+            (self.quoted_empty_is_text || !text.is_empty())
+                && !self.nulls.iter().any(|null| null == text)
+        })
+    }
+}
+
+/// The regular expressions of `format="text"`. Each must match a whole line.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Patterns {
+    /// Each kind of line, in the order in which they are tried.
+    pub lines: Vec<(LineKind, Text)>,
+    /// The lines, one after another, that the data follows.
+    pub start: Vec<Text>,
+    /// Lines that end the data.
+    pub stop: Vec<Text>,
+    /// Each column that carries down, and the line at which it stops.
+    pub carried: Vec<(Text, Option<Text>)>,
+}
+
+/// What a line that matches is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum LineKind {
+    /// A row.
+    Row,
+    /// Values for the rows below it.
+    Heading,
+    /// Nothing.
+    Ignored,
+}
+
+impl Patterns {
+    pub(crate) fn read(source: &Element, mistakes: &mut Vec<Mistake>) -> Self {
+        let mut patterns = Self::default();
+        for child in source.children.iter().filter(|child| ELEMENTS.contains(&child.name.as_str()))
+        {
+            if child.name.as_str() == "Carry" {
+                child.allow_attributes(&["column", "until"], mistakes);
+                child.allow_children(&[], mistakes);
+                let column = child.require("column", mistakes);
+                patterns
+                    .carried
+                    .extend(column.map(|column| (column.clone(), child.get("until").cloned())));
+                continue;
+            }
+            child.allow_attributes(&[], mistakes);
+            let text = child.only_text(mistakes);
+            match child.name.as_str() {
+                "Start" => patterns.start.push(text),
+                "Stop" => patterns.stop.push(text),
+                "Heading" => patterns.lines.push((LineKind::Heading, text)),
+                "Ignore" => patterns.lines.push((LineKind::Ignored, text)),
+                _ => patterns.lines.push((LineKind::Row, text)),
+            }
+        }
+        patterns
+    }
+}
+
+pub(crate) fn text_options(element: &Element, mistakes: &mut Vec<Mistake>) -> TextOptions {
+    let mut character = |name: &str| {
+        let text = element.get(name)?;
+        match text.as_bytes() {
+            b"\\t" | b"tab" => Some(Some(b'\t')),
+            b"" | b"none" if name == "quote" => Some(None),
+            [byte] if !b"\r\n".contains(byte) => Some(Some(*byte)),
+            _ => {
+                let help = "use one ASCII character, such as `;`, or `\\t` for a tab";
+                mistakes.push(text.span().mistake(format!("`{text}` cannot be the {name}"), help));
+                None
+            }
+        }
+    };
+    let (delimiter, quote) =
+        (character("delimiter").flatten(), character("quote").unwrap_or(Some(b'"')));
+    if quote == Some(delimiter.unwrap_or(b',')) {
+        mistakes.push(
+            element
+                .span()
+                .mistake("the delimiter and the quote are the same", "change one of them"),
+        );
+    }
+    let encoding = element.get("encoding").and_then(|name| {
+        let find = |name: &str| Encoding::for_label_no_replacement(name.as_bytes());
+        let found = find(name).or_else(|| find(&name.replace(['-', '_'], "")));
+        if found.is_none() {
+            let help = "use a name such as `utf-8`, `utf-16le`, `windows-1252` or `shift_jis`";
+            mistakes.push(name.span().mistake(format!("unknown encoding `{name}`"), help));
+        }
+        found.map(|encoding| encoding.name().to_owned())
+    });
+    let skip_rows = element.get("skip_rows").map(|count| {
+        count.trim().parse().unwrap_or_else(|_| {
+            let help = "give the number of lines above the header, such as 2";
+            mistakes
+                .push(count.span().mistake(format!("`{count}` is not a number of lines"), help));
+            0
+        })
+    });
+    let nulls = element.get("nulls").map_or("", Text::as_str).split(',').map(str::trim);
+    TextOptions {
+        delimiter,
+        quote,
+        encoding,
+        header: element.choice("header", &BOOLEANS, mistakes).unwrap_or(true),
+        skip_rows,
+        nulls: nulls.filter(|marker| !marker.is_empty()).map(str::to_owned).collect(),
+        trim: element.choice("trim", &BOOLEANS, mistakes).unwrap_or(false),
+        quoted_empty_is_text: element.choice(
+            "quoted_empty",
+            &[("null", false), ("text", true)],
+            mistakes,
+        ) == Some(true),
+    }
+}

@@ -1,0 +1,106 @@
+"""Run a command while a new PostgreSQL and a new MariaDB listen on loopback, with TLS.
+
+usage: databases.py COMMAND...
+
+The command finds them in TABLE2GRAPH_POSTGRES and TABLE2GRAPH_MYSQL, and the authority that signed their
+certificate in TABLE2GRAPH_DATABASE_CA. The certificate names 127.0.0.1 only.
+"""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import trustme
+
+PASSWORD = "tests-only-secret"
+# Neither server will run as root.
+USER = "nobody" if os.geteuid() == 0 else None
+PATH = os.pathsep.join([*map(str, Path("/usr/lib/postgresql").glob("*/bin")), os.environ["PATH"], "/usr/sbin"])
+
+
+def start(folder, program, *arguments):
+    with open(folder / "log", "a") as log:
+        command = [shutil.which(program, path=PATH), *arguments]
+        return subprocess.Popen(command, cwd=folder, user=USER, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def serve(stack, folder, server, stop, is_ready):
+    stack.callback(server.wait)
+    stack.callback(server.send_signal, stop)
+    deadline = time.monotonic() + 120
+    while start(folder, *is_ready).wait() != 0:
+        if server.poll() is not None or time.monotonic() > deadline:
+            sys.exit((folder / "log").read_text())
+        time.sleep(0.2)
+
+
+def postgres(stack, folder):
+    port = free_port()
+    start(
+        folder,
+        "initdb",
+        "-D",
+        "pg",
+        "-U",
+        "postgres",
+        "--pwfile=password",
+        "-A",
+        "scram-sha-256",
+        "-E",
+        "UTF8",
+        "--locale=C",
+        "--no-sync",
+    ).wait()
+    settings = ["listen_addresses=127.0.0.1", f"port={port}", "unix_socket_directories=", "fsync=off", "ssl=on"]
+    settings += [f"ssl_cert_file={folder}/server.pem", f"ssl_key_file={folder}/server.pem", "timezone=Asia/Tokyo"]
+    server = start(folder, "postgres", "-D", "pg", *(f"--{setting}" for setting in settings))
+    serve(stack, folder, server, signal.SIGQUIT, ["pg_isready", "-h", "127.0.0.1", "-p", str(port), "-U", "postgres"])
+    return f"postgres://postgres:{PASSWORD}@127.0.0.1:{port}"
+
+
+def mariadb(stack, folder):
+    port, own = free_port(), ["--no-defaults", f"--datadir={folder}/maria", "--innodb-flush-log-at-trx-commit=0"]
+    start(folder, "mariadb-install-db", *own, "--skip-test-db").wait()
+    settings = ["bind-address=127.0.0.1", f"port={port}", f"socket={folder}/socket", f"init-file={folder}/init.sql"]
+    settings += [f"ssl-cert={folder}/server.pem", f"ssl-key={folder}/server.pem", "default-time-zone=+09:00"]
+    server = start(
+        folder, "mariadbd", *own, "--character-set-server=utf8mb4", *(f"--{setting}" for setting in settings)
+    )
+    client = ["mariadb", "--no-defaults", "-h127.0.0.1", f"-P{port}", "-utester", f"-p{PASSWORD}", "-eDO 0"]
+    serve(stack, folder, server, signal.SIGKILL, client)
+    return f"mysql://tester:{PASSWORD}@127.0.0.1:{port}"
+
+
+def main():
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    with ExitStack() as stack:
+        folder, authority = Path(stack.enter_context(tempfile.TemporaryDirectory())), trustme.CA()
+        authority.cert_pem.write_to_path(folder / "ca.pem")
+        authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "server.pem")
+        (folder / "server.pem").chmod(0o600)
+        (folder / "password").write_text(PASSWORD)
+        (folder / "init.sql").write_text(f"GRANT ALL ON *.* TO tester IDENTIFIED BY '{PASSWORD}' WITH GRANT OPTION;\n")
+        for path in [folder, *folder.iterdir()] if USER else []:
+            shutil.chown(path, USER)
+        found = {
+            "TABLE2GRAPH_POSTGRES": postgres(stack, folder),
+            "TABLE2GRAPH_MYSQL": mariadb(stack, folder),
+            "TABLE2GRAPH_DATABASE_CA": str(folder / "ca.pem"),
+        }
+        sys.exit(subprocess.run(sys.argv[1:], env=os.environ | found, check=False).returncode)
+
+
+if __name__ == "__main__":
+    main()
