@@ -30,6 +30,8 @@ fn a_drafted_type_never_fails_or_damages_a_value() {
         ("euros", ["1.234", "2,5", "1.000.000,25"], Some(r#"decimal(18,2)" format="1.234,5"#)),
         ("dollars", ["1,234", "1,000,000", "7"], Some(r#"int" format="1,234.5"#)),
         ("doubt", ["1,234", "5,678", "9"], None),
+        ("grams", ["1.234", "5.678", "9"], None),
+        ("score", ["3:16", "10:12", ""], None),
         ("ip", ["192.168.100.200", "172.116.254.101", ""], None),
     ];
     let line = |cell: &dyn Fn(usize) -> &'static str| {
@@ -45,7 +47,7 @@ fn a_drafted_type_never_fails_or_damages_a_value() {
         Some(format!(r#"<Column name="{name}" type="{}"/>"#, (*declared)?))
     });
     assert_eq!(declared, expected.collect::<Vec<_>>());
-    has(&draft, &["`either` stays text", "`doubt` stays text"]);
+    has(&draft, &["`either` stays text", "`doubt` stays text", "`grams` stays text"]);
     assert_eq!(project.counts(), (3, 0));
     assert_eq!(
         csv_of(&project.graph(), "SELECT uk, us, euros, dollars FROM t WHERE id = 1"),

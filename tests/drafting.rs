@@ -124,6 +124,13 @@ fn a_foreign_key_that_matches_in_another_case_still_gives_its_edge() {
 }
 
 #[test]
+fn a_foreign_key_of_another_type_still_gives_its_edge() {
+    let sql = "CREATE TABLE shift (at DATETIME PRIMARY KEY); INSERT INTO shift VALUES ('2020-01-02 03:04:05');
+        CREATE TABLE note (id INTEGER PRIMARY KEY, at TEXT REFERENCES shift); INSERT INTO note VALUES (1, '2020-01-02 03:04:05')";
+    assert_eq!(drafted(sql, "full").0.counts(), (2, 1));
+}
+
+#[test]
 fn a_sqlite_key_with_nulls_or_twins_loses_no_row() {
     let sql = "CREATE TABLE a (k TEXT PRIMARY KEY); INSERT INTO a VALUES (NULL), (NULL), ('x');
         CREATE TABLE b (k PRIMARY KEY, a REFERENCES a, gone REFERENCES nowhere); INSERT INTO b VALUES (1, 'x', 5), ('1', NULL, 6)";

@@ -119,6 +119,11 @@ fn xml_children_nest_and_repeat_and_several_kinds_need_a_record() {
     let xml = r#"<shop><title>x</title>
         <item id="1"><tag>a</tag><tag>b</tag><price unit="kr">5</price></item>
         <item id="2"><tag>c</tag><price>6</price></item></shop>"#;
+    let lone = r#"<shop><item id="1"><tag>a</tag><tag>b</tag></item></shop>"#;
+    project("t.xml", "", "tag")
+        .file("t.xml", lone)
+        .build()
+        .is(r#"["t","1"] {"id":1,"tag":["a","b"]}"#);
     has(&project("t.xml", "", "*").file("t.xml", xml).mistakes(), &["record=", "`item`, `title`"]);
     project("t.xml", r#"record="item""#, "tag, price.unit, price.text AS price")
         .file("t.xml", xml)
@@ -188,5 +193,9 @@ duckdb.sql("COPY (FROM (VALUES (1, 'Zoë <&>', DATE '1980-02-01'), (2, '007', NU
         std::fs::remove_file(project.path("m.xml")).unwrap();
         has(&project.infer("t", "full"), &[r#"<Source name="t" path="t""#]);
         assert_eq!(project.counts(), (2, 0));
+        assert_eq!(
+            csv_of(&project.graph(), "SELECT born + 1 AS next FROM t WHERE id = 1"),
+            "next\n1980-02-02\n"
+        );
     }
 }

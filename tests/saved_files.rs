@@ -125,6 +125,20 @@ fn titles_above_the_header_are_passed_over_with_a_note() {
 }
 
 #[test]
+fn a_space_after_each_delimiter_gets_a_note() {
+    let spaced =
+        |attributes| project("t.csv", b"id, name, town\n1, Al, Oslo\n", attributes).build();
+    has(
+        spaced("").is(r#"["t","1"] {"id":1,"name":" Al","town":" Oslo"}"#).warnings()[0],
+        &[r#"trim="true""#],
+    );
+    assert_eq!(
+        spaced(r#"trim="true""#).is(r#"["t","1"] {"id":1,"name":"Al","town":"Oslo"}"#).warnings(),
+        [""; 0]
+    );
+}
+
+#[test]
 fn a_header_is_not_taken_for_a_title() {
     let all = |csv: &str, key: &str| {
         Project::over(csv, r#"on_error="skip""#, &[], &[&node("N", key).with("*")]).build()

@@ -94,6 +94,11 @@ fn a_value_that_reads_two_ways_asks_for_a_format() {
         &column("float", &values).failure(),
         &["t.csv, line 2", "`1.234` can be read two ways", "also has `2,5`", "format="],
     );
+    let beside = |csv: &str| {
+        Project::over(csv, "", &[("a", "float"), ("b", "float")], &[&node("N", "a, b")])
+    };
+    has(&beside("a;b\n1.234;2,5\n").failure(), &["column `a`: `1.234` can be read two ways"]);
+    assert_eq!(beside("a;b\n1.234;2,5\n0.5;1\n").build().stats["nodes"], 2);
     for (type_name, value) in [
         ("int", "12,34"),
         ("float", "1,2,3"),
@@ -130,6 +135,13 @@ fn dangling_keys_that_nearly_match_get_a_warning_with_the_remedy() {
             &["2 of 3 dangling keys of `E` would match a `N` but for", cause, remedy],
         );
     }
+    let pair = Project::over(
+        "id,end\n1,01\n",
+        "",
+        &[],
+        &[&node("N", "id, 5 AS n"), &edge("E", ("N", "id, 5"), ("N", "end, 5"))],
+    );
+    has(&pair.build().warnings().concat(), &["as `01, 5` would `1, 5`"]);
     has(&linked("a", "A", "fail").failure(), &["but for case"]);
     assert_eq!(linked("a,b,c", "x,y,z", "drop").build().warnings().len(), 1);
 }

@@ -4,6 +4,7 @@
 //! the callback always runs where the call was made.
 
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Duration;
 
@@ -28,15 +29,23 @@ pub struct Progress {
 
 /// Where work posts its progress.
 #[derive(Clone, Default)]
-pub(crate) struct Meter(Arc<Mutex<Progress>>);
+pub(crate) struct Meter {
+    progress: Arc<Mutex<Progress>>,
+    is_stopped: Arc<AtomicBool>,
+}
 
 impl Meter {
     fn change<T>(&self, change: impl FnOnce(&mut Progress) -> T) -> T {
-        change(&mut locked(&self.0))
+        change(&mut locked(&self.progress))
     }
 
     pub fn begin(&self, step: impl Into<String>) {
         self.change(|progress| *progress = Progress { step: step.into(), fraction: 0.0 });
+    }
+
+    /// For long work that never awaits, and so cannot be dropped.
+    pub fn check(&self) -> Result<()> {
+        if self.is_stopped.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
     }
 
     pub fn advance(&self, share: f64) {
@@ -109,6 +118,7 @@ pub(crate) fn run<T: Send>(
             && ended.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout)
         {
             if watcher(&meter.change(|progress| progress.clone())).is_break() {
+                meter.is_stopped.store(true, Ordering::Relaxed);
                 stop.notify_one();
             }
         }

@@ -128,7 +128,7 @@ impl<'a> Build<'a> {
         resources.check()?;
         runtime::run(resources.threads, self.watcher, async move |meter| {
             meter.begin("planning");
-            let mut prepared = Prepared::new(mappings, sources, resources).await?;
+            let mut prepared = Prepared::new(mappings, sources, resources, &meter).await?;
             if let Some(address) = cluster {
                 prepared.connect(address).await?;
             }

@@ -11,6 +11,7 @@ use table2graph_planner::{GraphPlan, resolve};
 use crate::cluster::Cluster;
 use crate::database::{self, Extract};
 use crate::exec::{Resources, Sessions};
+use crate::runtime::Meter;
 use crate::source::{self, Fault, Inspector, SourceFiles};
 use crate::{Error, Result};
 
@@ -34,6 +35,7 @@ impl Prepared {
         mappings: &[PathBuf],
         overrides: &[(String, PathBuf)],
         resources: &Resources,
+        meter: &Meter,
     ) -> Result<Self> {
         if mappings.is_empty() {
             return Err(Error::Usage("no mapping file is given".into()));
@@ -53,7 +55,7 @@ impl Prepared {
         {
             let given = overrides.iter().rfind(|given| given.0 == source.name.as_str());
             let inspect = |folder, path| {
-                source::inspect(Inspector::new(source, spec.mentions(source)), folder, path)
+                source::inspect(Inspector::new(source, spec.mentions(source), meter), folder, path)
             };
             databases.push(database.as_ref().and_then(|extract| extract.as_ref().ok().cloned()));
             let inspected = match (&source.origin, given) {
@@ -72,6 +74,7 @@ impl Prepared {
             }));
         }
 
+        meter.check()?;
         let sessions = Sessions::local(resources)?;
         let schemas: Vec<_> =
             files.iter().map(|files| files.as_ref().map(|files| files.schema.clone())).collect();

@@ -1,5 +1,5 @@
 //! Watches a text source for values that are each fine, but that together suggest a misreading:
-//! `NULL` throughout a key, or `1.234` in a column that elsewhere has a decimal comma.
+//! `NULL` throughout a key, or `1.234` in a table that elsewhere has a decimal comma.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -31,8 +31,9 @@ pub(super) struct Watch {
 pub(crate) struct Suspects {
     /// How many values a key has, and how many of them are each word.
     keys: BTreeMap<String, (u64, [u64; 2])>,
-    /// The first number with a decimal comma, and the first like `1.234`, each with its `$row`.
-    numbers: BTreeMap<String, [Option<(i64, String)>; 2]>,
+    /// The first number with a decimal comma, the first like `1.234`, and the first with a decimal
+    /// point beyond doubt, each with its `$row`.
+    numbers: BTreeMap<String, [Option<(i64, String)>; 3]>,
 }
 
 impl Watch {
@@ -97,13 +98,22 @@ impl Watch {
                     .position(|value| value.is_some_and(|value| test(value.trim_ascii())))?;
                 Some((positions(batch)[row], values.value(row).to_owned()))
             };
-            let [comma, doubtful] = seen.numbers.entry(name.clone()).or_default();
+            let [comma, doubtful, point] = seen.numbers.entry(name.clone()).or_default();
             if comma.is_none() && memchr::memchr(b',', values.value_data()).is_some() {
                 *comma = first(|value| {
                     value.contains(',')
                         && plain_number(value, DecimalMark::Point).is_none()
                         && plain_number(value, DecimalMark::Comma)
                             .is_some_and(|plain| plain.parse::<f64>().is_ok())
+                });
+            }
+            if memchr::memchr(b'.', values.value_data()).is_none() {
+                continue;
+            } else if point.is_none() {
+                *point = first(|value| {
+                    !reads_two_ways(value, b'.')
+                        && value.contains('.')
+                        && value.parse::<f64>().is_ok()
                 });
             }
             if doubtful.is_none() {
@@ -128,10 +138,11 @@ impl Suspects {
 
     /// The `$row` of a number that may have been misread, and why.
     pub fn failure(&self) -> Option<(i64, String)> {
-        self.numbers.iter().find_map(|(name, [comma, doubtful])| {
-            let ((_, comma), (row, value)) = (comma.as_ref()?, doubtful.as_ref()?);
+        let any_comma = self.numbers.values().find_map(|[comma, ..]| comma.as_ref());
+        self.numbers.iter().find_map(|(name, [comma, doubtful, point])| {
+            let ((_, comma), (row, value)) = (comma.as_ref().or(any_comma.filter(|_| point.is_none()))?, doubtful.as_ref()?);
             let help = format!("give the column format=\"{}\" or format=\"{}\"", DecimalMark::Comma.format(), DecimalMark::Point.format());
-            Some((*row, format!("column `{name}`: `{value}` can be read two ways, since the column also has `{comma}`\n  help: {help}")))
+            Some((*row, format!("column `{name}`: `{value}` can be read two ways, since the source also has `{comma}`\n  help: {help}")))
         })
     }
 

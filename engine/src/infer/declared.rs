@@ -75,6 +75,8 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
         schema.tables[own].references.push(reference);
     }
 
+    compare_types(database, &listed, &mut schema).await?;
+
     if foreign_keys.is_empty() {
         let wanted = if listed.iter().all(|table| table.key.is_empty()) {
             Wanted::Everything
@@ -99,6 +101,39 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
         schema.notes.push(format!("The database declares {tables} and {keys}."));
     }
     Ok(schema)
+}
+
+/// Equal values have different key text if one side is read as a time, a bool or bytes and the other
+/// is not. Such a foreign key is loose too.
+async fn compare_types(database: &Database, listed: &[&Listed], schema: &mut Schema) -> Result<()> {
+    let mut wanted: Vec<_> = listed.iter().map(|table| vec![false; table.columns.len()]).collect();
+    for (own, reference) in schema
+        .tables
+        .iter()
+        .enumerate()
+        .flat_map(|(own, table)| table.references.iter().map(move |each| (own, each)))
+    {
+        reference.columns.iter().for_each(|&column| wanted[own][column] = true);
+        reference.target_columns.iter().for_each(|&column| wanted[reference.target][column] = true);
+    }
+    let mut spellings = Vec::new();
+    for (table, wanted) in listed.iter().zip(wanted) {
+        let read = Extract::new(database.clone(), relation(database, table), wanted).await?.schema;
+        let types = read.fields().iter().map(|field| field.data_type().clone());
+        spellings.push(
+            types
+                .map(|own| Some(own).filter(|own| !own.is_numeric() && !own.is_string()))
+                .collect::<Vec<_>>(),
+        );
+    }
+    for (own, table) in schema.tables.iter_mut().enumerate() {
+        for reference in &mut table.references {
+            let mut pairs = reference.columns.iter().zip(&reference.target_columns);
+            reference.is_loose |=
+                pairs.any(|(&a, &b)| spellings[own][a] != spellings[reference.target][b]);
+        }
+    }
+    Ok(())
 }
 
 /// The tables to draft: the database's own, and those elsewhere that they refer to.

@@ -45,13 +45,13 @@ pub(super) async fn discover(
     for (table, rows) in schema.tables.iter_mut().zip(rows) {
         reader.meter.begin(format!("reading {}", table.name));
         let (fields, all): (_, Vec<_>) = (rows.schema(), (0..table.columns.len()).collect());
-        let has_no_types = match rows {
-            Rows::Files(files) => files.schema.untyped,
+        let has_no_types = &|column| match rows {
+            Rows::Files(files) => files.is_untyped(column),
             Rows::Database(_) => wanted == Wanted::Everything,
         };
         let (parts, skipped) =
             reader.fold(rows, &all, || Profile::new(&fields, has_no_types), Profile::add).await?;
-        let profile = parts
+        let mut profile = parts
             .into_iter()
             .reduce(Profile::merge)
             .unwrap_or_else(|| Profile::new(&fields, has_no_types));

@@ -8,6 +8,7 @@ use table2graph_mappings::{Format, Mentions, Source, listing};
 
 use super::discover::{self, Reader, Rows, Wanted};
 use super::saving::path_from;
+use crate::runtime::Meter;
 use crate::source::{self, Fault, Found, Inspector, Packing, SourceFiles, split_name};
 use crate::storage::split_url;
 use crate::{Error, Result};
@@ -24,8 +25,12 @@ pub(super) async fn schema(path: &Path, out: Option<&Path>, reader: &Reader<'_>)
     reader.meter.begin("listing files");
     let (root, anything) = (path.to_string_lossy(), Source::unwritten("infer"));
     let (found, is_folder) = source::list(&anything, Path::new(""), path).map_err(error)?;
-    let all = source::identify(found, is_folder, &Inspector::new(&anything, Mentions::default()))
-        .map_err(error)?;
+    let all = source::identify(
+        found,
+        is_folder,
+        &Inspector::new(&anything, Mentions::default(), reader.meter),
+    )
+    .map_err(error)?;
     let (mut files, mut left_out) = (Vec::new(), Vec::new());
     let is_one_file = all.len() == 1 && !is_folder;
     for (file, format) in all {
@@ -43,9 +48,9 @@ pub(super) async fn schema(path: &Path, out: Option<&Path>, reader: &Reader<'_>)
     }
 
     let (mut schema, mut rows) = (Schema::default(), Vec::new());
-    for candidate in candidates(&root, is_folder, &files)? {
+    for candidate in candidates(&root, is_folder, &files, reader.meter)? {
         reader.meter.begin(format!("reading {}", candidate.name));
-        let inspected = match candidate.inspect() {
+        let inspected = match candidate.inspect(reader.meter) {
             Err(Fault::Mapping(mistake)) if files.len() > 1 || candidate.part.is_some() => {
                 schema.notes.push(format!(
                     "`{}` is left out: {}; {}.",
@@ -99,7 +104,12 @@ fn is_mapping(file: &Found) -> bool {
 }
 
 /// Each file, sheet and member of an archive is a table. So is a folder whose files are parts of one.
-fn candidates(root: &str, is_folder: bool, files: &[(Found, Format)]) -> Result<Vec<Candidate>> {
+fn candidates(
+    root: &str,
+    is_folder: bool,
+    files: &[(Found, Format)],
+    meter: &Meter,
+) -> Result<Vec<Candidate>> {
     let mut folders: BTreeMap<&str, Vec<&(Found, Format)>> = BTreeMap::new();
     for file in files {
         let mut folder = file.0.name.rsplit_once('/').map_or("", |split| split.0);
@@ -127,7 +137,7 @@ fn candidates(root: &str, is_folder: bool, files: &[(Found, Format)]) -> Result<
             Candidate { name: split_name(&name).0.to_owned(), path: folder.to_owned(), part: None };
         // Reading the folder must give just these files, each with all the columns.
         let is_one_table = || {
-            whole.inspect().is_ok_and(|read| {
+            whole.inspect(meter).is_ok_and(|read| {
                 read.files.len() == files.len()
                     && read
                         .gaps("", &(0..read.schema.schema.fields().len()).collect::<Vec<_>>())
@@ -172,7 +182,7 @@ fn is_numbered(files: &[&(Found, Format)]) -> bool {
 }
 
 impl Candidate {
-    fn inspect(&self) -> Result<SourceFiles, Fault> {
+    fn inspect(&self, meter: &Meter) -> Result<SourceFiles, Fault> {
         let mut source = Source::unwritten(&self.name);
         match &self.part {
             Some(("sheet", sheet)) => source.sheet = Some(sheet.as_str().into()),
@@ -180,7 +190,7 @@ impl Candidate {
             None => {}
         }
         source::inspect(
-            Inspector::new(&source, Mentions::default()),
+            Inspector::new(&source, Mentions::default(), meter),
             Path::new(""),
             self.path.as_ref(),
         )

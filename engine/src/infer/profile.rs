@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 
 use datafusion::arrow::array::{Array, ArrayRef, RecordBatch};
-use datafusion::arrow::datatypes::{DataType, Schema};
+use datafusion::arrow::datatypes::{DataType, FieldRef, Schema};
 use table2graph_mappings::ColumnType;
 use table2graph_mappings::draft::Table;
 use table2graph_udfs::spell;
@@ -92,11 +92,12 @@ impl Sketch {
 }
 
 impl Profile {
-    /// If the table `has_no_types`, those of its text columns are to be found.
-    pub fn new(schema: &Schema, has_no_types: bool) -> Self {
-        let column = |field: &datafusion::arrow::datatypes::FieldRef| Column {
+    /// The types of the text columns that `has_no_type` are to be found.
+    pub fn new(schema: &Schema, has_no_type: &dyn Fn(usize) -> bool) -> Self {
+        let column = |(index, field): (usize, &FieldRef)| Column {
             data_type: field.data_type().clone(),
-            typing: (has_no_types && *field.data_type() == DataType::Utf8).then(Typing::default),
+            typing: (has_no_type(index) && *field.data_type() == DataType::Utf8)
+                .then(Typing::default),
             values: 0,
             bytes: 0,
             sketch: Sketch::default(),
@@ -106,7 +107,7 @@ impl Profile {
             emails: 0,
             phones: 0,
         };
-        Self { rows: 0, columns: schema.fields().iter().map(column).collect() }
+        Self { rows: 0, columns: schema.fields().iter().enumerate().map(column).collect() }
     }
 
     pub fn add(&mut self, batch: &RecordBatch) -> Result<()> {
@@ -138,7 +139,18 @@ impl Profile {
         Self { rows: self.rows + later.rows, ..self }
     }
 
-    pub fn declare_types(&self, table: &mut Table) {
+    pub fn declare_types(&mut self, table: &mut Table) {
+        if self
+            .columns
+            .iter()
+            .filter_map(|column| column.typing.as_ref())
+            .any(Typing::has_decimal_commas)
+        {
+            self.columns
+                .iter_mut()
+                .filter_map(|column| column.typing.as_mut())
+                .for_each(Typing::doubt_points);
+        }
         for (column, profile) in table.columns.iter_mut().zip(&self.columns) {
             match profile.typing.as_ref().map(Typing::result) {
                 Some(Ok(declared)) => column.declared = declared,

@@ -83,8 +83,10 @@ impl Typing {
                 })
             });
         }
-        // Digits alone could be a date, but are more likely a code. A midnight is still a time.
-        if values().any(|value| value.bytes().all(|byte| byte.is_ascii_digit())) {
+        // Digits alone are more likely a code than a date, and `3:16` a score than a time. A midnight
+        // is still a time.
+        if values().any(|value| value.len() < 5 || value.bytes().all(|byte| byte.is_ascii_digit()))
+        {
             self.times.clear();
         } else if !self.times.is_empty() && values().any(|value| value.contains(':')) {
             self.times.retain(|time| time.0 != ColumnType::Date);
@@ -104,6 +106,17 @@ impl Typing {
         }
         self.times.retain(|time| other.times.contains(time));
         self
+    }
+
+    pub fn has_decimal_commas(&self) -> bool {
+        matches!(self.numbers, [None, None, Some(Numbers { scale: 1.., .. })])
+    }
+
+    /// In a table with decimal commas, `1.234` no longer goes without saying.
+    pub fn doubt_points(&mut self) {
+        if let [plain @ Some(Numbers { scale: 1.., .. }), _, Some(_)] = &mut self.numbers {
+            *plain = None;
+        }
     }
 
     /// What to declare, or why the values can be read in two ways.

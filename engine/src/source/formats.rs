@@ -88,9 +88,12 @@ pub(crate) fn identify(
         members.retain(|member| !inner(member).split('/').any(is_passed_over));
         if let Some(wanted) = &source.member {
             let names: Vec<_> = members.iter().map(inner).collect();
+            let glob = Pattern::new(wanted)
+                .ok()
+                .filter(|_| !names.iter().any(|name| name == wanted.as_str()));
             members.retain(|member| {
-                inner(member) == wanted.as_str()
-                    || Pattern::new(wanted).is_ok_and(|glob| glob.matches(&inner(member)))
+                glob.as_ref()
+                    .map_or(inner(member) == wanted.as_str(), |glob| glob.matches(&inner(member)))
             });
             if members.is_empty() {
                 let help = did_you_mean(wanted, names, "it holds");

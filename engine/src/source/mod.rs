@@ -30,6 +30,7 @@ use table2graph_mappings::{Format, Mentions, Mistake, Source};
 use table2graph_planner::{FileSchema, names, types};
 
 use crate::parquet::WrittenFile;
+use crate::runtime::Meter;
 use crate::{Error, Result};
 
 /// A source's files, in name order, and the columns of them all.
@@ -106,12 +107,13 @@ impl From<Error> for Fault {
 pub(crate) struct Inspector<'a> {
     source: &'a Source,
     mentions: Mentions,
+    meter: &'a Meter,
     warnings: Vec<String>,
 }
 
 impl<'a> Inspector<'a> {
-    pub fn new(source: &'a Source, mentions: Mentions) -> Self {
-        Self { source, mentions, warnings: Vec::new() }
+    pub fn new(source: &'a Source, mentions: Mentions, meter: &'a Meter) -> Self {
+        Self { source, mentions, meter, warnings: Vec::new() }
     }
 
     fn mistake(&self, message: String, help: impl Into<String>) -> Fault {
@@ -140,6 +142,7 @@ impl<'a> Inspector<'a> {
             (Vec::new(), Shape::default(), files[0].1 == Format::Xml);
         let named = |format| (Vec::new(), Layout::Records { format, names: Vec::new() });
         for (file, format) in files {
+            self.meter.check()?;
             let inspected = match format {
                 Format::Csv | Format::Tsv => delimited::inspect(&file, format, self)?,
                 Format::Parquet => Some(parquet::inspect(&file)?),
@@ -305,6 +308,11 @@ impl SourceFiles {
             layout,
         }));
         Ok(())
+    }
+
+    /// Whether nothing has said what type a column's values are of.
+    pub fn is_untyped(&self, column: usize) -> bool {
+        self.schema.untyped || self.files.iter().all(|file| !file.columns.contains(&column))
     }
 
     /// A warning for each of `columns` that some file lacks.

@@ -41,6 +41,8 @@ pub struct Outline {
     pub lines: u64,
     /// How many of them are titles.
     pub titles: usize,
+    /// Whether a space follows each delimiter in the records.
+    pub is_spaced: bool,
     /// How many columns there are, and how many fields a record has. Those beyond the columns are
     /// empty. `None` if the sample holds no whole record.
     pub widths: Option<(usize, usize)>,
@@ -99,7 +101,14 @@ pub fn outline(sample: &[u8], is_whole: bool, hints: &Hints<'_>) -> Result<Outli
     {
         return Err([a.delimiter, b.delimiter]);
     }
-    let nothing = Outline { delimiter: hints.usual, start: 0, lines: 0, titles: 0, widths: None };
+    let nothing = Outline {
+        delimiter: hints.usual,
+        start: 0,
+        lines: 0,
+        titles: 0,
+        is_spaced: false,
+        widths: None,
+    };
     let best = readings.into_iter().next().map_or(nothing, |reading| reading.1);
     Ok(Outline { start: skipped + best.start, lines: best.lines + u64::from(skipped > 0), ..best })
 }
@@ -160,13 +169,15 @@ fn reading(bytes: &[u8], delimiter: u8, hints: &Hints<'_>) -> (Fit, Outline) {
     let Some(first) = rows.get(titles) else {
         return (
             Fit::default(),
-            Outline { delimiter, start: 0, lines: 0, titles: 0, widths: None },
+            Outline { delimiter, start: 0, lines: 0, titles: 0, is_spaced: false, widths: None },
         );
     };
     let data = &rows[titles + usize::from(hints.header)..];
     let (columns, fields) =
         if hints.header { widths(first, data) } else { (first.fields, first.fields) };
     let fitting = data.iter().filter(|row| row.fields == fields).count();
+    let mut later = data.iter().flat_map(|row| &row.cells).filter(|cell| cell.0 > 0).peekable();
+    let is_spaced = later.peek().is_some() && later.all(|cell| cell.1.starts_with(' '));
     let fit = Fit {
         named: if hints.header { first.named(hints.is_named) } else { 0 },
         splits: fields > 1
@@ -184,6 +195,7 @@ fn reading(bytes: &[u8], delimiter: u8, hints: &Hints<'_>) -> (Fit, Outline) {
             start: starts[titles],
             lines: first.line,
             titles,
+            is_spaced,
             widths: Some((columns, fields)),
         },
     )

@@ -75,6 +75,11 @@ pub(super) fn inspect(
         inspector.note_titles(file, lines_above);
     }
 
+    if outline.is_spaced && !options.trim {
+        let remedy = "give the source trim=\"true\" if it is not part of the values";
+        inspector.note(format!("a space follows each delimiter in {}; {remedy}", file.name));
+    }
+
     let options = TextOptions { delimiter: Some(outline.delimiter), ..options.clone() };
     let mut layout = Delimited {
         options,

@@ -41,7 +41,7 @@ pub(in crate::source) fn inspect(
         }
     };
     let json = Json { charset, is_lines, by_line: true };
-    Ok(survey(json.steps(file)?, file, shape)?
+    Ok(survey(json.steps(file)?, file, inspector, shape)?
         .map(|by_line| RecordFormat::Json(Json { by_line, ..json })))
 }
 

@@ -16,7 +16,7 @@ pub(super) use json_shape::Shape;
 use serde::{Deserialize, Serialize};
 
 use super::frame::{self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame};
-use super::{Found, Split};
+use super::{Found, Inspector, Split};
 use crate::Result;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -170,9 +170,15 @@ impl Fill for Reader {
 
 /// Reads all of a file's objects for their shape. Returns whether each starts on a line of its own,
 /// or `None` if there are none.
-fn survey(mut steps: Steps, file: &Found, shape: &mut Shape) -> Result<Option<bool>> {
+fn survey(
+    mut steps: Steps,
+    file: &Found,
+    inspector: &Inspector<'_>,
+    shape: &mut Shape,
+) -> Result<Option<bool>> {
     let (mut last, mut by_line) = (None, true);
     loop {
+        inspector.meter.check()?;
         let line = match steps()? {
             Step::Object(line, text) => {
                 // A bad record is reported when it is read.

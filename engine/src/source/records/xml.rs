@@ -3,7 +3,7 @@
 //! Attributes and child elements become its members, and a name that repeats becomes a list. No
 //! entity but XML's own is expanded, and nothing else is ever opened.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, BufRead, Read};
 
 use quick_xml::events::{BytesStart, Event};
@@ -72,14 +72,15 @@ pub(in crate::source) fn inspect(
         is_strict: source.record.is_none(),
         by_line: true,
     };
-    Ok(survey(xml.steps(file)?, file, shape)?
+    Ok(survey(xml.steps(file)?, file, inspector, shape)?
         .map(|by_line| RecordFormat::Xml(Xml { by_line, ..xml })))
 }
 
-/// The names of the root's children or, where one wraps all the rest, of its children.
+/// The names of the root's children or, where one only wraps all the rest, of its children.
 fn record_names(charset: &Charset, file: &Found) -> Result<Vec<String>> {
     let (mut events, mut buffer) = (Events::new(charset.text(file)?), Vec::new());
-    let (mut levels, mut depth): (Vec<Vec<String>>, usize) = Default::default();
+    let (mut levels, mut with_attributes, mut depth): (Vec<Vec<String>>, HashSet<usize>, usize) =
+        Default::default();
     for _ in 0..SAMPLED_ELEMENTS {
         // A fault is reported when the records are read.
         let (tag, opens) = match events.next(&mut buffer) {
@@ -94,12 +95,14 @@ fn record_names(charset: &Charset, file: &Found) -> Result<Vec<String>> {
         };
         levels.resize(levels.len().max(depth + 1), Vec::new());
         levels[depth].push(local(tag.name().0).to_owned());
+        with_attributes.extend(tag.attributes().next().map(|_| depth));
         depth += usize::from(opens);
     }
     let wraps = |level: usize| {
         let is_list =
             |inner: &Vec<String>| inner.len() > 1 && inner.iter().all(|name| *name == inner[0]);
         levels[level].len() == 1
+            && !with_attributes.contains(&level)
             && levels[level + 1..].iter().find(|inner| inner.len() != 1).is_some_and(is_list)
     };
     let mut names = (1..levels.len())
