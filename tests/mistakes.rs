@@ -252,3 +252,10 @@ fn a_mapping_saved_in_another_encoding_is_the_same_mapping() {
         &["not text in its encoding", "m.xml:3:"],
     );
 }
+
+#[test]
+fn a_mapping_may_start_with_several_byte_order_marks() {
+    let project = Project::over("id\n1\n", "", &[], &[&node("N", "id")]);
+    let mapping = std::fs::read_to_string(project.path("m.xml")).unwrap();
+    assert_eq!(project.file("m.xml", format!("\u{feff}\u{feff}{mapping}")).counts(), (1, 0));
+}

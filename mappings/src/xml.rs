@@ -108,6 +108,8 @@ pub fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
 /// character that could not be decoded.
 pub(crate) fn decode(bytes: &[u8]) -> (String, Option<usize>) {
     let (text, _, damaged) = declared_encoding(bytes).unwrap_or(UTF_8).decode(bytes);
+    // The XML reader would skip a second mark without counting it, and so shift every offset.
+    let text = text.trim_start_matches('\u{feff}');
     let damage = damaged.then(|| text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0));
     // XML reads every line ending as LF, inside SQL strings too.
     (
