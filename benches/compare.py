@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from measure import Counts, Program, in_turn, table
 
 HERE = Path(__file__).resolve().parent
 BINARY = HERE.parent / "target/release/table2graph"
+FORMATS = ["neo4j", "ladybug", "neptune", "graphml", "ntriples", "csv", "jsonl"]
 Command = list[str | Path]
 
 
@@ -70,19 +72,47 @@ def cluster(servers: ExitStack, executors: int, work: Path) -> str:
     return address
 
 
+def exports(mapping: Command, work: Path, formats: list[str], rounds: int) -> None:
+    """Export one graph to each format, beside DuckDB's copy of its Parquet files to CSV."""
+    graph, out, sizes = work / "graph", work / "out", {}
+    subprocess.run([BINARY, "build", *mapping, "--out", graph, "--overwrite"], check=True, capture_output=True)
+    elements = json.loads(subprocess.check_output([BINARY, "stats", graph, "--json"]))["conciseness"]
+
+    def program(name: str, command: Command) -> Program:
+        def weigh(_: str) -> Counts:
+            sizes[name] = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
+            return {}
+
+        return Program(name, command, out, weigh)
+
+    programs = [program(name, [BINARY, "export", graph, "--format", name, "--out", out / name]) for name in formats]
+    copy: Command = [sys.executable, HERE / "export/peer_duckdb.py", graph, out]
+    programs.append(program(f"DuckDB {version('duckdb')}, to CSV", copy))
+    in_turn(programs, rounds)
+    shutil.rmtree(graph)
+    print(table(programs))
+    for each in (each for each in programs if not each.failure):
+        print(
+            f"{each.name:<34}{elements / each.median / 1e6:>6.1f} million elements/s{sizes[each.name] / 1e9:>8.2f} GB"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
-    parser.add_argument("workload", nargs="?", default="providers", choices=["providers", "tpch", "cluster"])
+    parser.add_argument("workload", nargs="?", default="providers", choices=["providers", "tpch", "cluster", "export"])
     parser.add_argument("--rows", type=int, default=418_175, help="rows of the provider file (default: %(default)s)")
     parser.add_argument("--rounds", type=int, default=3, help="runs of each program (default: %(default)s)")
     parser.add_argument("--memory-limit", metavar="SIZE", help="also run Table2Graph under this limit")
     parser.add_argument("--peers", nargs="*", metavar="NAME", help="DuckDB, Polars or Spark (default: by workload)")
+    parser.add_argument("--formats", nargs="+", default=FORMATS, choices=FORMATS, help="to export (default: all)")
     parser.add_argument("--work", type=Path, default=HERE.parent / "target/bench", help="folder for data and output")
     options = parser.parse_args()
     work, on_cluster = options.work.resolve(), options.workload == "cluster"
     work.mkdir(parents=True, exist_ok=True)
     workload, out = "providers" if on_cluster else options.workload, work / "out"
     data, mapping = tpch(work) if workload == "tpch" else providers(work, options.rows)
+    if workload == "export":
+        return exports(mapping, work, options.formats, options.rounds)
 
     with ExitStack() as servers:
         programs = [ours("Table2Graph", mapping, out)]

@@ -111,16 +111,10 @@ pub enum Command {
         cluster: Option<String>,
     },
     /// Write a graph in another format
-    #[command(after_help = "Example:\n  table2graph export graph --format jsonl --out graph.jsonl")]
-    Export {
-        /// The graph's folder or URL
-        graph: PathBuf,
-        #[arg(long, value_enum)]
-        format: ExportFormat,
-        /// The file to write, or - for standard output
-        #[arg(long, value_name = "PATH")]
-        out: PathBuf,
-    },
+    #[command(
+        after_help = "Examples:\n  table2graph export graph --format neo4j --out import\n  table2graph export graph --format graphml --label Person --label KNOWS --out people.graphml"
+    )]
+    Export(Export),
     /// Run a cluster's scheduler
     #[command(after_help = "Example:\n  table2graph scheduler --bind 10.0.0.1")]
     Scheduler(Scheduler),
@@ -129,6 +123,32 @@ pub enum Command {
         after_help = "Example:\n  table2graph executor --scheduler df://10.0.0.1:50050 --bind 10.0.0.2 --memory-limit 32GB"
     )]
     Executor(Executor),
+}
+
+#[derive(Args)]
+pub struct Export {
+    /// The graph's folder or URL
+    pub graph: PathBuf,
+    #[arg(long, value_enum)]
+    pub format: ExportFormat,
+    /// The file, folder or URL to write, or - for standard output
+    #[arg(long, value_name = "PATH")]
+    pub out: PathBuf,
+    /// Export only this label; may be repeated
+    #[arg(long = "label", value_name = "LABEL")]
+    pub labels: Vec<String>,
+    /// For ntriples: what every IRI starts with [default: http://example.org/graph/]
+    #[arg(long, value_name = "IRI")]
+    pub base_iri: Option<String>,
+    /// For csv: put ' before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub formula_safe: bool,
+    /// Replace the export that is in the folder; other files are never replaced
+    #[arg(long)]
+    pub overwrite: bool,
+    /// How many threads to use [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<usize>,
 }
 
 #[derive(Args)]
@@ -232,6 +252,19 @@ pub enum RowFormat {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum ExportFormat {
+    /// A folder of CSV for neo4j-admin database import, with the command and key indexes
+    Neo4j,
+    /// A folder of Parquet for Ladybug and Kuzu, with load.cypher
+    Ladybug,
+    /// A folder of Gremlin CSV for Amazon Neptune's bulk loader
+    Neptune,
+    /// One file for Gephi, NetworkX and igraph
+    Graphml,
+    /// One file of RDF
+    Ntriples,
+    /// A folder with one plain file for each label
+    Csv,
+    /// One file with a JSON object on each line
     Jsonl,
 }
 

@@ -6,7 +6,9 @@ use std::time::Instant;
 
 use table2graph_engine::{self as engine, Build, Explain, Graph, Infer};
 
-use crate::arguments::{Command, ExportFormat, Input, Model, PlanFormat, Resources, RowFormat};
+use crate::arguments::{
+    Command, Export, ExportFormat, Input, Model, PlanFormat, Resources, RowFormat,
+};
 use crate::{progress, servers, summary};
 
 pub enum Failure {
@@ -119,15 +121,36 @@ pub fn run(command: Command) -> Result<(), Failure> {
         }
         Command::Scheduler(arguments) => Ok(servers::scheduler(arguments)?),
         Command::Executor(arguments) => Ok(servers::executor(arguments)?),
-        Command::Export { graph, format: ExportFormat::Jsonl, out } => {
-            let (graph, format) = (Graph::open(graph)?, engine::ExportFormat::Jsonl);
-            Ok(if out.as_os_str() == "-" {
-                graph.export_to(format, &mut io::stdout())
-            } else {
-                graph.export(format, out)
-            }?)
-        }
+        Command::Export(arguments) => Ok(export(arguments)?),
     }
+}
+
+fn export(arguments: Export) -> engine::Result<()> {
+    let Export { graph, format, out, labels, base_iri, formula_safe, overwrite, threads } =
+        arguments;
+    let graph = Graph::open(graph)?;
+    let export = graph.export(match format {
+        ExportFormat::Neo4j => engine::ExportFormat::Neo4j,
+        ExportFormat::Ladybug => engine::ExportFormat::Ladybug,
+        ExportFormat::Neptune => engine::ExportFormat::Neptune,
+        ExportFormat::Graphml => engine::ExportFormat::Graphml,
+        ExportFormat::Ntriples => engine::ExportFormat::Ntriples,
+        ExportFormat::Csv => engine::ExportFormat::Csv,
+        ExportFormat::Jsonl => engine::ExportFormat::Jsonl,
+    });
+    let export = labels
+        .into_iter()
+        .fold(export, engine::Export::label)
+        .formula_safe(formula_safe)
+        .overwrite(overwrite);
+    let export = threads
+        .into_iter()
+        .fold(base_iri.into_iter().fold(export, engine::Export::base_iri), engine::Export::threads);
+    let warnings = match out.as_os_str() == "-" {
+        true => export.write(&mut io::stdout()),
+        false => progress::show(|watcher| export.on_progress(watcher).save(out)),
+    };
+    warnings.map(|warnings| warn(&warnings))
 }
 
 fn build<'a>(input: Input) -> Build<'a> {

@@ -10,6 +10,7 @@ mod discovery;
 mod drafting;
 mod examples;
 mod explain;
+mod exports;
 mod expressions;
 mod formats;
 mod identity;

@@ -243,3 +243,42 @@ fn a_url_with_a_secret_is_refused_without_being_shown() {
         assert!(refused.code == Some(2) && !refused.stderr.contains(SECRET), "{}", refused.stderr);
     }
 }
+
+#[test]
+fn an_export_to_s3_appears_whole_or_not_at_all() {
+    let project = example("shop")
+        .sqlite("t.db", "CREATE TABLE t (id INTEGER PRIMARY KEY); INSERT INTO t VALUES (1)");
+    let Some(store) = Store::serving(project) else { return };
+    let keys = || {
+        store.ask("[o['Key'] for o in s3.list_objects_v2(Bucket='data', Prefix='out/').get('Contents', [])]")
+    };
+    store.run("build m.xml --out graph").ok();
+    store.run("export graph --format ladybug --out s3://data/out --label City").ok();
+    assert_eq!(keys(), "['out/load.cypher', 'out/nodes/City.parquet']\n");
+    has(&store.run("export graph --format csv --out s3://data/out").stderr, &["--overwrite"]);
+
+    // The export fails at its last label, after the others have been sent.
+    let edges =
+        store.project.files_in("graph").into_iter().find(|file| file.contains("CONTAINS")).unwrap();
+    let (path, whole) = (
+        store.project.path("graph").join(&edges),
+        std::fs::read(store.project.path("graph").join(&edges)).unwrap(),
+    );
+    std::fs::write(path, [&whole[..4], &[0xff; 16], &whole[20..]].concat()).unwrap();
+    assert_eq!(
+        store.run("export graph --format csv --out s3://data/out --overwrite").code,
+        Some(1)
+    );
+    assert_eq!(keys(), "['out/load.cypher', 'out/nodes/City.parquet']\n");
+    assert_eq!(store.ask("s3.list_multipart_uploads(Bucket='data').get('Uploads', [])"), "[]\n");
+
+    store.run("infer t.db --out t.xml").ok();
+    store.run("build t.xml --out s3://data/graph").ok();
+    store.assert_only_listed_files();
+    store.run("export s3://data/graph --format csv --out s3://data/out --overwrite").ok();
+    assert_eq!(keys(), "['out/t.csv']\n");
+    has(
+        &store.ask("s3.get_object(Bucket='data', Key='out/t.csv')['Body'].read()"),
+        &["_uri,id\\n", ",1\\n"],
+    );
+}

@@ -24,7 +24,7 @@ fn project() -> Project {
 /// Reads every file of the graph, and returns how many nodes it has.
 fn nodes(project: &Project) -> u64 {
     let mut lines = Vec::new();
-    project.graph().export_to(table2graph_engine::ExportFormat::Jsonl, &mut lines).unwrap();
+    project.graph().export(table2graph_engine::ExportFormat::Jsonl).write(&mut lines).unwrap();
     let count = lines.iter().filter(|&&byte| byte == b'\n').count() as u64;
     assert_eq!(count, project.graph().stats().nodes);
     count

@@ -11,7 +11,7 @@
 //! let graph = Build::new(["shop.xml"]).source("orders", "orders/*.csv").overwrite(true).run("graph")?;
 //! println!("{} nodes", graph.stats().nodes);
 //! graph.sql("SELECT name FROM Customer").write(RowFormat::Csv, &mut std::io::stdout())?;
-//! graph.export(ExportFormat::Jsonl, "graph.jsonl")?;
+//! graph.export(ExportFormat::Neo4j).save("neo4j")?;
 //! # Ok::<(), table2graph_engine::Error>(())
 //! ```
 
@@ -21,6 +21,7 @@ mod database;
 mod error;
 mod exec;
 mod explain;
+mod export;
 mod graph;
 mod infer;
 mod output;
@@ -36,8 +37,9 @@ pub use cluster::{Executor, Notice, Scheduler};
 pub use datafusion::arrow;
 pub use error::{Error, Result};
 pub use explain::Explain;
+pub use export::{Export, ExportFormat};
 pub use graph::manifest::{LabelReport, Report, SourceReport};
-pub use graph::{ExportFormat, Graph, Query, Stats};
+pub use graph::{Graph, Query, Stats};
 pub use infer::Infer;
 pub use output::RowFormat;
 pub use runtime::Progress;

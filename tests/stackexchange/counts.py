@@ -30,5 +30,7 @@ edges = {
     "VOTE_ON": links("Votes", "Id", votes, "PostId", posts),
     "EARNED": links("Badges", "UserId", users, "Name", badges),
     "LINKS_TO": links("PostLinks", "PostId", posts, "RelatedPostId", posts),
+    "DUPLICATES": sum(row["LinkTypeId"] == "3" for row in rows("PostLinks")),
+    "ACCEPTED": links("Posts", "Id", posts, "AcceptedAnswerId", posts),
 }
 print(json.dumps({"node_labels": {label: len(keys) for label, keys in nodes.items()}, "edge_labels": edges}))

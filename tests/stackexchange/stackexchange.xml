@@ -10,6 +10,7 @@
     <Column name="CreationDate" type="timestamp"/>
   </Source>
   <Source name="Comments" path="dump/Comments.xml">
+    <Column name="Score" type="int"/>
     <Column name="Id" type="int"/>
     <Column name="CreationDate" type="timestamp"/>
   </Source>
@@ -111,5 +112,20 @@
     <Map name="from_key_properties">PostId</Map>
     <Map name="to_node_type_label">Post</Map>
     <Map name="to_key_properties">RelatedPostId</Map>
+  </Mapping>
+  <Mapping source="PostLinks">
+    <Map name="edge_type_label">DUPLICATES</Map>
+    <Map name="from_node_type_label">Post</Map>
+    <Map name="from_key_properties">PostId</Map>
+    <Map name="to_node_type_label">Post</Map>
+    <Map name="to_key_properties">RelatedPostId</Map>
+    <Map name="condition">LinkTypeId = 3</Map>
+  </Mapping>
+  <Mapping source="Posts">
+    <Map name="edge_type_label">ACCEPTED</Map>
+    <Map name="from_node_type_label">Post</Map>
+    <Map name="from_key_properties">Id</Map>
+    <Map name="to_node_type_label">Post</Map>
+    <Map name="to_key_properties">AcceptedAnswerId</Map>
   </Mapping>
 </Mappings>

@@ -151,7 +151,7 @@ impl Project {
     pub fn built(&self) -> Built {
         let graph = self.graph();
         let mut jsonl = Vec::new();
-        graph.export_to(ExportFormat::Jsonl, &mut jsonl).unwrap();
+        graph.export(ExportFormat::Jsonl).write(&mut jsonl).unwrap();
         let mut lines: Vec<String> =
             String::from_utf8(jsonl).unwrap().lines().map(str::to_owned).collect();
         lines.sort();

@@ -1,6 +1,5 @@
-//! A stored graph: opening, counting, querying and exporting it.
+//! A stored graph: opening, counting and querying it.
 
-mod export;
 pub(crate) mod manifest;
 mod publish;
 mod sql;
@@ -12,9 +11,8 @@ use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use datafusion::parquet::file::reader::Length;
 use serde::Serialize;
 
-pub use export::ExportFormat;
 use manifest::{FileEntry, LabelEntry, Manifest, Report};
-pub(crate) use publish::{Draft, StagedFile, StagedGraph};
+pub(crate) use publish::{Draft, StagedFile, StagedGraph, folder_names};
 pub use sql::Query;
 
 use crate::storage::{Input, Location};
@@ -23,8 +21,8 @@ use crate::{Error, Result};
 /// A published graph.
 #[derive(Debug, Clone)]
 pub struct Graph {
-    folder: Location,
-    manifest: Manifest,
+    pub(crate) folder: Location,
+    pub(crate) manifest: Manifest,
 }
 
 /// A graph's counts, and the report of the build that made it. This is the JSON of `stats --json`.
@@ -85,7 +83,10 @@ impl Graph {
     }
 
     /// Opens one of its files, which must be as the manifest says.
-    fn parquet(&self, entry: &FileEntry) -> Result<ParquetRecordBatchReaderBuilder<Input>> {
+    pub(crate) fn parquet(
+        &self,
+        entry: &FileEntry,
+    ) -> Result<ParquetRecordBatchReaderBuilder<Input>> {
         let location = self.folder.join(&entry.path);
         let file = location.open()?;
         if file.len() != entry.bytes {

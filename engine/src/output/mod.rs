@@ -5,4 +5,4 @@ mod values;
 
 pub use rows::RowFormat;
 pub(crate) use rows::{RowWriter, printable};
-pub(crate) use values::{ValueWriter, json_string, json_writer};
+pub(crate) use values::{ValueWriter, json_string, json_writer, text_writer, texts};

@@ -8,7 +8,7 @@ use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use datafusion::arrow::util::pretty::pretty_format_batches_with_schema;
 use table2graph_planner::names;
 
-use super::values::{json_object, json_writer, text_writer};
+use super::values::{json_object, json_writer, texts};
 use crate::{Error, Result};
 
 /// How rows are printed.
@@ -59,7 +59,7 @@ impl<'a> RowWriter<'a> {
                 );
             }
         } else {
-            let columns = batch.columns().iter().map(as_text).collect::<Result<Vec<_>>>()?;
+            let columns = batch.columns().iter().map(texts).collect::<Result<Vec<_>>>()?;
             if self.format == RowFormat::Table {
                 let shown = |column: StringArray| {
                     Arc::new(column.iter().map(|text| text.map(printable)).collect::<StringArray>())
@@ -112,18 +112,6 @@ impl<'a> RowWriter<'a> {
             .and_then(|()| self.out.flush())
             .map_err(Error::io("write", "the result"))
     }
-}
-
-fn as_text(column: &ArrayRef) -> Result<StringArray> {
-    let (write, nulls, mut bytes) = (text_writer(column)?, column.logical_nulls(), Vec::new());
-    let text = |row: usize| {
-        nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)).then(|| {
-            bytes.clear();
-            write(row, &mut bytes);
-            String::from_utf8_lossy(&bytes).into_owned()
-        })
-    };
-    Ok((0..column.len()).map(text).collect())
 }
 
 /// Text with its control characters escaped, so that data cannot drive a terminal.

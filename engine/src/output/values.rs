@@ -6,7 +6,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{ArrowPrimitiveType, DataType, Float32Type, Float64Type};
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
@@ -89,7 +89,7 @@ pub(crate) fn json_writer(array: &ArrayRef) -> Result<ValueWriter> {
 }
 
 /// Writes values that are not null as plain text. Nested ones are JSON.
-pub(super) fn text_writer(array: &ArrayRef) -> Result<ValueWriter> {
+pub(crate) fn text_writer(array: &ArrayRef) -> Result<ValueWriter> {
     let array = in_plain_layout(array)?;
     Ok(match array.data_type() {
         DataType::List(_) | DataType::Map(..) | DataType::Struct(_) => json_writer(&array)?,
@@ -106,6 +106,19 @@ pub(super) fn text_writer(array: &ArrayRef) -> Result<ValueWriter> {
             Box::new(move |row, out| out.extend_from_slice(&bytes[ends[row]..ends[row + 1]]))
         }
     })
+}
+
+/// The plain text of each value.
+pub(crate) fn texts(column: &ArrayRef) -> Result<StringArray> {
+    let (write, nulls, mut bytes) = (text_writer(column)?, column.logical_nulls(), Vec::new());
+    let text = |row: usize| {
+        nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)).then(|| {
+            bytes.clear();
+            write(row, &mut bytes);
+            String::from_utf8_lossy(&bytes).into_owned()
+        })
+    };
+    Ok((0..column.len()).map(text).collect())
 }
 
 pub(super) fn json_object<'a>(

@@ -63,11 +63,14 @@ enum Column {
 impl ParquetWriter {
     /// Starts a file of a new name.
     pub fn create(folder: &Location, schema: SchemaRef) -> Result<Self> {
+        Self::at(folder.join(&format!("{}.parquet", unique_id())), schema)
+    }
+
+    pub fn at(location: Location, schema: SchemaRef) -> Result<Self> {
         // Rows are in no order, so the least and greatest values would let a reader skip nothing.
         let settings = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_statistics_enabled(EnabledStatistics::None);
-        let location = folder.join(&format!("{}.parquet", unique_id()));
         let output = BufWriter::with_capacity(BUFFER_BYTES, location.create()?);
         let (file, factory) = ArrowWriter::try_new(output, schema.clone(), Some(settings.build()))
             .and_then(ArrowWriter::into_serialized_writer)
@@ -157,6 +160,15 @@ impl ParquetWriter {
     /// About the most memory that a writer holds.
     pub fn buffer_bytes(schema: &SchemaRef) -> usize {
         ROW_GROUP_BYTES + schema.fields().len() * ROW_GROUP_BYTES_PER_COLUMN
+    }
+
+    /// Writes the end of the file, but leaves it to the caller to finish.
+    pub fn into_output(mut self) -> Result<Output> {
+        let ended = self.end_row_group().and_then(|()| self.file.into_inner());
+        let buffered = ended.map_err(Error::parquet("write", &self.location))?;
+        buffered
+            .into_inner()
+            .map_err(|error| Error::io("write", &self.location)(error.into_error()))
     }
 
     pub fn finish(mut self) -> Result<WrittenFile> {

@@ -166,6 +166,15 @@ impl Output {
         })
     }
 
+    /// Sends all that has been written, after which nothing more may be. It still has to be finished.
+    pub fn seal(&mut self) -> io::Result<()> {
+        let Output::Remote(upload) = self else { return Ok(()) };
+        if !upload.buffer.is_empty() {
+            upload.send_part()?;
+        }
+        upload.sending.take().map_or(Ok(()), Pending::wait)
+    }
+
     pub fn finish(&mut self) -> io::Result<()> {
         let Output::Remote(upload) = self else { return Ok(()) };
         if upload.parts.is_none() {
@@ -175,8 +184,8 @@ impl Output {
                 .request(async |store, key| store.put(&key, bytes.into()).await.map(drop))
                 .wait();
         }
-        upload.send_part()?;
-        upload.sending.take().map_or(Ok(()), Pending::wait)?;
+        self.seal()?;
+        let Output::Remote(upload) = self else { return Ok(()) };
         let Some(mut parts) = upload.parts.take() else { return Ok(()) };
         network(async move { parts.complete().await.map(drop).map_err(io_error) }).wait()
     }

@@ -150,7 +150,7 @@ fn leftovers(graph: &Location, mut paths: Vec<String>) -> Result<Vec<String>> {
 }
 
 /// A folder name for each label that is safe on any file system, and distinct even where case is not.
-fn folder_names<'a>(labels: impl Iterator<Item = &'a str>) -> HashMap<String, String> {
+pub(crate) fn folder_names<'a>(labels: impl Iterator<Item = &'a str>) -> HashMap<String, String> {
     let mut taken = HashSet::new();
     let name = |label: &str| {
         let safe: String = label

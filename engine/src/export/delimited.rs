@@ -1,0 +1,168 @@
+//! The fields of CSV records, which three formats share. Null is an empty field, and empty text is `""`.
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::buffer::NullBuffer;
+use datafusion::arrow::datatypes::DataType;
+
+use super::job::Column;
+use super::notes::{Notes, as_text};
+use crate::Result;
+use crate::output::{ValueWriter, text_writer};
+
+/// One field of each record in a batch.
+pub(super) struct Field {
+    pub nulls: Option<NullBuffer>,
+    pub write: ValueWriter,
+    pub quoting: Quoting,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Quoting {
+    /// For values that are never empty, and hold no quote, comma or line break.
+    Never,
+    IfNeeded,
+    Always,
+}
+
+/// How a loader is to read a column.
+pub(super) struct Typed {
+    /// The loader's name for the type of the values, or of the items.
+    pub type_name: &'static str,
+    pub is_array: bool,
+    /// What happens to each value, if it does not keep its type.
+    pub rule: Option<&'static str>,
+}
+
+impl Typed {
+    /// A column that the loader reads as its type for text, `type_name`.
+    pub fn text(type_name: &'static str, data_type: &DataType) -> Self {
+        Self {
+            type_name,
+            is_array: false,
+            rule: (*data_type != DataType::Utf8).then(|| as_text(data_type)),
+        }
+    }
+
+    /// `join` appends one item of an array, given whether it is the first.
+    pub fn field(
+        &self,
+        column: &Column,
+        batch: &RecordBatch,
+        notes: &Notes,
+        join: impl Fn(bool, &[u8], &mut Vec<u8>) + 'static,
+    ) -> Result<Field> {
+        let values = batch.column(column.index);
+        notes.count_all(self.rule, values, &column.place);
+        if !self.is_array {
+            let is_text = self.type_name.eq_ignore_ascii_case("string");
+            return Field::of(values, if is_text { Quoting::Always } else { Quoting::Never });
+        }
+        let list = values.as_list::<i32>();
+        let filled = NullBuffer::from_iter(
+            (0..list.len()).map(|row| list.is_valid(row) && list.value_length(row) > 0),
+        );
+        notes.count(
+            "empty lists are left out, as an array cannot be empty",
+            filled.null_count() - list.null_count(),
+            &column.place,
+        );
+        let (offsets, item) = (list.offsets().clone(), text_writer(list.values())?);
+        let write = move |row: usize, out: &mut Vec<u8>| {
+            let mut text = Vec::new();
+            for index in offsets[row]..offsets[row + 1] {
+                text.clear();
+                item(index as usize, &mut text);
+                join(index == offsets[row], &text, out);
+            }
+        };
+        Ok(Field { nulls: Some(filled), write: Box::new(write), quoting: Quoting::Always })
+    }
+}
+
+impl Field {
+    pub fn of(values: &ArrayRef, quoting: Quoting) -> Result<Self> {
+        Ok(Self { nulls: values.logical_nulls(), write: text_writer(values)?, quoting })
+    }
+
+    /// The URIs in these columns.
+    pub fn uris(batch: &RecordBatch, columns: std::ops::Range<usize>) -> Result<Vec<Self>> {
+        batch.columns()[columns].iter().map(|uris| Self::of(uris, Quoting::Never)).collect()
+    }
+
+    pub fn constant(text: &str) -> Self {
+        let written = header([text]).trim_end_matches('\n').as_bytes().to_vec();
+        Self {
+            nulls: None,
+            write: Box::new(move |_, out| out.extend_from_slice(&written)),
+            quoting: Quoting::Never,
+        }
+    }
+
+    /// A node's label and then its extra ones, each after a `separator`.
+    pub fn labels(label: &str, extra: Option<&ArrayRef>, separator: char) -> Self {
+        let Some(extra) = extra.map(|extra| extra.as_list::<i32>().clone()) else {
+            return Self::constant(label);
+        };
+        let (label, separator) = (label.to_owned(), separator.to_string());
+        let write = move |row: usize, out: &mut Vec<u8>| {
+            out.extend_from_slice(label.as_bytes());
+            for extra in
+                extra.value(row).as_string::<i32>().iter().flatten().filter(|_| extra.is_valid(row))
+            {
+                out.extend_from_slice(separator.as_bytes());
+                out.extend_from_slice(extra.as_bytes());
+            }
+        };
+        Self { nulls: None, write: Box::new(write), quoting: Quoting::Always }
+    }
+}
+
+pub(super) fn header<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
+    let name = |name: S| match name.as_ref() {
+        plain if !needs_quotes(plain.as_bytes()) => plain.to_owned(),
+        other => format!("\"{}\"", other.replace('"', "\"\"")),
+    };
+    names.into_iter().map(name).collect::<Vec<_>>().join(",") + "\n"
+}
+
+fn needs_quotes(text: &[u8]) -> bool {
+    text.is_empty()
+        || text.trim_ascii().len() < text.len()
+        || text.iter().any(|byte| b",\"\r\n".contains(byte))
+}
+
+/// Appends the records. Returns the bytes of the longest.
+pub(super) fn records(fields: &[Field], rows: usize, out: &mut Vec<u8>) -> usize {
+    let (mut longest, mut text) = (0, Vec::new());
+    for row in 0..rows {
+        let start = out.len();
+        for field in fields {
+            match field.quoting {
+                _ if field.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) => {}
+                Quoting::Never => (field.write)(row, out),
+                quoting => {
+                    text.clear();
+                    (field.write)(row, &mut text);
+                    quoted(&text, quoting == Quoting::Always || needs_quotes(&text), out);
+                }
+            }
+            out.push(b',');
+        }
+        out.pop();
+        out.push(b'\n');
+        longest = longest.max(out.len() - start);
+    }
+    longest
+}
+
+fn quoted(text: &[u8], needs_quotes: bool, out: &mut Vec<u8>) {
+    if !needs_quotes {
+        return out.extend_from_slice(text);
+    }
+    out.push(b'"');
+    for part in text.split_inclusive(|&byte| byte == b'"') {
+        out.extend_from_slice(part);
+        out.extend(part.last().filter(|&&last| last == b'"'));
+    }
+    out.push(b'"');
+}

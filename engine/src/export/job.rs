@@ -1,0 +1,315 @@
+//! The labels that an export covers, and how their rows are streamed through several threads.
+
+use std::io::Write;
+use std::sync::{Condvar, Mutex, PoisonError};
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::datatypes::{DataType, UInt64Type};
+use datafusion::parquet::arrow::ProjectionMask;
+use table2graph_mappings::{did_you_mean, listing};
+use table2graph_planner::names::{self, ENDS, URI};
+
+use super::notes::Notes;
+use super::{Settings, unwritten};
+use crate::graph::folder_names;
+use crate::graph::manifest::{FileEntry, LabelEntry};
+use crate::runtime::{Meter, locked};
+use crate::{Error, Result};
+
+const BATCH_ROWS: u64 = 4096;
+const BATCH_BYTES: u64 = 1 << 20;
+
+pub(super) struct Job<'a> {
+    pub settings: &'a Settings<'a>,
+    /// Nodes, then edges.
+    pub tables: Vec<Table<'a>>,
+    pub notes: Notes,
+    meter: Meter,
+}
+
+/// One label.
+pub(super) struct Table<'a> {
+    pub entry: &'a LabelEntry,
+    pub label: &'a str,
+    pub is_edge: bool,
+    /// A name for its files that is safe anywhere.
+    pub stem: String,
+    /// All but the URIs. Extra labels are the first, if it has any.
+    pub columns: Vec<Column>,
+}
+
+#[derive(Clone)]
+pub(super) struct Column {
+    /// Its place in a batch.
+    pub index: usize,
+    pub name: String,
+    pub data_type: DataType,
+    /// Whether it is a list whose order means nothing.
+    pub is_set: bool,
+    /// Its label and name, for notes.
+    pub place: String,
+}
+
+impl Table<'_> {
+    pub fn extra_labels(&self) -> Option<&Column> {
+        self.columns.first().filter(|_| self.entry.extra_labels)
+    }
+
+    /// Its keys and other properties.
+    pub fn properties(&self) -> &[Column] {
+        &self.columns[usize::from(self.entry.extra_labels)..]
+    }
+
+    /// Where its file goes in a folder.
+    pub fn path(&self, ending: &str) -> String {
+        format!("{}/{}{ending}", if self.is_edge { "edges" } else { "nodes" }, self.stem)
+    }
+}
+
+impl Column {
+    /// The type of its items, if it is a list.
+    pub fn item_type(&self) -> Option<&DataType> {
+        if let DataType::List(item) = &self.data_type { Some(item.data_type()) } else { None }
+    }
+}
+
+impl<'a> Job<'a> {
+    pub fn new(settings: &'a Settings<'a>, meter: Meter) -> Result<Self> {
+        let (manifest, notes) = (&settings.graph.manifest, Notes::default());
+        let all = || manifest.labels().map(|entry| entry.label.as_str());
+        let find = |wanted: &String| {
+            let found = names::find(all(), wanted).ok().and_then(|at| all().nth(at));
+            found.ok_or_else(|| {
+                Error::Usage(format!(
+                    "the graph has no label `{wanted}`\n  help: {}",
+                    did_you_mean(wanted, all(), "its labels are")
+                ))
+            })
+        };
+        let mut chosen: Vec<&str> = if settings.labels.is_empty() {
+            all().collect()
+        } else {
+            settings.labels.iter().map(find).collect::<Result<_>>()?
+        };
+        if settings.format.needs_both_ends() {
+            let edges: Vec<_> = manifest
+                .edges
+                .iter()
+                .filter(|entry| chosen.contains(&entry.label.as_str()))
+                .collect();
+            let dangles = |label: &&str| {
+                manifest.report.labels.get(*label).is_some_and(|report| report.dangling_kept > 0)
+            };
+            let dangling: Vec<_> =
+                edges.iter().map(|entry| entry.label.as_str()).filter(dangles).collect();
+            if !dangling.is_empty() {
+                let help = "build with dangling=\"drop\" or \"create\", or choose the other labels with --label";
+                return Err(Error::Data(format!(
+                    "{} needs both ends of every edge, but dangling ones were kept in {}\n  help: {help}",
+                    settings.format,
+                    listing(&dangling)
+                )));
+            }
+            let is_end = |label: &&str| {
+                edges
+                    .iter()
+                    .flat_map(|entry| &entry.files)
+                    .flat_map(|file| file.ends.iter().flatten())
+                    .any(|end| end == label)
+            };
+            let added: Vec<&str> =
+                all().filter(is_end).filter(|label| !chosen.contains(label)).collect();
+            if !added.is_empty() {
+                notes.say(format!("the edges' ends are exported too: {}", listing(&added)));
+            }
+            chosen.extend(added);
+        }
+
+        let (stems, mut tables) = (folder_names(all()), Vec::new());
+        for (position, entry) in
+            manifest.labels().enumerate().filter(|each| chosen.contains(&each.1.label.as_str()))
+        {
+            let schema = settings.graph.parquet(&entry.files[0])?.schema().clone();
+            let fields =
+                schema.fields().iter().enumerate().filter(|(_, field)| {
+                    field.name() != URI && !ENDS.contains(&field.name().as_str())
+                });
+            let sets: Vec<_> = entry
+                .properties
+                .iter()
+                .filter(|each| each.rule.as_deref() == Some("set"))
+                .map(|each| &each.name)
+                .collect();
+            let columns = fields.map(|(index, field)| Column {
+                index,
+                name: field.name().clone(),
+                data_type: field.data_type().clone(),
+                is_set: sets.contains(&field.name()),
+                place: format!("{}.{}", entry.label, field.name()),
+            });
+            let (label, is_edge) = (entry.label.as_str(), position >= manifest.nodes.len());
+            tables.push(Table {
+                entry,
+                label,
+                is_edge,
+                stem: stems[label].clone(),
+                columns: columns.collect(),
+            });
+        }
+        Ok(Self { settings, tables, notes, meter })
+    }
+
+    /// The rows of some files, or one of their columns.
+    fn batches<'f>(
+        &'f self,
+        files: &'f [&'f FileEntry],
+        only: Option<usize>,
+    ) -> impl Iterator<Item = Result<(&'f FileEntry, RecordBatch)>> + Send + 'f {
+        let graph = self.settings.graph;
+        let open = move |file: &'f FileEntry| -> Result<_> {
+            let (builder, failed) = (graph.parquet(file)?, move || {
+                Error::parquet("read", graph.folder.join(&file.path))
+            });
+            let row_bytes = builder.metadata().row_groups().iter().map(|group| {
+                let text_bytes: i64 = group
+                    .columns()
+                    .iter()
+                    .filter_map(|column| column.unencoded_byte_array_data_bytes())
+                    .sum();
+                group.total_byte_size().max(text_bytes) as u64 / group.num_rows().max(1) as u64
+            });
+            let rows = (BATCH_BYTES / row_bytes.max().unwrap_or(0).max(1)).clamp(1, BATCH_ROWS);
+            let mask = only.map_or(ProjectionMask::all(), |column| {
+                ProjectionMask::roots(builder.parquet_schema(), [column])
+            });
+            let reader = builder
+                .with_projection(mask)
+                .with_batch_size(rows as usize)
+                .build()
+                .map_err(failed())?;
+            Ok(reader.map(move |batch| {
+                self.meter
+                    .check()
+                    .and(batch.map(|batch| (file, batch)).map_err(|error| failed()(error.into())))
+            }))
+        };
+        files.iter().flat_map(move |&file| {
+            let (reader, error) = open(file)
+                .map_or_else(|error| (None, Some(Err(error))), |reader| (Some(reader), None));
+            reader.into_iter().flatten().chain(error)
+        })
+    }
+
+    /// Whether `test` holds for some batch of a column's values or, in a list, of its items.
+    pub fn any(
+        &self,
+        table: &Table<'_>,
+        column: &Column,
+        mut test: impl FnMut(&ArrayRef) -> Result<bool>,
+    ) -> Result<bool> {
+        for batch in self.batches(&table.entry.files.iter().collect::<Vec<_>>(), Some(column.index))
+        {
+            let values = batch?.1.column(0).clone();
+            if test(values.as_list_opt::<i32>().map_or(&values, |list| list.values()))? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether a column, or its items, are whole numbers that a signed 64-bit integer holds.
+    pub fn fits_long(&self, table: &Table<'_>, column: &Column) -> Result<bool> {
+        let is_beyond = |values: &ArrayRef| {
+            Ok(values
+                .as_primitive::<UInt64Type>()
+                .iter()
+                .flatten()
+                .any(|value| value > i64::MAX as u64))
+        };
+        Ok(match column.item_type().unwrap_or(&column.data_type) {
+            DataType::UInt64 => !self.any(table, column, is_beyond)?,
+            other => other.is_integer(),
+        })
+    }
+
+    /// Whether a list has items that a delimiter cannot set apart: null ones, or text that `is_unfit`.
+    pub fn has_unfit_items(
+        &self,
+        table: &Table<'_>,
+        column: &Column,
+        is_unfit: impl Fn(&str) -> bool,
+    ) -> Result<bool> {
+        self.any(table, column, |items| {
+            Ok(items.null_count() > 0
+                || items
+                    .as_string_opt::<i32>()
+                    .is_some_and(|texts| texts.iter().flatten().any(&is_unfit)))
+        })
+    }
+
+    /// Streams a label's rows as text.
+    pub fn text(
+        &self,
+        table: &Table<'_>,
+        out: &mut (dyn Write + Send),
+        encode: impl Fn(&FileEntry, &RecordBatch, &mut Vec<u8>) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let encode = |file: &FileEntry, batch: &RecordBatch, bytes: &mut Vec<u8>| {
+            bytes.clear();
+            encode(file, batch, bytes)
+        };
+        self.stream(&table.entry.files.iter().collect::<Vec<_>>(), encode, |bytes| {
+            out.write_all(bytes).map_err(unwritten)
+        })
+    }
+
+    /// Threads take turns to read a batch, encode it side by side, and hand it over in the files' order.
+    pub fn stream<T: Default>(
+        &self,
+        files: &[&FileEntry],
+        encode: impl Fn(&FileEntry, &RecordBatch, &mut T) -> Result<()> + Sync,
+        take: impl FnMut(&T) -> Result<()> + Send,
+    ) -> Result<()> {
+        let all_rows = self.tables.iter().map(|table| table.entry.count).sum::<u64>().max(1);
+        let (batches, turn_ends) =
+            (Mutex::new(self.batches(files, None).enumerate()), Condvar::new());
+        // Whose turn it is, or the error that has ended all turns.
+        let turns = Mutex::new((Ok(0), take));
+        let work = || {
+            let mut encoded = T::default();
+            while let Some((number, batch)) = { locked(&batches).next() } {
+                // A panic must end the turns too, or the other threads would wait for ever.
+                let encoding = std::panic::AssertUnwindSafe(|| {
+                    batch.and_then(|(file, batch)| {
+                        encode(file, &batch, &mut encoded).map(|()| batch.num_rows())
+                    })
+                });
+                let rows = std::panic::catch_unwind(encoding)
+                    .unwrap_or_else(|_| Err(Error::internal("a thread panicked")));
+                let is_early = |(turn, _): &mut (Result<usize>, _)| {
+                    turn.as_ref().is_ok_and(|&turn| turn != number)
+                };
+                let (turn, take) = &mut *turn_ends
+                    .wait_while(locked(&turns), is_early)
+                    .unwrap_or_else(PoisonError::into_inner);
+                *turn = turn.clone().and(rows).and_then(|rows| {
+                    self.meter.advance(rows as f64 / all_rows as f64);
+                    take(&encoded).map(|()| number + 1)
+                });
+                turn_ends.notify_all();
+                if turn.is_err() {
+                    break;
+                }
+            }
+        };
+        let rows: u64 = files.iter().map(|file| file.rows).sum();
+        std::thread::scope(|scope| {
+            for _ in 1..self.settings.resources.threads.min(rows.div_ceil(BATCH_ROWS) as usize) {
+                // With fewer threads the work is only slower.
+                let _ = std::thread::Builder::new().spawn_scoped(scope, work);
+            }
+            work();
+        });
+        locked(&turns).0.clone().map(drop)
+    }
+}

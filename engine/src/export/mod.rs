@@ -1,0 +1,201 @@
+//! Writes a graph in another format.
+//!
+//! Each format first settles how it will hold each column, looking at the values where that depends
+//! on them, and then streams the rows. Whatever it must convert or rename goes into its notes.
+
+mod csv;
+mod delimited;
+mod graphml;
+mod job;
+mod jsonl;
+mod ladybug;
+mod neo4j;
+mod neptune;
+mod notes;
+mod ntriples;
+mod target;
+
+use std::fmt;
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use job::Job;
+use target::Folder;
+
+use crate::exec::Resources;
+use crate::runtime::{self, Watcher};
+use crate::{Error, Graph, Progress, Result};
+
+/// A format that a graph can be exported to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ExportFormat {
+    /// A file with one JSON object a line, nodes first.
+    Jsonl,
+    /// A folder of CSV files for `neo4j-admin database import`, with the command and key indexes.
+    Neo4j,
+    /// A folder of Parquet files for Ladybug and Kuzu, with the statements that load them.
+    Ladybug,
+    /// A folder of Gremlin CSV files for Amazon Neptune's bulk loader.
+    Neptune,
+    /// A file for Gephi, NetworkX and igraph.
+    Graphml,
+    /// A file of RDF.
+    Ntriples,
+    /// A folder with one plain CSV file for each label.
+    Csv,
+}
+
+impl ExportFormat {
+    fn is_one_file(self) -> bool {
+        matches!(self, Self::Jsonl | Self::Graphml | Self::Ntriples)
+    }
+
+    fn needs_both_ends(self) -> bool {
+        matches!(self, Self::Neo4j | Self::Ladybug | Self::Neptune | Self::Graphml)
+    }
+}
+
+impl fmt::Display for ExportFormat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// An export of a graph, and its settings. Running it returns a warning for each kind of value or
+/// name that the format could not hold as it was.
+#[must_use]
+pub struct Export<'a> {
+    settings: Settings<'a>,
+    watcher: Option<Watcher<'a>>,
+}
+
+struct Settings<'a> {
+    graph: &'a Graph,
+    format: ExportFormat,
+    labels: Vec<String>,
+    base_iri: Option<String>,
+    formula_safe: bool,
+    overwrite: bool,
+    resources: Resources,
+}
+
+impl Graph {
+    /// Starts an export.
+    pub fn export(&self, format: ExportFormat) -> Export<'_> {
+        let (labels, base_iri, resources) = Default::default();
+        let settings = Settings {
+            graph: self,
+            format,
+            labels,
+            base_iri,
+            formula_safe: false,
+            overwrite: false,
+            resources,
+        };
+        Export { settings, watcher: None }
+    }
+}
+
+impl<'a> Export<'a> {
+    /// Exports this label, and any others that are named, instead of all. A format that needs both
+    /// ends of an edge also gets the labels of those ends.
+    pub fn label(mut self, label: impl Into<String>) -> Self {
+        self.settings.labels.push(label.into());
+        self
+    }
+
+    /// For N-Triples: what every IRI starts with. The default is `http://example.org/graph/`.
+    pub fn base_iri(mut self, iri: impl Into<String>) -> Self {
+        self.settings.base_iri = Some(iri.into());
+        self
+    }
+
+    /// For CSV: whether to put `'` before text that a spreadsheet would run as a formula.
+    pub fn formula_safe(mut self, formula_safe: bool) -> Self {
+        self.settings.formula_safe = formula_safe;
+        self
+    }
+
+    /// Whether to replace an earlier export in a folder. Other files there are never replaced.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.settings.overwrite = overwrite;
+        self
+    }
+
+    /// As [`Build::threads`](crate::Build::threads).
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.settings.resources.threads = threads;
+        self
+    }
+
+    /// As [`Build::on_progress`](crate::Build::on_progress).
+    pub fn on_progress(mut self, watcher: &'a dyn Fn(&Progress) -> ControlFlow<()>) -> Self {
+        self.watcher = Some(watcher);
+        self
+    }
+
+    /// Writes a file or a folder, at a path or an object store's URL. It appears whole or not at
+    /// all. A file replaces any file of its name.
+    pub fn save(&self, out: impl AsRef<Path>) -> Result<Vec<String>> {
+        let (out, Settings { graph, format, overwrite, .. }) = (out.as_ref(), &self.settings);
+        self.run(|job| {
+            if format.is_one_file() {
+                return target::file(graph, out, |file| one_file(job, file));
+            }
+            let mut folder = Folder::begin(out, *overwrite)?;
+            match format {
+                ExportFormat::Neo4j => neo4j::write(job, &mut folder),
+                ExportFormat::Ladybug => ladybug::write(job, &mut folder),
+                ExportFormat::Neptune => neptune::write(job, &mut folder),
+                _ => csv::write(job, &mut folder),
+            }?;
+            folder.commit()
+        })
+    }
+
+    /// Writes a format that is one file to a stream.
+    pub fn write(&self, out: &mut (dyn Write + Send)) -> Result<Vec<String>> {
+        let format = self.settings.format;
+        if !format.is_one_file() {
+            return Err(Error::Usage(format!(
+                "a {format} export is several files\n  help: give --out a folder"
+            )));
+        }
+        self.run(|job| one_file(job, out))
+    }
+
+    fn run(&self, work: impl FnOnce(&Job<'_>) -> Result<()> + Send) -> Result<Vec<String>> {
+        let settings = &self.settings;
+        settings.resources.check()?;
+        for (is_given, option, format) in [
+            (settings.base_iri.is_some(), "a base IRI", ExportFormat::Ntriples),
+            (settings.formula_safe, "formula safety", ExportFormat::Csv),
+        ] {
+            if is_given && settings.format != format {
+                return Err(Error::Usage(format!(
+                    "{option} is only for the format {format}\n  help: leave it out"
+                )));
+            }
+        }
+        runtime::run(1, self.watcher, async move |meter| {
+            meter.begin("exporting");
+            let job = Job::new(settings, meter)?;
+            work(&job).map(|()| job.notes.warnings())
+        })
+    }
+}
+
+fn one_file(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
+    match job.settings.format {
+        ExportFormat::Graphml => graphml::write(job, out),
+        ExportFormat::Ntriples => ntriples::write(job, out),
+        _ => jsonl::write(job, out),
+    }?;
+    out.flush().map_err(unwritten)
+}
+
+fn unwritten(cause: std::io::Error) -> Error {
+    Error::io("write", "the export")(cause)
+}

@@ -1,0 +1,175 @@
+//! CSV files for `neo4j-admin database import full`, the command that loads them, and key indexes.
+
+use std::collections::HashSet;
+use std::io::Write;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use datafusion::arrow::array::AsArray;
+use datafusion::arrow::datatypes::DataType;
+use table2graph_mappings::draft::quoted;
+
+use super::delimited::{Field, Typed, header, records};
+use super::job::{Column, Job, Table};
+use super::notes::as_text;
+use super::target::Folder;
+use super::unwritten;
+use crate::{Error, Result};
+
+/// Each record must fit the importer's buffer, which has this size unless it is told another.
+const READ_BUFFER_BYTES: usize = 4 << 20;
+
+pub(super) fn write(job: &Job<'_>, folder: &mut Folder) -> Result<()> {
+    let (delimiter, longest, has_breaks) =
+        (array_delimiter(job)?, AtomicUsize::new(0), AtomicBool::new(false));
+    let (mut files, mut indexes) = (String::new(), String::new());
+    for table in &job.tables {
+        let columns = table.properties();
+        let types =
+            columns.iter().map(|column| typed(job, table, column)).collect::<Result<Vec<_>>>()?;
+        // The importer cuts `(…)` and `{…}` out of a header, and Cypher reads `\u0060` as a backtick.
+        let names = job.notes.names(
+            columns.iter().map(|column| column.name.as_str()),
+            &[],
+            |sign| "(){}:\\".contains(sign),
+            |name| name.trim().to_owned(),
+        );
+        let own = if table.is_edge {
+            &[":START_ID", ":END_ID", ":TYPE"][..]
+        } else {
+            &["_uri:ID", ":LABEL"]
+        };
+        let typed_names = names.iter().zip(&types).map(|(name, typed)| {
+            format!("{name}:{}{}", typed.type_name, if typed.is_array { "[]" } else { "" })
+        });
+        folder.file(&table.path(".csv"), |out| {
+            out.write_all(
+                header(own.iter().map(|name| name.to_string()).chain(typed_names)).as_bytes(),
+            )
+            .map_err(unwritten)?;
+            job.text(table, out, |_, batch, bytes| {
+                let mut fields = Field::uris(batch, if table.is_edge { 1..3 } else { 0..1 })?;
+                fields.push(Field::labels(
+                    table.label,
+                    table.extra_labels().map(|extra| batch.column(extra.index)),
+                    delimiter,
+                ));
+                for (column, typed) in columns.iter().zip(&types) {
+                    fields.push(typed.field(
+                        column,
+                        batch,
+                        &job.notes,
+                        move |is_first, item, out| {
+                            if !is_first {
+                                out.extend_from_slice(
+                                    delimiter.encode_utf8(&mut [0; 4]).as_bytes(),
+                                );
+                            }
+                            out.extend_from_slice(item);
+                        },
+                    )?);
+                }
+                longest.fetch_max(records(&fields, batch.num_rows(), bytes), Ordering::Relaxed);
+                let breaks = || {
+                    memchr::memchr_iter(b'\n', bytes).count() > batch.num_rows()
+                        || memchr::memchr(b'\r', bytes).is_some()
+                };
+                has_breaks.fetch_or(!table.columns.is_empty() && breaks(), Ordering::Relaxed);
+                Ok(())
+            })
+        })?;
+        files += &format!(
+            " \\\n  --{}={}",
+            if table.is_edge { "relationships" } else { "nodes" },
+            table.path(".csv")
+        );
+        let key: Vec<_> = names[..table.entry.key.len()]
+            .iter()
+            .map(|name| format!("n.{}", quoted(name, '`')))
+            .collect();
+        if table.label.contains('\\') && !table.is_edge {
+            job.notes.say(format!(
+                "`{}` gets no index, as Cypher cannot safely name a label with a backslash",
+                table.label
+            ));
+        } else if !key.is_empty() && !table.is_edge {
+            indexes += &format!(
+                "CREATE INDEX IF NOT EXISTS FOR (n:{}) ON ({});\n",
+                quoted(table.label, '`'),
+                key.join(", ")
+            );
+        }
+    }
+    let buffer_bytes = READ_BUFFER_BYTES.max((2 * longest.into_inner()).next_power_of_two());
+    let delimiter = if delimiter.is_ascii_graphic() {
+        format!("'{delimiter}'")
+    } else {
+        format!("U+{:04X}", u32::from(delimiter))
+    };
+    folder.script("indexes.cypher", &indexes)?;
+    folder.script(
+        "import.sh",
+        &format!(
+            "#!/bin/sh\n\
+            # usage: import.sh [DATABASE [OPTION]...]\n\
+            # Run it while the database is stopped. Afterwards: cypher-shell -d DATABASE -f indexes.cypher\n\
+            set -eu\ncd \"$(dirname \"$0\")\"\ndatabase=${{1:-neo4j}}\n[ $# -eq 0 ] || shift\n\
+            exec neo4j-admin database import full \"$database\" \"$@\" \\\n  \
+            --id-type=string --input-encoding=UTF-8 --array-delimiter={delimiter} --multiline-fields={} \\\n  \
+            --legacy-style-quoting=false --trim-strings=false --ignore-empty-strings=false --read-buffer-size={buffer_bytes}{files}\n",
+            has_breaks.into_inner()
+        ),
+    )
+}
+
+fn typed(job: &Job<'_>, table: &Table<'_>, column: &Column) -> Result<Typed> {
+    let own = column.item_type().unwrap_or(&column.data_type);
+    let type_name = match own {
+        DataType::Boolean => "boolean",
+        DataType::Float32 => "float",
+        DataType::Float64 => "double",
+        DataType::Date32 => "date",
+        DataType::Time32(_) | DataType::Time64(_) => "localtime",
+        DataType::Timestamp(_, None) => "localdatetime",
+        DataType::Timestamp(..) => "datetime",
+        _ if job.fits_long(table, column)? => "long",
+        _ => "string",
+    };
+    let is_array = column.item_type().is_some();
+    Ok(
+        match is_array && (own.is_nested() || job.has_unfit_items(table, column, str::is_empty)?) {
+            true => Typed::text("string", &column.data_type),
+            false => Typed {
+                type_name,
+                is_array,
+                rule: (type_name == "string" && *own != DataType::Utf8).then(|| as_text(own)),
+            },
+        },
+    )
+}
+
+/// A sign that no label or item holds. The importer splits at each, and knows no escape.
+fn array_delimiter(job: &Job<'_>) -> Result<char> {
+    let mut used: HashSet<char> = job.tables.iter().flat_map(|table| table.label.chars()).collect();
+    let is_candidate = |sign: &char| !sign.is_ascii_alphanumeric() && *sign != ' ';
+    for table in &job.tables {
+        for column in
+            table.columns.iter().filter(|column| column.item_type() == Some(&DataType::Utf8))
+        {
+            job.any(table, column, |items| {
+                used.extend(
+                    items
+                        .as_string::<i32>()
+                        .iter()
+                        .flatten()
+                        .flat_map(str::chars)
+                        .filter(is_candidate),
+                );
+                Ok(false)
+            })?;
+        }
+    }
+    let mut candidates = [';', '|', '^', '~', '\u{1f}'].into_iter().chain('\u{e000}'..='\u{f8ff}');
+    candidates.find(|sign| !used.contains(sign)).ok_or_else(|| {
+        Error::Data("the lists hold every sign that could separate their items\n  help: leave their labels out with --label".into())
+    })
+}

@@ -1,0 +1,99 @@
+//! What an export has converted or renamed. Each rule is told once, with a count.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::sync::Mutex;
+
+use datafusion::arrow::array::{Array, ArrayRef};
+use datafusion::arrow::datatypes::DataType;
+use table2graph_mappings::listing;
+
+use crate::output::printable;
+use crate::runtime::locked;
+
+#[derive(Default)]
+pub(super) struct Notes {
+    /// By rule: how many values it changed, and where.
+    counts: Mutex<BTreeMap<&'static str, (u64, BTreeSet<String>)>>,
+    renamed: Mutex<BTreeSet<String>>,
+    others: Mutex<Vec<String>>,
+}
+
+/// The rule for a type that a format lacks.
+pub(super) fn as_text(data_type: &DataType) -> &'static str {
+    match data_type {
+        DataType::List(_) => "lists are written as JSON text",
+        DataType::Struct(_) | DataType::Map(..) => "structs and maps are written as JSON text",
+        DataType::Binary | DataType::FixedSizeBinary(_) => {
+            "binary values are written as hexadecimal text"
+        }
+        DataType::UInt64 => "whole numbers are written as text, as some are too large for a long",
+        decimal if decimal.is_decimal() => "decimals are written as text, with all their digits",
+        _ => "dates, times and durations are written as ISO 8601 text",
+    }
+}
+
+impl Notes {
+    pub fn count(&self, rule: &'static str, count: usize, place: &str) {
+        if count > 0 {
+            let mut counts = locked(&self.counts);
+            let (total, places) = counts.entry(rule).or_default();
+            *total += count as u64;
+            places.insert(place.to_owned());
+        }
+    }
+
+    /// Counts all the values that are not null, if a rule converts them.
+    pub fn count_all(&self, rule: Option<&'static str>, values: &ArrayRef, place: &str) {
+        rule.into_iter()
+            .for_each(|rule| self.count(rule, values.len() - values.logical_null_count(), place));
+    }
+
+    pub fn say(&self, warning: String) {
+        locked(&self.others).push(warning);
+    }
+
+    /// Names that a format takes, all distinct. Each is the one that is `wanted` if it can be, and
+    /// otherwise has `_` for each sign that `is_unfit`, and a number if need be. Two that `fold` alike
+    /// are the same to the format, and the `reserved` ones are taken.
+    pub fn names<'a>(
+        &self,
+        wanted: impl Iterator<Item = &'a str>,
+        reserved: &[&str],
+        is_unfit: impl Fn(char) -> bool,
+        fold: fn(&str) -> String,
+    ) -> Vec<String> {
+        let mut taken: HashSet<String> = reserved.iter().copied().map(fold).collect();
+        let fit = |name: &str| name.replace(|sign: char| sign.is_control() || is_unfit(sign), "_");
+        let kept: Vec<_> =
+            wanted.map(|name| (name, fit(name) == name && taken.insert(fold(name)))).collect();
+        let name = |(name, is_kept): (&str, bool)| {
+            let (stem, mut candidates) = (
+                fit(name),
+                (1..).map(|number| if number == 1 { String::new() } else { format!("_{number}") }),
+            );
+            let new = (!is_kept)
+                .then(|| candidates.find(|ending| taken.insert(fold(&format!("{stem}{ending}")))))
+                .flatten();
+            let new = format!("{stem}{}", new.unwrap_or_default());
+            locked(&self.renamed).extend((!is_kept).then(|| format!("`{name}` to `{new}`")));
+            new
+        };
+        kept.into_iter().map(name).collect()
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let mut all = locked(&self.others).clone();
+        for (rule, (count, places)) in locked(&self.counts).iter() {
+            all.push(format!("{rule}: {count} in {}", listing(&Vec::from_iter(places))));
+        }
+        let renamed = Vec::from_iter(locked(&self.renamed).clone());
+        if !renamed.is_empty() {
+            all.push(format!(
+                "names that the format cannot hold are changed: {}, {}",
+                renamed.len(),
+                renamed.join(", ")
+            ));
+        }
+        all.iter().map(|warning| printable(warning)).collect()
+    }
+}
