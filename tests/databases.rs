@@ -322,3 +322,16 @@ fn all_tables_come_from_one_snapshot() {
         assert_eq!(all(&database.source("later")).counts(), (2, 0));
     }
 }
+
+#[test]
+fn a_wide_table_of_text_with_no_key_can_be_ordered() {
+    let list = |item: &dyn Fn(usize) -> String| (0..150).map(item).collect::<Vec<_>>().join(", ");
+    let sql = format!(
+        "CREATE TABLE t ({});\nINSERT INTO t (c149) VALUES ('b'), ('a')",
+        list(&|at| format!("c{at} text"))
+    );
+    for database in SERVERS.into_iter().filter_map(|kind| Database::new(kind, "wide", &sql)) {
+        let project = Project::new(&[&database.source("t"), &node("N", "1 AS id").with("c149")]);
+        project.build_with(project.builder()).unwrap().is(r#"["N","1"] {"id":1,"c149":"a"}"#);
+    }
+}

@@ -95,11 +95,14 @@ fn delimiters_and_line_endings_are_found() {
 #[test]
 fn blank_rows_trailing_delimiters_and_loose_names_change_nothing() {
     let (header, rows) = CLEAN.split_once('\n').unwrap();
+    has(
+        &reads_clean("t.csv", format!("{header}\n{}", rows.replace('\n', ",\n"))).concat(),
+        &["one more field than its header"],
+    );
     for text in [
         format!("\n,,\n{}  \n,,,,\n", CLEAN.replace("\n2", "\n\n,,\n2")),
         CLEAN.replace('\n', ",\n"),
         format!("{header},\n{rows}"),
-        format!("{header}\n{}", rows.replace('\n', ",\n")),
         format!(" ID , Name,TOWN \n{rows}"),
     ] {
         assert_eq!(reads_clean("t.csv", &text), [""; 0], "{text}");

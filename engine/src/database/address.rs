@@ -271,12 +271,17 @@ fn with_variables(written: &str) -> Result<String, Problem> {
         let (name, after) = after
             .split_once('}')
             .ok_or_else(|| problem("`${env:` is never closed", "write ${env:NAME}"))?;
-        let value = std::env::var(name).map_err(|_| {
-            problem(
-                format!("the environment variable `{name}` is not set"),
-                "set it, and run again",
-            )
-        })?;
+        // A server may ask for no password, and says so itself if it needs one.
+        let is_password =
+            [Dialect::Postgres, Dialect::Mysql].map(password_variable).contains(&name);
+        let value = std::env::var(name)
+            .or_else(|unset| is_password.then(String::new).ok_or(unset))
+            .map_err(|_| {
+                problem(
+                    format!("the environment variable `{name}` is not set"),
+                    "set it, and run again",
+                )
+            })?;
         url += before;
         let is_login = scheme(&url).is_some_and(|found| found.0 != Dialect::Sqlite)
             && (url.ends_with(':') && after.contains('@')

@@ -11,8 +11,10 @@ use super::address::Tls;
 use super::relation::{TIME, decimal, timestamp};
 use super::{Address, Cell, Column, Driver, Failure, ForeignKey, Listed, Relation, Visit, catalog};
 
-const START: [&str; 4] = [
+const START: [&str; 5] = [
     "SET NAMES utf8mb4",
+    // The default is too small to sort by many text columns.
+    "SET sort_buffer_size = 33554432",
     // A server's own limit on rows would cut results short without a word.
     "SET time_zone = '+00:00', sql_select_limit = 18446744073709551615, net_write_timeout = 3600",
     "SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ",

@@ -50,7 +50,7 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder) -> Result<()> {
     let names = job.notes.names(
         job.tables.iter().map(|table| table.label),
         &[],
-        |sign| sign == '.',
+        |sign| sign == '.' || is_line_break(sign),
         str::to_ascii_lowercase,
     );
     let by_label: HashMap<&str, (&str, &str)> = job
@@ -67,7 +67,7 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder) -> Result<()> {
         let columns = job.notes.names(
             table.columns.iter().map(|column| column.name.as_str()),
             reserved,
-            |_| false,
+            is_line_break,
             str::to_ascii_lowercase,
         );
         let declared: String = columns
@@ -107,6 +107,11 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder) -> Result<()> {
         };
     }
     folder.script("load.cypher", &(definitions + &copies))
+}
+
+/// Some readers of lines break at these too, beside the control characters.
+fn is_line_break(sign: char) -> bool {
+    matches!(sign, '\u{2028}' | '\u{2029}')
 }
 
 fn literal(text: &str) -> String {

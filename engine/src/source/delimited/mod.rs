@@ -124,6 +124,10 @@ pub(super) fn inspect(
         )
         .into());
     }
+    if fields > first.fields as usize {
+        let doubt = "check that it is a trailing delimiter, and not a stray one";
+        inspector.note(format!("the rows of {} have one more field than its header, which is empty and left out; {doubt}", file.name));
+    }
     let mut names = vec![String::new(); columns];
     for cell in records
         .tokens()
