@@ -151,10 +151,11 @@ fn keys_and_foreign_keys_come_from_names_and_values() {
 #[test]
 fn a_reference_may_have_two_columns_or_name_a_unique_column() {
     let project = Project::empty()
+        .file("d/line.csv", "l_orderkey,l_size,l_colour,l_linenumber\n1,5,a,1\n1,5,a,2\n2,5,a,1\n")
         .file("d/land.csv", "id,iso\n1,NO\n2,SE\n3,DK\n")
         .file("d/room.csv", "floor_no,door_no,size\n1,1,9\n1,2,9\n2,1,9\n")
         .file("d/desk.csv", "id,floor_no,door_no,land,x\n1,1,2,SE,a\n2,2,1,SE,a\n3,2,,NO,a\n");
-    project.infer("d", "node");
+    has(&project.infer("d", "node"), &["`l_orderkey, l_linenumber` is unique"]);
     assert_eq!(
         project.build().stats["edge_labels"],
         json!({"desk_floor_no_door_no": 2, "desk_land": 3})

@@ -124,12 +124,20 @@ pub fn speller(array: &dyn Array) -> Result<Speller> {
 
 /// Appends bytes as lower-case hex.
 pub fn hex(bytes: &[u8], out: &mut Vec<u8>) {
-    let digit = |nibble: u8| if nibble < 10 { b'0' + nibble } else { b'a' - 10 + nibble };
-    let start = out.len();
-    out.resize(start + 2 * bytes.len(), 0);
-    for (pair, byte) in out[start..].as_chunks_mut::<2>().0.iter_mut().zip(bytes) {
-        *pair = [digit(byte >> 4), digit(byte & 15)];
+    const PAIRS: [[u8; 2]; 256] = {
+        let (digits, mut pairs, mut byte) = (b"0123456789abcdef", [[0; 2]; 256], 0);
+        while byte < 256 {
+            pairs[byte] = [digits[byte >> 4], digits[byte & 15]];
+            byte += 1;
+        }
+        pairs
+    };
+    // A URI is one whole block.
+    let (blocks, rest) = bytes.as_chunks::<16>();
+    for block in blocks {
+        out.extend_from_slice(block.map(|byte| PAIRS[usize::from(byte)]).as_flattened());
     }
+    out.extend(rest.iter().flat_map(|&byte| PAIRS[usize::from(byte)]));
 }
 
 fn each<T: ArrowPrimitiveType>(

@@ -1,6 +1,5 @@
 //! One plain CSV file for each label.
 
-use std::io::Write;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, StringArray};

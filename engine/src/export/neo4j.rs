@@ -1,7 +1,6 @@
 //! CSV files for `neo4j-admin database import full`, the command that loads them, and key indexes.
 
 use std::collections::HashSet;
-use std::io::Write;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use datafusion::arrow::array::AsArray;

@@ -1,7 +1,6 @@
 //! Gremlin CSV files for Amazon Neptune's bulk loader. The folder holds nothing else, as the loader
 //! takes every file under its prefix.
 
-use std::io::Write;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, ListArray, StringArray};

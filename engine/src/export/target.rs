@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use object_store::ObjectStoreExt;
 use tempfile::TempDir;
 
-use crate::storage::{Location, Object, Output};
+use crate::storage::{Location, Object, Output, Uncached};
 use crate::{Error, Graph, Result};
 
 const DRAFT_PREFIX: &str = ".export-";
@@ -50,11 +50,11 @@ pub(super) fn file(
     }
     let folder = real.parent().unwrap_or(Path::new("/"));
     fs::create_dir_all(folder).map_err(failed())?;
-    let mut draft = tempfile::Builder::new()
+    let draft = tempfile::Builder::new()
         .prefix(DRAFT_PREFIX)
         .make_in(folder, |path| File::create_new(path))
         .map_err(failed())?;
-    write(draft.as_file_mut())?;
+    write(&mut Uncached::new(draft.as_file()))?;
     draft.persist(&real).map(drop).map_err(|error| failed()(error.error))
 }
 
@@ -129,21 +129,26 @@ impl Folder {
     pub fn file(
         &mut self,
         path: &str,
-        write: impl FnOnce(&mut Output) -> Result<()>,
+        write: impl FnOnce(&mut (dyn Write + Send)) -> Result<()>,
     ) -> Result<()> {
         let mut file = self.location(path)?.create()?;
-        write(&mut file)?;
+        match &mut file {
+            Output::Local(file) => write(&mut Uncached::new(file)),
+            remote => write(remote),
+        }?;
         self.keep(path, file)
     }
 
     pub fn script(&mut self, path: &str, text: &str) -> Result<()> {
-        self.file(path, |file| {
-            if let (Output::Local(file), true) = (&file, text.starts_with("#!")) {
-                // Without this, it still runs as `sh FILE`.
-                let _ = file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755));
-            }
-            file.write_all(text.as_bytes()).map_err(super::unwritten)
-        })
+        self.file(path, |file| file.write_all(text.as_bytes()).map_err(super::unwritten))?;
+        if let Some(draft) = self.draft.as_ref().filter(|_| text.starts_with("#!")) {
+            // Without this, it still runs as `sh FILE`.
+            let _ = fs::set_permissions(
+                draft.path().join(path),
+                std::os::unix::fs::PermissionsExt::from_mode(0o755),
+            );
+        }
+        Ok(())
     }
 
     pub fn commit(mut self) -> Result<()> {

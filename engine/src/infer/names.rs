@@ -73,7 +73,7 @@ impl Name {
             is_id = !stem.remove(0).is_empty();
         }
         if let Some(last) = stem.last_mut().filter(|_| !is_id)
-            && let Some(rest) = ["id", "key", "no"]
+            && let Some(rest) = ["id", "key", "no", "number"]
                 .iter()
                 .find_map(|end| last.strip_suffix(end))
                 .filter(|rest| rest.len() >= 3)

@@ -3,6 +3,7 @@
 mod files;
 mod remote;
 mod scratch;
+mod uncached;
 mod window;
 
 use std::fmt;
@@ -19,6 +20,7 @@ use url::Url;
 pub(crate) use files::{Input, Output};
 pub(crate) use remote::{Object, Stores, network, without_secrets};
 pub(crate) use scratch::{ScratchFolder, SpillFolder};
+pub(crate) use uncached::Uncached;
 
 use crate::{Error, Result};
 
