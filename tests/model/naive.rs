@@ -139,7 +139,13 @@ fn components<'a>(case: &'a Case, report: &mut Json) -> Vec<Component<'a>> {
             .any(|term| *term == Term::Tag);
         let unnests = in_key || mapping.properties.contains(&Some(Term::Tag));
         let mut next_line = if mapping.source == 0 { 2 } else { 1 };
-        for (row_id, row) in (1..).zip(&case.tables[mapping.source]) {
+        // In the CSV source, a row of only delimiters is no row.
+        let has_value = |row: &&Row| {
+            row.n.is_some() || [&row.a, &row.b, &row.tags].iter().any(|text| text.is_some())
+        };
+        let rows =
+            case.tables[mapping.source].iter().filter(|row| mapping.source != 0 || has_value(row));
+        for (row_id, row) in (1..).zip(rows) {
             let line = next_line;
             next_line += 1 + usize::from(
                 mapping.source == 0 && row.a.as_ref().is_some_and(|a| a.contains('\n')),
