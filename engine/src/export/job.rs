@@ -13,6 +13,7 @@ use super::notes::Notes;
 use super::{Settings, unwritten};
 use crate::graph::folder_names;
 use crate::graph::manifest::{FileEntry, LabelEntry};
+use crate::parquet::row_bytes;
 use crate::runtime::{Meter, locked};
 use crate::{Error, Result};
 
@@ -170,14 +171,7 @@ impl<'a> Job<'a> {
             let (builder, failed) = (graph.parquet(file)?, move || {
                 Error::parquet("read", graph.folder.join(&file.path))
             });
-            let row_bytes = builder.metadata().row_groups().iter().map(|group| {
-                let text_bytes: i64 = group
-                    .columns()
-                    .iter()
-                    .filter_map(|column| column.unencoded_byte_array_data_bytes())
-                    .sum();
-                group.total_byte_size().max(text_bytes) as u64 / group.num_rows().max(1) as u64
-            });
+            let row_bytes = builder.metadata().row_groups().iter().map(row_bytes);
             let rows = (BATCH_BYTES / row_bytes.max().unwrap_or(0).max(1)).clamp(1, BATCH_ROWS);
             let mask = only.map_or(ProjectionMask::all(), |column| {
                 ProjectionMask::roots(builder.parquet_schema(), [column])

@@ -19,6 +19,7 @@ use datafusion::parquet::arrow::arrow_writer::{
 };
 use datafusion::parquet::basic::Compression;
 use datafusion::parquet::errors::ParquetError;
+use datafusion::parquet::file::metadata::RowGroupMetaData;
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
 use datafusion::parquet::file::writer::SerializedFileWriter;
 use flat::FlatColumn;
@@ -185,4 +186,11 @@ impl ParquetWriter {
             location: self.location,
         })
     }
+}
+
+/// About how many bytes a row of a group takes once it is read.
+pub(crate) fn row_bytes(group: &RowGroupMetaData) -> u64 {
+    let text_bytes: i64 =
+        group.columns().iter().filter_map(|column| column.unencoded_byte_array_data_bytes()).sum();
+    group.total_byte_size().max(text_bytes) as u64 / group.num_rows().max(1) as u64
 }

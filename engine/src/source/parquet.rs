@@ -86,15 +86,8 @@ pub(super) fn read(
     }
     let used: Vec<usize> = (0..targets.len()).filter(|&column| targets[column].is_some()).collect();
     let mut typed = Typed::new(split, targets, schema, |column| is_uuid(&metadata, column));
-    let row_bytes = |&group: &usize| {
-        let group = metadata.metadata().row_group(group);
-        let text_bytes: i64 = group
-            .columns()
-            .iter()
-            .filter_map(|column| column.unencoded_byte_array_data_bytes())
-            .sum();
-        group.total_byte_size().max(text_bytes) as u64 / group.num_rows().max(1) as u64
-    };
+    let row_bytes =
+        |&group: &usize| crate::parquet::row_bytes(metadata.metadata().row_group(group));
     let batch_rows =
         (BATCH_BYTES / groups.iter().map(row_bytes).max().unwrap_or(0).max(1)).clamp(1, BATCH_ROWS);
     let mask = ProjectionMask::roots(metadata.parquet_schema(), used);
