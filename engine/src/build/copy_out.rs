@@ -9,7 +9,6 @@ use crate::runtime::locked;
 use crate::source::SourceFiles;
 use crate::storage::{Location, ScratchFolder};
 
-#[derive(Default)]
 pub(super) struct CopiedOut {
     /// By source.
     pub files: HashMap<usize, SourceFiles>,

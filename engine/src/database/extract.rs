@@ -13,7 +13,7 @@ use tokio::sync::mpsc;
 use super::rows::Gathered;
 use super::{Address, Column, Database, Listed, Relation, is_database_url};
 use crate::Result;
-use crate::parquet::ParquetWriter;
+use crate::parquet::FileSeries;
 use crate::source::{Fault, SourceFiles};
 use crate::storage::Location;
 
@@ -171,7 +171,7 @@ impl Extract {
     /// Writes the `used` columns of all the rows, in order, to Parquet files in `folder`.
     pub async fn copy(&self, used: &[usize], folder: &Location) -> Result<SourceFiles> {
         let mut batches = std::pin::pin!(self.batches(used, true)?);
-        let (mut files, mut open) = (self.no_files(), None::<ParquetWriter>);
+        let mut series = FileSeries::new(folder.clone());
         while let Some(mut batch) = batches.try_next().await? {
             if used.is_empty() {
                 // A Parquet file needs a column to have rows.
@@ -179,18 +179,11 @@ impl Extract {
                     datafusion::arrow::array::new_null_array(&DataType::Int64, batch.num_rows());
                 batch = RecordBatch::try_from_iter_with_nullable([("nothing", nothing, true)])?;
             }
-            if batch.num_rows() > 0 {
-                let writer = open
-                    .take()
-                    .map_or_else(|| ParquetWriter::create(folder, batch.schema()), Ok)?;
-                open.insert(writer).write(&batch)?;
-            }
-            if let Some(full) = open.take_if(|writer| writer.is_full()) {
-                files.add_written(full.finish()?, used)?;
-            }
+            series.write(&batch)?;
         }
-        if let Some(last) = open {
-            files.add_written(last.finish()?, used)?;
+        let mut files = self.no_files();
+        for written in series.finish()? {
+            files.add_written(written, used)?;
         }
         Ok(files)
     }

@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use table2graph_planner::Write;
 
 use super::{operator_basics, properties, report, report_schema};
-use crate::parquet::{ParquetWriter, WrittenFile};
+use crate::parquet::{FileSeries, WrittenFile};
 use crate::storage::Location;
 
 /// What one partition wrote.
@@ -71,36 +71,24 @@ impl ExecutionPlan for WriteExec {
         );
         let (input, Write { schema, folder, .. }) = (Arc::clone(&self.input), self.write.clone());
         Ok(report(async move {
-            let (stored, folder) = (schema.fields().len(), Location::from(folder));
-            let mut written = Written {
-                files: Vec::new(),
-                tallies: vec![0; input.schema().fields().len() - stored],
-            };
-            let mut open: Option<ParquetWriter> = None;
+            let stored = schema.fields().len();
+            let mut tallies = vec![0; input.schema().fields().len() - stored];
+            let mut series = FileSeries::new(Location::from(folder));
             for share in partition * inputs / writers..(partition + 1) * inputs / writers {
                 let mut batches = input.execute(share, Arc::clone(&context))?;
                 while let Some(batch) = batches.try_next().await? {
                     let (columns, flags) = batch.columns().split_at(stored);
-                    written.tallies.iter_mut().zip(flags).for_each(|(tally, flags)| {
+                    tallies.iter_mut().zip(flags).for_each(|(tally, flags)| {
                         *tally += flags.as_boolean().true_count() as u64
                     });
                     if batch.num_rows() > 0 {
-                        let batch = RecordBatch::try_new(Arc::clone(&schema), columns.to_vec())?;
-                        let writer = open
-                            .take()
-                            .map_or_else(|| ParquetWriter::create(&folder, batch.schema()), Ok)?;
-                        open.insert(writer).write(&batch)?;
+                        series
+                            .write(&RecordBatch::try_new(Arc::clone(&schema), columns.to_vec())?)?;
                     }
-                    written.files.extend(
-                        open.take_if(|writer| writer.is_full())
-                            .map(ParquetWriter::finish)
-                            .transpose()?,
-                    );
                     tokio::task::yield_now().await;
                 }
             }
-            written.files.extend(open.map(ParquetWriter::finish).transpose()?);
-            Ok(written)
+            Ok(Written { files: series.finish()?, tallies })
         }))
     }
 }

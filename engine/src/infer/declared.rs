@@ -75,8 +75,6 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
         schema.tables[own].references.push(reference);
     }
 
-    compare_types(database, &listed, &mut schema).await?;
-
     if foreign_keys.is_empty() {
         let wanted = if listed.iter().all(|table| table.key.is_empty()) {
             Wanted::Everything
@@ -94,6 +92,7 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
         }
         discover::discover(&mut schema, &rows, wanted, reader).await?;
     } else {
+        compare_types(database, &listed, &mut schema).await?;
         let (tables, keys) = (
             counted(listed.len() as u64, "table"),
             counted(foreign_keys.len() as u64, "foreign key"),

@@ -6,6 +6,7 @@
 
 mod dictionary;
 mod flat;
+mod series;
 #[cfg(test)]
 mod tests;
 
@@ -24,6 +25,7 @@ use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties}
 use datafusion::parquet::file::writer::SerializedFileWriter;
 use flat::FlatColumn;
 use serde::{Deserialize, Serialize};
+pub(crate) use series::FileSeries;
 use table2graph_planner::names::{ENDS, LABELS, URI};
 
 use crate::storage::{Location, Output, unique_id};
