@@ -14,9 +14,14 @@ Examples:
 
 Exit codes: 0 done, 1 bad data or a failed run, 2 a bad call or mapping, 130 interrupted.";
 
+const WALK_EXAMPLES: &str = r#"Examples:
+  table2graph walk graph '(:Person {name: "Ada"})-[:DIRECTED]->(m:Movie)'
+  table2graph walk graph '(m:Movie WHERE m.title STARTS WITH "Har")<-[r:ACTED_IN|PRODUCED]-(p)'
+  table2graph walk graph '(:Post {id: 7})-[:DUPLICATES*1..4]-(b)' --distinct --count"#;
+
 /// Turns tables into one property graph, from a declarative mapping.
 #[derive(Parser)]
-#[command(version, args_override_self = true, after_help = EXAMPLES)]
+#[command(name = "table2graph", version, args_override_self = true, after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -115,6 +120,34 @@ pub enum Command {
         after_help = "Examples:\n  table2graph export graph --format neo4j --out import\n  table2graph export graph --format graphml --label Person --label KNOWS --out people.graphml"
     )]
     Export(Export),
+    /// Write a page that shows a graph: its schema, properties, degrees, rejects and a sample
+    #[command(after_help = "Example:\n  table2graph report graph --out report.html")]
+    Report {
+        /// The graph's folder or URL
+        graph: PathBuf,
+        /// The file or URL to write, or - for standard output
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+        #[command(flatten)]
+        limits: Limits,
+    },
+    /// Add an index to a graph, which makes `walk` fast
+    #[command(after_help = "Example:\n  table2graph index graph --memory-limit 2GB")]
+    Index {
+        /// The graph's folder or URL
+        graph: PathBuf,
+        #[command(flatten)]
+        limits: Limits,
+    },
+    /// Print the matches of a path pattern
+    #[command(after_help = WALK_EXAMPLES)]
+    Walk(Walk),
+    /// Print a script that completes this command in a shell
+    #[command(after_help = "Example:\n  source <(table2graph completions bash)")]
+    Completions {
+        #[arg(value_enum)]
+        shell: clap_complete::Shell,
+    },
     /// Run a cluster's scheduler
     #[command(after_help = "Example:\n  table2graph scheduler --bind 10.0.0.1")]
     Scheduler(Scheduler),
@@ -149,6 +182,25 @@ pub struct Export {
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Walk {
+    /// The graph's folder or URL
+    pub graph: PathBuf,
+    /// A path, in the notation of Cypher and GQL
+    pub pattern: String,
+    #[arg(long, value_enum, default_value = "table")]
+    pub format: RowFormat,
+    /// Print only the number of rows
+    #[arg(long)]
+    pub count: bool,
+    /// Leave out a row that equals an earlier one
+    #[arg(long)]
+    pub distinct: bool,
+    /// Stop after so many rows
+    #[arg(long, value_name = "N")]
+    pub limit: Option<usize>,
 }
 
 #[derive(Args)]
@@ -268,13 +320,24 @@ pub enum ExportFormat {
     Jsonl,
 }
 
+impl From<RowFormat> for table2graph_engine::RowFormat {
+    fn from(format: RowFormat) -> Self {
+        match format {
+            RowFormat::Table => Self::Table,
+            RowFormat::Csv => Self::Csv,
+            RowFormat::Json => Self::Json,
+        }
+    }
+}
+
 fn named_path(text: &str) -> Result<(String, PathBuf), &'static str> {
     let pair = text.split_once('=').filter(|(name, path)| !name.is_empty() && !path.is_empty());
     pair.map(|(name, path)| (name.to_owned(), path.into()))
         .ok_or("write NAME=PATH, as in orders=data/orders.csv")
 }
 
-fn bytes(text: &str) -> Result<usize, &'static str> {
+/// A size such as `2GB`.
+pub fn bytes(text: &str) -> Result<usize, &'static str> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = unit.to_lowercase();
     let (prefix, base) = unit

@@ -4,10 +4,11 @@ use std::fmt;
 use std::io::{self, Write};
 use std::time::Instant;
 
+use clap::CommandFactory;
 use table2graph_engine::{self as engine, Build, Explain, Graph, Infer};
 
 use crate::arguments::{
-    Command, Export, ExportFormat, Input, Model, PlanFormat, Resources, RowFormat,
+    Arguments, Command, Export, ExportFormat, Input, Model, PlanFormat, Resources, Walk,
 };
 use crate::{progress, servers, summary};
 
@@ -31,21 +32,10 @@ impl fmt::Display for Failure {
     }
 }
 
-/// Sets the limits that were given, on a builder that has a method for each.
 macro_rules! limited {
-    ($builder:expr, $limits:expr) => {{
-        let (mut builder, limits) = ($builder, $limits);
-        if let Some(threads) = limits.threads {
-            builder = builder.threads(threads);
-        }
-        if let Some(bytes) = limits.memory_limit {
-            builder = builder.memory_limit(bytes);
-        }
-        if let Some(folder) = limits.spill_dir {
-            builder = builder.spill_folder(folder);
-        }
-        builder
-    }};
+    ($builder:expr, $limits:expr) => {
+        crate::limited!($builder, $limits.threads, $limits.memory_limit, $limits.spill_dir)
+    };
 }
 
 pub fn run(command: Command) -> Result<(), Failure> {
@@ -105,19 +95,46 @@ pub fn run(command: Command) -> Result<(), Failure> {
             }
         }
         Command::Sql { graph, query, format, cluster } => {
-            let format = match format {
-                RowFormat::Table => engine::RowFormat::Table,
-                RowFormat::Csv => engine::RowFormat::Csv,
-                RowFormat::Json => engine::RowFormat::Json,
-            };
             let graph = Graph::open(graph)?;
-            let (query, out) = (graph.sql(&query), &mut io::stdout());
+            let (query, format, out) = (graph.sql(&query), format.into(), &mut io::stdout());
             Ok(match cluster {
                 Some(cluster) => progress::show(|watcher| {
                     query.cluster(cluster).on_progress(watcher).write(format, out)
                 }),
                 None => query.write(format, out),
             }?)
+        }
+        Command::Report { graph, out, limits } => {
+            let graph = Graph::open(graph)?;
+            print(&progress::show(|watcher| {
+                let report = limited!(graph.report(), limits).on_progress(watcher);
+                match out.as_os_str() == "-" {
+                    true => report.html(),
+                    false => report.save(&out).map(|()| format!("Wrote {}\n", out.display())),
+                }
+            })?)
+        }
+        Command::Index { graph: folder, limits } => {
+            let (graph, started) = (Graph::open(&folder)?, Instant::now());
+            progress::show(|watcher| limited!(graph.index(), limits).on_progress(watcher).run())?;
+            print(&format!(
+                "Indexed {} in {:.2} s\n",
+                folder.display(),
+                started.elapsed().as_secs_f64()
+            ))
+        }
+        Command::Walk(Walk { graph, pattern, format, count, distinct, limit }) => {
+            let graph = Graph::open(graph)?;
+            let walk = graph.walk(&pattern).distinct(distinct).limit(limit.unwrap_or(usize::MAX));
+            match count {
+                true => print(&format!("{}\n", walk.count()?)),
+                false => Ok(walk.write(format.into(), &mut io::stdout())?),
+            }
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "table2graph", &mut script);
+            print(&String::from_utf8_lossy(&script))
         }
         Command::Scheduler(arguments) => Ok(servers::scheduler(arguments)?),
         Command::Executor(arguments) => Ok(servers::executor(arguments)?),

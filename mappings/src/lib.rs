@@ -5,6 +5,7 @@
 
 mod diagnostic;
 pub mod draft;
+pub mod edit;
 mod expand;
 mod format;
 mod limits;
@@ -13,6 +14,7 @@ mod model;
 mod read;
 mod source;
 mod text;
+mod writer;
 mod xml;
 
 pub use diagnostic::{MappingFiles, Mistake, Span, did_you_mean, listing};

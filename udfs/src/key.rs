@@ -56,7 +56,8 @@ pub fn has_key(columns: &[ArrayRef]) -> Result<Option<NullBuffer>> {
     Ok(any.map(NullBuffer::new))
 }
 
-pub(crate) fn key_text(array: &ArrayRef) -> Result<StringArray> {
+/// The text that a URI hashes.
+pub fn key_text(array: &ArrayRef) -> Result<StringArray> {
     spell(&key_value(array)?)
 }
 

@@ -20,7 +20,7 @@ use std::sync::Arc;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 
 pub use function::{BadValue, Function};
-pub use key::{HAS_KEY, KEY_TEXT, KEY_VALUE, has_key};
+pub use key::{HAS_KEY, KEY_TEXT, KEY_VALUE, has_key, key_text};
 pub use lists::{LABELS, POSITIONS};
 pub use marks::{DecimalMark, plain_number, reads_two_ways};
 pub use merge::{FLAG, Merge, VALUE, can_merge, sum_type};

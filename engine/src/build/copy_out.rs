@@ -31,7 +31,10 @@ impl Run<'_> {
         for scan in &prepared.plan.scans {
             if let Some(extract) = &databases[scan.table] {
                 self.meter.begin(format!("copying {}", prepared.plan.tables[scan.table].name));
-                files.insert(scan.table, extract.copy(&scan.columns, &folder).await?);
+                files.insert(
+                    scan.table,
+                    extract.copy(&scan.columns, prepared.row_limit, &folder).await?,
+                );
             }
         }
         Ok(CopiedOut { files, _scratch: scratch })

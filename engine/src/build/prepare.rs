@@ -1,11 +1,9 @@
 //! Mapping files in; a checked plan, and the files that it reads, out.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use table2graph_mappings::{MAX_FILE_BYTES, MappingFiles, MappingSpec, Origin, did_you_mean};
+use table2graph_mappings::{MappingFiles, MappingSpec, Mistake, Origin, did_you_mean};
 use table2graph_planner::{GraphPlan, resolve};
 
 use crate::cluster::Cluster;
@@ -13,7 +11,12 @@ use crate::database::{self, Extract};
 use crate::exec::{Resources, Sessions};
 use crate::runtime::Meter;
 use crate::source::{self, Fault, Inspector, SourceFiles};
-use crate::{Error, Result};
+use crate::{Error, Mapping, Result, mapping};
+
+pub(crate) enum MappingFile {
+    At(PathBuf),
+    Held(Mapping),
+}
 
 pub(crate) struct Prepared {
     pub mapping_files: MappingFiles,
@@ -28,23 +31,30 @@ pub(crate) struct Prepared {
     pub resources: Resources,
     pub sessions: Sessions,
     pub cluster: Option<Cluster>,
+    /// The most rows to read from each source.
+    pub row_limit: Option<usize>,
+}
+
+/// What the files say, and the mistakes in them so far.
+pub(crate) fn read(mappings: &[MappingFile]) -> Result<(MappingSpec, Vec<Mistake>)> {
+    if mappings.is_empty() {
+        return Err(Error::Usage("no mapping file is given".into()));
+    }
+    let texts = mappings.iter().map(|file| match file {
+        MappingFile::At(path) => Ok((path.clone(), mapping::read(path)?)),
+        MappingFile::Held(held) => Ok((held.path.clone(), held.text.clone().into_bytes())),
+    });
+    Ok(table2graph_mappings::read(&texts.collect::<Result<Vec<_>>>()?))
 }
 
 impl Prepared {
     pub async fn new(
-        mappings: &[PathBuf],
+        spec: MappingSpec,
+        mut mistakes: Vec<Mistake>,
         overrides: &[(String, PathBuf)],
         resources: &Resources,
         meter: &Meter,
     ) -> Result<Self> {
-        if mappings.is_empty() {
-            return Err(Error::Usage("no mapping file is given".into()));
-        }
-        let texts = mappings
-            .iter()
-            .map(|path| Ok((path.clone(), read(path)?)))
-            .collect::<Result<Vec<_>>>()?;
-        let (spec, mut mistakes) = table2graph_mappings::read(&texts);
         if mistakes.is_empty() {
             check_overrides(&spec, overrides)?;
         }
@@ -112,6 +122,7 @@ impl Prepared {
             resources: resources.clone(),
             sessions,
             cluster: None,
+            row_limit: None,
         })
     }
 
@@ -126,20 +137,6 @@ impl Prepared {
     pub fn parallelism(&self) -> usize {
         self.cluster.as_ref().map_or(self.resources.threads, |cluster| cluster.cores)
     }
-}
-
-/// Reads one byte more than the limit allows, which is enough to refuse a file of any size.
-fn read(path: &Path) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|error| {
-            Error::Usage(format!(
-                "cannot read the mapping {}: {error}\n  help: check the path",
-                path.display()
-            ))
-        })?;
-    Ok(bytes)
 }
 
 fn check_overrides(spec: &MappingSpec, overrides: &[(String, PathBuf)]) -> Result<()> {

@@ -92,6 +92,9 @@ impl Run<'_> {
     ) -> Result<(SourceRead, Vec<Place>)> {
         let (started, name) = (Instant::now(), &self.prepared.plan.tables[scan.table].name);
         let mut files = self.file_scan(scan, copied_out);
+        if let Some((files, rows)) = files.as_mut().zip(self.prepared.row_limit) {
+            files.keep_first(rows)?;
+        }
         if let Some(files) = files.as_mut().filter(|files| scan.needs_row_ids && files.is_text()) {
             self.meter.begin(format!("counting {name}"));
             self.number_rows(scan, files).await?;

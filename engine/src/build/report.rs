@@ -11,6 +11,7 @@ use crate::graph::manifest::{
     ColumnEntry, LabelEntry, LabelReport, Manifest, Report, SourceReport,
 };
 use crate::graph::{StagedFile, StagedGraph};
+use crate::output::counted;
 
 impl Outcome {
     /// Each constructor with what it did, in the order of the plan's scans.
@@ -167,8 +168,4 @@ fn empty_mappings(prepared: &Prepared, outcome: &Outcome) -> Vec<String> {
         )
     };
     totals.into_iter().filter(|(_, counts)| counts.components == 0).map(warning).collect()
-}
-
-fn counted(count: u64, thing: &str) -> String {
-    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
 }

@@ -143,15 +143,17 @@ impl Extract {
     pub fn batches(
         &self,
         used: &[usize],
-        in_order: bool,
+    ) -> Result<impl Stream<Item = Result<RecordBatch>> + Send + use<>> {
+        let items: Vec<_> = used.iter().map(|&at| self.columns[at].select.clone()).collect();
+        self.query(used, self.relation.select(&items))
+    }
+
+    fn query(
+        &self,
+        used: &[usize],
+        sql: String,
     ) -> Result<impl Stream<Item = Result<RecordBatch>> + Send + use<>> {
         let mut gathered = Gathered::new(Arc::new(self.schema.project(used)?));
-        let sql = match in_order {
-            true => self.relation.in_order(&self.columns, used),
-            false => self.relation.select(
-                &used.iter().map(|&at| self.columns[at].select.clone()).collect::<Vec<_>>(),
-            ),
-        };
         let (batches, received) = mpsc::channel(2);
         let ended = self.database.call(move |driver| {
             let send = |batch| batches.blocking_send(batch).map_err(|_| "interrupted".to_owned());
@@ -168,9 +170,17 @@ impl Extract {
         Ok(batches.map_err(move |failure| database.failed(&title)(failure)))
     }
 
-    /// Writes the `used` columns of all the rows, in order, to Parquet files in `folder`.
-    pub async fn copy(&self, used: &[usize], folder: &Location) -> Result<SourceFiles> {
-        let mut batches = std::pin::pin!(self.batches(used, true)?);
+    /// Writes the `used` columns of the rows, in order and up to a `limit`, to Parquet files in `folder`.
+    pub async fn copy(
+        &self,
+        used: &[usize],
+        limit: Option<usize>,
+        folder: &Location,
+    ) -> Result<SourceFiles> {
+        let limit =
+            limit.map_or(String::new(), |rows| format!(" LIMIT {}", rows.min(i64::MAX as usize)));
+        let mut batches =
+            std::pin::pin!(self.query(used, self.relation.in_order(&self.columns, used) + &limit)?);
         let mut series = FileSeries::new(folder.clone());
         while let Some(mut batch) = batches.try_next().await? {
             if used.is_empty() {

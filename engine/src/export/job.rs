@@ -98,9 +98,7 @@ impl<'a> Job<'a> {
                 .iter()
                 .filter(|entry| chosen.contains(&entry.label.as_str()))
                 .collect();
-            let dangles = |label: &&str| {
-                manifest.report.labels.get(*label).is_some_and(|report| report.dangling_kept > 0)
-            };
+            let dangles = |label: &&str| settings.graph.keeps_dangling(label);
             let dangling: Vec<_> =
                 edges.iter().map(|entry| entry.label.as_str()).filter(dangles).collect();
             if !dangling.is_empty() {
@@ -168,9 +166,7 @@ impl<'a> Job<'a> {
     ) -> impl Iterator<Item = Result<(&'f FileEntry, RecordBatch)>> + Send + 'f {
         let graph = self.settings.graph;
         let open = move |file: &'f FileEntry| -> Result<_> {
-            let (builder, failed) = (graph.parquet(file)?, move || {
-                Error::parquet("read", graph.folder.join(&file.path))
-            });
+            let (builder, failed) = (graph.parquet(file)?, graph.unreadable(file));
             let row_bytes = builder.metadata().row_groups().iter().map(row_bytes);
             let rows = (BATCH_BYTES / row_bytes.max().unwrap_or(0).max(1)).clamp(1, BATCH_ROWS);
             let mask = only.map_or(ProjectionMask::all(), |column| {
@@ -180,11 +176,11 @@ impl<'a> Job<'a> {
                 .with_projection(mask)
                 .with_batch_size(rows as usize)
                 .build()
-                .map_err(failed())?;
+                .map_err(&failed)?;
             Ok(reader.map(move |batch| {
                 self.meter
                     .check()
-                    .and(batch.map(|batch| (file, batch)).map_err(|error| failed()(error.into())))
+                    .and(batch.map(|batch| (file, batch)).map_err(|error| failed(error.into())))
             }))
         };
         files.iter().flat_map(move |&file| {

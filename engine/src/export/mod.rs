@@ -17,15 +17,16 @@ mod target;
 
 use std::fmt;
 use std::io::Write;
-use std::ops::ControlFlow;
 use std::path::Path;
 
 use job::Job;
 use target::Folder;
+pub(crate) use target::file;
 
 use crate::exec::Resources;
 use crate::runtime::{self, Watcher};
-use crate::{Error, Graph, Progress, Result};
+use crate::settings::progress_setter;
+use crate::{Error, Graph, Result};
 
 /// A format that a graph can be exported to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -130,11 +131,7 @@ impl<'a> Export<'a> {
         self
     }
 
-    /// As [`Build::on_progress`](crate::Build::on_progress).
-    pub fn on_progress(mut self, watcher: &'a dyn Fn(&Progress) -> ControlFlow<()>) -> Self {
-        self.watcher = Some(watcher);
-        self
-    }
+    progress_setter!('a);
 
     /// Writes a file or a folder, at a path or an object store's URL. It appears whole or not at
     /// all. A file replaces any file of its name.

@@ -17,7 +17,7 @@ const DRAFT_PREFIX: &str = ".export-";
 const SCRIPTS: [&str; 3] = ["import.sh", "indexes.cypher", "load.cypher"];
 const HEADERS: [&str; 3] = ["_uri", ":START_ID", "~id"];
 
-pub(super) fn file(
+pub(crate) fn file(
     graph: &Graph,
     out: &Path,
     write: impl FnOnce(&mut (dyn Write + Send)) -> Result<()>,

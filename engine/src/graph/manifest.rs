@@ -1,6 +1,6 @@
 //! `manifest.json`, format version 1. Fields may be added; none may change its meaning.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Read};
 
 use serde::{Deserialize, Serialize};
@@ -20,6 +20,28 @@ pub(crate) struct Manifest {
     pub edges: Vec<LabelEntry>,
     pub rejects: Vec<FileEntry>,
     pub report: Report,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub index: Option<IndexEntry>,
+}
+
+/// Sorted copies of a graph's rows. A build writes a manifest without them, so they are never stale.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct IndexEntry {
+    pub files: Vec<SortedFile>,
+    /// By node label, all the extra labels that its nodes have, unless those are very many.
+    pub extra_labels: BTreeMap<String, BTreeSet<String>>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct SortedFile {
+    pub label: String,
+    /// The column that it is sorted by.
+    pub by: String,
+    /// Its first and last value there, if those are URIs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub range: Option<[String; 2]>,
+    #[serde(flatten)]
+    pub file: FileEntry,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -110,6 +132,7 @@ impl Manifest {
             edges,
             rejects: Vec::new(),
             report,
+            index: None,
         }
     }
 
@@ -165,6 +188,7 @@ impl Manifest {
     }
 
     pub fn files(&self) -> impl Iterator<Item = &FileEntry> {
-        self.labels().flat_map(|entry| &entry.files).chain(&self.rejects)
+        let sorted = self.index.iter().flat_map(|index| &index.files).map(|sorted| &sorted.file);
+        self.labels().flat_map(|entry| &entry.files).chain(&self.rejects).chain(sorted)
     }
 }

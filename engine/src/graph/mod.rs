@@ -1,5 +1,6 @@
 //! A stored graph: opening, counting and querying it.
 
+mod index;
 pub(crate) mod manifest;
 mod publish;
 mod sql;
@@ -8,9 +9,11 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use datafusion::parquet::errors::ParquetError;
 use datafusion::parquet::file::reader::Length;
 use serde::Serialize;
 
+pub use index::Index;
 use manifest::{FileEntry, LabelEntry, Manifest, Report};
 pub(crate) use publish::{Draft, StagedFile, StagedGraph, folder_names};
 pub use sql::Query;
@@ -83,10 +86,7 @@ impl Graph {
     }
 
     /// Opens one of its files, which must be as the manifest says.
-    pub(crate) fn parquet(
-        &self,
-        entry: &FileEntry,
-    ) -> Result<ParquetRecordBatchReaderBuilder<Input>> {
+    pub(crate) fn file(&self, entry: &FileEntry) -> Result<Input> {
         let location = self.folder.join(&entry.path);
         let file = location.open()?;
         if file.len() != entry.bytes {
@@ -95,6 +95,23 @@ impl Graph {
                 "{location} has {sizes}\n  help: copy or build the graph again"
             )));
         }
-        ParquetRecordBatchReaderBuilder::try_new(file).map_err(Error::parquet("read", &location))
+        Ok(file)
+    }
+
+    pub(crate) fn parquet(
+        &self,
+        entry: &FileEntry,
+    ) -> Result<ParquetRecordBatchReaderBuilder<Input>> {
+        ParquetRecordBatchReaderBuilder::try_new(self.file(entry)?).map_err(self.unreadable(entry))
+    }
+
+    pub(crate) fn unreadable(&self, entry: &FileEntry) -> impl Fn(ParquetError) -> Error + use<> {
+        let location = self.folder.join(&entry.path);
+        move |error| Error::parquet("read", &location)(error)
+    }
+
+    /// Whether some edges of a label were kept though an end of theirs is no node.
+    pub(crate) fn keeps_dangling(&self, label: &str) -> bool {
+        self.manifest.report.labels.get(label).is_some_and(|report| report.dangling_kept > 0)
     }
 }

@@ -1,7 +1,6 @@
 //! SQL over a graph, in which each label is a table and so is `rejects`.
 
 use std::io::Write;
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
@@ -23,7 +22,8 @@ use crate::cluster::Cluster;
 use crate::exec::{Resources, Sessions, parquet_table};
 use crate::output::{RowFormat, RowWriter};
 use crate::runtime::{self, Watcher};
-use crate::{Error, Graph, Progress, Result};
+use crate::settings::progress_setter;
+use crate::{Error, Graph, Result};
 
 /// A read-only query over a graph, ready to run.
 #[must_use]
@@ -58,7 +58,7 @@ impl Graph {
         all().zip(entries).enumerate().map(table).collect()
     }
 
-    fn table<'a>(
+    pub(crate) fn table<'a>(
         &self,
         files: impl IntoIterator<Item = &'a FileEntry>,
         otherwise: SchemaRef,
@@ -103,11 +103,7 @@ impl<'a> Query<'a> {
         self
     }
 
-    /// As [`Build::on_progress`](crate::Build::on_progress). Only a cluster reports a fraction.
-    pub fn on_progress(mut self, watcher: &'a dyn Fn(&Progress) -> ControlFlow<()>) -> Self {
-        self.watcher = Some(watcher);
-        self
-    }
+    progress_setter!('a);
 
     /// The result's schema and all its rows.
     pub fn collect(&self) -> Result<(SchemaRef, Vec<RecordBatch>)> {

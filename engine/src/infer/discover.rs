@@ -133,7 +133,7 @@ impl<'a> Reader<'a> {
     ) -> Result<(Vec<T>, Skipped)> {
         let parts: Vec<(String, BoxStream<'static, Result<RecordBatch>>)> = match rows {
             Rows::Database(extract) => {
-                vec![(extract.title(), extract.batches(columns, false)?.boxed())]
+                vec![(extract.title(), extract.batches(columns)?.boxed())]
             }
             Rows::Files(files) => {
                 let scan = files.scan(columns, false, self.resources.threads);

@@ -15,16 +15,17 @@ mod saving;
 mod shared;
 mod types;
 
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use table2graph_mappings::draft::{self, Model};
 
 use crate::database::{Address, Database, is_database_url, is_sqlite_file};
 use crate::exec::Resources;
+use crate::output::counted;
 use crate::runtime::{self, Watcher};
-use crate::storage::{SpillFolder, split_url};
-use crate::{Error, Progress, Result};
+use crate::settings::{progress_setter, resource_setters};
+use crate::storage::{save_file, split_url};
+use crate::{Error, Result};
 
 /// A database, file or folder, and how to draft a mapping of it.
 #[must_use]
@@ -49,23 +50,7 @@ impl<'a> Infer<'a> {
         self
     }
 
-    /// As [`Build::threads`](crate::Build::threads).
-    pub fn threads(mut self, threads: usize) -> Self {
-        self.resources.threads = threads;
-        self
-    }
-
-    /// As [`Build::memory_limit`](crate::Build::memory_limit).
-    pub fn memory_limit(mut self, bytes: usize) -> Self {
-        self.resources.memory_bytes = bytes;
-        self
-    }
-
-    /// As [`Build::spill_folder`](crate::Build::spill_folder).
-    pub fn spill_folder(mut self, folder: impl Into<PathBuf>) -> Self {
-        self.resources.spill = SpillFolder(folder.into());
-        self
-    }
+    resource_setters!();
 
     /// Whether [`save`](Self::save) may replace any file. It always replaces a draft that is unedited.
     pub fn overwrite(mut self, overwrite: bool) -> Self {
@@ -73,11 +58,7 @@ impl<'a> Infer<'a> {
         self
     }
 
-    /// As [`Build::on_progress`](crate::Build::on_progress).
-    pub fn on_progress(mut self, watcher: &'a dyn Fn(&Progress) -> ControlFlow<()>) -> Self {
-        self.watcher = Some(watcher);
-        self
-    }
+    progress_setter!('a);
 
     /// The text of the mapping. Its paths are absolute, so it can be saved anywhere.
     pub fn text(&self) -> Result<String> {
@@ -89,7 +70,7 @@ impl<'a> Infer<'a> {
     pub fn save(&self, out: impl AsRef<Path>) -> Result<()> {
         let out = out.as_ref();
         saving::check(out, self.overwrite)?;
-        saving::save(out, &self.draft(Some(out))?)
+        save_file(out, &self.draft(Some(out))?)
     }
 
     fn draft(&self, out: Option<&Path>) -> Result<String> {
@@ -125,11 +106,4 @@ impl<'a> Infer<'a> {
         }
         Ok(saving::signed(draft::write(&schema, *model)))
     }
-}
-
-/// A number of things, as in `1 row` and `1,024 rows`.
-fn counted(count: u64, thing: &str) -> String {
-    let digits = count.to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    format!("{} {thing}{}", groups.join(","), if count == 1 { "" } else { "s" })
 }

@@ -1,11 +1,10 @@
 //! Puts a draft in a file, without losing anyone's edits to an earlier one.
 
-use std::io::Write;
 use std::path::{Component, Path, PathBuf};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::storage::{split_url, unique_id};
+use crate::storage::{folder_of, local_file};
 use crate::{Error, Result};
 
 const SIGNATURE: &str =
@@ -17,9 +16,7 @@ pub(super) fn signed(draft: String) -> String {
 }
 
 pub(super) fn check(out: &Path, overwrite: bool) -> Result<()> {
-    if split_url(&out.to_string_lossy()).is_some() {
-        return Err(Error::Usage("a mapping is a local file\n  help: give --out a path".into()));
-    }
+    local_file(out, "a mapping")?;
     let is_unedited = || {
         let text = std::fs::read_to_string(out).unwrap_or_default();
         text.rsplit_once(SIGNATURE).is_some_and(|(draft, _)| signed(draft.to_owned()) == text)
@@ -36,25 +33,6 @@ pub(super) fn check(out: &Path, overwrite: bool) -> Result<()> {
         "{} exists, and is not an unedited draft\n  help: {help}",
         out.display()
     )))
-}
-
-/// The file appears whole or not at all.
-pub(super) fn save(out: &Path, draft: &str) -> Result<()> {
-    let write = || {
-        // A device or a link is written through, not replaced.
-        if out.symlink_metadata().is_ok_and(|found| !found.is_file()) {
-            return std::fs::File::create(out)?.write_all(draft.as_bytes());
-        }
-        std::fs::create_dir_all(folder_of(out))?;
-        let partial = folder_of(out).join(format!(".{}.partial", unique_id()));
-        let written = std::fs::write(&partial, draft).and_then(|()| std::fs::rename(&partial, out));
-        written.inspect_err(|_| drop(std::fs::remove_file(&partial)))
-    };
-    write().map_err(Error::io("write", out.display()))
-}
-
-fn folder_of(out: &Path) -> &Path {
-    out.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// How the mapping at `out` names a file or folder.

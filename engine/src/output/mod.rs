@@ -1,8 +1,10 @@
 //! Values and rows as text.
 
+mod counts;
 mod rows;
 mod values;
 
+pub(crate) use counts::{counted, grouped};
 pub use rows::RowFormat;
 pub(crate) use rows::{RowWriter, printable};
 pub(crate) use values::{ValueWriter, json_string, json_writer, text_writer, texts};

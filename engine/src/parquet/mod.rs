@@ -7,6 +7,7 @@
 mod dictionary;
 mod flat;
 mod series;
+mod sorted;
 #[cfg(test)]
 mod tests;
 
@@ -26,6 +27,7 @@ use datafusion::parquet::file::writer::SerializedFileWriter;
 use flat::FlatColumn;
 use serde::{Deserialize, Serialize};
 pub(crate) use series::FileSeries;
+pub(crate) use sorted::SortedWriter;
 use table2graph_planner::names::{ENDS, LABELS, URI};
 
 use crate::storage::{Location, Output, unique_id};

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 
-use datafusion::arrow::array::{RecordBatch, RecordBatchReader};
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::arrow::error::ArrowError;
 use datafusion::arrow::ipc::reader::{FileReader, StreamReader};
@@ -11,6 +11,7 @@ use table2graph_planner::types::plain;
 use super::frame::BATCH_ROWS;
 use super::typed::{Typed, is_uuid};
 use super::{Found, Inspected, Layout, Split};
+use crate::storage::Input;
 use crate::{Error, Result};
 
 fn failed(file: &Found) -> impl Fn(ArrowError) -> Error + use<> {
@@ -22,7 +23,21 @@ fn failed(file: &Found) -> impl Fn(ArrowError) -> Error + use<> {
     }
 }
 
-fn open(file: &Found, columns: Option<Vec<usize>>) -> Result<Box<dyn RecordBatchReader + Send>> {
+enum Reader {
+    File(FileReader<BufReader<Input>>),
+    Stream(StreamReader<BufReader<Input>>),
+}
+
+impl Reader {
+    fn schema(&self) -> SchemaRef {
+        match self {
+            Reader::File(file) => file.schema(),
+            Reader::Stream(stream) => stream.schema(),
+        }
+    }
+}
+
+fn open(file: &Found, columns: Option<Vec<usize>>) -> Result<Reader> {
     let mut input = BufReader::new(file.file()?);
     let start = input.fill_buf().map_err(file.failed())?;
     // A stream that is cut between two batches would otherwise look whole.
@@ -35,9 +50,9 @@ fn open(file: &Found, columns: Option<Vec<usize>>) -> Result<Box<dyn RecordBatch
         )
     };
     Ok(if start.starts_with(b"ARROW1") {
-        Box::new(FileReader::try_new(input, columns).map_err(failed(file))?)
+        Reader::File(FileReader::try_new(input, columns).map_err(failed(file))?)
     } else if is_whole_stream(start)? {
-        Box::new(StreamReader::try_new(input, columns).map_err(failed(file))?)
+        Reader::Stream(StreamReader::try_new(input, columns).map_err(failed(file))?)
     } else {
         return Err(failed(file)(ArrowError::IpcError(
             "it does not start and end as a file or a stream does".into(),
@@ -47,9 +62,13 @@ fn open(file: &Found, columns: Option<Vec<usize>>) -> Result<Box<dyn RecordBatch
 
 pub(super) fn inspect(file: &Found) -> Result<Inspected> {
     let schema = open(file, None)?.schema();
-    let rows = open(file, Some(Vec::new()))?
-        .map(|batch| Ok(batch.map_err(failed(file))?.num_rows() as u64))
-        .sum::<Result<_>>()?;
+    let rows = |batch: Result<RecordBatch, _>| Ok(batch.map_err(failed(file))?.num_rows() as u64);
+    let groups: Vec<u64> = match open(file, Some(Vec::new()))? {
+        Reader::File(batches) => batches.map(rows).collect::<Result<_>>()?,
+        Reader::Stream(batches) => vec![batches.map(rows).sum::<Result<_>>()?],
+    };
+    let row_bytes = file.bytes.div_ceil(groups.iter().sum::<u64>().max(1));
+    let row_groups = groups.into_iter().map(|rows| (rows, rows * row_bytes)).collect();
     let column = |field: &datafusion::arrow::datatypes::FieldRef| {
         (
             field.name().clone(),
@@ -60,7 +79,7 @@ pub(super) fn inspect(file: &Found) -> Result<Inspected> {
             },
         )
     };
-    Ok((schema.fields().iter().map(column).collect(), Layout::Arrow { rows }))
+    Ok((schema.fields().iter().map(column).collect(), Layout::Arrow { row_groups }))
 }
 
 /// `targets` says, for each of the file's columns, which column of `schema` takes it.
@@ -74,6 +93,13 @@ pub(super) fn read(
         Some((0..targets.len()).filter(|&column| targets[column].is_some()).collect()),
     )?;
     let (own, failed) = (open(&split.file, None)?.schema(), failed(&split.file));
+    let reader: Box<dyn Iterator<Item = _> + Send> = match reader {
+        Reader::File(mut batches) => {
+            batches.set_index(split.range.start as usize).map_err(&failed)?;
+            Box::new(batches.take((split.range.end - split.range.start) as usize))
+        }
+        Reader::Stream(batches) => Box::new(batches),
+    };
     let mut typed = Typed::new(split, targets, schema, |column| is_uuid(own.field(column)));
     // A file may be one huge batch.
     let slices = move |batch: Result<RecordBatch, ArrowError>| match batch {

@@ -67,8 +67,9 @@ pub(crate) enum Layout {
     Parquet {
         row_groups: Vec<(u64, u64)>,
     },
+    /// The same for each batch of a file. A stream is one group.
     Arrow {
-        rows: u64,
+        row_groups: Vec<(u64, u64)>,
     },
     /// With the names of its columns, if its records name their values.
     Records {

@@ -44,7 +44,7 @@ const SPARE_LINES: u64 = 1 << 24;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Split<File = Arc<SourceFile>> {
     pub file: File,
-    /// In text, the bytes in which its records start. In Parquet, its row groups.
+    /// In text, the bytes in which its records start. In Parquet and Arrow, its row groups.
     pub range: Range<u64>,
     /// Its rows' `$row` is this plus their line in the split, from 0.
     pub row: i64,
@@ -52,6 +52,8 @@ pub(crate) struct Split<File = Arc<SourceFile>> {
     pub room: u64,
     /// The `row_id()` of its first row. For text it is known only after counting.
     pub first_row_id: i64,
+    /// How many of its rows to read, if not all.
+    pub limit: Option<usize>,
 }
 
 impl<File> Split<File> {
@@ -62,6 +64,7 @@ impl<File> Split<File> {
             row: self.row,
             room: self.room,
             first_row_id: self.first_row_id,
+            limit: self.limit,
         }
     }
 }
@@ -103,6 +106,7 @@ impl SourceFiles {
                     row,
                     room: rows,
                     first_row_id: 0,
+                    limit: None,
                 });
                 (room, row) = (room.saturating_sub(bytes), row + rows as i64);
             }
@@ -138,8 +142,7 @@ fn pieces(file: &SourceFile, target: u64, lines_per_byte: u64) -> Vec<(Range<u64
         Layout::Delimited(_) | Layout::Records { .. } => {
             vec![(0..u64::MAX, file.bytes * lines_per_byte + SPARE_LINES, file.bytes)]
         }
-        Layout::Arrow { rows } => vec![(0..u64::MAX, *rows, file.bytes)],
-        Layout::Parquet { row_groups } => {
+        Layout::Parquet { row_groups } | Layout::Arrow { row_groups } => {
             let mut pieces: Vec<(Range<u64>, u64, u64)> = Vec::new();
             for (group, &(rows, bytes)) in (0..).zip(row_groups) {
                 match pieces.last_mut().filter(|last| last.2 + bytes <= target) {
@@ -150,6 +153,25 @@ fn pieces(file: &SourceFile, target: u64, lines_per_byte: u64) -> Vec<(Range<u64
             pieces
         }
     }
+}
+
+/// The row that ends a split of text is a batch of its own, and holds no data.
+fn data_rows(batch: &RecordBatch) -> usize {
+    batch.column_by_name(LINES).map_or(batch.num_rows(), |lines| lines.null_count())
+}
+
+fn first_rows(
+    mut batches: impl Iterator<Item = Result<RecordBatch>>,
+    mut rows: usize,
+) -> impl Iterator<Item = Result<RecordBatch>> {
+    std::iter::from_fn(move || {
+        let next = (rows > 0).then(|| batches.next())??;
+        Some(next.map(|batch| {
+            let batch = batch.slice(0, batch.num_rows().min(rows));
+            rows -= data_rows(&batch);
+            batch
+        }))
+    })
 }
 
 impl FileScan {
@@ -182,6 +204,10 @@ impl FileScan {
                 Box::new(records::read(split, format, names, targets, schema)?)
             }
         };
+        let batches = match split.limit {
+            Some(rows) => Box::new(first_rows(batches, rows)),
+            None => batches,
+        };
         let constants = split
             .file
             .constants
@@ -199,6 +225,24 @@ impl FileScan {
             }
             Ok(RecordBatch::try_new(schema, columns)?)
         })))
+    }
+
+    /// Leaves out all but the first rows.
+    pub fn keep_first(&mut self, mut rows: usize) -> Result<()> {
+        let mut kept = Vec::new();
+        for split in self.splits() {
+            let mut split = Split { limit: Some(rows), ..split.clone() };
+            for batch in self.read(&split)? {
+                rows -= data_rows(&batch?);
+            }
+            split.limit = split.limit.filter(|_| rows == 0);
+            kept.push(split);
+            if rows == 0 {
+                break;
+            }
+        }
+        self.partitions = vec![kept];
+        Ok(())
     }
 
     pub fn is_text(&self) -> bool {

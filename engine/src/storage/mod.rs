@@ -4,6 +4,7 @@ mod files;
 mod remote;
 mod scratch;
 mod uncached;
+mod whole;
 mod window;
 
 use std::fmt;
@@ -21,6 +22,7 @@ pub(crate) use files::{Input, Output};
 pub(crate) use remote::{Object, Stores, network, without_secrets};
 pub(crate) use scratch::{ScratchFolder, SpillFolder};
 pub(crate) use uncached::Uncached;
+pub(crate) use whole::{folder_of, local_file, save_file};
 
 use crate::{Error, Result};
 

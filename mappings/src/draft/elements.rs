@@ -2,8 +2,8 @@
 
 use super::shape::{Graph, Link, Names};
 use super::sources::looked_up;
-use super::xml::Writer;
 use super::{Model, Shared, Table, quoted};
+use crate::writer::Writer;
 
 /// What a graph or a plan keeps for itself.
 const RESERVED: [&str; 6] = ["_uri", "_from", "_to", "_labels", "_from_label", "_to_label"];

@@ -7,9 +7,9 @@ mod cycles;
 mod elements;
 mod shape;
 mod sources;
-mod xml;
 
 use crate::ColumnType;
+use crate::writer::Writer;
 
 /// What becomes a node.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -119,7 +119,7 @@ pub struct Shared {
 
 /// The text of the mapping.
 pub fn write(schema: &Schema, model: Model) -> String {
-    let (mut graph, mut out) = (shape::Graph::new(schema, model), xml::Writer::default());
+    let (mut graph, mut out) = (shape::Graph::new(schema, model), Writer::default());
     schema.notes.iter().for_each(|note| out.comment(note));
     let cycles = cycles::describe(schema, &graph);
     cycles.iter().for_each(|cycle| out.comment(cycle));

@@ -2,8 +2,8 @@
 //! query that adds that key to each row.
 
 use super::shape::{Graph, Names};
-use super::xml::Writer;
 use super::{Place, quoted};
+use crate::writer::Writer;
 
 pub(super) fn write(graph: &Graph<'_>, index: usize, out: &mut Writer) {
     let (table, shape) = (&graph.schema.tables[index], &graph.shapes[index]);

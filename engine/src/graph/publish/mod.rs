@@ -10,13 +10,13 @@ mod prefix;
 
 use std::collections::{HashMap, HashSet};
 
-use super::manifest::{FileEntry, Manifest};
+use super::manifest::{FileEntry, IndexEntry, Manifest, SortedFile};
 use crate::parquet::WrittenFile;
 use crate::storage::{Location, is_unique_id, unique_id};
 use crate::{Error, Graph, Result};
 
 const DRAFT_PREFIX: &str = ".building-";
-const FOLDERS: [&str; 3] = ["nodes", "edges", "rejects"];
+const FOLDERS: [&str; 4] = ["nodes", "edges", "rejects", "index"];
 const MAX_FOLDER_BYTES: usize = 60;
 
 /// A graph whose files are written but which no reader can see.
@@ -60,7 +60,7 @@ impl Draft {
         self.graph.join(&draft_name(&self.id))
     }
 
-    pub fn publish(mut self, staged: StagedGraph) -> Result<Graph> {
+    pub fn publish(self, staged: StagedGraph) -> Result<Graph> {
         let StagedGraph { mut manifest, files } = staged;
         let folders = folder_names(manifest.labels().map(|entry| entry.label.as_str()));
         let mut moves = Vec::new();
@@ -73,7 +73,7 @@ impl Draft {
                 }
             };
             let entry = FileEntry {
-                path: format!("{folder}/part-{}-{number}.parquet", self.id),
+                path: self.path(&folder, number),
                 rows: file.rows,
                 bytes: file.bytes,
                 ends,
@@ -93,6 +93,25 @@ impl Draft {
                 None => manifest.rejects.push(entry),
             }
         }
+        self.commit(moves, manifest)
+    }
+
+    /// Gives the graph that `manifest` describes a new index, whose paths are still those of the draft.
+    pub fn publish_index(self, mut manifest: Manifest, mut index: IndexEntry) -> Result<Graph> {
+        let place = |(number, sorted): (usize, &mut SortedFile)| {
+            let path = self.path(FOLDERS[3], number);
+            (Location::from(std::mem::replace(&mut sorted.file.path, path.clone())), path)
+        };
+        let moves = index.files.iter_mut().enumerate().map(place).collect();
+        manifest.index = Some(index);
+        self.commit(moves, manifest)
+    }
+
+    fn path(&self, folder: &str, number: usize) -> String {
+        format!("{folder}/part-{}-{number}.parquet", self.id)
+    }
+
+    fn commit(mut self, moves: Vec<(Location, String)>, manifest: Manifest) -> Result<Graph> {
         self.target.commit(
             moves,
             serde_json::to_string_pretty(&manifest).map_err(Error::internal)? + "\n",

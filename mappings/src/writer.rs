@@ -5,17 +5,22 @@ const WIDTH: usize = 110;
 const OWN_DOLLAR: char = '\u{fdd0}';
 
 #[derive(Default)]
-pub(super) struct Writer {
+pub(crate) struct Writer {
     text: String,
     depth: usize,
 }
 
 impl Writer {
     pub fn finish(self) -> String {
-        let body = self.text.replace(OWN_DOLLAR, "$");
+        let body = self.body();
         format!(
             "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<Mappings version=\"1\">\n{body}</Mappings>\n"
         )
+    }
+
+    /// What has been written, without the root element.
+    pub fn body(self) -> String {
+        self.text.replace(OWN_DOLLAR, "$")
     }
 
     /// A `ForEach` variable.
@@ -75,17 +80,19 @@ impl Writer {
         attributes: &[(&str, &str)],
         children: impl FnOnce(&mut Self),
     ) {
-        let attribute = |(name, value): &(&str, &str)| {
-            format!(" {name}=\"{}\"", escaped(value).replace('"', "&quot;"))
-        };
-        let (attributes, inner) =
-            (attributes.iter().map(attribute).collect::<String>(), self.apart(true, children));
+        let (attributes, inner) = (written(attributes), self.apart(true, children));
         if inner.is_empty() {
             return self.line(&format!("<{name}{attributes}/>"));
         }
         self.line(&format!("<{name}{attributes}>"));
         self.text += &inner;
         self.line(&format!("</{name}>"));
+    }
+
+    /// An element that holds only text.
+    pub fn text_element(&mut self, name: &str, attributes: &[(&str, &str)], text: &str) {
+        let text: Vec<_> = text.split('\n').map(escaped).collect();
+        self.line(&format!("<{name}{}>{}</{name}>", written(attributes), text.join("\n")));
     }
 
     /// An element that holds lines of text.
@@ -114,6 +121,17 @@ fn wrapped(items: impl Iterator<Item = String>, separator: &str) -> Vec<String> 
         }
     }
     lines
+}
+
+fn written(attributes: &[(&str, &str)]) -> String {
+    attributes
+        .iter()
+        .map(|(name, value)| format!(" {name}=\"{}\"", attribute_value(value)))
+        .collect()
+}
+
+pub(crate) fn attribute_value(text: &str) -> String {
+    escaped(text).replace('"', "&quot;")
 }
 
 fn escaped(text: &str) -> String {

@@ -1,0 +1,171 @@
+//! Adds sorted copies of a graph's rows, so that a look-up reads a few pages and not every file.
+//!
+//! As in Varghese (2017), each edge is stored twice: in the order of its from node, and of its to
+//! node. The copies are published as a build's files are, by replacing the manifest.
+
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::Schema;
+use datafusion::logical_expr::LogicalPlanBuilder;
+use datafusion::physical_plan::{ExecutionPlan, execute_stream};
+use futures::TryStreamExt;
+use futures::future::try_join_all;
+use table2graph_planner::names::{ENDS, URI, column};
+
+use super::Draft;
+use super::manifest::{FileEntry, IndexEntry, SortedFile};
+use crate::build::table_scan;
+use crate::exec::{Resources, Sessions};
+use crate::lookup::{Lookup, Part};
+use crate::output::texts;
+use crate::parquet::SortedWriter;
+use crate::runtime::{self, Meter, Watcher, Workers};
+use crate::settings::{progress_setter, resource_setters};
+use crate::storage::Location;
+use crate::{Error, Graph, Result};
+
+/// A label with more extra labels than this has them looked up in its nodes, not in the manifest.
+const MAX_LISTED_LABELS: usize = 1000;
+
+/// The indexing of a graph, and its settings.
+#[must_use]
+pub struct Index<'a> {
+    graph: &'a Graph,
+    resources: Resources,
+    watcher: Option<Watcher<'a>>,
+}
+
+impl Graph {
+    /// Starts to add an index, which makes [`walk`](Self::walk) fast.
+    pub fn index(&self) -> Index<'_> {
+        Index { graph: self, resources: Resources::default(), watcher: None }
+    }
+}
+
+impl<'a> Index<'a> {
+    resource_setters!();
+
+    progress_setter!('a);
+
+    /// Indexes the graph that is now in this one's place, and returns it. The index appears whole or
+    /// not at all, and replaces any other.
+    pub fn run(&self) -> Result<Graph> {
+        let (resources, folder) = (&self.resources, self.graph.folder.clone().writable()?);
+        resources.check()?;
+        let draft = Draft::begin(&folder, true)?;
+        // Only from here on can no build replace the graph unnoticed.
+        let (graph, target) = (Graph::open(folder.as_str())?, draft.folder());
+        let index = runtime::run(resources.threads, self.watcher, async |meter| {
+            meter.begin("indexing");
+            let (lookup, mut index) = (Lookup::new(&graph, meter)?, IndexEntry::default());
+            for part in lookup.node_parts().filter(|&part| lookup.parts[part].entry.extra_labels) {
+                let labels = lookup.extra_labels(part)?;
+                if labels.len() <= MAX_LISTED_LABELS {
+                    index.extra_labels.insert(lookup.parts[part].label().to_owned(), labels);
+                }
+            }
+            index.files = sort_all(&lookup, resources, &target).await?;
+            Ok(index)
+        })?;
+        draft.publish_index(graph.manifest, index)
+    }
+}
+
+/// The columns that a part is sorted by, each in a copy of its own.
+fn orders<'a>(part: &Part<'a>) -> Vec<&'a str> {
+    match part.ends {
+        Some(_) => ENDS.to_vec(),
+        None => {
+            [URI].into_iter().chain(part.entry.key.first().map(|key| key.name.as_str())).collect()
+        }
+    }
+}
+
+async fn sort_all(
+    lookup: &Lookup<'_>,
+    resources: &Resources,
+    target: &Location,
+) -> Result<Vec<SortedFile>> {
+    let parts = lookup.parts.iter().filter(|part| part.rows() > 0);
+    let mut copies: Vec<_> =
+        parts.flat_map(|part| orders(part).into_iter().map(move |by| (part, by))).collect();
+    // The largest go first, so that the threads end together.
+    copies.sort_by_key(|(part, _)| std::cmp::Reverse(part.rows()));
+    let all_rows: u64 = copies.iter().map(|(part, _)| part.rows()).sum();
+    // Each thread sorts one copy at a time, in a pool of its own.
+    let memory_bytes = resources.memory_bytes / resources.threads;
+    let (workers, own) = (
+        Workers::new(resources.threads),
+        Resources { threads: 1, memory_bytes, ..resources.clone() },
+    );
+    let sort = async |(part, by): (&Part<'_>, &str)| {
+        let table = lookup.graph.table(part.files, Arc::new(Schema::empty()))?;
+        let mut rows = LogicalPlanBuilder::new(table_scan(part.label(), table)?);
+        if part.ends.is_none() && by != URI {
+            rows = rows.project([column(URI), column(by)])?;
+        }
+        let plan = rows.sort([column(by).sort(true, false)])?.build()?;
+        let sessions = Sessions::local(&own)?;
+        let copy = SortedCopy {
+            plan: sessions.queries.create_physical_plan(&plan).await?,
+            label: part.label().to_owned(),
+            ends: part.files[0].ends.clone(),
+            by: by.to_owned(),
+        };
+        workers.run(copy.write(sessions, target.clone(), lookup.meter.clone(), all_rows)).await?
+    };
+    Ok(try_join_all(copies.into_iter().map(sort)).await?.concat())
+}
+
+struct SortedCopy {
+    plan: Arc<dyn ExecutionPlan>,
+    label: String,
+    ends: Option<[String; 2]>,
+    by: String,
+}
+
+impl SortedCopy {
+    async fn write(
+        self,
+        sessions: Sessions,
+        folder: Location,
+        meter: Meter,
+        all_rows: u64,
+    ) -> Result<Vec<SortedFile>> {
+        let mut rows = execute_stream(Arc::clone(&self.plan), sessions.queries.task_ctx())?;
+        let (mut files, mut open) = (Vec::new(), None);
+        while let Some(batch) = rows.try_next().await? {
+            if batch.num_rows() == 0 {
+                continue;
+            }
+            let writer = match &mut open {
+                Some(writer) => writer,
+                None => open.insert(SortedWriter::create(&folder, &batch, &self.by)?),
+            };
+            writer.write(&batch)?;
+            files.extend(
+                open.take_if(|writer| writer.is_full())
+                    .map(|full| self.finish(full))
+                    .transpose()?,
+            );
+            meter.advance(batch.num_rows() as f64 / all_rows as f64);
+            meter.check()?;
+        }
+        files.extend(open.map(|last| self.finish(last)).transpose()?);
+        Ok(files)
+    }
+
+    fn finish(&self, writer: SortedWriter) -> Result<SortedFile> {
+        let (written, [first, last]) = writer.finish()?;
+        let hex = |uri| Ok::<_, Error>(texts(uri)?.value(0).to_owned());
+        let holds_uris = self.by == URI || self.ends.is_some();
+        let file = FileEntry {
+            path: written.location.to_string(),
+            rows: written.rows,
+            bytes: written.bytes,
+            ends: self.ends.clone(),
+        };
+        let range = if holds_uris { Some([hex(&first)?, hex(&last)?]) } else { None };
+        Ok(SortedFile { label: self.label.clone(), by: self.by.clone(), range, file })
+    }
+}

@@ -1,0 +1,87 @@
+//! Changes the text of a mapping file, and keeps its comments and layout.
+
+use quick_xml::Reader;
+use quick_xml::events::Event;
+
+use crate::writer::{Writer, attribute_value};
+use crate::xml;
+
+/// A mapping with nothing in it.
+pub fn empty() -> String {
+    Writer::default().finish()
+}
+
+/// An element to add to a mapping. Its values are plain text, with no variables in them.
+#[derive(Debug, Clone, Default)]
+pub struct NewElement {
+    /// Its name.
+    pub name: String,
+    /// Its attributes.
+    pub attributes: Vec<(String, String)>,
+    /// Its text, if it has no children.
+    pub text: String,
+    /// Its children.
+    pub children: Vec<NewElement>,
+}
+
+impl NewElement {
+    fn write(&self, out: &mut Writer) {
+        let attributes: Vec<_> =
+            self.attributes.iter().map(|(name, value)| (name.as_str(), value.as_str())).collect();
+        match self.text.is_empty() {
+            true => out.element(&self.name, &attributes, |out| {
+                self.children.iter().for_each(|child| child.write(out))
+            }),
+            false => out.text_element(&self.name, &attributes, &self.text),
+        }
+    }
+}
+
+/// The text of a file's bytes, which then declares that it is UTF-8. `None` if some are not text.
+pub fn text_of(bytes: &[u8]) -> Option<String> {
+    let (text, None) = xml::decode(bytes) else { return None };
+    Some(match text.strip_prefix("<?xml ").and_then(|rest| rest.split_once("?>")) {
+        Some((_, body)) => format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>{body}"),
+        None => text,
+    })
+}
+
+/// The mapping with one more element at its end. `None` if it is not XML with a closing tag.
+pub fn append(text: &str, element: &NewElement) -> Option<String> {
+    let (mut reader, mut closing_tag) = (Reader::from_str(text), None);
+    loop {
+        let start = reader.buffer_position() as usize;
+        match reader.read_event().ok()? {
+            Event::End(_) => closing_tag = Some(start),
+            Event::Eof => break,
+            _ => {}
+        }
+    }
+    let mut out = Writer::default();
+    match element.name.as_str() {
+        "Mapping" => out.with_dollars(|out| element.write(out)),
+        _ => element.write(&mut out),
+    }
+    let (before, after) = text.split_at(closing_tag?);
+    Some(format!("{before}{}{after}", out.body()))
+}
+
+/// The mapping with its sources' files, SQLite's too, at the paths that `moved` gives, if it does.
+/// Text that is not a mapping stays as it is.
+pub fn with_paths(text: &str, mut moved: impl FnMut(&str) -> Option<String>) -> String {
+    let (Ok(root), mut edited) = (xml::parse(0, text), text.to_owned()) else { return text.into() };
+    for source in root.children.iter().rev().filter(|child| child.name.as_str() == "Source") {
+        let change = match (source.get("path"), source.get("url")) {
+            (Some(path), _) => moved(path).map(|new| (path, new)),
+            (_, Some(url)) => (url.strip_prefix("sqlite://").or(url.strip_prefix("sqlite:")))
+                .and_then(&mut moved)
+                .map(|new| (url, format!("sqlite:{new}"))),
+            _ => None,
+        };
+        if let Some((old, new)) = change {
+            let either_quote = attribute_value(&new).replace('\'', "&apos;");
+            edited.replace_range(old.span().start..old.span().end, &either_quote);
+        }
+    }
+    edited
+}

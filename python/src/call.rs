@@ -1,0 +1,122 @@
+//! What every call shares: its options, letting go of the interpreter, interrupts, errors and tables.
+
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use table2graph_engine::arrow::array::RecordBatch;
+use table2graph_engine::arrow::datatypes::SchemaRef;
+use table2graph_engine::arrow::ipc::writer::StreamWriter;
+use table2graph_engine::{Error, Progress, Result};
+
+pyo3::import_exception!(table2graph._errors, MappingError);
+pyo3::import_exception!(table2graph._errors, UsageError);
+pyo3::import_exception!(table2graph._errors, DataError);
+pyo3::import_exception!(table2graph._errors, StorageError);
+pyo3::import_exception!(table2graph._errors, MemoryLimitError);
+pyo3::import_exception!(table2graph._errors, ClusterError);
+pyo3::import_exception!(table2graph._errors, InternalError);
+
+pub type Watcher<'a> = &'a dyn Fn(&Progress) -> ControlFlow<()>;
+
+/// The attributes of the package's `Options`.
+#[derive(FromPyObject)]
+pub struct Options {
+    pub threads: Option<usize>,
+    memory_limit: Option<String>,
+    pub spill_dir: Option<PathBuf>,
+    pub cluster: Option<String>,
+    progress: Option<Py<PyAny>>,
+}
+
+/// Sets the limits that were given, on a builder that has a method for each.
+macro_rules! limited {
+    ($builder:expr, $options:expr) => {
+        table2graph::limited!(
+            $builder,
+            $options.threads,
+            $options.memory_bytes()?,
+            $options.spill_dir.clone()
+        )
+    };
+}
+pub(crate) use limited;
+
+impl Options {
+    pub fn memory_bytes(&self) -> Result<Option<usize>> {
+        let bytes = |text: &String| {
+            table2graph::bytes(text).map_err(|help| {
+                Error::Usage(format!("`{text}` is not a memory limit\n  help: {help}"))
+            })
+        };
+        self.memory_limit.as_ref().map(bytes).transpose()
+    }
+
+    /// Runs `work` without the interpreter's lock. Its watcher runs signal handlers and the progress
+    /// callback, and an exception from either stops the work and is raised again here.
+    pub fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(Watcher<'_>) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        py.detach(|| {
+            let raised = RefCell::new(None);
+            let tell = |py: Python<'_>, progress: &Progress| {
+                py.check_signals()?;
+                let mut callbacks = self.progress.iter();
+                callbacks.try_for_each(|tell| {
+                    tell.call1(py, (&progress.step, progress.fraction)).map(drop)
+                })
+            };
+            let result = work(&|progress| {
+                let mut raised = raised.borrow_mut();
+                if raised.is_none() {
+                    *raised = Python::attach(|py| tell(py, progress).err());
+                }
+                if raised.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
+            raised.into_inner().map_or_else(|| result.map_err(exception), Err)
+        })
+    }
+}
+
+pub fn exception(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::Mapping(_) => MappingError::new_err(message),
+        Error::Usage(_) => UsageError::new_err(message),
+        Error::Data(_) => DataError::new_err(message),
+        Error::Storage { .. } => StorageError::new_err(message),
+        Error::Memory(_) => MemoryLimitError::new_err(message),
+        Error::Cluster(_) => ClusterError::new_err(message),
+        _ => InternalError::new_err(message),
+    }
+}
+
+/// The choice that a word names.
+pub fn choice<T: Copy>(what: &str, word: &str, choices: &[(&str, T)]) -> PyResult<T> {
+    choices.iter().find(|choice| choice.0 == word).map(|choice| choice.1).ok_or_else(|| {
+        let help = table2graph_mappings::did_you_mean(
+            word,
+            choices.iter().map(|choice| choice.0),
+            "use one of",
+        );
+        UsageError::new_err(format!("`{word}` is not {what}\n  help: {help}"))
+    })
+}
+
+/// Rows as an Arrow stream, which PyArrow reads in place. Each batch is freed once it is written.
+pub fn stream(
+    py: Python<'_>,
+    (schema, batches): (SchemaRef, Vec<RecordBatch>),
+) -> PyResult<Bound<'_, PyBytes>> {
+    PyBytes::new_with_writer(py, 0, |bytes| {
+        let written = StreamWriter::try_new(bytes, &schema).and_then(|mut writer| {
+            batches.into_iter().try_for_each(|batch| writer.write(&batch))?;
+            writer.finish()
+        });
+        written.map_err(|error| exception(error.into()))
+    })
+}

@@ -1,0 +1,148 @@
+//! The calls that take a stored graph.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use table2graph_engine::arrow::ipc::reader::StreamReader;
+use table2graph_engine::{self as engine, Export, ExportFormat, Query};
+
+use crate::call::{
+    InternalError, Options, UsageError, Watcher, choice, exception, limited, stream,
+};
+
+const FORMATS: [(&str, ExportFormat); 7] = [
+    ("neo4j", ExportFormat::Neo4j),
+    ("ladybug", ExportFormat::Ladybug),
+    ("neptune", ExportFormat::Neptune),
+    ("graphml", ExportFormat::Graphml),
+    ("ntriples", ExportFormat::Ntriples),
+    ("csv", ExportFormat::Csv),
+    ("jsonl", ExportFormat::Jsonl),
+];
+
+/// The text that a URI hashes, of the one value in an Arrow stream.
+#[pyfunction]
+pub fn key_text(stream: &[u8]) -> PyResult<Option<String>> {
+    let batch =
+        StreamReader::try_new(stream, None).ok().and_then(|mut batches| batches.next()?.ok());
+    let text = batch.and_then(|batch| table2graph_udfs::key_text(batch.column(0)).ok());
+    let text = text.ok_or_else(|| {
+        UsageError::new_err("this cannot be a key\n  help: give text, a number, a date or a time")
+    })?;
+    Ok(text.iter().flatten().next().map(str::to_owned))
+}
+
+/// A published graph.
+#[pyclass(frozen)]
+pub struct Graph(pub engine::Graph);
+
+#[pymethods]
+impl Graph {
+    #[new]
+    fn open(py: Python<'_>, folder: PathBuf) -> PyResult<Self> {
+        py.detach(|| engine::Graph::open(folder)).map(Self).map_err(exception)
+    }
+
+    /// As JSON.
+    fn stats(&self) -> PyResult<String> {
+        serde_json::to_string(&self.0.stats())
+            .map_err(|error| InternalError::new_err(error.to_string()))
+    }
+
+    fn diagram(&self) -> String {
+        self.0.diagram()
+    }
+
+    fn sql<'py>(
+        &self,
+        py: Python<'py>,
+        query: &str,
+        options: Options,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        let query = |watcher: Watcher<'_>| {
+            options
+                .cluster
+                .iter()
+                .fold(self.0.sql(query), Query::cluster)
+                .on_progress(watcher)
+                .collect()
+        };
+        stream(py, options.run(py, query)?)
+    }
+
+    fn export(
+        &self,
+        py: Python<'_>,
+        what: (String, PathBuf, Vec<String>),
+        how: (Option<String>, bool, bool),
+        options: Options,
+    ) -> PyResult<Vec<String>> {
+        let ((format, out, labels), (base_iri, formula_safe, overwrite)) = (what, how);
+        let format = choice("a format of exports", &format, &FORMATS)?;
+        options.run(py, |watcher| {
+            let export = labels.into_iter().fold(self.0.export(format), Export::label);
+            let export = options.threads.into_iter().fold(export, Export::threads);
+            let export = base_iri.into_iter().fold(export, Export::base_iri);
+            export.formula_safe(formula_safe).overwrite(overwrite).on_progress(watcher).save(out)
+        })
+    }
+
+    /// Returns the page, unless it is written to `out`.
+    fn report(
+        &self,
+        py: Python<'_>,
+        out: Option<PathBuf>,
+        options: Options,
+    ) -> PyResult<Option<String>> {
+        options.run(py, |watcher| {
+            let report = limited!(self.0.report(), options).on_progress(watcher);
+            out.map_or_else(|| report.html().map(Some), |out| report.save(out).map(|()| None))
+        })
+    }
+
+    fn draw(
+        &self,
+        py: Python<'_>,
+        around: Option<(String, Vec<Option<String>>, usize)>,
+        nodes: usize,
+        options: Options,
+    ) -> PyResult<String> {
+        options.run(py, |watcher| {
+            let picture = match &around {
+                Some((label, key, hops)) => self.0.draw_around(
+                    label,
+                    &key.iter().map(Option::as_deref).collect::<Vec<_>>(),
+                    *hops,
+                ),
+                None => self.0.draw(),
+            };
+            picture.nodes(nodes).on_progress(watcher).html()
+        })
+    }
+
+    fn index(&self, py: Python<'_>, options: Options) -> PyResult<Self> {
+        options.run(py, |watcher| {
+            limited!(self.0.index(), options).on_progress(watcher).run().map(Self)
+        })
+    }
+
+    fn walk<'py>(
+        &self,
+        py: Python<'py>,
+        pattern: &str,
+        how: (bool, bool, Option<usize>),
+        options: Options,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (count, distinct, limit) = how;
+        let walk = || self.0.walk(pattern).distinct(distinct).limit(limit.unwrap_or(usize::MAX));
+        Ok(match count {
+            true => options
+                .run(py, |watcher| walk().on_progress(watcher).count())?
+                .into_pyobject(py)?
+                .into_any(),
+            false => stream(py, options.run(py, |watcher| walk().on_progress(watcher).collect())?)?
+                .into_any(),
+        })
+    }
+}

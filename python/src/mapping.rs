@@ -1,0 +1,134 @@
+//! The calls that take or give a mapping.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use table2graph_engine::{self as engine, Build, Explain, Infer, Model, Result};
+use table2graph_mappings::edit::{self, NewElement};
+
+use crate::call::{MappingError, Options, Watcher, choice, exception, limited};
+use crate::graph::Graph;
+
+/// A mapping's text.
+#[pyclass(frozen, from_py_object)]
+#[derive(Clone)]
+pub struct Mapping(pub engine::Mapping);
+
+/// The attributes of the package's `Element`.
+#[derive(FromPyObject)]
+struct Element {
+    name: String,
+    attributes: Vec<(String, String)>,
+    text: String,
+    children: Vec<Element>,
+}
+
+impl From<Element> for NewElement {
+    fn from(Element { name, attributes, text, children }: Element) -> Self {
+        Self { name, attributes, text, children: children.into_iter().map(Into::into).collect() }
+    }
+}
+
+/// What messages call a mapping that has no file.
+pub const UNSAVED: &str = "<mapping>";
+
+#[pymethods]
+impl Mapping {
+    #[new]
+    fn new() -> Self {
+        Self(engine::Mapping::new(UNSAVED, edit::empty()))
+    }
+
+    #[staticmethod]
+    fn load(path: PathBuf) -> PyResult<Self> {
+        engine::Mapping::load(path).map(Self).map_err(exception)
+    }
+
+    fn text(&self) -> &str {
+        self.0.text()
+    }
+
+    fn save(&self, out: PathBuf) -> PyResult<()> {
+        self.0.save(out).map_err(exception)
+    }
+
+    fn append(&self, element: Element) -> PyResult<Self> {
+        let text = edit::append(self.0.text(), &element.into()).ok_or_else(|| {
+            let error = Build::of([self.0.clone()]).validate().err();
+            error.map_or_else(|| MappingError::new_err("the mapping has no </Mappings>"), exception)
+        });
+        Ok(Self(engine::Mapping::new(self.0.path(), text?)))
+    }
+
+    /// The same, with the sources that read each of some paths reading another.
+    fn moved(&self, paths: HashMap<String, String>) -> Self {
+        let text = edit::with_paths(self.0.text(), |path| paths.get(path).cloned());
+        Self(engine::Mapping::new(self.0.path(), text))
+    }
+
+    fn columns(&self, py: Python<'_>, source: &str, options: Options) -> PyResult<Vec<String>> {
+        options.run(py, |watcher| Build::of([self.0.clone()]).on_progress(watcher).columns(source))
+    }
+
+    fn diagram(&self, py: Python<'_>, options: Options) -> PyResult<String> {
+        options.run(py, |watcher| Build::of([self.0.clone()]).on_progress(watcher).diagram())
+    }
+}
+
+/// Mappings that act as one, and the paths that replace some of their sources'.
+#[derive(FromPyObject)]
+pub struct Input(Vec<Mapping>, Vec<(String, PathBuf)>);
+
+impl Input {
+    fn build<'a>(self, options: &Options, watcher: Watcher<'a>) -> Result<Build<'a>> {
+        let build = Build::of(self.0.into_iter().map(|mapping| mapping.0)).on_progress(watcher);
+        let build = self.1.into_iter().fold(build, |build, (name, path)| build.source(name, path));
+        Ok(options.cluster.iter().fold(limited!(build, options), Build::cluster))
+    }
+}
+
+/// Builds in `out`, from only the first `rows` of each source if that is given.
+#[pyfunction]
+pub fn build(
+    py: Python<'_>,
+    input: Input,
+    out: PathBuf,
+    overwrite: bool,
+    rows: Option<usize>,
+    options: Options,
+) -> PyResult<Graph> {
+    options.run(py, |watcher| {
+        let build = input.build(&options, watcher)?.overwrite(overwrite);
+        rows.map_or_else(|| build.run(&out), |rows| build.preview(rows, &out)).map(Graph)
+    })
+}
+
+#[pyfunction]
+pub fn validate(py: Python<'_>, input: Input, options: Options) -> PyResult<Vec<String>> {
+    options.run(py, |watcher| input.build(&options, watcher)?.validate())
+}
+
+#[pyfunction]
+pub fn explain(
+    py: Python<'_>,
+    input: Input,
+    label: Option<String>,
+    how: (bool, bool, String),
+    options: Options,
+) -> PyResult<String> {
+    let ((physical, analyze, format), mut explain) = (how, Explain::default());
+    explain.dot = choice("a format of plans", &format, &[("text", false), ("dot", true)])?;
+    (explain.physical, explain.analyze, explain.label) = (physical, analyze, label);
+    options.run(py, |watcher| input.build(&options, watcher)?.explain(&explain))
+}
+
+#[pyfunction]
+pub fn infer(py: Python<'_>, source: PathBuf, model: &str, options: Options) -> PyResult<Mapping> {
+    let models = [("full", Model::Full), ("node", Model::Node), ("zero", Model::Zero)];
+    let model = choice("a model", model, &models)?;
+    let text = options.run(py, |watcher| {
+        limited!(Infer::new(source), options).model(model).on_progress(watcher).text()
+    });
+    Ok(Mapping(engine::Mapping::new(UNSAVED, text?)))
+}

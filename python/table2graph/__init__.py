@@ -1,0 +1,42 @@
+"""Turns tables into one property graph, from a declarative mapping.
+
+>>> import table2graph as t2g
+>>> graph = t2g.build(t2g.infer("shop.sqlite"))
+>>> graph.nodes("Customer")
+"""
+
+from ._display import Page, Plan
+from ._errors import (
+    ClusterError,
+    DataError,
+    InternalError,
+    MappingError,
+    MemoryLimitError,
+    StorageError,
+    Table2GraphError,
+    Table2GraphWarning,
+    UsageError,
+)
+from ._graph import Graph, open
+from ._mapping import Mapping, build, infer
+from ._native import VERSION as __version__
+
+__all__ = [
+    "ClusterError",
+    "DataError",
+    "Graph",
+    "InternalError",
+    "Mapping",
+    "MappingError",
+    "MemoryLimitError",
+    "Page",
+    "Plan",
+    "StorageError",
+    "Table2GraphError",
+    "Table2GraphWarning",
+    "UsageError",
+    "__version__",
+    "build",
+    "infer",
+    "open",
+]

@@ -1,0 +1,156 @@
+"""A stored graph: reading, searching, drawing and exporting it."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import pyarrow as pa
+
+from . import _native
+from ._display import Page
+from ._errors import UsageError, warn
+from ._frames import Scratch
+from ._keys import key_text
+from ._networkx import multigraph
+from ._options import Progress, StrPath, check_counts, options
+
+if TYPE_CHECKING:
+    import networkx
+
+ExportFormat = Literal["neo4j", "ladybug", "neptune", "graphml", "ntriples", "csv", "jsonl"]
+
+
+def quoted(name: str) -> str:
+    """A name in SQL."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def table(stream: bytes) -> pa.Table:
+    return pa.ipc.open_stream(stream).read_all()
+
+
+class Graph:
+    """A graph that `build` has made, or that `open` has found. Tables come back as PyArrow tables."""
+
+    def __init__(self, stored: _native.Graph, path: StrPath, scratch: Scratch | None = None) -> None:
+        self._stored, self._scratch = stored, scratch
+        self.path: str = os.fspath(path) if "://" in os.fspath(path) else os.path.abspath(path)
+        """Its folder or URL."""
+
+    def stats(self) -> dict[str, Any]:
+        """Its counts and its build's report, as `stats --json` prints them."""
+        stats: dict[str, Any] = json.loads(self._stored.stats())
+        return stats
+
+    def nodes(self, label: str) -> pa.Table:
+        """The nodes of a label, in no order."""
+        return self._label(label, "node", "edge")
+
+    def edges(self, label: str) -> pa.Table:
+        """The edges of a label, in no order."""
+        return self._label(label, "edge", "node")
+
+    def rejects(self) -> pa.Table:
+        """The rows and edges that the build left out, each with its place and its reason."""
+        return self.sql("SELECT * FROM rejects ORDER BY source, file, line, label")
+
+    def sql(self, query: str, *, cluster: str | None = None) -> pa.Table:
+        """Runs one `SELECT`. Each label is a table, and so is `rejects`."""
+        with options(cluster=cluster) as settings:
+            return table(self._stored.sql(query, settings))
+
+    def index(
+        self,
+        *,
+        threads: int | None = None,
+        memory_limit: int | str | None = None,
+        spill_dir: StrPath | None = None,
+        progress: Progress = True,
+    ) -> Graph:
+        """Adds an index, which makes `walk` and `draw` fast, and returns this graph."""
+        with options(progress, threads, memory_limit, spill_dir) as settings:
+            self._stored = self._stored.index(settings)
+        return self
+
+    @overload
+    def walk(self, pattern: str, *, count: Literal[True], distinct: bool = ..., limit: int | None = ...) -> int: ...
+
+    @overload
+    def walk(self, pattern: str, *, count: bool = ..., distinct: bool = ..., limit: int | None = ...) -> pa.Table: ...
+
+    def walk(self, pattern: str, *, count: bool = False, distinct: bool = False, limit: int | None = None) -> Any:
+        """The matches of a path such as `(:Person {name: 'Ada'})-[:DIRECTED]->(m)`, or their number."""
+        check_counts(limit=limit)
+        with options() as settings:
+            result = self._stored.walk(pattern, (count, distinct, limit), settings)
+        return result if isinstance(result, int) else table(result)
+
+    def to_networkx(self) -> networkx.MultiDiGraph[str]:
+        """The whole graph, with each URI in hex as a node or as an edge's key, and properties as attributes.
+
+        The label is the attribute `label`, or `_label` if a property has that name.
+        """
+        return multigraph(self)
+
+    def export(
+        self,
+        format: ExportFormat,
+        out: StrPath,
+        *,
+        labels: str | Sequence[str] = (),
+        base_iri: str | None = None,
+        formula_safe: bool = False,
+        overwrite: bool = False,
+        threads: int | None = None,
+        progress: Progress = True,
+    ) -> None:
+        """Writes the graph, or some of its labels, for another tool."""
+        chosen = [labels] if isinstance(labels, str) else list(labels)
+        with options(progress, threads) as settings:
+            notes = self._stored.export((format, out, chosen), (base_iri, formula_safe, overwrite), settings)
+        warn(notes)
+
+    def draw(self, label: str | None = None, key: object = None, *, hops: int = 1, nodes: int = 120) -> Page:
+        """Draws a connected sample, or the neighbourhood of one node. A key of several values is a tuple."""
+        check_counts(hops=hops, nodes=nodes)
+        if (label is None) != (key is None):
+            raise UsageError('a node is named by its label and its key\n  help: write draw("Person", 7)')
+        values = key if isinstance(key, tuple | list) else [key]
+        around = None if label is None else (label, [key_text(value) for value in values], hops)
+        with options() as settings:
+            return Page(self._stored.draw(around, nodes, settings), 560)
+
+    def report(
+        self,
+        out: StrPath | None = None,
+        *,
+        threads: int | None = None,
+        memory_limit: int | str | None = None,
+        spill_dir: StrPath | None = None,
+        progress: Progress = True,
+    ) -> Page | None:
+        """The page of the command's `report`, which is returned unless it is written to `out`."""
+        with options(progress, threads, memory_limit, spill_dir) as settings:
+            page = self._stored.report(out, settings)
+        return None if page is None else Page(page, 900)
+
+    def __repr__(self) -> str:
+        stats = self.stats()
+        counts = ", ".join(f"{name}: {stats[name]:,}" for name in ("nodes", "edges", "rejects"))
+        return f"<table2graph.Graph with {counts}>"
+
+    def _repr_html_(self) -> str:
+        return self._stored.diagram()
+
+    def _label(self, label: str, kind: str, other: str) -> pa.Table:
+        if label in self.stats()[f"{other}_labels"]:
+            raise UsageError(f"`{label}` labels {other}s, not {kind}s\n  help: call {other}s()")
+        return self.sql(f"SELECT * FROM {quoted(label)}")
+
+
+def open(path: StrPath) -> Graph:
+    """Opens the graph in a folder, or at an object store's URL."""
+    return Graph(_native.Graph(path), path)

@@ -1,0 +1,72 @@
+//! The `table2graph` command, as a library only so that the Python package can hold it too. Programs
+//! use `table2graph-engine`.
+//!
+//! Results go to standard output; progress and warnings to standard error.
+
+mod arguments;
+mod commands;
+mod progress;
+mod servers;
+mod summary;
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal, Write};
+
+use clap::Parser;
+use table2graph_engine::Error;
+use tracing_subscriber::EnvFilter;
+
+#[doc(hidden)]
+pub use arguments::bytes;
+
+/// Sets the limits that were given, on a builder that has a method for each.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! limited {
+    ($builder:expr, $threads:expr, $memory_bytes:expr, $spill_folder:expr) => {{
+        let builder = $threads.into_iter().fold($builder, |builder, count| builder.threads(count));
+        let builder =
+            $memory_bytes.into_iter().fold(builder, |builder, bytes| builder.memory_limit(bytes));
+        $spill_folder.into_iter().fold(builder, |builder, folder| builder.spill_folder(folder))
+    }};
+}
+
+/// The scheduler would complain of each stage that tasks report one operator's metrics, not all.
+const SERVER_LOG: &str = "warn,ballista_scheduler::display=off";
+
+/// Runs a command line, as the whole of a process, and returns its exit code.
+#[doc(hidden)]
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let command = arguments::Arguments::parse_from(arguments).command;
+    let is_server =
+        matches!(command, arguments::Command::Scheduler(_) | arguments::Command::Executor(_));
+    let filter = EnvFilter::try_from_env("TABLE2GRAPH_LOG").unwrap_or_else(|_| {
+        EnvFilter::new(if is_server { SERVER_LOG } else { "table2graph=warn" })
+    });
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_ansi(io::stderr().is_terminal())
+        .with_writer(io::stderr)
+        .init();
+    // SAFETY: ignoring a signal runs no code. A write past a file size limit then fails like any other.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+
+    let Err(error) = commands::run(command) else { return 0 };
+    let (prefix, code) = match &error {
+        // The reader, such as `head`, has all that it wants.
+        commands::Failure::Output(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {
+            return 0;
+        }
+        commands::Failure::Engine(Error::Storage { cause, .. })
+            if cause.kind() == io::ErrorKind::BrokenPipe =>
+        {
+            return 0;
+        }
+        commands::Failure::Engine(Error::Mapping(_)) => ("", 2),
+        commands::Failure::Engine(Error::Usage(_)) => ("error: ", 2),
+        commands::Failure::Engine(Error::Interrupted) => ("", 130),
+        _ => ("error: ", 1),
+    };
+    let _ = writeln!(io::stderr(), "{prefix}{error}");
+    code
+}
