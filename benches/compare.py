@@ -11,12 +11,11 @@ from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
-from measure import Counts, Program, in_turn, table
+import lookups
+from measure import BINARY, HERE, Command, Counts, Program, in_turn, table
 
-HERE = Path(__file__).resolve().parent
-BINARY = HERE.parent / "target/release/table2graph"
+WORKLOADS = ["providers", "tpch", "cluster", "export", "lookup"]
 FORMATS = ["neo4j", "ladybug", "neptune", "graphml", "ntriples", "csv", "jsonl"]
-Command = list[str | Path]
 
 
 def generated(path: Path, command: Command) -> Path:
@@ -99,7 +98,7 @@ def exports(mapping: Command, work: Path, formats: list[str], rounds: int) -> No
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
-    parser.add_argument("workload", nargs="?", default="providers", choices=["providers", "tpch", "cluster", "export"])
+    parser.add_argument("workload", nargs="?", default="providers", choices=WORKLOADS)
     parser.add_argument("--rows", type=int, default=418_175, help="rows of the provider file (default: %(default)s)")
     parser.add_argument("--rounds", type=int, default=3, help="runs of each program (default: %(default)s)")
     parser.add_argument("--memory-limit", metavar="SIZE", help="also run Table2Graph under this limit")
@@ -113,6 +112,8 @@ def main() -> None:
     data, mapping = tpch(work) if workload == "tpch" else providers(work, options.rows)
     if workload == "export":
         return exports(mapping, work, options.formats, options.rounds)
+    if workload == "lookup":
+        return lookups.run(mapping, work, options.memory_limit, options.peers != [])
 
     with ExitStack() as servers:
         programs = [ours("Table2Graph", mapping, out)]

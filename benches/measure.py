@@ -11,6 +11,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+HERE = Path(__file__).resolve().parent
+BINARY = HERE.parent / "target/release/table2graph"
+Command = list[str | Path]
 Counts = dict[str, int]
 
 
@@ -77,5 +80,5 @@ def table(programs: Sequence[Program]) -> str:
             lines.append(f"{program.name:<34}failed: {program.failure}")
         else:
             ratio = program.median / programs[0].median
-            lines.append(f"{program.name:<34}{program.median:>8.2f} s{ratio:>8.2f}{program.peak_bytes / 1e9:>11.2f} GB")
+            lines.append(f"{program.name:<34}{program.median:>8.3f} s{ratio:>8.2f}{program.peak_bytes / 1e9:>11.2f} GB")
     return "\n".join(lines)

@@ -113,7 +113,7 @@ class Graph:
             notes = self._stored.export((format, out, chosen), (base_iri, formula_safe, overwrite), settings)
         warn(notes)
 
-    def draw(self, label: str | None = None, key: object = None, *, hops: int = 1, nodes: int = 120) -> Page:
+    def draw(self, label: str | None = None, key: object = None, *, hops: int = 1, nodes: int = 80) -> Page:
         """Draws a connected sample, or the neighbourhood of one node. A key of several values is a tuple."""
         check_counts(hops=hops, nodes=nodes)
         if (label is None) != (key is None):

@@ -94,14 +94,14 @@ fn place(sample: &Sample) -> Vec<Point> {
     if sample.nodes.len() < 2 {
         return vec![[0.0; 2]; sample.nodes.len()];
     }
-    let length = if sample.edges.len() <= MAX_LABELLED_EDGES { 85.0 } else { 45.0 };
+    let length = if sample.edges.len() <= MAX_LABELLED_EDGES { 85.0 } else { 60.0 };
     // The pull is weaker across than down, since screens are wide.
     let mut simulation = SimulationBuilder::default()
         .with_alpha_decay(0.012)
         .build(sample.nodes.iter().map(|_| Node::default()))
         .add_force("links", Link::new(links).distance(length))
         .add_force("charge", ManyBody::new().strength(-3.5 * length))
-        .add_force("collide", Collide::new().radius(|_| 2.4 * RADIUS))
+        .add_force("collide", Collide::new().radius(|_| 3.0 * RADIUS))
         .add_force("across", PositionX::new().strength(0.035))
         .add_force("down", PositionY::new().strength(0.075));
     simulation.step();

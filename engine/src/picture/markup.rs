@@ -4,9 +4,9 @@ use std::fmt::{self, Display};
 
 use crate::output::printable;
 
-const COLOURS: [&str; 12] = [
+const COLOURS: [&str; 16] = [
     "#3b6fd4", "#e07b22", "#2f9e63", "#cf4458", "#8a5cc9", "#14a0ad", "#b8920f", "#d063ad",
-    "#7a9a2b", "#96664a", "#5b6b86", "#1f4a8f",
+    "#7a9a2b", "#96664a", "#5b6b86", "#1f4a8f", "#8c2340", "#58c4a0", "#f0a08a", "#2b2b2b",
 ];
 
 /// Text that is safe to put in a page as it is.

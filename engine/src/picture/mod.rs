@@ -3,6 +3,7 @@
 //! A page is one file that loads nothing. Layout is done here, so its script only moves the view.
 
 mod drawing;
+mod layers;
 mod markup;
 mod measures;
 mod report;
@@ -24,7 +25,7 @@ use crate::runtime::{self, Watcher};
 use crate::settings::{progress_setter, resource_setters};
 use crate::{Error, Graph, Result, export};
 
-const NODES: usize = 120;
+const NODES: usize = 80;
 const MAX_NODES: usize = 2000;
 
 /// A page that shows a graph, and its settings.
@@ -77,7 +78,7 @@ impl Graph {
 }
 
 impl<'a> Picture<'a> {
-    /// The most nodes to draw, up to 2,000. The default is 120.
+    /// The most nodes to draw, up to 2,000. The default is 80.
     pub fn nodes(mut self, nodes: usize) -> Self {
         self.nodes = nodes;
         self

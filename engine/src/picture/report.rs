@@ -117,7 +117,7 @@ fn properties(lookup: &Lookup<'_>) -> Result<Markup> {
                 ),
                 text(&column.type_name),
                 markup!(
-                    "<meter value=\"{0}\" max=\"100\" title=\"{1}\"></meter> {0}%",
+                    "{0}%<meter value=\"{0}\" max=\"100\" title=\"{1}\"></meter>",
                     percent,
                     counted(fill, "value")
                 ),

@@ -2,14 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use layout::core::base::Orientation;
-use layout::core::format::{ClipHandle, RenderBackend};
 use layout::core::geometry::Point;
-use layout::core::style::StyleAttr;
-use layout::std_shapes::shapes::{Arrow, Element, ShapeKind};
-use layout::topo::layout::VisualGraph;
 use table2graph_planner::{GraphPlan, LabelKind};
 
+use super::layers::Placed;
 use super::markup::{Markup, colour, markup, short};
 use crate::graph::manifest::Manifest;
 use crate::output::grouped;
@@ -20,8 +16,6 @@ const MAX_ARROWS: usize = 120;
 const MAX_LINES: usize = 6;
 const LINE_HEIGHT: f64 = 15.0;
 const CHARACTER_WIDTH: f64 = 6.6;
-/// The layout measures a shape by its text, in square characters of this size.
-const CELL: usize = 4;
 
 /// A node label.
 struct Kind {
@@ -108,12 +102,6 @@ impl Text {
         let width = lines.iter().enumerate().map(width).fold(0.0, f64::max);
         Self { size: Point::new(width, lines.len() as f64 * LINE_HEIGHT).add(margin), lines }
     }
-
-    /// Text of this size, which starts with a number by which to know it.
-    fn stand_in(&self, number: usize) -> String {
-        let [columns, rows] = [self.size.x, self.size.y].map(|size| (size as usize - 8) / CELL);
-        format!("{number:<columns$}{}", "\n.".repeat(rows.saturating_sub(1)))
-    }
 }
 
 fn diagram(kinds: Vec<Kind>, links: Vec<Link>) -> Markup {
@@ -137,15 +125,11 @@ fn diagram(kinds: Vec<Kind>, links: Vec<Link>) -> Markup {
         Text::new([vec![titled(label, *count)], lines].concat(), Point::new(22.0, 18.0), 1.22)
     });
     let captions =
-        arrows.values().map(|lines| Text::new(clipped(lines.clone()), Point::new(6.0, 0.0), 1.0));
+        arrows.values().map(|lines| Text::new(clipped(lines.clone()), Point::new(4.0, 2.0), 1.0));
     let (texts, ends): (Vec<Text>, Vec<_>) =
         (boxes.chain(captions).collect(), arrows.into_keys().collect());
 
-    let layouts = [Orientation::LeftToRight, Orientation::TopToBottom]
-        .map(|way| Placed::new(&texts, &ends, way));
-    let [across, down] =
-        layouts.each_ref().map(|placed| placed.size().x.max(1.3 * placed.size().y));
-    let placed = &layouts[usize::from(down < across)];
+    let placed = Placed::new(&texts.iter().map(|text| text.size).collect::<Vec<_>>(), &ends);
     let mut body: Markup = placed.curves.iter().cloned().collect();
     for (number, (text, centre)) in texts.iter().zip(&placed.centres).enumerate() {
         body += match shown.get(number) {
@@ -224,114 +208,4 @@ fn caption(text: &Text, centre: Point) -> Markup {
          paint-order=\"stroke\">{}</g>\n",
         text.lines.iter().enumerate().map(line).collect::<Markup>()
     )
-}
-
-/// Where the layout has put the texts, of which the last are the arrows' captions.
-struct Placed {
-    centres: Vec<Point>,
-    curves: Vec<Markup>,
-    least: Point,
-    greatest: Point,
-}
-
-impl Placed {
-    fn new(texts: &[Text], ends: &[[usize; 2]], way: Orientation) -> Self {
-        let (mut graph, look) =
-            (VisualGraph::new(way), StyleAttr { font_size: CELL, ..StyleAttr::simple() });
-        let boxes = texts.len() - ends.len();
-        let add = |(number, text): (usize, &Text)| {
-            let shape = ShapeKind::new_box(&text.stand_in(number));
-            let mut element = Element::create(shape, look.clone(), way.flip(), text.size);
-            element.pos = layout::core::geometry::Position::new(
-                Point::zero(),
-                text.size,
-                Point::zero(),
-                Point::splat(26.0),
-            );
-            graph.add_node(element)
-        };
-        let handles: Vec<_> = texts[..boxes].iter().enumerate().map(add).collect();
-        for (number, [from, to]) in (boxes..).zip(ends) {
-            let arrow = Arrow {
-                text: texts[number].stand_in(number),
-                look: look.clone(),
-                ..Arrow::default()
-            };
-            graph.add_edge(arrow, handles[*from], handles[*to]);
-        }
-        let (least, greatest) = (Point::splat(f64::MAX), Point::splat(f64::MIN));
-        let mut placed =
-            Self { centres: vec![Point::zero(); texts.len()], curves: Vec::new(), least, greatest };
-        if texts.is_empty() {
-            placed.cover(Point::zero());
-        } else {
-            graph.do_it(false, false, false, &mut placed);
-        }
-        for (text, centre) in texts.iter().zip(placed.centres.clone()) {
-            [-0.5, 0.5]
-                .into_iter()
-                .for_each(|side| placed.cover(centre.add(text.size.scale(side))));
-        }
-        placed
-    }
-
-    fn cover(&mut self, point: Point) {
-        self.least = Point::new(self.least.x.min(point.x), self.least.y.min(point.y));
-        self.greatest = Point::new(self.greatest.x.max(point.x), self.greatest.y.max(point.y));
-    }
-
-    fn size(&self) -> Point {
-        self.greatest.sub(self.least)
-    }
-}
-
-impl RenderBackend for Placed {
-    fn draw_text(&mut self, centre: Point, text: &str, _: &StyleAttr) {
-        if let Some(number) =
-            text.split_whitespace().next().and_then(|word| word.parse::<usize>().ok())
-        {
-            self.centres[number] = centre;
-        }
-    }
-
-    /// Each point comes with a control point: the first that of its exit, the others of their entry.
-    fn draw_arrow(
-        &mut self,
-        path: &[(Point, Point)],
-        _: bool,
-        heads: (bool, bool),
-        _: &StyleAttr,
-        _: Option<String>,
-        _: &str,
-    ) {
-        path.iter()
-            .for_each(|(one, other)| [one, other].into_iter().for_each(|point| self.cover(*point)));
-        let pair =
-            |(one, other): &(Point, Point)| markup!("{} {} {} {}", one.x, one.y, other.x, other.y);
-        let (start, exit) = path[0];
-        let rest: Markup = path[2..].iter().map(|next| markup!("S{}", pair(next))).collect();
-        self.curves.push(markup!(
-            "<path d=\"M{} {}C{} {} {}{}\" fill=\"none\" stroke=\"#7b8494\" stroke-width=\"1.3\" marker-{}=\"url(#schema-arrow)\"/>\n",
-            start.x, start.y, exit.x, exit.y, pair(&path[1]), rest,
-            if heads.0 { "start" } else { "end" }
-        ));
-    }
-
-    fn draw_rect(
-        &mut self,
-        _: Point,
-        _: Point,
-        _: &StyleAttr,
-        _: Option<String>,
-        _: Option<ClipHandle>,
-    ) {
-    }
-
-    fn draw_line(&mut self, _: Point, _: Point, _: &StyleAttr, _: Option<String>) {}
-
-    fn draw_circle(&mut self, _: Point, _: Point, _: &StyleAttr, _: Option<String>) {}
-
-    fn create_clip(&mut self, _: Point, _: Point, _: usize) -> ClipHandle {
-        0
-    }
 }
