@@ -12,9 +12,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 import lookups
+import quality
 from measure import BINARY, HERE, Command, Counts, Program, in_turn, table
 
-WORKLOADS = ["providers", "tpch", "cluster", "export", "lookup"]
+WORKLOADS = ["providers", "tpch", "cluster", "export", "lookup", "rules"]
 FORMATS = ["neo4j", "ladybug", "neptune", "graphml", "ntriples", "csv", "jsonl"]
 
 
@@ -22,7 +23,7 @@ def generated(path: Path, command: Command) -> Path:
     """Run `command` with a path to write to, unless it has been run before."""
     if not path.exists():
         draft = path.with_name(path.name + ".draft")
-        subprocess.run([*command, draft], check=True)
+        subprocess.run([*command, draft], check=True, stdout=subprocess.DEVNULL)
         draft.rename(path)
     return path
 
@@ -100,6 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
     parser.add_argument("workload", nargs="?", default="providers", choices=WORKLOADS)
     parser.add_argument("--rows", type=int, default=418_175, help="rows of the provider file (default: %(default)s)")
+    parser.add_argument("--triples", type=int, default=8_000_000, help="for the rules (default: %(default)s)")
     parser.add_argument("--rounds", type=int, default=3, help="runs of each program (default: %(default)s)")
     parser.add_argument("--memory-limit", metavar="SIZE", help="also run Table2Graph under this limit")
     parser.add_argument("--peers", nargs="*", metavar="NAME", help="DuckDB, Polars or Spark (default: by workload)")
@@ -109,6 +111,10 @@ def main() -> None:
     work, on_cluster = options.work.resolve(), options.workload == "cluster"
     work.mkdir(parents=True, exist_ok=True)
     workload, out = "providers" if on_cluster else options.workload, work / "out"
+    if workload == "rules":
+        generator: Command = [sys.executable, quality.EXAMPLE / "generate.py", str(options.triples)]
+        data = generated(work / f"observations-{options.triples}.nt", generator)
+        return quality.run(data, work, options.rounds, options.memory_limit, options.peers != [])
     data, mapping = tpch(work) if workload == "tpch" else providers(work, options.rows)
     if workload == "export":
         return exports(mapping, work, options.formats, options.rounds)

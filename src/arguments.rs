@@ -12,7 +12,8 @@ Examples:
   table2graph sql graph 'SELECT name FROM Customer'
   table2graph export graph --format jsonl --out -
 
-Exit codes: 0 done, 1 bad data or a failed run, 2 a bad call or mapping, 130 interrupted.";
+Exit codes: 0 done, 1 bad data or a failed run, 2 a bad call or mapping, 3 `check` found violations,
+130 interrupted.";
 
 const WALK_EXAMPLES: &str = r#"Examples:
   table2graph walk graph '(:Person {name: "Ada"})-[:DIRECTED]->(m:Movie)'
@@ -34,7 +35,7 @@ pub enum Command {
         after_help = "Examples:\n  table2graph infer shop.sqlite --out shop.xml\n  table2graph infer postgres://ada@localhost/shop --model node\n  table2graph infer exports/ --out exports.xml"
     )]
     Infer {
-        /// A postgres:// or mysql:// URL, a SQLite file, a data file, or a folder of data files
+        /// A postgres:// or mysql:// URL, a SQLite file, a file of data or RDF, or a folder of such files
         source: PathBuf,
         /// What becomes a node
         #[arg(long, value_enum, default_value = "full")]
@@ -142,6 +143,19 @@ pub enum Command {
     /// Print the matches of a path pattern
     #[command(after_help = WALK_EXAMPLES)]
     Walk(Walk),
+    /// Answer a SPARQL SELECT or ASK over RDF, kept triples or a graph
+    #[command(
+        after_help = "Examples:\n  table2graph sparql data.ttl query.rq\n  table2graph sparql graph query.rq --format json"
+    )]
+    Sparql(Sparql),
+    /// Run SPARQL rules that select violations, in one shared plan; exits with 3 if there are any
+    #[command(
+        after_help = "Examples:\n  table2graph check data.nt rules/*.rq --out violations\n  table2graph check data.nt rules --explain"
+    )]
+    Check(Check),
+    /// Keep RDF as Parquet, grouped by subject, for `sparql` and `check` to read again
+    #[command(after_help = "Example:\n  table2graph triples data.nt.gz --out kept")]
+    Triples(Triples),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(table2graph completions bash)")]
     Completions {
@@ -201,6 +215,63 @@ pub struct Walk {
     /// Stop after so many rows
     #[arg(long, value_name = "N")]
     pub limit: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Sparql {
+    /// RDF files, folders or globs; or kept triples; or a graph
+    #[arg(required = true)]
+    pub data: Vec<PathBuf>,
+    /// The file of the query
+    pub query: PathBuf,
+    /// JSON is the W3C's format of results
+    #[arg(long, value_enum, default_value = "table")]
+    pub format: RowFormat,
+    #[command(flatten)]
+    pub resources: RdfResources,
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// An RDF file, folder or glob; or kept triples; or a graph
+    pub data: PathBuf,
+    /// Files with one SELECT each, or folders of .rq files; more RDF files may come first
+    #[arg(required = true)]
+    pub rules: Vec<PathBuf>,
+    /// The folder or URL that takes one file of violations for each rule
+    #[arg(long, value_name = "DIR", required_unless_present = "explain")]
+    pub out: Option<PathBuf>,
+    #[arg(long, value_enum, default_value = "csv")]
+    pub format: FileFormat,
+    /// Show the plan and what the rules share, and run nothing
+    #[arg(long)]
+    pub explain: bool,
+    #[command(flatten)]
+    pub resources: RdfResources,
+}
+
+#[derive(Args)]
+pub struct Triples {
+    /// RDF files, folders or globs; or a graph
+    #[arg(required = true)]
+    pub data: Vec<PathBuf>,
+    /// The folder or URL to write
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// Replace the triples or the graph that is there; other files are never replaced
+    #[arg(long)]
+    pub overwrite: bool,
+    #[command(flatten)]
+    pub resources: RdfResources,
+}
+
+#[derive(Args)]
+pub struct RdfResources {
+    #[command(flatten)]
+    pub resources: Resources,
+    /// The folder or URL for rows between steps, which executors must see [default: the spill folder]
+    #[arg(long, value_name = "FOLDER")]
+    pub work_dir: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -298,6 +369,12 @@ pub enum PlanFormat {
 #[derive(Clone, Copy, ValueEnum)]
 pub enum RowFormat {
     Table,
+    Csv,
+    Json,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum FileFormat {
     Csv,
     Json,
 }

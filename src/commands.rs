@@ -10,11 +10,13 @@ use table2graph_engine::{self as engine, Build, Explain, Graph, Infer};
 use crate::arguments::{
     Arguments, Command, Export, ExportFormat, Input, Model, PlanFormat, Resources, Walk,
 };
-use crate::{progress, servers, summary};
+use crate::{progress, rdf, servers, summary};
 
 pub enum Failure {
     Engine(engine::Error),
     Output(io::Error),
+    /// The run was sound, and its data is not.
+    Violations,
 }
 
 impl From<engine::Error> for Failure {
@@ -28,6 +30,7 @@ impl fmt::Display for Failure {
         match self {
             Failure::Engine(error) => error.fmt(f),
             Failure::Output(error) => write!(f, "cannot write the result: {error}"),
+            Failure::Violations => f.write_str("some rules are violated"),
         }
     }
 }
@@ -37,6 +40,7 @@ macro_rules! limited {
         crate::limited!($builder, $limits.threads, $limits.memory_limit, $limits.spill_dir)
     };
 }
+pub(crate) use limited as with_limits;
 
 pub fn run(command: Command) -> Result<(), Failure> {
     match command {
@@ -131,6 +135,9 @@ pub fn run(command: Command) -> Result<(), Failure> {
                 false => Ok(walk.write(format.into(), &mut io::stdout())?),
             }
         }
+        Command::Sparql(arguments) => rdf::sparql(arguments),
+        Command::Check(arguments) => rdf::check(arguments),
+        Command::Triples(arguments) => rdf::triples(arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "table2graph", &mut script);
@@ -181,14 +188,14 @@ fn with(resources: Resources, build: Build<'_>) -> Build<'_> {
     resources.cluster.into_iter().fold(limited!(build, resources.limits), Build::cluster)
 }
 
-fn print(text: &str) -> Result<(), Failure> {
+pub fn print(text: &str) -> Result<(), Failure> {
     io::stdout()
         .write_all(text.as_bytes())
         .and_then(|()| io::stdout().flush())
         .map_err(Failure::Output)
 }
 
-fn warn(warnings: &[String]) {
+pub fn warn(warnings: &[String]) {
     for warning in warnings {
         let _ = writeln!(io::stderr(), "warning: {warning}");
     }

@@ -6,6 +6,7 @@
 mod arguments;
 mod commands;
 mod progress;
+mod rdf;
 mod servers;
 mod summary;
 
@@ -53,6 +54,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 
     let Err(error) = commands::run(command) else { return 0 };
     let (prefix, code) = match &error {
+        commands::Failure::Violations => return 3,
         // The reader, such as `head`, has all that it wants.
         commands::Failure::Output(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {
             return 0;

@@ -6,6 +6,13 @@ use indicatif::HumanCount;
 use table2graph_engine::{LabelReport, Stats};
 
 pub fn summary(stats: &Stats) -> String {
+    if let Some(counts) = stats.rdf {
+        let [triples, subjects, predicates, objects] =
+            [counts.triples, counts.subjects, counts.predicates, counts.objects].map(HumanCount);
+        return format!(
+            "Triples {triples}, subjects {subjects}, predicates {predicates}, objects {objects}\n"
+        );
+    }
     let labels = &stats.report.labels;
     let mut rows = Vec::new();
     for (heading, ends, counts) in

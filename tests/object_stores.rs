@@ -134,6 +134,26 @@ fn a_build_reads_and_writes_s3_locally_and_on_a_cluster() {
 }
 
 #[test]
+fn an_index_and_rules_work_on_s3() {
+    let rule = "SELECT ?o { ?c <http://example.org/graph/PLACED> ?o }";
+    let project = example("shop").file("placed.rq", rule);
+    let Some(store) = Store::serving(project) else { return };
+    let cluster = Cluster::start(2, 60, &store.environment);
+    store.run("build m.xml --out s3://data/graph").ok();
+    store.run("index s3://data/graph").ok();
+    assert_eq!(store.run("walk s3://data/graph (:Customer)-[:PLACED]->(o) --count").ok(), "3\n");
+    let check =
+        "check s3://data/graph placed.rq --out s3://data/out --work-dir s3://data/work --cluster";
+    let checked = store.run(&format!("{check} {}", cluster.url()));
+    assert_eq!(checked.code, Some(3), "{}", checked.stderr);
+    assert_eq!(
+        store.ask("len(s3.get_object(Bucket='data', Key='out/placed.csv')['Body'].read().split())"),
+        "4\n"
+    );
+    assert_eq!(store.ask("s3.list_objects_v2(Bucket='data', Prefix='work')['KeyCount']"), "0\n");
+}
+
+#[test]
 fn large_objects_go_in_parts() {
     // Hex digits of a hash do not compress, so the one output file is larger than an upload part.
     let value = |row: u32| {

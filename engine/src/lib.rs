@@ -2,8 +2,8 @@
 //!
 //! [`Infer`] drafts a mapping from a database or from files.
 //! [`Build`] takes mapping files, and validates, explains or builds them. [`Graph`] opens what a
-//! build has published, and counts, queries or exports it. [`Scheduler`] and [`Executor`] are the
-//! processes of a cluster.
+//! build has published, and counts, queries or exports it. [`Rdf`] answers SPARQL. [`Scheduler`] and
+//! [`Executor`] are the processes of a cluster.
 //!
 //! ```no_run
 //! use table2graph_engine::{Build, ExportFormat, RowFormat};
@@ -29,6 +29,7 @@ mod mapping;
 mod output;
 mod parquet;
 mod picture;
+mod rdf;
 mod runtime;
 mod settings;
 mod source;
@@ -43,12 +44,13 @@ pub use datafusion::arrow;
 pub use error::{Error, Result};
 pub use explain::Explain;
 pub use export::{Export, ExportFormat};
-pub use graph::manifest::{LabelReport, Report, SourceReport};
+pub use graph::manifest::{LabelReport, Report, SourceReport, TripleCounts};
 pub use graph::{Graph, Index, Query, Stats};
 pub use infer::Infer;
 pub use mapping::Mapping;
 pub use output::RowFormat;
 pub use picture::Picture;
+pub use rdf::{Checked, Rdf, Solutions, Sparql};
 pub use runtime::Progress;
 pub use table2graph_mappings::draft::Model;
 pub use walk::Walk;

@@ -29,9 +29,17 @@ pub enum Format {
     Excel,
     /// Lines that regular expressions take apart.
     Text,
+    /// RDF with one triple on each line.
+    NTriples,
+    /// The same, with each triple's graph.
+    NQuads,
+    /// RDF as Turtle.
+    Turtle,
+    /// RDF as XML.
+    RdfXml,
 }
 
-pub(crate) const FORMATS: [(&str, Format); 9] = [
+pub(crate) const FORMATS: [(&str, Format); 13] = [
     ("csv", Format::Csv),
     ("tsv", Format::Tsv),
     ("parquet", Format::Parquet),
@@ -41,8 +49,12 @@ pub(crate) const FORMATS: [(&str, Format); 9] = [
     ("xml", Format::Xml),
     ("excel", Format::Excel),
     ("text", Format::Text),
+    ("ntriples", Format::NTriples),
+    ("nquads", Format::NQuads),
+    ("turtle", Format::Turtle),
+    ("rdfxml", Format::RdfXml),
 ];
-pub(crate) const ATTRIBUTES: [&str; 11] = [
+pub(crate) const ATTRIBUTES: [&str; 12] = [
     "delimiter",
     "quote",
     "encoding",
@@ -54,6 +66,7 @@ pub(crate) const ATTRIBUTES: [&str; 11] = [
     "member",
     "sheet",
     "record",
+    "predicates",
 ];
 pub(crate) const ELEMENTS: [&str; 6] = ["Pattern", "Heading", "Ignore", "Start", "Stop", "Carry"];
 const BOOLEANS: [(&str, bool); 2] = [("true", true), ("false", false)];
@@ -71,8 +84,14 @@ impl Format {
             "encoding" | "member" => !matches!(self, Parquet | Arrow | Excel),
             "sheet" => self == Excel,
             "record" => self == Xml,
+            "predicates" => self.is_rdf(),
             _ => self == Text,
         }
+    }
+
+    /// Whether it holds triples.
+    pub fn is_rdf(self) -> bool {
+        matches!(self, Self::NTriples | Self::NQuads | Self::Turtle | Self::RdfXml)
     }
 }
 
@@ -86,6 +105,7 @@ impl fmt::Display for Format {
             Format::Xml => "XML",
             Format::Excel => "Excel",
             Format::Text => "text by pattern",
+            Format::NTriples | Format::NQuads | Format::Turtle | Format::RdfXml => "RDF",
         })
     }
 }

@@ -23,6 +23,8 @@ pub struct Source {
     pub sheet: Option<Text>,
     /// The name of the XML elements that are rows.
     pub record: Option<Text>,
+    /// The IRIs of the predicates to read in RDF, or `*`.
+    pub predicates: Option<Text>,
     /// How to read text by pattern.
     pub patterns: Patterns,
     /// The names of its attributes and elements that only some formats take.
@@ -135,8 +137,8 @@ impl Source {
         let options: Vec<Text> = attributes.chain(elements).cloned().collect();
         // An attribute that was not understood may change the header, so the table is left unread.
         let origin = origin(element, &options, mistakes).filter(|_| mistakes.len() == before);
-        let [member, sheet, record] =
-            ["member", "sheet", "record"].map(|name| element.get(name).cloned());
+        let [member, sheet, record, predicates] =
+            ["member", "sheet", "record", "predicates"].map(|name| element.get(name).cloned());
         Some(Source {
             origin,
             format,
@@ -144,6 +146,7 @@ impl Source {
             member,
             sheet,
             record,
+            predicates,
             patterns,
             options,
             skip_bad_rows: element.choice("on_error", &[("fail", false), ("skip", true)], mistakes)
@@ -158,7 +161,7 @@ impl Source {
 
     /// A source that no file declares, with no origin and no options.
     pub fn unwritten(name: &str) -> Self {
-        let (origin, format, text, patterns, options, columns, [member, sheet, record]) =
+        let (origin, format, text, patterns, options, columns, [member, sheet, record, predicates]) =
             Default::default();
         Self {
             name: name.into(),
@@ -168,6 +171,7 @@ impl Source {
             member,
             sheet,
             record,
+            predicates,
             patterns,
             options,
             skip_bad_rows: false,
@@ -187,8 +191,8 @@ impl Source {
     pub(crate) fn repeats(&self, other: &Source) -> bool {
         (&self.origin, self.format, &self.text, self.skip_bad_rows, &self.columns)
             == (&other.origin, other.format, &other.text, other.skip_bad_rows, &other.columns)
-            && (&self.member, &self.sheet, &self.record, &self.patterns)
-                == (&other.member, &other.sheet, &other.record, &other.patterns)
+            && (&self.member, &self.sheet, &self.record, &self.predicates, &self.patterns)
+                == (&other.member, &other.sheet, &other.record, &other.predicates, &other.patterns)
     }
 }
 

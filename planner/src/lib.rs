@@ -1,11 +1,12 @@
 //! A mapping and its tables' schemas in; DataFusion logical plans out. No I/O happens here.
 //!
 //! [`resolve`] checks every name and type and gives a [`ResolvedMapping`]. [`GraphPlan::new`] turns
-//! that into the paper's constructors and mergers.
+//! that into the paper's constructors and mergers. [`sparql`] plans queries over RDF.
 
 pub mod names;
 mod plan;
 mod resolve;
+pub mod sparql;
 mod sql;
 pub mod types;
 

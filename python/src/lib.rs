@@ -4,6 +4,7 @@
 mod call;
 mod graph;
 mod mapping;
+mod rdf;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -18,6 +19,8 @@ mod _native {
     use super::graph::{Graph, key_text};
     #[pymodule_export]
     use super::mapping::{Mapping, build, explain, infer, validate};
+    #[pymodule_export]
+    use super::rdf::{check, explain_rules, sparql, triples};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -20,6 +20,7 @@ from ._errors import (
 from ._graph import Graph, open
 from ._mapping import Mapping, build, infer
 from ._native import VERSION as __version__
+from ._rdf import check, explain_rules, sparql, triples
 
 __all__ = [
     "ClusterError",
@@ -37,6 +38,10 @@ __all__ = [
     "UsageError",
     "__version__",
     "build",
+    "check",
+    "explain_rules",
     "infer",
     "open",
+    "sparql",
+    "triples",
 ]

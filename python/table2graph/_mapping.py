@@ -234,7 +234,7 @@ def infer(
     spill_dir: StrPath | None = None,
     progress: Progress = True,
 ) -> Mapping:
-    """Drafts a mapping from a database's URL, a SQLite file, a data file or a folder of them."""
+    """Drafts a mapping from a database's URL, a SQLite file, a file of data or RDF, or a folder of them."""
     with options(progress, threads, memory_limit, spill_dir) as settings:
         return Mapping()._with(_native.infer(source, model, settings))
 

@@ -72,7 +72,12 @@ pub struct Function {
 impl Function {
     /// The function, for a registry.
     pub fn udf(&self) -> Arc<ScalarUDF> {
-        let signature = Signature::variadic_any(Volatility::Immutable);
+        let is_volatile = self.name == crate::rdf::EVALUATE_ANEW.name;
+        let signature = Signature::variadic_any(if is_volatile {
+            Volatility::Volatile
+        } else {
+            Volatility::Immutable
+        });
         Arc::new(ScalarUDF::new_from_impl(Udf { function: *self, signature }))
     }
 

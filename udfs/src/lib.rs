@@ -11,6 +11,7 @@ mod marks;
 mod merge;
 mod number;
 mod parse;
+pub mod rdf;
 mod report;
 mod text;
 mod uri;
@@ -37,6 +38,7 @@ pub fn scalar_functions() -> Vec<Arc<ScalarUDF>> {
         FAIL_IF, SHOW_KEY, STEP,
     ]
     .iter()
+    .chain(&rdf::FUNCTIONS)
     .map(Function::udf)
     .collect()
 }

@@ -17,7 +17,7 @@ pub(crate) use merge::rows_in;
 use prepare::MappingFile;
 pub(crate) use prepare::Prepared;
 use preview::Preview;
-pub(crate) use read::{Copies, table_scan};
+pub(crate) use read::{Copies, SKIP_HELP, table_scan};
 pub(crate) use run::{Outcome, Run};
 use sizing::Sizing;
 use table2graph_mappings::{MappingSpec, Mistake, Origin, Source};
@@ -36,10 +36,10 @@ use crate::{Error, Explain, Graph, Mapping, Result, explain, picture};
 pub struct Build<'a> {
     mappings: Vec<MappingFile>,
     sources: Vec<(String, PathBuf)>,
-    resources: Resources,
+    pub(crate) resources: Resources,
     cluster: Option<String>,
     overwrite: bool,
-    watcher: Option<Watcher<'a>>,
+    pub(crate) watcher: Option<Watcher<'a>>,
 }
 
 impl<'a> Build<'a> {

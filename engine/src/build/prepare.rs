@@ -128,8 +128,7 @@ impl Prepared {
 
     /// Has the plans run on the cluster at an address.
     pub async fn connect(&mut self, address: &str) -> Result<()> {
-        let cluster = self.cluster.insert(Cluster::connect(address).await?);
-        self.sessions = Sessions::on_cluster(&self.resources, cluster)?;
+        (self.cluster, self.sessions) = Sessions::anywhere(&self.resources, Some(address)).await?;
         Ok(())
     }
 

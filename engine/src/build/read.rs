@@ -18,7 +18,7 @@ use crate::exec::{BranchCounts, Constructed, SplitEnd, StagedTable, Suspects};
 use crate::source::{FileScan, SourceFiles, Split};
 use crate::{Error, Result};
 
-const SKIP_HELP: &str =
+pub(crate) const SKIP_HELP: &str =
     "on_error=\"skip\" on the source lists such rows in the rejects and goes on";
 
 /// What reading one source found.

@@ -75,7 +75,18 @@ impl Sessions {
         Self::new(resources, config, SessionStateBuilder::new())
     }
 
-    pub fn on_cluster(resources: &Resources, cluster: &Cluster) -> Result<Self> {
+    /// Those for the cluster at an address, with its connection, or else local ones.
+    pub async fn anywhere(
+        resources: &Resources,
+        address: Option<&str>,
+    ) -> crate::Result<(Option<Cluster>, Self)> {
+        let Some(address) = address else { return Ok((None, Self::local(resources)?)) };
+        let cluster = Cluster::connect(address).await?;
+        let sessions = Self::on_cluster(resources, &cluster)?;
+        Ok((Some(cluster), sessions))
+    }
+
+    fn on_cluster(resources: &Resources, cluster: &Cluster) -> Result<Self> {
         let builder =
             SessionStateBuilder::new().with_physical_optimizer_rule(Arc::new(JoinsInOneTask));
         Self::new(resources, cluster.config(), builder)

@@ -3,17 +3,15 @@
 //! On disk it is written under a hidden name and then renamed. On an object store each file is a
 //! multipart upload, and none is completed until all have been sent.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use object_store::ObjectStoreExt;
 use tempfile::TempDir;
 
-use crate::storage::{Location, Object, Output, Uncached};
+use crate::storage::{DRAFT_PREFIX, Location, Object, Output, Uncached, WholeFile};
 use crate::{Error, Graph, Result};
 
-const DRAFT_PREFIX: &str = ".export-";
 const SCRIPTS: [&str; 3] = ["import.sh", "indexes.cypher", "load.cypher"];
 const HEADERS: [&str; 3] = ["_uri", ":START_ID", "~id"];
 
@@ -22,7 +20,7 @@ pub(crate) fn file(
     out: &Path,
     write: impl FnOnce(&mut (dyn Write + Send)) -> Result<()>,
 ) -> Result<()> {
-    let (target, failed) = (Location::new(out)?.writable()?, || Error::io("write", out.display()));
+    let target = Location::new(out)?.writable()?;
     let real_name = |place: Location| {
         place
             .path()
@@ -40,22 +38,13 @@ pub(crate) fn file(
             "{} is a folder or one of the graph's own files\n  help: name a new file",
             out.display()
         )));
-    } else if target.path().is_none() {
-        let mut object = target.create()?;
-        write(&mut object)?;
-        return object.finish().map_err(failed());
-    } else if out.exists() && !out.is_file() {
-        // A pipe or a device cannot be replaced.
-        return write(&mut File::options().write(true).open(out).map_err(failed())?);
     }
-    let folder = real.parent().unwrap_or(Path::new("/"));
-    fs::create_dir_all(folder).map_err(failed())?;
-    let draft = tempfile::Builder::new()
-        .prefix(DRAFT_PREFIX)
-        .make_in(folder, |path| File::create_new(path))
-        .map_err(failed())?;
-    write(&mut Uncached::new(draft.as_file()))?;
-    draft.persist(&real).map(drop).map_err(|error| failed()(error.error))
+    let mut file = WholeFile::begin(out)?;
+    match (file.is_on_disk(), &mut file.output) {
+        (true, Output::Local(file)) => write(&mut Uncached::new(file)),
+        (_, other) => write(other),
+    }?;
+    file.commit()
 }
 
 /// A folder that is being written. Dropping it leaves its place as it was.
@@ -164,11 +153,7 @@ impl Folder {
 
     /// The scripts come last, so a loader that follows them finds all the data.
     fn complete_uploads(&mut self) -> io::Result<()> {
-        let remove = |path: &String| {
-            Object::at(&self.place.join(path))?
-                .request(async |store, key| store.delete(&key).await)
-                .wait()
-        };
+        let remove = |path: &String| Object::at(&self.place.join(path))?.remove();
         let paths: Vec<String> = self.uploads.iter().map(|upload| upload.0.clone()).collect();
         let completed = self.uploads.iter_mut().try_for_each(|upload| upload.1.finish());
         if completed.is_err() {

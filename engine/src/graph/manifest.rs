@@ -22,6 +22,22 @@ pub(crate) struct Manifest {
     pub report: Report,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub index: Option<IndexEntry>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub triples: Option<TripleCounts>,
+}
+
+/// How many distinct triples and terms some kept RDF has.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TripleCounts {
+    /// Triples.
+    pub triples: u64,
+    /// Subjects.
+    pub subjects: u64,
+    /// Predicates.
+    pub predicates: u64,
+    /// Objects.
+    pub objects: u64,
 }
 
 /// Sorted copies of a graph's rows. A build writes a manifest without them, so they are never stale.
@@ -133,6 +149,7 @@ impl Manifest {
             rejects: Vec::new(),
             report,
             index: None,
+            triples: None,
         }
     }
 

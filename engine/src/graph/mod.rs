@@ -14,7 +14,7 @@ use datafusion::parquet::file::reader::Length;
 use serde::Serialize;
 
 pub use index::Index;
-use manifest::{FileEntry, LabelEntry, Manifest, Report};
+use manifest::{FileEntry, LabelEntry, Manifest, Report, TripleCounts};
 pub(crate) use publish::{Draft, StagedFile, StagedGraph, folder_names};
 pub use sql::Query;
 
@@ -50,6 +50,9 @@ pub struct Stats {
     pub rejects: u64,
     /// What the build read, left out and merged.
     pub report: Report,
+    /// If it holds kept triples, their counts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rdf: Option<TripleCounts>,
 }
 
 impl Graph {
@@ -82,6 +85,7 @@ impl Graph {
             edge_labels: by_label(edges),
             rejects: rejects.iter().map(|file| file.rows).sum(),
             report: report.clone(),
+            rdf: self.manifest.triples,
         }
     }
 

@@ -12,13 +12,11 @@ use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, TableSource, lit
 use datafusion::physical_plan::execute_stream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::TryStreamExt;
-use futures::future::OptionFuture;
 use table2graph_planner::names::{self, END_LABELS, REJECTS, column};
 use table2graph_planner::{SqlError, plan_query, reject_schema, tables_read};
 
 use super::manifest::{FileEntry, LabelEntry};
 use crate::build::table_scan;
-use crate::cluster::Cluster;
 use crate::exec::{Resources, Sessions, parquet_table};
 use crate::output::{RowFormat, RowWriter};
 use crate::runtime::{self, Watcher};
@@ -31,13 +29,20 @@ pub struct Query<'a> {
     graph: &'a Graph,
     text: &'a str,
     cluster: Option<String>,
-    watcher: Option<Watcher<'a>>,
+    pub(crate) resources: Resources,
+    pub(crate) watcher: Option<Watcher<'a>>,
 }
 
 impl Graph {
     /// A `SELECT` over the graph. Each label is a table, and so is `rejects`.
     pub fn sql<'a>(&'a self, query: &'a str) -> Query<'a> {
-        Query { graph: self, text: query, cluster: None, watcher: None }
+        Query {
+            graph: self,
+            text: query,
+            cluster: None,
+            resources: Resources::default(),
+            watcher: None,
+        }
     }
 
     /// Every table. Only those that the query reads are opened; the rest are there to be suggested.
@@ -121,19 +126,23 @@ impl<'a> Query<'a> {
         })
     }
 
+    pub(crate) fn each(&self, mut take: impl FnMut(RecordBatch) + Send) -> Result<()> {
+        self.run(async move |mut rows| {
+            while let Some(batch) = rows.try_next().await? {
+                take(batch);
+            }
+            Ok(())
+        })
+    }
+
     fn run<T: Send>(
         &self,
         consume: impl AsyncFnOnce(SendableRecordBatchStream) -> Result<T> + Send,
     ) -> Result<T> {
-        let (resources, Self { graph, text, cluster, watcher }) = (Resources::default(), self);
+        let Self { graph, text, cluster, resources, watcher } = self;
         runtime::run(resources.threads, *watcher, async move |meter| {
             let tables = graph.tables(text)?;
-            let cluster =
-                OptionFuture::from(cluster.as_deref().map(Cluster::connect)).await.transpose()?;
-            let sessions = cluster.as_ref().map_or_else(
-                || Sessions::local(&resources),
-                |cluster| Sessions::on_cluster(&resources, cluster),
-            )?;
+            let (cluster, sessions) = Sessions::anywhere(resources, cluster.as_deref()).await?;
             let plan = plan_query(text, &tables, &sessions.queries).map_err(refusal)?;
             let plan = sessions.queries.create_physical_plan(&plan).await?;
             let Some(cluster) = cluster else {

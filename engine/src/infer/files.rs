@@ -10,7 +10,6 @@ use super::discover::{self, Reader, Rows, Wanted};
 use super::saving::path_from;
 use crate::runtime::Meter;
 use crate::source::{self, Fault, Found, Inspector, Packing, SourceFiles, split_name};
-use crate::storage::split_url;
 use crate::{Error, Result};
 
 /// What may be one table.
@@ -21,20 +20,25 @@ struct Candidate {
     part: Option<(&'static str, String)>,
 }
 
-pub(super) async fn schema(path: &Path, out: Option<&Path>, reader: &Reader<'_>) -> Result<Schema> {
+/// `None` if the files are RDF, and none is a table.
+pub(super) async fn schema(
+    path: &Path,
+    out: Option<&Path>,
+    reader: &Reader<'_>,
+) -> Result<Option<Schema>> {
     reader.meter.begin("listing files");
     let (root, anything) = (path.to_string_lossy(), Source::unwritten("infer"));
-    let (found, is_folder) = source::list(&anything, Path::new(""), path).map_err(error)?;
+    let (found, is_folder) = source::list(&anything, Path::new(""), path)?;
     let all = source::identify(
         found,
         is_folder,
         &Inspector::new(&anything, Mentions::default(), reader.meter),
-    )
-    .map_err(error)?;
-    let (mut files, mut left_out) = (Vec::new(), Vec::new());
+    )?;
+    let (mut files, mut left_out, mut rdf) = (Vec::new(), Vec::new(), Vec::new());
     let is_one_file = all.len() == 1 && !is_folder;
     for (file, format) in all {
-        match format.filter(|&format| format != Format::Xml || !is_mapping(&file)) {
+        match format.filter(|&format| is_data(&file, format)) {
+            Some(format) if format.is_rdf() => rdf.push(file.name),
             Some(format) => files.push((file, format)),
             None if is_one_file => {
                 let help = "give it the extension of its format, such as .csv, or write a mapping with `format`";
@@ -48,6 +52,15 @@ pub(super) async fn schema(path: &Path, out: Option<&Path>, reader: &Reader<'_>)
     }
 
     let (mut schema, mut rows) = (Schema::default(), Vec::new());
+    if !rdf.is_empty() && files.is_empty() {
+        return Ok(None);
+    } else if !rdf.is_empty() {
+        let names: Vec<_> = rdf.iter().filter_map(|name| name.rsplit('/').next()).collect();
+        schema.notes.push(format!(
+            "RDF needs a draft of its own, so these are left out: {}.",
+            listing(&names)
+        ));
+    }
     for candidate in candidates(&root, is_folder, &files, reader.meter)? {
         reader.meter.begin(format!("reading {}", candidate.name));
         let inspected = match candidate.inspect(reader.meter) {
@@ -58,13 +71,9 @@ pub(super) async fn schema(path: &Path, out: Option<&Path>, reader: &Reader<'_>)
                 ));
                 continue;
             }
-            inspected => inspected.map_err(error)?,
+            inspected => inspected?,
         };
-        let path = if split_url(&candidate.path).is_some() {
-            candidate.path
-        } else {
-            path_from(out, candidate.path.as_ref())?
-        };
+        let path = path_from(out, candidate.path.as_ref())?;
         let column = |field: &datafusion::arrow::datatypes::FieldRef| Column {
             name: field.name().clone(),
             declared: None,
@@ -85,22 +94,13 @@ pub(super) async fn schema(path: &Path, out: Option<&Path>, reader: &Reader<'_>)
             .push(format!("These files are not tables of a known format: {}.", listing(&left_out)));
     }
     discover::discover(&mut schema, &rows, Wanted::Everything, reader).await?;
-    Ok(schema)
-}
-
-fn error(fault: Fault) -> Error {
-    match fault {
-        Fault::Mapping(mistake) => {
-            Error::Usage(format!("{}\n  help: {}", mistake.message, mistake.help))
-        }
-        Fault::Other(error) => error,
-    }
+    Ok(Some(schema))
 }
 
 /// A draft is often saved beside its tables.
-fn is_mapping(file: &Found) -> bool {
-    let start = file.location.read(0..file.bytes.min(4096)).unwrap_or_default();
-    String::from_utf8_lossy(&start).contains("<Mappings")
+fn is_data(file: &Found, format: Format) -> bool {
+    let start = || file.location.read(0..file.bytes.min(4096)).unwrap_or_default();
+    format != Format::Xml || !String::from_utf8_lossy(&start()).contains("<Mappings")
 }
 
 /// Each file, sheet and member of an archive is a table. So is a folder whose files are parts of one.

@@ -10,6 +10,7 @@ mod files;
 mod keys;
 mod names;
 mod profile;
+mod rdf;
 mod references;
 mod saving;
 mod shared;
@@ -38,7 +39,7 @@ pub struct Infer<'a> {
 }
 
 impl<'a> Infer<'a> {
-    /// `source` is a database's URL, a SQLite file, a data file, or a folder of data files.
+    /// `source` is a database's URL, a SQLite file, a file of data or RDF, or a folder of such files.
     pub fn new(source: impl Into<PathBuf>) -> Self {
         let (model, resources) = Default::default();
         Self { source: source.into(), model, resources, overwrite: false, watcher: None }
@@ -96,8 +97,11 @@ impl<'a> Infer<'a> {
             schema.notes.extend(
                 variable.map(|name| format!("Set {name} to the password before building.")),
             );
-            Ok(schema)
+            Ok(Some(schema))
         })?;
+        let Some(schema) = schema else {
+            return Ok(saving::signed(rdf::shapes(self, saving::path_from(out, source)?)?.write()));
+        };
         if schema.tables.is_empty() {
             let shown = source.to_string_lossy();
             let shown = if split_url(&shown).is_some() { "the source".into() } else { shown };

@@ -4,7 +4,7 @@ use std::path::{Component, Path, PathBuf};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::storage::{folder_of, local_file};
+use crate::storage::{folder_of, local_file, split_url};
 use crate::{Error, Result};
 
 const SIGNATURE: &str =
@@ -37,6 +37,9 @@ pub(super) fn check(out: &Path, overwrite: bool) -> Result<()> {
 
 /// How the mapping at `out` names a file or folder.
 pub(super) fn path_from(out: Option<&Path>, path: &Path) -> Result<String> {
+    if let Some(url) = path.to_str().filter(|text| split_url(text).is_some()) {
+        return Ok(url.to_owned());
+    }
     // The name itself may be a link, whose own extension tells the format.
     let real = |path: &Path| match path.file_name() {
         Some(name) => Ok(folder_of(path).canonicalize()?.join(name)),

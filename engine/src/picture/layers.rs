@@ -43,7 +43,8 @@ impl Placed {
         let handles: Vec<_> = sizes.iter().enumerate().map(add).collect();
         let mut below = vec![Vec::new(); boxes];
         for (caption, &[from, to]) in (boxes..).zip(ends) {
-            let (line, arrow) = (Arrow { end: LineEndKind::None, ..Arrow::default() }, Arrow::default());
+            let (line, arrow) =
+                (Arrow { end: LineEndKind::None, ..Arrow::default() }, Arrow::default());
             let [start, caption, end] = [from, caption, to].map(|number| handles[number]);
             // Both halves of an arrow that closes a cycle must run against the layers.
             if from != to && reaches(&below, to, from) {

@@ -92,6 +92,24 @@ impl Charset {
         Ok(stream)
     }
 
+    /// For a reader that cannot repair: the encoding of the whole file, and whether that is a guess.
+    pub(super) fn settled(&self, file: &Found) -> Result<(Self, bool)> {
+        let Self::Unmarked(id) = self else { return Ok((self.clone(), false)) };
+        let mut stream = file.unpacked()?;
+        while let bytes @ [_, ..] = stream.fill_buf().map_err(file.failed())? {
+            let length = bytes.len();
+            if !bytes.is_ascii() {
+                let is_guessed = is_single_byte(id, file)?;
+                return Ok((
+                    if is_guessed { Self::Other(WINDOWS_1252.name().into()) } else { self.clone() },
+                    is_guessed,
+                ));
+            }
+            stream.consume(length);
+        }
+        Ok((self.clone(), false))
+    }
+
     /// Some bytes of the file as text, or `None` if they are damaged. It is owned if it was Windows-1252.
     pub(super) fn repair<'a>(&self, file: &Found, bytes: &'a [u8]) -> Result<Option<Cow<'a, str>>> {
         Ok(match (simdutf8::basic::from_utf8(bytes), self) {

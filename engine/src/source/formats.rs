@@ -7,8 +7,7 @@ use table2graph_mappings::{Format, did_you_mean, listing};
 use super::{Fault, Found, Inspector, Packing};
 
 const PACKED: [&str; 6] = ["gz", "gzip", "zst", "zstd", "bz2", "xz"];
-const FORMAT_HELP: &str =
-    "add format=\"…\", with csv, tsv, parquet, arrow, json, jsonl, xml, excel or text";
+const FORMAT_HELP: &str = "add format=\"…\", with csv, tsv, parquet, arrow, json, jsonl, xml, excel, text, ntriples, nquads, turtle or rdfxml";
 /// What Hive and Spark write for a null.
 const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 
@@ -22,7 +21,7 @@ pub(crate) fn split_name(name: &str) -> (&str, String) {
     }
 }
 
-pub(super) fn format_of(name: &str) -> Option<Format> {
+pub(crate) fn format_of(name: &str) -> Option<Format> {
     match split_name(name).1.as_str() {
         "csv" | "psv" => Some(Format::Csv),
         "tsv" | "tab" => Some(Format::Tsv),
@@ -32,6 +31,10 @@ pub(super) fn format_of(name: &str) -> Option<Format> {
         "jsonl" | "ndjson" => Some(Format::Jsonl),
         "xml" => Some(Format::Xml),
         "xlsx" | "xlsm" | "xlsb" | "xls" | "ods" => Some(Format::Excel),
+        "nt" => Some(Format::NTriples),
+        "nq" => Some(Format::NQuads),
+        "ttl" => Some(Format::Turtle),
+        "rdf" | "owl" => Some(Format::RdfXml),
         _ => None,
     }
 }
@@ -56,12 +59,15 @@ pub(crate) fn identify(
         .first()
         .map(|_| Format::Text));
     let by_options = by_options.filter(|&format| !is_folder || format == Format::Text);
+    let wants_rdf = source.predicates.is_some();
     // Text of no stated format is taken for a table only if nothing else could be meant.
     let format = |name: &str, is_alone: bool| {
         let is_text = is_alone && ["txt", "dat"].contains(&split_name(name).1.as_str());
         source
             .format
             .or(by_options.filter(|&format| format == Format::Text))
+            .or((wants_rdf && is_alone && format_of(name) == Some(Format::Xml))
+                .then_some(Format::RdfXml))
             .or(format_of(name))
             .or(by_options)
             .or(is_text.then_some(Format::Csv))
@@ -123,7 +129,19 @@ pub(super) fn choose(
     shown: &str,
     inspector: &mut Inspector<'_>,
 ) -> Result<Vec<(Found, Format)>, Fault> {
+    let wants_rdf = inspector.source.predicates.is_some();
     let is_among_others = |file: &Found| is_folder || matches!(file.packing, Packing::Member(..));
+    let is_rdf = |format: Option<Format>| format.is_some_and(Format::is_rdf);
+    if wants_rdf
+        && let Some(name) = all
+            .iter()
+            .find(|each| !is_rdf(each.1) && !is_among_others(&each.0))
+            .map(|each| each.0.name.as_str())
+            .or(all.iter().all(|each| !is_rdf(each.1)).then_some(shown))
+    {
+        let help = "name each file by its format: .nt, .nq, .ttl or .rdf";
+        return Err(inspector.mistake(format!("{name} is not RDF, by its name"), help));
+    }
     if let Some((file, _)) =
         all.iter().find(|(file, format)| format.is_none() && !is_among_others(file))
     {
@@ -143,7 +161,11 @@ pub(super) fn choose(
     let has_tables = all.iter().any(|file| is_table(file.1));
     let (mut files, mut skipped) = (Vec::new(), Vec::new());
     for (file, format) in all {
-        match format.filter(|_| !has_tables || is_table(format) || !is_among_others(&file)) {
+        let is_wanted = match wants_rdf {
+            true => is_rdf(format),
+            false => !has_tables || is_table(format) || !is_among_others(&file),
+        };
+        match format.filter(|_| is_wanted) {
             Some(format) => files.push((file, format)),
             None => skipped.push(file.name),
         }

@@ -11,6 +11,7 @@ use super::{Fault, Found, Packing};
 use crate::Error;
 use crate::storage::{Location, Object, split_url};
 
+pub(super) const OTHER_PATH_HELP: &str = ", or give --source NAME=PATH";
 const GLOB_SIGNS: [char; 3] = ['*', '?', '['];
 const MATCHING: MatchOptions = MatchOptions {
     case_sensitive: true,
@@ -72,7 +73,7 @@ fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
         let help = did_you_mean(
             &wanted,
             siblings,
-            "correct the path, or give --source NAME=PATH; beside it are",
+            &format!("correct the path{OTHER_PATH_HELP}; beside it are"),
         );
         return Err(mistake(source, format!("there is no file {}", full.display()), help));
     }

@@ -9,9 +9,11 @@ mod formats;
 mod frame;
 mod listing;
 mod parquet;
+mod rdf;
 mod records;
 mod scan;
 mod stream;
+mod text_column;
 mod typed;
 
 use std::collections::HashSet;
@@ -19,7 +21,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
-pub(crate) use formats::{identify, partitions, split_name};
+pub(crate) use formats::{format_of, identify, partitions, split_name};
 pub(crate) use listing::list;
 pub(crate) use records::excel::sheets;
 use records::{RecordFormat, Shape};
@@ -76,6 +78,7 @@ pub(crate) enum Layout {
         format: RecordFormat,
         names: Vec<String>,
     },
+    Rdf(rdf::Rdf),
 }
 
 impl Layout {
@@ -84,6 +87,7 @@ impl Layout {
         match self {
             Layout::Delimited(layout) => ("line", Some(layout.first_line)),
             Layout::Records { format, .. } => (format.unit(), Some(1)),
+            Layout::Rdf(layout) => (layout.unit(), Some(1)),
             Layout::Parquet { .. } | Layout::Arrow { .. } => ("row", None),
         }
     }
@@ -101,6 +105,19 @@ pub(crate) enum Fault {
 impl From<Error> for Fault {
     fn from(error: Error) -> Self {
         Fault::Other(error)
+    }
+}
+
+/// Where there is no mapping, a mistake is one in the call.
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::Mapping(Mistake { message, help, .. }) => Error::Usage(format!(
+                "{message}\n  help: {}",
+                help.replace(listing::OTHER_PATH_HELP, "")
+            )),
+            Fault::Other(error) => error,
+        }
     }
 }
 
@@ -154,6 +171,9 @@ impl<'a> Inspector<'a> {
                 Format::Xml => records::xml::inspect(&file, self, &mut shape)?.map(named),
                 Format::Excel => records::excel::inspect(&file, self)?,
                 Format::Text => Some(records::patterns::inspect(&file, self)?),
+                Format::NTriples | Format::NQuads | Format::Turtle | Format::RdfXml => {
+                    Some(rdf::inspect(&file, format, self)?)
+                }
             };
             all.extend(inspected.map(|inspected| (file, inspected)));
         }

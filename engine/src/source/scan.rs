@@ -27,7 +27,7 @@ use object_store::ObjectStore;
 use serde::{Deserialize, Serialize};
 use table2graph_planner::names::{CULPRIT, LINES, REASON, ROW, ROW_BITS, ROW_ID};
 
-use super::{Layout, SourceFile, SourceFiles, arrow, delimited, parquet, records};
+use super::{Layout, SourceFile, SourceFiles, arrow, delimited, parquet, rdf, records};
 use crate::Result;
 use crate::exec::project;
 
@@ -128,8 +128,13 @@ impl SourceFiles {
 
 /// A file's splits, each as its range, the most rows that it can have, and its bytes.
 fn pieces(file: &SourceFile, target: u64, lines_per_byte: u64) -> Vec<(Range<u64>, u64, u64)> {
+    let start = match &file.layout {
+        Layout::Delimited(layout) => layout.start(file),
+        Layout::Rdf(layout) => layout.start(file),
+        _ => None,
+    };
     match &file.layout {
-        Layout::Delimited(layout) if let Some(first_record) = layout.start(file) => {
+        _ if let Some(first_record) = start => {
             let length = file.bytes - first_record;
             let step = length.div_ceil(length.div_ceil(target));
             let ranges = (first_record..file.bytes)
@@ -139,7 +144,7 @@ fn pieces(file: &SourceFile, target: u64, lines_per_byte: u64) -> Vec<(Range<u64
                 .map(|range| (range.clone(), range.end - range.start, range.end - range.start))
                 .collect()
         }
-        Layout::Delimited(_) | Layout::Records { .. } => {
+        Layout::Delimited(_) | Layout::Records { .. } | Layout::Rdf(_) => {
             vec![(0..u64::MAX, file.bytes * lines_per_byte + SPARE_LINES, file.bytes)]
         }
         Layout::Parquet { row_groups } | Layout::Arrow { row_groups } => {
@@ -200,6 +205,7 @@ impl FileScan {
             Layout::Delimited(layout) => Box::new(delimited::read(split, layout, targets, schema)?),
             Layout::Parquet { .. } => Box::new(parquet::read(split, &targets, schema)?),
             Layout::Arrow { .. } => Box::new(arrow::read(split, &targets, schema)?),
+            Layout::Rdf(layout) => Box::new(rdf::read(split, layout, &targets, schema)?),
             Layout::Records { format, names } => {
                 Box::new(records::read(split, format, names, targets, schema)?)
             }

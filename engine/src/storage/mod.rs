@@ -5,6 +5,7 @@ mod remote;
 mod scratch;
 mod uncached;
 mod whole;
+mod whole_file;
 mod window;
 
 use std::fmt;
@@ -20,9 +21,10 @@ use url::Url;
 
 pub(crate) use files::{Input, Output};
 pub(crate) use remote::{Object, Stores, network, without_secrets};
-pub(crate) use scratch::{ScratchFolder, SpillFolder};
+pub(crate) use scratch::{ScratchFolder, SpillFolder, WorkFolder};
 pub(crate) use uncached::Uncached;
 pub(crate) use whole::{folder_of, local_file, save_file};
+pub(crate) use whole_file::{DRAFT_PREFIX, WholeFile};
 
 use crate::{Error, Result};
 
@@ -107,6 +109,14 @@ impl Location {
                 Object::at(self).and_then(|object| object.url()).map_err(Error::io("read", self))
             }
         }
+    }
+
+    /// What relative IRIs in the file start from.
+    pub fn iri(&self) -> String {
+        let url = self
+            .path()
+            .map_or_else(|| Url::parse(&self.0).ok(), |path| Url::from_file_path(path).ok());
+        url.map_or_else(|| self.0.clone(), String::from)
     }
 
     pub fn open(&self) -> Result<Input> {

@@ -116,6 +116,10 @@ impl Object {
         network(async move { request.await.map_err(io_error) })
     }
 
+    pub fn remove(&self) -> io::Result<()> {
+        self.request(async |store, key| store.delete(&key).await).wait()
+    }
+
     pub fn head(&self) -> io::Result<ObjectMeta> {
         self.request(async |store, key| store.head(&key).await).wait()
     }

@@ -13,7 +13,7 @@ use datafusion::common::Result as PlanResult;
 use datafusion::execution::{SpillFile, SpillWriter, TempFileFactory};
 use futures::{Stream, stream};
 
-use super::{is_unique_id, read_range, unique_id};
+use super::{Location, Object, is_unique_id, read_range, unique_id};
 use crate::{Error, Result};
 
 const PREFIX: &str = "table2graph-";
@@ -123,5 +123,34 @@ impl ScratchFolder {
 impl Drop for ScratchFolder {
     fn drop(&mut self) {
         let _ = fs::remove_dir_all(&self.path);
+    }
+}
+
+/// The same in a folder or an object store. There, what a killed process leaves is not removed.
+pub(crate) struct WorkFolder {
+    pub location: Location,
+    on_disk: Option<ScratchFolder>,
+}
+
+impl WorkFolder {
+    pub fn new(parent: &Path) -> Result<Self> {
+        let parent = Location::new(parent)?.writable()?;
+        let on_disk = parent.path().map(ScratchFolder::new).transpose()?;
+        let location = match &on_disk {
+            Some(folder) => Location::new(&folder.path)?,
+            None => parent.join(&format!("{PREFIX}{}", unique_id())),
+        };
+        Ok(Self { location, on_disk })
+    }
+}
+
+impl Drop for WorkFolder {
+    fn drop(&mut self) {
+        if self.on_disk.is_none() {
+            let objects = Object::at(&self.location).and_then(|prefix| prefix.list());
+            for (path, _) in objects.unwrap_or_default() {
+                let _ = Object::at(&self.location.join(&path)).and_then(|object| object.remove());
+            }
+        }
     }
 }

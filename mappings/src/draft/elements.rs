@@ -6,7 +6,8 @@ use super::{Model, Shared, Table, quoted};
 use crate::writer::Writer;
 
 /// What a graph or a plan keeps for itself.
-const RESERVED: [&str; 6] = ["_uri", "_from", "_to", "_labels", "_from_label", "_to_label"];
+pub(super) const RESERVED: [&str; 6] =
+    ["_uri", "_from", "_to", "_labels", "_from_label", "_to_label"];
 
 /// An end of an edge: its label and its key.
 type End<'a> = (&'a str, Vec<String>);
@@ -143,7 +144,7 @@ pub(super) fn suggest(graph: &mut Graph<'_>, shared: &Shared, out: &mut Writer) 
     });
 }
 
-fn edge(
+pub(super) fn edge(
     out: &mut Writer,
     attributes: &[(&str, &str)],
     label: &str,
@@ -217,7 +218,7 @@ fn sql(table: &Table, column: usize) -> String {
 }
 
 /// A name that stands alone in a select list.
-fn name(name: &str) -> String {
+pub(super) fn name(name: &str) -> String {
     let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
     if is_plain { name.to_owned() } else { quoted(name, '"') }

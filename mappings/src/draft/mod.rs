@@ -5,6 +5,7 @@
 
 mod cycles;
 mod elements;
+pub mod rdf;
 mod shape;
 mod sources;
 

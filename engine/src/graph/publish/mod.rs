@@ -111,7 +111,8 @@ impl Draft {
         format!("{folder}/part-{}-{number}.parquet", self.id)
     }
 
-    fn commit(mut self, moves: Vec<(Location, String)>, manifest: Manifest) -> Result<Graph> {
+    /// Moves written files to their paths, and replaces the manifest.
+    pub fn commit(mut self, moves: Vec<(Location, String)>, manifest: Manifest) -> Result<Graph> {
         self.target.commit(
             moves,
             serde_json::to_string_pretty(&manifest).map_err(Error::internal)? + "\n",

@@ -1,7 +1,6 @@
 //! Delimited text. [`inspect`] settles a file's encoding, delimiter and header; [`read`] reads a split.
 
 mod read;
-mod text_column;
 
 use std::io::{self, BufRead, Read};
 

@@ -8,13 +8,13 @@ use table2graph_text::{Record, Records, Simd, Tokens, first_record_from};
 use table2graph_udfs::BadValue;
 
 use super::Delimited;
-use super::text_column::TextColumn;
 use crate::Result;
 use crate::source::Split;
 use crate::source::charset::{self, Charset, ENCODING_HELP, escaped};
 use crate::source::frame::{
     self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame, MAX_RECORD_BYTES, describe,
 };
+use crate::source::text_column::TextColumn;
 
 /// Small enough that a chunk and its tokens stay in the processor's cache.
 const CHUNK_BYTES: usize = 128 << 10;

@@ -1,0 +1,181 @@
+//! Runs the steps of a rule plan in turn, each into Parquet files that the later ones read.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::TableProvider;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, lit};
+use datafusion::physical_plan::{collect, execute_stream};
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
+use table2graph_planner::names::column;
+use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
+use table2graph_planner::{Write, replace_scans};
+
+use super::Sparql;
+use super::load::Loaded;
+use super::results::Shape;
+use crate::build::table_scan;
+use crate::cluster::Cluster;
+use crate::exec::{Resources, Sessions, Written, parquet_table};
+use crate::runtime::Meter;
+use crate::storage::Location;
+use crate::{Error, Result};
+
+/// A side of a join that has no more than this goes whole to every partition of the other.
+const BROADCAST_ROWS: usize = 128 << 10;
+const BROADCAST_BYTES: usize = 8 << 20;
+/// Each partition has a writer of its own, since those of a shuffle must all run at once.
+const WRITERS: usize = 1 << 20;
+
+pub(super) struct Steps<'a> {
+    queries: &'a [Sparql],
+    plan: &'a RulePlan,
+    folder: Location,
+    session: SessionState,
+    cluster: Option<Cluster>,
+    meter: Meter,
+    tables: HashMap<String, Arc<dyn TableProvider>>,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Steps<'a> {
+    pub async fn new(
+        queries: &'a [Sparql],
+        plan: &'a RulePlan,
+        folder: Location,
+        resources: &Resources,
+        cluster: Option<&str>,
+        meter: Meter,
+    ) -> Result<Self> {
+        let (cluster, sessions) = Sessions::anywhere(resources, cluster).await?;
+        let mut session = sessions.queries;
+        let options = session.config_mut().options_mut();
+        options.execution.collect_statistics = true;
+        options.optimizer.prefer_hash_join = true;
+        options.optimizer.hash_join_single_partition_threshold = BROADCAST_BYTES;
+        options.optimizer.hash_join_single_partition_threshold_rows = BROADCAST_ROWS;
+        // Parquet without statistics has nothing to skip by them.
+        options.optimizer.enable_join_dynamic_filter_pushdown = false;
+        let (tables, warnings) = Default::default();
+        Ok(Self { queries, plan, folder, session, cluster, meter, tables, warnings })
+    }
+
+    pub async fn run(&mut self, Loaded { graph, is_kept, warnings }: Loaded) -> Result<()> {
+        self.meter.begin("joining");
+        let (plan, files) = (self.plan, &graph.manifest.nodes[0].files);
+        let files: Vec<_> = files
+            .iter()
+            .map(|file| graph.file(file).map(|_| graph.folder.join(&file.path)))
+            .collect::<Result<_>>()?;
+        if is_kept {
+            let pairs = table_scan(PAIRS, parquet_table(&files, subjects_schema([PAIRS]))?)?;
+            self.store(SUBJECTS, &plan.subjects_from_pairs(pairs)?, &plan.subjects_schema())
+                .await?;
+        } else {
+            self.tables.insert(SUBJECTS.into(), parquet_table(&files, plan.subjects_schema())?);
+        }
+        self.warnings = warnings;
+        self.warn_of_absent_predicates().await?;
+        for step in &plan.steps {
+            self.store(&step.name, &self.bound(&step.plan)?, &step.schema).await?;
+            self.meter.advance(1.0 / plan.steps.len() as f64);
+        }
+        self.meter.begin("");
+        Ok(())
+    }
+
+    /// The terms of a query's answer.
+    pub async fn answer(&self, query: usize) -> Result<BoxStream<'static, Result<RecordBatch>>> {
+        let plan =
+            self.session.create_physical_plan(&self.bound(&self.plan.answers[query].plan)?).await?;
+        match &self.cluster {
+            Some(cluster) => cluster.run(plan, &|_| {}).await,
+            None => Ok(execute_stream(plan, self.session.task_ctx())?.map_err(Error::from).boxed()),
+        }
+    }
+
+    pub fn shape(&self, query: usize) -> Shape<'_> {
+        match self.queries[query].parsed.is_ask {
+            true => Shape::Ask,
+            false => Shape::Select(&self.plan.answers[query].variables),
+        }
+    }
+
+    /// A misspelt predicate would otherwise make a rule pass in silence.
+    async fn warn_of_absent_predicates(&mut self) -> Result<()> {
+        for (name, predicate) in &self.plan.lists {
+            let Some(predicate) = predicate else { continue };
+            let subjects =
+                LogicalPlanBuilder::new(table_scan(SUBJECTS, Arc::clone(&self.tables[SUBJECTS]))?);
+            let first = subjects
+                .filter(column(name).is_not_null())?
+                .project([lit(true)])?
+                .limit(0, Some(1))?;
+            let first = self.session.create_physical_plan(&first.build()?).await?;
+            if collect(first, self.session.task_ctx())
+                .await?
+                .iter()
+                .all(|batch| batch.num_rows() == 0)
+            {
+                self.warnings.push(format!(
+                    "no triple has the predicate <{predicate}>; check its spelling and its prefix"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn bound(&self, plan: &LogicalPlan) -> Result<LogicalPlan> {
+        Ok(replace_scans(plan.clone(), |scan| {
+            let name = scan.table_name.table();
+            Ok(self
+                .tables
+                .get(name)
+                .map(|table| table_scan(name, Arc::clone(table)))
+                .transpose()?)
+        })?)
+    }
+
+    async fn store(&mut self, name: &str, rows: &LogicalPlan, schema: &SchemaRef) -> Result<()> {
+        let write =
+            Write { schema: Arc::clone(schema), folder: self.folder.to_string(), writers: WRITERS };
+        let plan = write.over(rows.clone());
+        let reports = match self.reports(&plan, &self.session).await {
+            // A hash join cannot spill, and a join by sorting can.
+            Err(Error::Memory(_)) => {
+                let mut session = self.session.clone();
+                session.config_mut().options_mut().optimizer.prefer_hash_join = false;
+                self.reports(&plan, &session).await
+            }
+            other => other,
+        }?;
+        let mut files = Vec::new();
+        for report in reports.iter().flat_map(|batch| batch.column(0).as_string::<i32>()).flatten()
+        {
+            let written: Written = serde_json::from_str(report).map_err(Error::internal)?;
+            files.extend(written.files.into_iter().map(|file| file.location));
+        }
+        self.tables.insert(name.into(), parquet_table(&files, Arc::clone(schema))?);
+        Ok(())
+    }
+
+    async fn reports(
+        &self,
+        plan: &LogicalPlan,
+        session: &SessionState,
+    ) -> Result<Vec<RecordBatch>> {
+        let (started, plan) =
+            (std::time::Instant::now(), session.create_physical_plan(plan).await?);
+        let reports = match &self.cluster {
+            Some(cluster) => cluster.collect(Arc::clone(&plan), &|_| {}).await?,
+            None => collect(Arc::clone(&plan), session.task_ctx()).await?,
+        };
+        let shown = datafusion::physical_plan::displayable(plan.as_ref());
+        tracing::debug!("a step took {:.3?}\n{}", started.elapsed(), shown.indent(false));
+        Ok(reports)
+    }
+}

@@ -1,0 +1,96 @@
+//! The calls that take RDF.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use table2graph_engine::{Rdf, Result, RowFormat, Sparql};
+
+use crate::call::{Options, Watcher, choice, limited, stream};
+use crate::graph::Graph;
+
+/// The data's paths, and the work folder.
+#[derive(FromPyObject)]
+pub struct Data(Vec<PathBuf>, Option<PathBuf>);
+
+impl Data {
+    fn rdf<'a>(self, options: &Options, watcher: Watcher<'a>) -> Result<Rdf<'a>> {
+        let rdf = self.1.into_iter().fold(Rdf::new(self.0).on_progress(watcher), Rdf::work_folder);
+        Ok(options.cluster.iter().fold(limited!(rdf, options), Rdf::cluster))
+    }
+}
+
+/// A path, and the text that stands for it, if any.
+#[derive(FromPyObject)]
+pub struct Query(PathBuf, Option<String>);
+
+impl Query {
+    fn one(self) -> Result<Sparql> {
+        self.1.map_or_else(|| Sparql::load(&self.0), |text| Sparql::new(&self.0, &text))
+    }
+
+    fn all(queries: Vec<Self>) -> Result<Vec<Sparql>> {
+        let some = |query: Self| match query.1 {
+            None => Sparql::load_all(query.0),
+            Some(_) => Ok(vec![query.one()?]),
+        };
+        Ok(queries.into_iter().map(some).collect::<Result<Vec<_>>>()?.concat())
+    }
+}
+
+/// The answer as an Arrow stream or as JSON, and the warnings.
+#[pyfunction]
+pub fn sparql<'py>(
+    py: Python<'py>,
+    data: Data,
+    query: Query,
+    format: &str,
+    options: Options,
+) -> PyResult<(Bound<'py, PyBytes>, Vec<String>)> {
+    if choice("a format of answers", format, &[("table", false), ("json", true)])? {
+        let mut json = Vec::new();
+        let warnings = options.run(py, |watcher| {
+            data.rdf(&options, watcher)?.write(&query.one()?, RowFormat::Json, &mut json)
+        })?;
+        return Ok((PyBytes::new(py, &json), warnings));
+    }
+    let found = options.run(py, |watcher| data.rdf(&options, watcher)?.collect(&query.one()?))?;
+    Ok((stream(py, (found.schema, found.batches))?, found.warnings))
+}
+
+type Counts = Vec<(String, u64)>;
+
+#[pyfunction]
+pub fn check(
+    py: Python<'_>,
+    data: Data,
+    rules: Vec<Query>,
+    out: PathBuf,
+    format: &str,
+    options: Options,
+) -> PyResult<(Counts, Vec<String>)> {
+    let format = choice(
+        "a format of violations",
+        format,
+        &[("csv", RowFormat::Csv), ("json", RowFormat::Json)],
+    )?;
+    let checked = options
+        .run(py, |watcher| data.rdf(&options, watcher)?.check(&Query::all(rules)?, format, out))?;
+    Ok((checked.violations, checked.warnings))
+}
+
+#[pyfunction]
+pub fn explain_rules(py: Python<'_>, rules: Vec<Query>, options: Options) -> PyResult<String> {
+    options.run(py, |_| Rdf::explain(&Query::all(rules)?))
+}
+
+#[pyfunction]
+pub fn triples(
+    py: Python<'_>,
+    data: Data,
+    out: PathBuf,
+    overwrite: bool,
+    options: Options,
+) -> PyResult<Graph> {
+    options.run(py, |watcher| data.rdf(&options, watcher)?.keep(out, overwrite).map(Graph))
+}

@@ -1,0 +1,66 @@
+//! The commands that read RDF.
+
+use std::io;
+use std::path::PathBuf;
+
+use indicatif::HumanCount;
+use table2graph_engine::{self as engine, Rdf, RowFormat};
+
+use crate::arguments::{Check, FileFormat, RdfResources, Sparql, Triples};
+use crate::commands::{Failure, print, warn, with_limits};
+use crate::{progress, summary};
+
+const RDF_EXTENSIONS: [&str; 5] = ["nt", "nq", "ttl", "rdf", "owl"];
+
+pub fn sparql(Sparql { data, query, format, resources }: Sparql) -> Result<(), Failure> {
+    let query = engine::Sparql::load(query)?;
+    warn(&progress::show(|watcher| {
+        rdf(data, resources).on_progress(watcher).write(&query, format.into(), &mut io::stdout())
+    })?);
+    Ok(())
+}
+
+pub fn check(
+    Check { data, mut rules, out, format, explain, resources }: Check,
+) -> Result<(), Failure> {
+    // A shell expands `*.ttl` to several arguments.
+    let is_data = |path: &&PathBuf| {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        !name.ends_with(".rq") && name.split('.').skip(1).any(|part| RDF_EXTENSIONS.contains(&part))
+    };
+    let more = rules.iter().take_while(is_data).count();
+    let data = [data].into_iter().chain(rules.drain(..more)).collect();
+    let rules = rules.iter().map(engine::Sparql::load_all).collect::<Result<Vec<_>, _>>()?.concat();
+    let Some(out) = out.filter(|_| !explain) else { return print(&Rdf::explain(&rules)?) };
+    let format = match format {
+        FileFormat::Csv => RowFormat::Csv,
+        FileFormat::Json => RowFormat::Json,
+    };
+    let checked = progress::show(|watcher| {
+        rdf(data, resources).on_progress(watcher).check(&rules, format, &out)
+    })?;
+    warn(&checked.warnings);
+    let width = checked.violations.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+    let line = |(name, count): &(String, u64)| {
+        format!("{name:<width$}  {:>9}\n", HumanCount(*count).to_string())
+    };
+    let printed = print(&checked.violations.iter().map(line).collect::<String>());
+    match checked.violations.iter().any(|(_, count)| *count > 0) {
+        true => Err(Failure::Violations),
+        false => printed,
+    }
+}
+
+pub fn triples(Triples { data, out, overwrite, resources }: Triples) -> Result<(), Failure> {
+    let stats =
+        progress::show(|watcher| rdf(data, resources).on_progress(watcher).keep(&out, overwrite))?
+            .stats();
+    warn(&stats.report.warnings);
+    print(&format!("{}Kept in {}\n", summary::summary(&stats), out.display()))
+}
+
+fn rdf<'a>(data: Vec<PathBuf>, RdfResources { resources, work_dir }: RdfResources) -> Rdf<'a> {
+    let rdf =
+        work_dir.into_iter().fold(with_limits!(Rdf::new(data), resources.limits), Rdf::work_folder);
+    resources.cluster.into_iter().fold(rdf, Rdf::cluster)
+}

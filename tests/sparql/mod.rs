@@ -1,0 +1,241 @@
+//! `sparql`, `check` and `triples`.
+
+mod random;
+
+use serde_json::Value;
+use table2graph_engine::{Rdf, RowFormat, Sparql};
+
+use crate::examples::example;
+use crate::support::*;
+
+const PREFIXES: &str = "PREFIX : <e:> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> ";
+
+fn script(name: &str) -> std::path::PathBuf {
+    repository().join("tests/sparql").join(name)
+}
+
+/// Runs rules into `out`, and returns how many rows they and pyoxigraph agree on.
+fn agreeing_rows(project: &Project, data: &str, rules: &str, options: &[&str]) -> Option<usize> {
+    let mut python = python()?;
+    let checked = project
+        .run(&[&["check", data, rules, "--out", "out", "--format", "json"], options].concat());
+    assert_eq!(checked.code, Some(3), "{}", checked.stderr);
+    python.arg(script("compare.py")).args([data, rules, "out"]).current_dir(project.path("."));
+    Some(finish(&mut python).ok().trim().parse().unwrap())
+}
+
+/// The CSV of a query over some Turtle, without its header.
+#[track_caller]
+fn answer(turtle: &str, query: &str) -> String {
+    let project = Project::empty().file("d.ttl", format!("{PREFIXES}{turtle}"));
+    let (query, mut out) =
+        (Sparql::new("q.rq", &format!("{PREFIXES}{query}")).unwrap(), Vec::new());
+    Rdf::new([project.path("d.ttl")]).write(&query, RowFormat::Csv, &mut out).unwrap();
+    String::from_utf8(out).unwrap().split_once('\n').unwrap().1.replace('\n', ";")
+}
+
+fn observations() -> Project {
+    let project = Project::empty();
+    std::os::unix::fs::symlink(
+        repository().join("mappings/examples/observations"),
+        project.path("ward"),
+    )
+    .unwrap();
+    project
+}
+
+#[test]
+fn the_w3c_tests_pass_or_are_refused_by_name() {
+    let Some((mut python, suite)) = python().zip(public_data("w3c-sparql")) else { return };
+    let printed =
+        finish(python.arg(script("w3c.py")).arg(env!("CARGO_BIN_EXE_table2graph")).arg(suite)).ok();
+    let (others, total) = printed.trim().rsplit_once('\n').unwrap();
+    assert!(others.lines().all(|line| line.ends_with("refused GRAPH")), "{printed}");
+    assert_eq!(total, "189 passed of 196");
+}
+
+#[test]
+fn the_eight_rules_find_the_planted_faults_as_pyoxigraph_does() {
+    let (Some(mut python), project) = (python(), observations()) else { return };
+    python.args(["ward/generate.py", "30000", "data.nt"]).current_dir(project.path("."));
+    let planted: Value = serde_json::from_str(&finish(&mut python).ok()).unwrap();
+    assert_eq!(planted.as_object().unwrap().len(), 8);
+    for options in
+        [&[][..], &["--cluster", SHARED.url()], &["--memory-limit", "1kB", "--threads", "3"]]
+    {
+        agreeing_rows(&project, "data.nt", "ward/rules", options).unwrap();
+        for (rule, expected) in planted.as_object().unwrap() {
+            let found = std::fs::read(project.path(&format!("out/{rule}.json"))).unwrap();
+            let found: Value = serde_json::from_slice(&found).unwrap();
+            let found = found["results"]["bindings"].as_array().unwrap().iter();
+            let mut expected: Vec<_> =
+                expected.as_array().unwrap().iter().map(Value::as_str).collect();
+            expected.sort();
+            assert!(found.map(|row| row["observation"]["value"].as_str()).eq(expected), "{rule}");
+        }
+        std::fs::remove_dir_all(project.path("out")).unwrap();
+    }
+}
+
+#[test]
+fn check_counts_each_rule_explains_what_is_shared_and_reads_kept_triples() {
+    let project = observations();
+    let kept = project.run(&["triples", "ward/observations.ttl", "--out", "kept"]).ok();
+    assert_eq!(kept, "Triples 44, subjects 16, predicates 12, objects 31\nKept in kept\n");
+    has(&project.run(&["stats", "kept", "--json"]).ok(), &["\"predicates\": 12"]);
+    for data in ["ward/observations.ttl", "kept", "ward"] {
+        let checked =
+            project.run(&["check", data, "ward/rules", "--out", "out", "--spill-dir", "spill"]);
+        let counts = checked.stdout.split_whitespace().collect::<Vec<_>>().join(" ");
+        assert_eq!(
+            (checked.code, counts.as_str()),
+            (
+                Some(3),
+                "above_maximum 2 above_unexplained 1 above_with_condition 1 above_within_accuracy 0 \
+                 below_minimum 1 below_unexplained 0 below_with_condition 0 below_within_accuracy 1"
+            ),
+            "{}",
+            checked.stderr
+        );
+        assert_eq!(
+            std::fs::read_to_string(project.path("out/above_unexplained.csv")).unwrap(),
+            "observation,property,time,reading,maximum,accuracy\n\
+             http://example.org/ward#o4,http://example.org/ward#systolic,2024-03-01T08:15:00,999.0,140,2.5\n"
+        );
+        assert_eq!((project.files_in("out").len(), project.files_in("spill").len()), (8, 0));
+    }
+    project.run(&["check", "kept", "ward/rules/below_unexplained.rq", "--out", "out"]).ok();
+    let plan = project.run(&["check", "absent.nt", "ward/rules", "--explain"]).ok();
+    has(
+        &plan,
+        &[
+            "8 rules in ",
+            "is shared by below_minimum, below_unexplained, below_with_condition, below_within_accuracy\n",
+        ],
+    );
+    // The readings are reached once, for all eight.
+    assert_eq!(plan.matches("Unnest: reading_").count(), 1, "{plan}");
+}
+
+#[test]
+fn a_graph_is_seen_as_its_export() {
+    let query = "PREFIX : <http://example.org/graph/> SELECT ?name (COUNT(?o) AS ?orders) \
+                 { ?c a :Customer ; :name ?name ; :PLACED ?o } GROUP BY ?name ORDER BY DESC(?orders) ?name LIMIT 1";
+    let project = example("shop")
+        .file("q.rq", query)
+        .file("a.rq", "ASK { ?s <http://example.org/graph/nmae> ?o }");
+    project.run(&["build", "m.xml", "--out", "graph"]).ok();
+    let by_sql = "SELECT c.name, count(*) AS orders FROM Customer c JOIN PLACED p ON p._from = c._uri GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 1";
+    assert_eq!(
+        project.run(&["sparql", "graph", "q.rq", "--format", "csv"]).ok(),
+        csv_of(&project.graph(), by_sql)
+    );
+    let asked = project.run(&["sparql", "graph", "a.rq", "--format", "json"]);
+    has(&asked.stderr, &["no triple has the predicate <http://example.org/graph/nmae>"]);
+    assert_eq!(asked.ok(), "{\"head\":{},\"boolean\":false}\n");
+}
+
+#[test]
+fn terms_keep_their_spelling_and_compare_by_value() {
+    let data = r#":a :p "007"^^xsd:int, 7.0, 1e1, "7", "x\"y"@EN, "no"^^xsd:integer, 9007199254740993, 9007199254740992 ."#;
+    assert_eq!(
+        answer(
+            data,
+            "SELECT ?o (DATATYPE(?o) = xsd:int AS ?i) (STRLEN(STR(?o)) AS ?n) { ?s :p ?o FILTER(?o = 7) } ORDER BY ?o ?i"
+        ),
+        "7.0,false,3;007,true,3;"
+    );
+    assert_eq!(
+        answer(
+            data,
+            "SELECT ?o { ?s :p ?o FILTER(sameTerm(?o, 7) || sameTerm(?o, '007'^^xsd:int)) }"
+        ),
+        "007;"
+    );
+    assert_eq!(
+        answer(
+            data,
+            "SELECT ?c { ?s :p ?o FILTER(?o = 7) BIND(COALESCE(?none, ?o) AS ?c) } ORDER BY STR(?c)"
+        ),
+        "007;7.0;"
+    );
+    assert_eq!(
+        answer(data, "SELECT ?o { ?s :p ?o FILTER(?o > 7) } ORDER BY DESC(?o)"),
+        "9007199254740993;9007199254740992;1e1;"
+    );
+    assert_eq!(answer(data, "SELECT ?o { ?s :p ?o FILTER(LANG(?o) = 'en') }"), "\"x\"\"y\";");
+    assert_eq!(
+        answer("", "SELECT ((1 - (2 - 3)) * -(2) AS ?x) (1 / 0 AS ?y) (2 IN (1 + 1) AS ?z) {}"),
+        "-4,,true;"
+    );
+    assert_eq!(
+        answer(
+            "",
+            "SELECT (COUNT(DISTINCT ?b) AS ?n) { { BIND(BNODE() AS ?b) } UNION { BIND(BNODE() AS ?b) } VALUES ?x { 1 2 } }"
+        ),
+        "2;"
+    );
+    assert_eq!(
+        answer(
+            "",
+            "SELECT (COUNT(DISTINCT ?b) AS ?n) { VALUES ?x { 1 1 } BIND(UUID() AS ?b) FILTER(RAND() < 1) }"
+        ),
+        "2;"
+    );
+}
+
+#[test]
+fn a_name_gives_one_blank_node_in_each_solution() {
+    let nodes = "{ VALUES ?x { 'a' 'b' } BIND(BNODE('a') AS ?p) BIND(BNODE(?x) AS ?q) }";
+    assert_eq!(answer("", &format!("SELECT ?x {{ {nodes} FILTER(?p = ?q) }}")), "a;");
+    assert_eq!(answer("", &format!("SELECT (COUNT(DISTINCT ?p) AS ?n) {nodes}")), "2;");
+}
+
+#[test]
+fn aggregates_are_exact_and_an_error_leaves_them_unbound() {
+    let data = ":a :p 0.1, 0.2 ; :q 1 . :b :p 0.1, 'x' . :c :p 9223372036854775807, 1 .";
+    let all = "SELECT (SUM(?o) AS ?sum) (AVG(?o) AS ?avg) (MAX(?o) AS ?max) { ?s :p ?o } GROUP BY ?s ORDER BY ?s";
+    assert_eq!(answer(data, all), "0.3,0.15,0.2;,,x;,4611686018427387904,9223372036854775807;");
+    let distinct = "SELECT (SUM(DISTINCT ?o) AS ?sum) (GROUP_CONCAT(DISTINCT ?o; SEPARATOR='/') AS ?all) (COUNT(DISTINCT *) AS ?n) \
+                    { [] :p ?o FILTER(?o < 1) }";
+    assert_eq!(answer(data, distinct), "0.3,0.1/0.2,2;");
+    assert_eq!(
+        answer(data, "SELECT (SUM(?o) AS ?s) (MIN(?o) AS ?m) (COUNT(*) AS ?n) { ?x :none ?o }"),
+        "0,,0;"
+    );
+}
+
+#[test]
+fn what_is_not_supported_is_refused_by_name_and_mistakes_by_place() {
+    let project = Project::empty()
+        .file("d.nt", "")
+        .file("t.csv", "a\n")
+        .file("one/r.rq", "SELECT * {}")
+        .file("two/r.rq", "SELECT * {}");
+    let deep = format!("SELECT * {}{}", "{".repeat(5000), "}".repeat(5000));
+    let long = format!("SELECT * {{ FILTER(1{}) }}", "+1".repeat(100_000));
+    for (query, expected) in [
+        ("SELECT * { ?a <e:p>+ ?b }", "the property path (<e:p>)+ is not supported"),
+        ("SELECT * { FILTER EXISTS { GRAPH ?g {} } }", "GRAPH is not supported"),
+        ("SELECT * FROM <e:g> {}", "FROM is not supported"),
+        ("SELECT * { SERVICE <e:s> {} }", "SERVICE is not supported"),
+        ("CONSTRUCT WHERE { ?a ?b ?c }", "CONSTRUCT is not supported"),
+        ("DESCRIBE <e:a>", "DESCRIBE is not supported"),
+        ("CLEAR ALL", "SPARQL Update is not supported"),
+        ("ASK { FILTER(<e:f>(1)) }", "the function <e:f> is not supported"),
+        ("SELECT * {\n ?a x:p ?b }", "q.rq: not valid SPARQL at line 2"),
+        (&deep, "limit of 50 levels of brackets"),
+        (&long, "limit of 500 levels of operators"),
+    ] {
+        std::fs::write(project.path("q.rq"), query).unwrap();
+        let refused = project.run(&["sparql", "d.nt", "q.rq"]);
+        assert_eq!((refused.code, refused.stdout.as_str()), (Some(2), ""), "{}", refused.stderr);
+        has(&refused.stderr, &[expected, "help:"]);
+    }
+    has(
+        &project.run(&["check", "d.nt", "one", "two", "--out", "o"]).stderr,
+        &["two rules are named `r`"],
+    );
+    has(&project.run(&["sparql", "t.csv", "one/r.rq"]).stderr, &["t.csv is not RDF"]);
+    has(&project.run(&["sparql", "e.nt", "one/r.rq"]).stderr, &["there is no file e.nt"]);
+}
