@@ -49,6 +49,11 @@ pub enum Command {
         #[command(flatten)]
         limits: Limits,
     },
+    /// Integrate mappings whose schemas differ into one, and print each match with its evidence
+    #[command(
+        after_help = "Examples:\n  table2graph merge erp.xml tickets.xml --out both.xml\n  table2graph merge erp.xml tickets.xml --match Employee=User --no-match Invoice=Ticket"
+    )]
+    Merge(Merge),
     /// Convert tables to a graph
     #[command(
         after_help = "Example:\n  table2graph build shop.xml --source orders='2026/*.csv' --out graph --overwrite"
@@ -170,6 +175,39 @@ pub enum Command {
         after_help = "Example:\n  table2graph executor --scheduler df://10.0.0.1:50050 --bind 10.0.0.2 --memory-limit 32GB"
     )]
     Executor(Executor),
+}
+
+#[derive(Args)]
+pub struct Merge {
+    /// The base, and then the mappings to merge into it
+    #[arg(required = true, value_name = "MAPPING")]
+    pub mappings: Vec<PathBuf>,
+    /// The least score, from 0 to 1, at which labels merge
+    #[arg(long, value_name = "T", default_value_t = 0.5)]
+    pub threshold: f64,
+    /// A file with names that mean the same on each line, and commas between them
+    #[arg(long, value_name = "FILE")]
+    pub synonyms: Option<PathBuf>,
+    /// Force two labels, or two properties written as Label.property, to match
+    #[arg(long = "match", value_name = "A=B", value_parser = two_names)]
+    pub matches: Vec<(String, String)>,
+    /// Forbid two labels or properties to match
+    #[arg(long = "no-match", value_name = "A=B", value_parser = two_names)]
+    pub no_matches: Vec<(String, String)>,
+    /// Fuse this label's nodes with those of its match wherever their keys are equal
+    #[arg(long, value_name = "LABEL")]
+    pub same_keys: Vec<String>,
+    /// Never fuse this label's nodes with those of its match
+    #[arg(long, value_name = "LABEL")]
+    pub different_keys: Vec<String>,
+    /// The file to write [default: standard output, with the matches on standard error]
+    #[arg(long, value_name = "MAPPING")]
+    pub out: Option<PathBuf>,
+    /// Replace the file even if it is not an unedited draft
+    #[arg(long)]
+    pub overwrite: bool,
+    #[command(flatten)]
+    pub limits: Limits,
 }
 
 #[derive(Args)]
@@ -407,10 +445,17 @@ impl From<RowFormat> for table2graph_engine::RowFormat {
     }
 }
 
+fn halves<T: for<'a> From<&'a str>>(text: &str) -> Option<(String, T)> {
+    let pair = text.split_once('=').filter(|(one, other)| !one.is_empty() && !other.is_empty());
+    pair.map(|(one, other)| (one.to_owned(), other.into()))
+}
+
 fn named_path(text: &str) -> Result<(String, PathBuf), &'static str> {
-    let pair = text.split_once('=').filter(|(name, path)| !name.is_empty() && !path.is_empty());
-    pair.map(|(name, path)| (name.to_owned(), path.into()))
-        .ok_or("write NAME=PATH, as in orders=data/orders.csv")
+    halves(text).ok_or("write NAME=PATH, as in orders=data/orders.csv")
+}
+
+fn two_names(text: &str) -> Result<(String, String), &'static str> {
+    halves(text).ok_or("write two names, as in Customer=Client or Customer.name=Client.company")
 }
 
 /// A size such as `2GB`.

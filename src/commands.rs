@@ -10,7 +10,7 @@ use table2graph_engine::{self as engine, Build, Explain, Graph, Infer};
 use crate::arguments::{
     Arguments, Command, Export, ExportFormat, Input, Model, PlanFormat, Resources, Walk,
 };
-use crate::{progress, rdf, servers, summary};
+use crate::{merge, progress, rdf, servers, summary};
 
 pub enum Failure {
     Engine(engine::Error),
@@ -135,6 +135,7 @@ pub fn run(command: Command) -> Result<(), Failure> {
                 false => Ok(walk.write(format.into(), &mut io::stdout())?),
             }
         }
+        Command::Merge(arguments) => merge::merge(arguments),
         Command::Sparql(arguments) => rdf::sparql(arguments),
         Command::Check(arguments) => rdf::check(arguments),
         Command::Triples(arguments) => rdf::triples(arguments),

@@ -5,6 +5,7 @@
 
 mod arguments;
 mod commands;
+mod merge;
 mod progress;
 mod rdf;
 mod servers;

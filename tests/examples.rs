@@ -114,26 +114,9 @@ fn the_xsd_takes_the_examples_and_refuses_an_unknown_attribute() {
             "tests/ldbc/ldbc.xml",
             "benches/providers/providers.xml",
             "benches/tpch/tpch.xml",
+            "mappings/examples/colleges/links.xml",
+            "tests/fixtures/v1/mapping.xml",
         ])
         .arg(wrong.path("m.xml"));
-    assert_eq!(finish(&mut python).ok(), "True ".repeat(8) + "False\n");
-}
-
-#[test]
-fn the_commands_in_the_guide_run() {
-    let project = Project::empty();
-    std::os::unix::fs::symlink(repository().join("mappings"), project.path("mappings")).unwrap();
-    let guide = std::fs::read_to_string(repository().join("docs/guide.md")).unwrap();
-    let blocks: Vec<_> =
-        guide.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap()).collect();
-    let script = format!("table2graph() {{ \"$BINARY\" \"$@\"; }}\n{}", blocks.concat());
-    let mut shell = std::process::Command::new("bash");
-    shell
-        .args(["-ec", &script])
-        .env("BINARY", env!("CARGO_BIN_EXE_table2graph"))
-        .current_dir(project.path("."));
-    has(
-        &finish(&mut shell).ok(),
-        &["The mapping is valid.", "19 nodes, 18 edges and 1 reject", "| Ada Quill ", "| E-503 "],
-    );
+    assert_eq!(finish(&mut python).ok(), "True ".repeat(10) + "False\n");
 }

@@ -1,7 +1,9 @@
 //! End-to-end tests, in one binary because each binary links all of DataFusion.
 
+mod cardinality;
 mod cluster;
 mod command_line;
+mod compatibility;
 mod dangling;
 mod databases;
 mod delimited;
@@ -14,6 +16,9 @@ mod exports;
 mod expressions;
 mod formats;
 mod identity;
+mod integrating;
+mod links;
+mod manual;
 mod merging;
 mod mistakes;
 mod model;

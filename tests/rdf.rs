@@ -76,6 +76,13 @@ fn a_bad_line_is_named_in_any_split_and_can_be_skipped() {
         &triples("t.rdf", "", format!("{start}\n<x:p/></r:Description></r:RDF>")).failure(),
         &["t.rdf, line 3: not valid RDF/XML"],
     );
+    let entities: String =
+        (0..30).map(|n| format!("<!ENTITY e{} \"&e{n};&e{n};\">", n + 1)).collect();
+    has(
+        &triples("t.rdf", "", format!("<!DOCTYPE r [<!ENTITY e0 \"a\">{entities}]>{start}"))
+            .failure(),
+        &["an entity is longer"],
+    );
     has(&triples("t.rdf", "", start).failure(), &["not valid RDF/XML"]);
 }
 

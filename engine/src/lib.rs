@@ -1,6 +1,6 @@
 //! Turns tables into one property graph, from a declarative mapping.
 //!
-//! [`Infer`] drafts a mapping from a database or from files.
+//! [`Infer`] drafts a mapping from a database or from files, and [`Merge`] integrates several.
 //! [`Build`] takes mapping files, and validates, explains or builds them. [`Graph`] opens what a
 //! build has published, and counts, queries or exports it. [`Rdf`] answers SPARQL. [`Scheduler`] and
 //! [`Executor`] are the processes of a cluster.
@@ -26,6 +26,7 @@ mod graph;
 mod infer;
 mod lookup;
 mod mapping;
+mod merge;
 mod output;
 mod parquet;
 mod picture;
@@ -48,9 +49,13 @@ pub use graph::manifest::{LabelReport, Report, SourceReport, TripleCounts};
 pub use graph::{Graph, Index, Query, Stats};
 pub use infer::Infer;
 pub use mapping::Mapping;
+pub use merge::{Merge, Merged};
 pub use output::RowFormat;
 pub use picture::Picture;
 pub use rdf::{Checked, Rdf, Solutions, Sparql};
 pub use runtime::Progress;
 pub use table2graph_mappings::draft::Model;
+pub use table2graph_mappings::integrate::{
+    DefaultMatcher, LabelProfile, Match, Matcher, Pair, PropertyProfile, Score,
+};
 pub use walk::Walk;

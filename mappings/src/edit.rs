@@ -24,8 +24,21 @@ pub struct NewElement {
     pub children: Vec<NewElement>,
 }
 
+impl From<&xml::Element> for NewElement {
+    fn from(element: &xml::Element) -> Self {
+        let attributes =
+            element.attributes.iter().map(|(name, value)| (name.to_string(), value.to_string()));
+        Self {
+            name: element.name.to_string(),
+            attributes: attributes.collect(),
+            text: element.text.trim().to_owned(),
+            children: element.children.iter().map(Self::from).collect(),
+        }
+    }
+}
+
 impl NewElement {
-    fn write(&self, out: &mut Writer) {
+    pub(crate) fn write(&self, out: &mut Writer) {
         let attributes: Vec<_> =
             self.attributes.iter().map(|(name, value)| (name.as_str(), value.as_str())).collect();
         match self.text.is_empty() {

@@ -3,26 +3,33 @@
 //! This crate knows the shape of a mapping and nothing of the tables it names. SQL stays text
 //! here, with enough positions for the planner to point into it.
 
+mod cardinality;
 mod diagnostic;
 pub mod draft;
 pub mod edit;
 mod expand;
 mod format;
+pub mod integrate;
 mod limits;
+mod link;
 mod mentions;
 mod model;
 mod read;
 mod source;
 mod text;
+mod words;
 mod writer;
 mod xml;
 
+pub use cardinality::Cardinality;
 pub use diagnostic::{MappingFiles, Mistake, Span, did_you_mean, listing};
 pub use format::{Format, LineKind, Patterns, TextOptions};
 pub use limits::MAX_FILE_BYTES;
+pub use link::{Link, LinkSide};
 pub use mentions::Mentions;
 pub use model::{Dangling, End, Mapping, MappingKind, MappingSpec, Merge, Rule};
 pub use read::read;
 pub use source::{Column, ColumnType, DatabaseRows, Origin, Source};
 pub use text::Text;
+pub use words::{singular, words};
 pub use xml::declared_encoding;

@@ -5,7 +5,7 @@
 
 use std::collections::HashSet;
 
-use crate::{MappingKind, MappingSpec, Origin, Source};
+use crate::{Link, MappingKind, MappingSpec, Origin, Source};
 
 /// Names, without their case and the spaces around them. It errs towards too many.
 #[derive(Debug, Default)]
@@ -23,6 +23,17 @@ impl Mentions {
     /// Whether a column of this name may be in use.
     pub fn may_use(&self, column: &str) -> bool {
         self.has_star || self.names("natural") || self.names(column)
+    }
+
+    /// Those that links use of a label's properties.
+    pub(crate) fn in_links(links: &[Link], label: &str) -> Self {
+        let mut mentions = Self::default();
+        for side in
+            links.iter().flat_map(|link| &link.sides).filter(|side| side.label.as_str() == label)
+        {
+            side.condition.iter().chain([&side.values]).for_each(|sql| mentions.add(sql));
+        }
+        mentions
     }
 
     fn add(&mut self, mut sql: &str) {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{MappingFiles, Source, Span, Text};
+use crate::{Cardinality, Link, MappingFiles, Source, Span, Text};
 
 /// Several mapping files, read as one.
 #[derive(Debug, Default)]
@@ -15,6 +15,8 @@ pub struct MappingSpec {
     pub merges: Vec<Merge>,
     /// The constructors, in order.
     pub mappings: Vec<Mapping>,
+    /// The links, in order.
+    pub links: Vec<Link>,
     /// Something was left out because of a mistake, so a name that seems unknown may not be.
     pub incomplete: bool,
 }
@@ -64,6 +66,8 @@ pub struct End {
     pub label: Text,
     /// The node's key, as a select list.
     pub key: Text,
+    /// How many of these edges each such node has, if that is stated.
+    pub cardinality: Option<Cardinality>,
 }
 
 /// A `<Merge>` element.

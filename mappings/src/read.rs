@@ -7,8 +7,8 @@ use crate::expand::{Bindings, Expansion};
 use crate::limits::MAX_FILE_BYTES;
 use crate::xml::{self, Element};
 use crate::{
-    Dangling, End, Mapping, MappingKind, MappingSpec, Merge, Mistake, Origin, Rule, Source, Span,
-    Text, did_you_mean,
+    Cardinality, Dangling, End, Link, Mapping, MappingKind, MappingSpec, Merge, Mistake, Origin,
+    Rule, Source, Span, Text, cardinality, did_you_mean,
 };
 
 const FOR_BOTH: [&str; 3] = ["key_properties", "properties", "condition"];
@@ -89,13 +89,14 @@ fn root(spec: &mut MappingSpec, path: &std::path::Path, bytes: &[u8]) -> Result<
     }
 }
 
-/// Reads the sources and merge rules. Files that act as one may repeat these, but not contradict.
+/// Reads the links, sources and merge rules. Files that act as one may repeat these, but not contradict.
 fn read_declarations(root: &Element, spec: &mut MappingSpec, mistakes: &mut Vec<Mistake>) {
     root.allow_attributes(
         &["version", "dangling", "xmlns:xsi", "xsi:noNamespaceSchemaLocation"],
         mistakes,
     );
-    root.allow_children(&["Source", "Merge", "Mapping", "ForEach"], mistakes);
+    root.allow_children(&["Source", "Merge", "Mapping", "ForEach", "Link"], mistakes);
+    spec.links.extend(root.children_named("Link").filter_map(|link| Link::read(link, mistakes)));
     for element in root.children_named("Source") {
         let Some(source) = Source::read(element, mistakes) else { continue };
         let Some(earlier) = spec.sources.iter().find(|earlier| earlier.name == source.name) else {
@@ -153,7 +154,8 @@ fn mapping(
     dangling: Dangling,
     mistakes: &mut Vec<Mistake>,
 ) -> Option<Mapping> {
-    element.allow_attributes(&["source", "dangling"], mistakes);
+    let for_edges = [&["dangling"][..], &cardinality::ATTRIBUTES].concat();
+    element.allow_attributes(&[&["source"][..], &for_edges].concat(), mistakes);
     element.allow_children(&["Map"], mistakes);
     let source = element.require("source", mistakes);
     let own_dangling = element.choice("dangling", Dangling::WORDS, mistakes);
@@ -180,9 +182,13 @@ fn mapping(
         );
     }
     let kind = if get("node_type_label").is_some() {
-        if let Some(dangling) = element.get("dangling") {
-            let help = "move it to an edge mapping, or to <Mappings>";
-            mistakes.push(dangling.span().mistake("a node mapping cannot have `dangling`", help));
+        for (name, value) in for_edges.iter().filter_map(|name| Some((name, element.get(name)?))) {
+            let help = format!(
+                "move it to an edge mapping{}",
+                if *name == "dangling" { ", or to <Mappings>" } else { "" }
+            );
+            mistakes
+                .push(value.span().mistake(format!("a node mapping cannot have `{name}`"), help));
         }
         MappingKind::Node { extra_labels: get("extra_labels") }
     } else {
@@ -194,8 +200,15 @@ fn mapping(
                 element.span().mistake(message, format!("add <Map name=\"{first}\">…</Map>")),
             );
         }
-        let end = |label, key| Some(End { label: get(label)?, key: get(key)? });
-        let ends = Box::new([end(FOR_EDGES[1], FOR_EDGES[2])?, end(FOR_EDGES[3], FOR_EDGES[4])?]);
+        let [from, to] = [0, 1].map(|end| {
+            let cardinality = Cardinality::read(element, end, mistakes);
+            Some(End {
+                label: get(FOR_EDGES[1 + 2 * end])?,
+                key: get(FOR_EDGES[2 + 2 * end])?,
+                cardinality,
+            })
+        });
+        let ends = Box::new([from?, to?]);
         MappingKind::Edge { ends, dangling: own_dangling.unwrap_or(dangling) }
     };
     Some(Mapping {

@@ -4,6 +4,7 @@
 //! that into the paper's constructors and mergers. [`sparql`] plans queries over RDF.
 
 pub mod names;
+mod outline;
 mod plan;
 mod resolve;
 pub mod sparql;
@@ -12,7 +13,9 @@ pub mod types;
 
 pub use plan::{
     Branch, Check, ComponentSet, Construct, Constructor, GraphPlan, Place, Scan, StagedSet, Tally,
-    Write, bad_row_schema, reject_schema,
+    Write, bad_row_schema, reject_schema, violations,
 };
-pub use resolve::{FileSchema, Label, LabelKind, Property, ResolvedMapping, Table, resolve};
+pub use resolve::{
+    BoundLink, FileSchema, Label, LabelKind, LinkSet, Property, ResolvedMapping, Table, resolve,
+};
 pub use sql::{SqlError, plan_query, replace_scans, tables_read};

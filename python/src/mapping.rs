@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use table2graph_engine::{self as engine, Build, Explain, Infer, Model, Result};
+use table2graph_engine::{
+    self as engine, Build, DefaultMatcher, Explain, Infer, Merge, Model, Result,
+};
 use table2graph_mappings::edit::{self, NewElement};
 
-use crate::call::{MappingError, Options, Watcher, choice, exception, limited};
+use crate::call::{InternalError, MappingError, Options, Watcher, choice, exception, limited};
 use crate::graph::Graph;
 
 /// A mapping's text.
@@ -131,4 +133,31 @@ pub fn infer(py: Python<'_>, source: PathBuf, model: &str, options: Options) -> 
         limited!(Infer::new(source), options).model(model).on_progress(watcher).text()
     });
     Ok(Mapping(engine::Mapping::new(UNSAVED, text?)))
+}
+
+/// The threshold, the synonyms, the forced and forbidden pairs, and what is said of keys.
+#[derive(FromPyObject)]
+pub struct Wishes(f64, Vec<u8>, Vec<(String, String, bool)>, Vec<(String, bool)>);
+
+/// The result, and its matches as JSON.
+#[pyfunction]
+pub fn merge(
+    py: Python<'_>,
+    mappings: Vec<Mapping>,
+    wishes: Wishes,
+    options: Options,
+) -> PyResult<(Mapping, String)> {
+    let (Wishes(threshold, _, pairs, keys), matcher) =
+        (&wishes, DefaultMatcher::with_synonyms(&wishes.1));
+    let merged = options.run(py, |watcher| {
+        let merge = limited!(Merge::new(mappings.into_iter().map(|mapping| mapping.0)), options);
+        let merge =
+            pairs.iter().fold(merge, |merge, (one, other, must)| merge.matching(one, other, *must));
+        let merge =
+            keys.iter().fold(merge, |merge, (label, are_same)| merge.same_keys(label, *are_same));
+        merge.threshold(*threshold).matcher(&matcher).on_progress(watcher).run()
+    })?;
+    let matches = serde_json::to_string(&merged.matches)
+        .map_err(|error| InternalError::new_err(error.to_string()))?;
+    Ok((Mapping(merged.mapping), matches))
 }

@@ -19,6 +19,7 @@ from ._errors import (
 )
 from ._graph import Graph, open
 from ._mapping import Mapping, build, infer
+from ._merge import merge
 from ._native import VERSION as __version__
 from ._rdf import check, explain_rules, sparql, triples
 
@@ -41,6 +42,7 @@ __all__ = [
     "check",
     "explain_rules",
     "infer",
+    "merge",
     "open",
     "sparql",
     "triples",

@@ -11,7 +11,7 @@ import shutil
 from collections import abc
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from . import _native
 from ._display import Plan
@@ -38,6 +38,15 @@ def _attributes(**values: str | int | bool | None) -> list[tuple[str, str]]:
     return [(name, str(value).lower() if isinstance(value, bool) else str(value)) for name, value in given.items()]
 
 
+def _listed(items: Items) -> list[str]:
+    return [items] if isinstance(items, str) else list(items)
+
+
+def _check_ends(*ends: tuple[str, Items]) -> None:
+    if any(isinstance(side, str) or len(side) != 2 for side in ends):
+        raise UsageError('an end is a label and a key\n  help: write ("Person", "id") or ("City", ["name", "zip"])')
+
+
 def _absolute(path: StrPath) -> str:
     """A mapping's paths must not depend on where it is saved, or on a later working folder."""
     text, here = os.fspath(path), os.getcwd()
@@ -57,6 +66,8 @@ class Mapping:
     def __init__(self) -> None:
         self._xml = _native.Mapping()
         self._frames: tuple[Frame, ...] = ()
+        self.matches: list[dict[str, Any]] = []
+        """If `merge` made it, what became of each label and property, with its score and its evidence."""
 
     @classmethod
     def load(cls, path: StrPath) -> Mapping:
@@ -120,13 +131,18 @@ class Mapping:
         properties: Items = (),
         condition: str | None = None,
         dangling: Literal["drop", "create", "keep", "fail"] | None = None,
+        cardinality: tuple[str | None, str | None] = (None, None),
     ) -> Mapping:
-        """Adds an edge for each row. `start` and `end` are each a node label and its key in this source."""
-        if any(isinstance(side, str) or len(side) != 2 for side in (start, end)):
-            raise UsageError('an end is a label and a key\n  help: write ("Person", "id") or ("City", ["name", "zip"])')
+        """Adds an edge for each row. `start` and `end` are each a node label and its key in this source.
+
+        `cardinality` says how many edges the nodes at each end have, as in `("(1,1)", "(0,n)")`.
+        """
+        _check_ends(start, end)
         lists = self._select_lists(source, one=start[1], other=end[1], key_properties=key, properties=properties)
         return self._mapping(
-            _attributes(source=source, dangling=dangling),
+            _attributes(
+                source=source, dangling=dangling, from_cardinality=cardinality[0], to_cardinality=cardinality[1]
+            ),
             edge_type_label=label,
             from_node_type_label=start[0],
             from_key_properties=lists.pop("one"),
@@ -135,6 +151,24 @@ class Mapping:
             **lists,
             condition=condition,
         )
+
+    def link(
+        self,
+        label: str,
+        *,
+        start: tuple[str, Items],
+        end: tuple[str, Items],
+        conditions: tuple[str | None, str | None] = (None, None),
+        max_pairs: int | None = None,
+    ) -> Mapping:
+        """Adds an edge wherever two nodes have equal values. Each end is a label, and SQL over its properties."""
+        _check_ends(start, end)
+        sides = [
+            Element(tag, _attributes(label=own, condition=condition), ", ".join(_listed(values)))
+            for tag, (own, values), condition in zip(("From", "To"), (start, end), conditions, strict=True)
+        ]
+        link = Element("Link", _attributes(label=label, max_pairs=max_pairs), children=sides)
+        return self._with(self._xml.append(link))
 
     def merge_rule(self, rule: Rule, *, label: str | None = None, property: str | None = None) -> Mapping:
         """Says how the values of merged rows become one: everywhere, in a label, or in one of its properties."""
@@ -209,7 +243,7 @@ class Mapping:
         return self._with(self._xml.append(Element("Mapping", attributes, children=children)))
 
     def _select_lists(self, source: str, **lists: Items) -> dict[str, str]:
-        items = {name: [given] if isinstance(given, str) else list(given) for name, given in lists.items()}
+        items = {name: _listed(given) for name, given in lists.items()}
         unsure = {item for each in items.values() for item in each if not re.fullmatch(r"[A-Za-z]\w*|\*", item, re.A)}
         columns = unsure.intersection(self._columns(source)) if unsure else ()
         return {
@@ -257,14 +291,14 @@ def build(
     name, with other paths, URLs or data frames. `memory_limit` is bytes, or text such as `2GB`. `progress` may be a
     function, which is given the step and the share of it that is done.
     """
-    given = [mapping] if isinstance(mapping, Mapping | str | os.PathLike) else mapping
     with options(progress, threads, memory_limit, spill_dir, cluster) as settings:
-        graph = _build(loaded(given), out, sources, overwrite, None, settings)
+        graph = _build(loaded(mapping), out, sources, overwrite, None, settings)
     warn(graph.stats()["report"]["warnings"])
     return graph
 
 
-def loaded(mappings: abc.Iterable[Mapping | StrPath]) -> list[Mapping]:
+def loaded(given: Mapping | StrPath | abc.Sequence[Mapping | StrPath]) -> list[Mapping]:
+    mappings = [given] if isinstance(given, Mapping | str | os.PathLike) else given
     return [each if isinstance(each, Mapping) else Mapping()._with(_native.Mapping.load(each)) for each in mappings]
 
 

@@ -51,6 +51,12 @@ impl Xml {
         Self { source: source.into(), ..self }
     }
 
+    pub fn cardinality(self, from: &str, to: &str) -> Self {
+        let attributes =
+            format!(r#"{} from_cardinality="{from}" to_cardinality="{to}""#, self.attributes);
+        Self { attributes, ..self }
+    }
+
     pub fn dangling(self, policy: &str) -> Self {
         Self { attributes: format!(r#" dangling="{policy}""#), ..self }
     }

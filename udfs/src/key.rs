@@ -42,6 +42,29 @@ pub const KEY_TEXT: Function = Function {
     kernel: |arguments| Ok(Arc::new(key_text(&arguments.array(0)?)?)),
 };
 
+/// `qualified_key(qualifier, value, …)`: the qualifier and each value's key text, with `:` between
+/// them, or null if every value is. `\` escapes, and `\N` is a null value, so no two keys give one text.
+pub const QUALIFIED_KEY: Function = Function {
+    name: "qualified_key",
+    arguments: 2,
+    returns: |types| match types.iter().all(crate::can_spell) {
+        true => Ok(DataType::Utf8),
+        false => datafusion::common::plan_err!("a list or a struct cannot be a key"),
+    },
+    kernel: |arguments| {
+        let parts = arguments.arrays_from(0)?.iter().map(key_text).collect::<Result<Vec<_>>>()?;
+        let text = |row: usize| {
+            let part = |part: &StringArray| match part.is_valid(row) {
+                true => part.value(row).replace('\\', "\\\\").replace(':', "\\:"),
+                false => "\\N".into(),
+            };
+            let has_key = parts[1..].iter().any(|part| part.is_valid(row));
+            has_key.then(|| parts.iter().map(part).collect::<Vec<_>>().join(":"))
+        };
+        Ok(Arc::new((0..arguments.rows()).map(text).collect::<StringArray>()))
+    },
+};
+
 /// The rows in which some column is not null; `None` means all.
 pub fn has_key(columns: &[ArrayRef]) -> Result<Option<NullBuffer>> {
     let mut any: Option<BooleanBuffer> = None;

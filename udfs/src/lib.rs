@@ -21,7 +21,7 @@ use std::sync::Arc;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 
 pub use function::{BadValue, Function};
-pub use key::{HAS_KEY, KEY_TEXT, KEY_VALUE, has_key, key_text};
+pub use key::{HAS_KEY, KEY_TEXT, KEY_VALUE, QUALIFIED_KEY, has_key, key_text};
 pub use lists::{LABELS, POSITIONS};
 pub use marks::{DecimalMark, plain_number, reads_two_ways};
 pub use merge::{FLAG, Merge, VALUE, can_merge, sum_type};
@@ -34,8 +34,20 @@ pub use uri::{EDGE_URI, ROW_URI, URI, URI_TYPE, uri_of};
 /// Every scalar function, to register where plans are decoded.
 pub fn scalar_functions() -> Vec<Arc<ScalarUDF>> {
     [
-        URI, EDGE_URI, ROW_URI, HAS_KEY, KEY_TEXT, KEY_VALUE, LABELS, POSITIONS, AS_NUMBER, PARSE,
-        FAIL_IF, SHOW_KEY, STEP,
+        URI,
+        EDGE_URI,
+        ROW_URI,
+        HAS_KEY,
+        KEY_TEXT,
+        KEY_VALUE,
+        LABELS,
+        POSITIONS,
+        AS_NUMBER,
+        PARSE,
+        FAIL_IF,
+        SHOW_KEY,
+        STEP,
+        QUALIFIED_KEY,
     ]
     .iter()
     .chain(&rdf::FUNCTIONS)

@@ -1,5 +1,6 @@
 //! The calls that take a mapping: validate, explain and build.
 
+mod after;
 mod copy_out;
 mod merge;
 mod near_misses;
@@ -100,7 +101,7 @@ impl<'a> Build<'a> {
             if !spec.sources.iter().any(|each| each.name.as_str() == source && is_query(each)) {
                 spec.sources.retain(|each| each.name.as_str() == source);
             }
-            (spec.mappings, spec.merges) = Default::default();
+            (spec.mappings, spec.merges, spec.links) = Default::default();
             mistakes.retain(|_| spec.sources.iter().any(|each| each.origin.is_none()));
         };
         self.with_changed_plan(only_sources, async |prepared, _| {

@@ -98,6 +98,25 @@ pub(super) fn staged_graph(prepared: &Prepared, outcome: Outcome) -> StagedGraph
         }));
     }
 
+    for (set, linked) in plan.links.iter().zip(outcome.links) {
+        let (name, ends) =
+            (&plan.labels[set.label].name, set.ends.map(|end| plan.labels[end].name.clone()));
+        reports[set.label].components += rows_in(&linked.edges);
+        warnings.extend(linked.warning);
+        let staged =
+            |file| StagedFile { file, label: Some(name.clone()), ends: Some(ends.clone()) };
+        files.extend(linked.edges.into_iter().map(staged));
+        files.extend(linked.rejects.into_iter().map(|file| StagedFile {
+            file,
+            label: None,
+            ends: None,
+        }));
+    }
+    for violation in outcome.violations {
+        reports[violation.label].cardinality_violations += violation.nodes;
+        warnings.push(violation.warning);
+    }
+
     let entries = |kind: LabelKind| -> Vec<LabelEntry> {
         let entry = |label: &table2graph_planner::Label| LabelEntry {
             label: label.name.clone(),

@@ -10,6 +10,7 @@ use table2graph_planner::{Place, Scan, bad_row_schema};
 use tokio::sync::Semaphore;
 
 use super::Prepared;
+use super::after::{Linked, Violation};
 use super::merge::{Merged, Rejects};
 use super::read::{Copies, SourceRead, table_scan};
 use super::runner::Runner;
@@ -27,6 +28,9 @@ pub(crate) struct Outcome {
     /// In the order of the plan's sets.
     pub sets: Vec<Merged>,
     pub bad_rows: Vec<Rejects>,
+    /// In the order of the plan's links.
+    pub links: Vec<Linked>,
+    pub violations: Vec<Violation>,
 }
 
 /// One run of a prepared build.
@@ -76,6 +80,13 @@ impl<'a> Run<'a> {
         }
         drop((copies, copied_out));
         outcome.sets = self.merge_all(&places).await?;
+        for set in &plan.links {
+            outcome.links.push(self.link(set, &outcome.sets).await?);
+        }
+        // A preview lacks edges by design.
+        if self.prepared.row_limit.is_none() {
+            outcome.violations = self.check_cardinalities(&outcome.sets).await?;
+        }
         Ok(outcome)
     }
 

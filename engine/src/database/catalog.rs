@@ -34,6 +34,27 @@ pub(crate) struct ForeignKey {
     pub target_columns: Vec<String>,
 }
 
+/// Which columns are declared unique or not null, as a driver lists them.
+pub(crate) struct Constraints(pub(super) Vec<Vec<String>>);
+
+impl Constraints {
+    fn of<'a>(&'a self, table: &'a Listed) -> impl Iterator<Item = &'a [Vec<String>]> {
+        let all = self.0.chunk_by(|a, b| a[..3] == b[..3]);
+        all.filter(|rows| rows[0][0] == table.schema && rows[0][1] == table.name)
+    }
+
+    pub fn allow_null(&self, table: &Listed, column: &String) -> bool {
+        let mut required = self.of(table).filter(|rows| rows[0][2].is_empty()).flatten();
+        !table.key.contains(column) && required.all(|row| row[3] != *column)
+    }
+
+    pub fn make_unique(&self, table: &Listed, columns: &[String]) -> bool {
+        let mut indexes = self.of(table).filter(|rows| !rows[0][2].is_empty());
+        !table.key.is_empty() && table.key.iter().all(|column| columns.contains(column))
+            || indexes.any(|rows| rows.iter().all(|row| columns.contains(&row[3])))
+    }
+}
+
 impl Listed {
     /// How SQL names it.
     pub fn sql(&self, dialect: Dialect) -> String {

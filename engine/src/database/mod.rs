@@ -16,7 +16,7 @@ use std::io;
 use std::sync::{Arc, mpsc};
 
 pub(crate) use address::{Address, is_database_url, is_sqlite_file};
-pub(crate) use catalog::{ForeignKey, Listed};
+pub(crate) use catalog::{Constraints, ForeignKey, Listed};
 pub(crate) use extract::{Extract, inspect_all};
 pub(crate) use relation::{Column, Dialect, Relation};
 use rows::Cell;
@@ -40,6 +40,10 @@ trait Driver {
     fn tables(&mut self) -> Result<Vec<Listed>, Failure>;
 
     fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, Failure>;
+
+    /// A row for each column of each constraint, in their order: the table's schema and name, the
+    /// name of a unique index or else nothing for `NOT NULL`, and the column.
+    fn constraints(&mut self) -> Result<Vec<Vec<String>>, Failure>;
 
     /// How to read each column. Where that depends on its values, they are looked at only if the
     /// column is `wanted`, and otherwise it is text.
@@ -132,6 +136,13 @@ impl Database {
     pub async fn foreign_keys(&self) -> Result<Vec<ForeignKey>> {
         let tables = Arc::clone(&self.tables);
         self.call(move |driver| driver.foreign_keys(&tables)).await.map_err(self.failed("the keys"))
+    }
+
+    pub async fn constraints(&self) -> Result<Constraints> {
+        self.call(|driver| driver.constraints())
+            .await
+            .map(Constraints)
+            .map_err(self.failed("the constraints"))
     }
 
     /// The results of some aggregates over a relation. A null is 0.

@@ -133,6 +133,19 @@ impl Driver for Mysql {
         }))
     }
 
+    fn constraints(&mut self) -> Result<Vec<Vec<String>>, Failure> {
+        let mut rows = self.texts(
+            "SELECT table_schema, table_name, '', column_name FROM information_schema.columns
+            WHERE table_schema = DATABASE() AND is_nullable = 'NO'",
+        )?;
+        rows.extend(self.texts(
+            "SELECT table_schema, table_name, index_name, column_name FROM information_schema.statistics
+            WHERE table_schema = DATABASE() AND non_unique = 0",
+        )?);
+        rows.sort();
+        Ok(rows)
+    }
+
     fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, Failure> {
         let rows = self.texts(
             "SELECT table_schema, table_name, constraint_name, column_name,

@@ -11,6 +11,7 @@ mod resources;
 mod session;
 mod simplify;
 mod staged;
+mod store;
 mod suspects;
 mod uri_table;
 mod write;
@@ -36,6 +37,7 @@ pub(crate) use merge::{Arrival, MergeExec, Merger};
 pub(crate) use resources::Resources;
 pub(crate) use session::{Sessions, parquet_table};
 pub(crate) use staged::{StagedExec, StagedScan, StagedTable};
+pub(crate) use store::Venue;
 pub(crate) use suspects::Suspects;
 pub(crate) use write::{WriteExec, Written};
 

@@ -19,6 +19,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionConfig;
 use table2graph_planner::{Construct, Write};
+use table2graph_udfs::{QUALIFIED_KEY, URI};
 
 use super::Resources;
 use super::construct::ConstructExec;
@@ -56,7 +57,7 @@ impl Sessions {
             .with_config(config.clone())
             .with_runtime_env(resources.runtime()?)
             .with_query_planner(Arc::new(Planner));
-        builder.scalar_functions().get_or_insert_default().push(table2graph_udfs::URI.udf());
+        builder.scalar_functions().get_or_insert_default().extend([URI.udf(), QUALIFIED_KEY.udf()]);
         let mut queries = builder.build();
         queries.mark_start_execution();
 

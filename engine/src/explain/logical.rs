@@ -8,7 +8,7 @@ use datafusion::common::TableReference;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, LogicalTableSource};
 use table2graph_mappings::Dangling;
 use table2graph_planner::names::{ENDS, ROW, ROW_ID};
-use table2graph_planner::{Check, ComponentSet, Constructor, LabelKind, Scan, types};
+use table2graph_planner::{Check, ComponentSet, Constructor, LabelKind, LinkSet, Scan, types};
 
 use super::sql_text::{name_text, unqualified};
 use super::tree::Tree;
@@ -38,6 +38,32 @@ impl View<'_> {
                     .map(|(index, set)| Ok(self.set(index, set).over([self.merger(index, set)?]))),
             )
             .collect()
+    }
+
+    /// Links are planned once their nodes are merged, so they have only a logical plan.
+    pub fn links(&self) -> Result<Vec<Tree>> {
+        let plan = &self.prepared.plan;
+        let shown = plan
+            .links
+            .iter()
+            .enumerate()
+            .filter(|(_, set)| self.chosen.is_none_or(|label| label == set.label));
+        let tree = |(index, set): (usize, &LinkSet)| {
+            let [from, to] = set.ends.map(|end| &plan.labels[end]);
+            let nodes = [
+                stand_in(&from.name, &from.stored_schema())?,
+                stand_in(&to.name, &to.stored_schema())?,
+            ];
+            let [label, from, to] =
+                [&plan.labels[set.label], from, to].map(|label| name_text(&label.name));
+            let made = self
+                .outcome
+                .map(|outcome| format!("▸ {} edges", rows_in(&outcome.links[index].edges)));
+            Ok(Tree::new(format!("Link {label}: {from} → {to}"))
+                .with(made)
+                .over([query_tree(&plan.linked(set, &nodes)?)]))
+        };
+        shown.map(tree).collect()
     }
 
     pub fn sets(&self) -> impl Iterator<Item = (usize, &ComponentSet)> {
@@ -140,6 +166,9 @@ impl View<'_> {
                 "endpoint check, {word}: {}",
                 treatments.join("; in other mappings, ")
             ));
+            let stated =
+                Some(set.cardinalities[end]).filter(|stated| *stated != Default::default());
+            details.extend(stated.map(|stated| format!("cardinality check, {word}: {stated}")));
         }
         if let Some(merged) = self.outcome.map(|outcome| &outcome.sets[index]) {
             let (elements, bytes) =

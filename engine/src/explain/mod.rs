@@ -55,10 +55,11 @@ pub(crate) async fn explain(
     );
     let outcome = if options.analyze { Some(run.all().await?) } else { None };
     let view = logical::View { prepared, chosen, outcome: outcome.as_ref() };
-    let trees = if options.physical || prepared.cluster.is_some() {
+    let mut trees = if options.physical || prepared.cluster.is_some() {
         physical::trees(&view, &run).await?
     } else {
         view.trees()?
     };
+    trees.extend(view.links()?);
     Ok(if options.dot { tree::dot(&trees) } else { tree::text(&trees) })
 }

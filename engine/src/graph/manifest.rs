@@ -137,6 +137,8 @@ pub struct LabelReport {
     pub dangling_kept: u64,
     /// Nodes that exist only through `dangling="create"`.
     pub created: u64,
+    /// Nodes that have fewer or more of these edges than the mapping states.
+    pub cardinality_violations: u64,
 }
 
 impl Manifest {

@@ -31,6 +31,7 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
         schema.tables.push(table);
     }
 
+    let constraints = database.constraints().await?;
     for key in &foreign_keys {
         let position = |table: usize| drafted.iter().position(|&at| at == table);
         let Some(own) = position(key.table) else { continue };
@@ -45,6 +46,11 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
                 columns,
                 target,
                 target_columns,
+                is_optional: key
+                    .columns
+                    .iter()
+                    .any(|column| constraints.allow_null(listed[own], column)),
+                is_unique: constraints.make_unique(listed[own], &key.columns),
                 ..Reference::default()
             })
         });

@@ -12,7 +12,7 @@ mod names;
 mod profile;
 mod rdf;
 mod references;
-mod saving;
+pub(crate) mod saving;
 mod shared;
 mod types;
 

@@ -1,5 +1,8 @@
 //! What the names of tables and columns suggest about keys.
 
+use table2graph_mappings::singular;
+pub(super) use table2graph_mappings::words;
+
 /// Words that end the name of an identifier.
 const ID_WORDS: [&str; 13] =
     ["id", "key", "code", "no", "nr", "num", "number", "ref", "fk", "pk", "sk", "uuid", "guid"];
@@ -8,39 +11,6 @@ const TABLE_WORDS: [&str; 6] = ["tbl", "table", "dim", "fact", "export", "datase
 /// Words that point from a row to the one above it in the same table.
 const PARENT_WORDS: [&str; 8] =
     ["parent", "manager", "mgr", "boss", "supervisor", "of", "to", "previous"];
-
-/// A name as lower-case, singular words, without numbers.
-pub(super) fn words(name: &str) -> Vec<String> {
-    let (mut words, mut last) = (vec![String::new()], ' ');
-    for character in name.chars() {
-        if !character.is_alphabetic() || character.is_uppercase() && last.is_lowercase() {
-            words.push(String::new());
-        }
-        words
-            .last_mut()
-            .into_iter()
-            .filter(|_| character.is_alphabetic())
-            .for_each(|word| word.extend(character.to_lowercase()));
-        last = character;
-    }
-    words.iter().filter(|word| !word.is_empty()).map(|word| singular(word)).collect()
-}
-
-fn singular(word: &str) -> String {
-    let ends = |endings: &[&str]| endings.iter().any(|ending| word.ends_with(ending));
-    match word {
-        "people" => "person".into(),
-        // Both `movie` and `movies` then give `movy`, as `city` and `cities` give `city`.
-        _ if ends(&["ies", "ie"]) => {
-            format!("{}y", word.trim_end_matches('s').strip_suffix("ie").unwrap_or(word))
-        }
-        _ if ends(&["sses", "xes", "ches", "shes", "tuses"]) => word[..word.len() - 2].into(),
-        _ if word.len() > 2 && !ends(&["ss", "us", "is"]) => {
-            word.strip_suffix('s').unwrap_or(word).into()
-        }
-        _ => word.into(),
-    }
-}
 
 /// A column's name.
 pub(super) struct Name {

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use datafusion::arrow::array::{Array, AsArray, RecordBatch, StringArray};
 use datafusion::arrow::datatypes::Int64Type;
-use table2graph_mappings::ColumnType;
 use table2graph_mappings::draft::rdf::{Link, Property, Shapes, TYPE};
+use table2graph_mappings::{Cardinality, ColumnType};
 use table2graph_udfs::rdf::Term;
 
 use super::Infer;
@@ -46,15 +46,21 @@ pub(super) fn shapes(infer: &Infer<'_>, written: String) -> Result<Shapes> {
     })?;
     let with = shapes.common_tables();
 
-    let sql = format!("{with} SELECT DISTINCT label FROM resources ORDER BY 1");
-    survey.rows(&sql, |batch, row| shapes.labels.push(text(batch, 0, row)))?;
+    let (sql, mut nodes) =
+        (format!("{with} SELECT label, count(*) FROM resources GROUP BY 1"), BTreeMap::new());
+    survey.rows(&sql, |batch, row| _ = nodes.insert(text(batch, 0, row), count(batch, 1, row)))?;
     let sql = format!(
-        "{with} SELECT DISTINCT predicate, from_label, to_label FROM statements WHERE to_label IS NOT NULL ORDER BY 1, 2, 3"
+        "{with} SELECT predicate, from_label, to_label, count(*), count(DISTINCT subject), count(DISTINCT object)
+         FROM statements WHERE to_label IS NOT NULL GROUP BY 1, 2, 3 ORDER BY 1, 2, 3"
     );
     survey.rows(&sql, |batch, row| {
         let [predicate, from, to] = [0, 1, 2].map(|column| text(batch, column, row));
-        shapes.links.push(Link { predicate, from, to })
+        let [all, subjects, objects] = [3, 4, 5].map(|column| count(batch, column, row));
+        let cardinalities = [(&from, subjects), (&to, objects)]
+            .map(|(label, used)| Cardinality::new(used == nodes[label], used == all));
+        shapes.links.push(Link { predicate, from, to, cardinalities })
     })?;
+    shapes.labels = nodes.into_keys().collect();
 
     let (literals, mut sets) = ("FROM statements WHERE kind = 'literal'", BTreeMap::new());
     let sql = format!(
@@ -62,7 +68,7 @@ pub(super) fn shapes(infer: &Infer<'_>, written: String) -> Result<Shapes> {
            SELECT from_label, predicate, language, count(*) AS n {literals} GROUP BY 1, 2, 3, subject) GROUP BY 1, 2, 3"
     );
     survey.rows(&sql, |batch, row| {
-        sets.insert(place(batch, row), batch.column(3).as_primitive::<Int64Type>().value(row) > 1);
+        sets.insert(place(batch, row), count(batch, 3, row) > 1);
     })?;
     let types =
         survey.types(&format!("{with} SELECT from_label, predicate, language, term {literals}"))?;
@@ -123,6 +129,10 @@ fn text(batch: &RecordBatch, column: usize, row: usize) -> String {
         .as_string_opt::<i32>()
         .map_or_else(|| column.as_string_view().value(row), |texts| texts.value(row))
         .to_owned()
+}
+
+fn count(batch: &RecordBatch, column: usize, row: usize) -> i64 {
+    batch.column(column).as_primitive::<Int64Type>().value(row)
 }
 
 fn place(batch: &RecordBatch, row: usize) -> Place {

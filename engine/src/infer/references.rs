@@ -227,6 +227,7 @@ pub(super) fn choose(
         let reference = Reference {
             has_nulls: own.complete < own.rows,
             is_partly_null: own.complete < own.begun,
+            is_unique: own.distinct == own.complete,
             dangles: found < own.distinct,
             is_doubtful: verdict == Verdict::Doubtful,
             evidence: Some(evidence),

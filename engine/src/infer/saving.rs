@@ -8,14 +8,14 @@ use crate::storage::{folder_of, local_file, split_url};
 use crate::{Error, Result};
 
 const SIGNATURE: &str =
-    "<!-- Drafted by table2graph infer, which replaces this file only if it is unedited: ";
+    "<!-- Drafted by table2graph, which replaces this file only if it is unedited: ";
 
 /// The draft, with a last line that shows whether the rest has changed.
-pub(super) fn signed(draft: String) -> String {
+pub(crate) fn signed(draft: String) -> String {
     format!("{draft}{SIGNATURE}{:08x} -->\n", xxh3_64(draft.as_bytes()) as u32)
 }
 
-pub(super) fn check(out: &Path, overwrite: bool) -> Result<()> {
+pub(crate) fn check(out: &Path, overwrite: bool) -> Result<()> {
     local_file(out, "a mapping")?;
     let is_unedited = || {
         let text = std::fs::read_to_string(out).unwrap_or_default();

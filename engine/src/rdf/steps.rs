@@ -3,24 +3,24 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, lit};
-use datafusion::physical_plan::{collect, execute_stream};
+use datafusion::physical_plan::execute_stream;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
 use table2graph_planner::names::column;
+use table2graph_planner::replace_scans;
 use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
-use table2graph_planner::{Write, replace_scans};
 
 use super::Sparql;
 use super::load::Loaded;
 use super::results::Shape;
 use crate::build::table_scan;
 use crate::cluster::Cluster;
-use crate::exec::{Resources, Sessions, Written, parquet_table};
+use crate::exec::{Resources, Sessions, Venue, parquet_table};
 use crate::runtime::Meter;
 use crate::storage::Location;
 use crate::{Error, Result};
@@ -28,8 +28,6 @@ use crate::{Error, Result};
 /// A side of a join that has no more than this goes whole to every partition of the other.
 const BROADCAST_ROWS: usize = 128 << 10;
 const BROADCAST_BYTES: usize = 8 << 20;
-/// Each partition has a writer of its own, since those of a shuffle must all run at once.
-const WRITERS: usize = 1 << 20;
 
 pub(super) struct Steps<'a> {
     queries: &'a [Sparql],
@@ -115,12 +113,8 @@ impl<'a> Steps<'a> {
                 .filter(column(name).is_not_null())?
                 .project([lit(true)])?
                 .limit(0, Some(1))?;
-            let first = self.session.create_physical_plan(&first.build()?).await?;
-            if collect(first, self.session.task_ctx())
-                .await?
-                .iter()
-                .all(|batch| batch.num_rows() == 0)
-            {
+            let here = Venue { session: &self.session, cluster: None };
+            if here.collect(&first.build()?).await?.is_empty() {
                 self.warnings.push(format!(
                     "no triple has the predicate <{predicate}>; check its spelling and its prefix"
                 ));
@@ -141,41 +135,22 @@ impl<'a> Steps<'a> {
     }
 
     async fn store(&mut self, name: &str, rows: &LogicalPlan, schema: &SchemaRef) -> Result<()> {
-        let write =
-            Write { schema: Arc::clone(schema), folder: self.folder.to_string(), writers: WRITERS };
-        let plan = write.over(rows.clone());
-        let reports = match self.reports(&plan, &self.session).await {
+        let store = async |session: &SessionState| {
+            Venue { session, cluster: self.cluster.as_ref() }
+                .store(rows.clone(), schema, &self.folder)
+                .await
+        };
+        let files = match store(&self.session).await {
             // A hash join cannot spill, and a join by sorting can.
             Err(Error::Memory(_)) => {
                 let mut session = self.session.clone();
                 session.config_mut().options_mut().optimizer.prefer_hash_join = false;
-                self.reports(&plan, &session).await
+                store(&session).await
             }
             other => other,
         }?;
-        let mut files = Vec::new();
-        for report in reports.iter().flat_map(|batch| batch.column(0).as_string::<i32>()).flatten()
-        {
-            let written: Written = serde_json::from_str(report).map_err(Error::internal)?;
-            files.extend(written.files.into_iter().map(|file| file.location));
-        }
-        self.tables.insert(name.into(), parquet_table(&files, Arc::clone(schema))?);
+        let table = parquet_table(files.iter().map(|file| &file.location), Arc::clone(schema))?;
+        self.tables.insert(name.into(), table);
         Ok(())
-    }
-
-    async fn reports(
-        &self,
-        plan: &LogicalPlan,
-        session: &SessionState,
-    ) -> Result<Vec<RecordBatch>> {
-        let (started, plan) =
-            (std::time::Instant::now(), session.create_physical_plan(plan).await?);
-        let reports = match &self.cluster {
-            Some(cluster) => cluster.collect(Arc::clone(&plan), &|_| {}).await?,
-            None => collect(Arc::clone(&plan), session.task_ctx()).await?,
-        };
-        let shown = datafusion::physical_plan::displayable(plan.as_ref());
-        tracing::debug!("a step took {:.3?}\n{}", started.elapsed(), shown.indent(false));
-        Ok(reports)
     }
 }

@@ -2,11 +2,12 @@
 
 use super::shape::{Graph, Link, Names};
 use super::sources::looked_up;
-use super::{Model, Shared, Table, quoted};
+use super::{Model, Reference, Shared, Table, quoted};
 use crate::writer::Writer;
+use crate::{Cardinality, cardinality};
 
 /// What a graph or a plan keeps for itself.
-pub(super) const RESERVED: [&str; 6] =
+pub(crate) const RESERVED: [&str; 6] =
     ["_uri", "_from", "_to", "_labels", "_from_label", "_to_label"];
 
 /// An end of an edge: its label and its key.
@@ -51,7 +52,7 @@ pub(super) fn write(graph: &mut Graph<'_>, index: usize, out: &mut Writer) {
             .filter_map(|link| link.reference.evidence.as_ref())
             .for_each(|evidence| out.comment(evidence));
         let own = [("key_properties", key), ("properties", properties)];
-        return edge(out, &[("source", label)], label, [target(0), target(1)], &own);
+        return counted_edge(out, label, Default::default(), label, [target(0), target(1)], &own);
     }
     out.mapping(
         &[("source", label)],
@@ -68,10 +69,17 @@ pub(super) fn write(graph: &mut Graph<'_>, index: usize, out: &mut Writer) {
             out.comment(&format!("In some rows {columns} refers to nothing. The rejects list them, and the node keeps the value."));
         }
         let ends = [(label, self::key(graph, index, false)), target(number)];
+        let Reference { has_nulls, is_optional, dangles, target_repeats, is_unique, .. } =
+            *link.reference;
+        let cardinalities = [
+            Cardinality::new(!has_nulls && !is_optional && !dangles, !target_repeats),
+            Cardinality::new(false, is_unique && !link.reference.is_loose),
+        ];
         let write = |out: &mut Writer| {
-            edge(
+            counted_edge(
                 out,
-                &[("source", label)],
+                label,
+                cardinalities,
                 &link.label,
                 ends,
                 &[("condition", condition(table, link))],
@@ -144,7 +152,19 @@ pub(super) fn suggest(graph: &mut Graph<'_>, shared: &Shared, out: &mut Writer) 
     });
 }
 
-pub(super) fn edge(
+pub(super) fn counted_edge(
+    out: &mut Writer,
+    source: &str,
+    cardinalities: [Cardinality; 2],
+    label: &str,
+    ends: [End<'_>; 2],
+    more: &[(&str, Vec<String>)],
+) {
+    let ([from, to], names) = (cardinalities.map(|each| each.to_string()), cardinality::ATTRIBUTES);
+    edge(out, &[("source", source), (names[0], &from), (names[1], &to)], label, ends, more)
+}
+
+fn edge(
     out: &mut Writer,
     attributes: &[(&str, &str)],
     label: &str,
@@ -218,7 +238,7 @@ fn sql(table: &Table, column: usize) -> String {
 }
 
 /// A name that stands alone in a select list.
-pub(super) fn name(name: &str) -> String {
+pub(crate) fn name(name: &str) -> String {
     let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
     if is_plain { name.to_owned() } else { quoted(name, '"') }

@@ -9,6 +9,9 @@ pub mod rdf;
 mod shape;
 mod sources;
 
+pub(crate) use elements::{RESERVED, name as sql_name};
+pub(crate) use shape::Names;
+
 use crate::ColumnType;
 use crate::writer::Writer;
 
@@ -95,6 +98,10 @@ pub struct Reference {
     pub target_repeats: bool,
     /// Whether some row has a null in it.
     pub has_nulls: bool,
+    /// Whether the table's declaration lets it be null.
+    pub is_optional: bool,
+    /// Whether no two rows can have the same values in it.
+    pub is_unique: bool,
     /// Whether some row has both a null and a value in it.
     pub is_partly_null: bool,
     /// Whether some row refers to nothing that exists.

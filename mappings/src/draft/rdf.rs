@@ -5,11 +5,11 @@
 
 use std::collections::BTreeMap;
 
-use super::elements::{RESERVED, edge, name};
+use super::elements::{RESERVED, counted_edge, name};
 use super::quoted;
 use super::shape::Names;
-use crate::ColumnType;
 use crate::writer::Writer;
+use crate::{Cardinality, ColumnType};
 
 /// The predicate that gives a resource a type.
 pub const TYPE: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type";
@@ -60,6 +60,8 @@ pub struct Link {
     pub from: String,
     /// The objects' label.
     pub to: String,
+    /// How many of them the nodes at each end have.
+    pub cardinalities: [Cardinality; 2],
 }
 
 fn local_name(iri: &str) -> &str {
@@ -157,7 +159,7 @@ impl Shapes {
         }
         let taken = self.types.iter().map(|each| each.1.as_str()).chain(["rejects", UNTYPED]);
         let (mut names, mut labels) = (Names::of(taken), BTreeMap::new());
-        for Link { predicate, from, to } in &self.links {
+        for Link { predicate, from, to, cardinalities } in &self.links {
             let label = labels.entry(predicate).or_insert_with(|| {
                 out.blank_line();
                 names.take(local_name(predicate))
@@ -170,7 +172,14 @@ impl Shapes {
             );
             let ends =
                 [(from.as_str(), vec!["subject".into()]), (to.as_str(), vec!["object".into()])];
-            edge(&mut out, &[("source", SOURCES[3])], label, ends, &[("condition", vec![test])]);
+            counted_edge(
+                &mut out,
+                SOURCES[3],
+                *cardinalities,
+                label,
+                ends,
+                &[("condition", vec![test])],
+            );
         }
         out.finish()
     }

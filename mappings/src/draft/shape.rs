@@ -43,7 +43,7 @@ pub(super) struct Link<'a> {
 
 /// Names that differ in more than case.
 #[derive(Default)]
-pub(super) struct Names(HashSet<String>);
+pub(crate) struct Names(HashSet<String>);
 
 impl Names {
     pub fn of<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {

@@ -7,6 +7,8 @@
 
 mod checks;
 mod constructors;
+mod degrees;
+mod links;
 mod merge;
 mod nodes;
 mod scan;
@@ -16,12 +18,14 @@ use datafusion::common::Result;
 
 pub use checks::{Check, Place, bad_row_schema, reject_schema};
 pub use constructors::{Branch, Constructor};
+pub use degrees::violations;
 pub use merge::Tally;
 pub use nodes::{Construct, StagedSet, Write};
 pub use scan::Scan;
 pub use sets::ComponentSet;
 
-use crate::{Label, ResolvedMapping, Table};
+use crate::resolve::BoundMapping;
+use crate::{Label, LinkSet, ResolvedMapping, Table};
 
 /// Everything that a build runs. The plans that depend on earlier results are made by its methods.
 pub struct GraphPlan {
@@ -37,6 +41,9 @@ pub struct GraphPlan {
     pub scans: Vec<Scan>,
     /// What is allowed but probably not meant.
     pub warnings: Vec<String>,
+    /// The edges that are made of merged nodes.
+    pub links: Vec<LinkSet>,
+    pub(crate) mappings: Vec<BoundMapping>,
 }
 
 impl GraphPlan {
@@ -45,7 +52,7 @@ impl GraphPlan {
         let (sets, mut constructors): (Vec<_>, Vec<_>) = sets::plan_all(&resolved)?;
         constructors.sort_by_key(|constructor| constructor.order);
         let scans = scan::plan_all(&resolved, &sets, &constructors)?;
-        let ResolvedMapping { tables, labels, warnings, .. } = resolved;
-        Ok(Self { tables, labels, sets, constructors, scans, warnings })
+        let ResolvedMapping { tables, labels, warnings, links, mappings, .. } = resolved;
+        Ok(Self { tables, labels, sets, constructors, scans, warnings, links, mappings })
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::logical_expr::Expr;
-use table2graph_mappings::{Dangling, Rule};
+use table2graph_mappings::{Cardinality, Dangling, MappingKind, Rule};
 use table2graph_udfs::URI_TYPE;
 
 use super::Check;
@@ -29,6 +29,8 @@ pub struct ComponentSet {
     pub stored: SchemaRef,
     /// The endpoint checks that its mappings need, one for each policy.
     pub checks: Vec<Check>,
+    /// For each end, the loosest that its mappings state.
+    pub cardinalities: [Cardinality; 2],
     /// Whether its components all come from one source, and merging leaves a lone one as it is.
     /// If no URI repeats, their first columns are then its elements.
     pub is_plain: bool,
@@ -102,12 +104,22 @@ pub(super) fn plan_all(
                     && label.properties.iter().all(keeps_lone_values)
                     && !label.has_extra_labels
                     && created_from.is_none();
+            let stated = |end: usize| {
+                let each = makers.iter().filter_map(|maker| match &maker.mapping.written.kind {
+                    MappingKind::Edge { ends, .. } if maker.creates.is_none() => {
+                        ends[end].cardinality
+                    }
+                    _ => None,
+                });
+                each.reduce(Cardinality::looser).unwrap_or_default()
+            };
             let set = ComponentSet {
+                cardinalities: [0, 1].map(stated),
                 is_plain,
                 label: index,
                 ends,
                 schema,
-                stored: stored(label),
+                stored: label.stored_schema(),
                 checks,
                 created_from,
             };
@@ -156,15 +168,13 @@ fn identity(label: &Label) -> Vec<Field> {
         .collect()
 }
 
-fn stored(label: &Label) -> SchemaRef {
-    let mut fields = identity(label);
-    fields.extend(
-        label
-            .properties
-            .iter()
-            .map(|property| Field::new(&property.name, property.stored_type(), true)),
-    );
-    Arc::new(Schema::new(fields))
+impl Label {
+    /// The columns of its merged elements.
+    pub fn stored_schema(&self) -> SchemaRef {
+        let properties =
+            self.properties.iter().map(|each| Field::new(&each.name, each.stored_type(), true));
+        Arc::new(Schema::new(identity(self).into_iter().chain(properties).collect::<Vec<_>>()))
+    }
 }
 
 fn schema(

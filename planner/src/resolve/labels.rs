@@ -59,6 +59,7 @@ pub(super) fn resolve_all(
             label.mappings.push(index);
         }
     }
+    spec.links.iter().for_each(|link| _ = labels.declare(&link.label, LabelKind::Edge));
     labels.link_ends();
     let mut labels = labels.settle_keys();
     for label in &mut labels {

@@ -3,6 +3,7 @@
 //! Independent mistakes are all reported. One that follows from another is not.
 
 mod labels;
+mod links;
 mod mapping;
 mod properties;
 mod table;
@@ -12,6 +13,7 @@ use table2graph_mappings::{MappingSpec, Mistake};
 
 pub(crate) use labels::key_type;
 pub use labels::{Label, LabelKind};
+pub use links::{BoundLink, LinkSet};
 pub(crate) use mapping::BoundMapping;
 pub use properties::Property;
 pub use table::{FileSchema, Table};
@@ -24,6 +26,7 @@ pub struct ResolvedMapping {
     pub(crate) table_order: Vec<usize>,
     pub(crate) mappings: Vec<BoundMapping>,
     pub(crate) labels: Vec<Label>,
+    pub(crate) links: Vec<LinkSet>,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -43,9 +46,10 @@ pub fn resolve(
         .collect();
     let mut warnings = Vec::new();
     let labels = labels::resolve_all(spec, &mappings, &tables, &mut mistakes, &mut warnings);
+    let links = links::resolve_all(spec, &labels, state, &mut mistakes);
     match tables.into_iter().collect() {
         Some(tables) if mistakes.is_empty() => {
-            Ok(ResolvedMapping { tables, table_order, mappings, labels, warnings })
+            Ok(ResolvedMapping { tables, table_order, mappings, labels, links, warnings })
         }
         _ => Err(mistakes),
     }

@@ -19,6 +19,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
+use table2graph_mappings::draft::quoted;
 use table2graph_mappings::{Mistake, Span, Text, listing};
 
 use super::context::Context;
@@ -27,11 +28,17 @@ use super::{SqlError, comparisons};
 use crate::names::{self, ITEM, ROW_ID};
 use crate::types::plain;
 
+/// Common names of columns, which are keywords only elsewhere in SQL.
+const PLAIN_KEYWORDS: [Keyword; 6] =
+    [Keyword::ID, Keyword::NAME, Keyword::TYPE, Keyword::YEAR, Keyword::STATUS, Keyword::VALUE];
+
 /// One item of a select list, or a condition.
 #[derive(Debug, Clone)]
 pub(crate) struct Bound {
     /// Its alias, else the column as the mapping spells it, else its SQL.
     pub name: String,
+    /// As it is written, without its alias.
+    pub sql: String,
     pub expr: Expr,
     /// A [`plain`] type.
     pub data_type: DataType,
@@ -112,7 +119,13 @@ impl Binder {
                 mistakes.extend(errors.into_iter().map(|error| error.in_mapping(text)))
             })
             .ok()?;
-        Some(Bound { name: text.to_string(), expr, data_type, span: text.span() })
+        Some(Bound {
+            name: text.to_string(),
+            sql: text.to_string(),
+            expr,
+            data_type,
+            span: text.span(),
+        })
     }
 
     fn item(
@@ -126,6 +139,23 @@ impl Binder {
         let parsed = sql
             .parse(self.quote_keywords(tokens), |parser| parser.parse_select_item())
             .map_err(|error| vec![error])?;
+        let alias = match parsed {
+            SelectItem::ExprWithAlias { .. } => 1 + usize::from(is_as(&tokens[tokens.len() - 2])),
+            _ => 0,
+        };
+        let written = &sql.text[sql.range_of(&tokens[..tokens.len() - alias])];
+        let written = match tokens.first().map(|first| &first.token) {
+            // Inside another expression it would be read as a keyword.
+            Some(Token::Word(word))
+                if written == word.value
+                    && word.keyword != Keyword::NoKeyword
+                    && !PLAIN_KEYWORDS.contains(&word.keyword)
+                    && self.find(written).is_ok() =>
+            {
+                quoted(written, '"')
+            }
+            _ => written.to_owned(),
+        };
         let (name, parsed) = match parsed {
             SelectItem::UnnamedExpr(ast::Expr::Identifier(name)) => {
                 (name.value.clone(), ast::Expr::Identifier(name))
@@ -163,7 +193,7 @@ impl Binder {
             }
         };
         let (expr, data_type) = self.bind(sql, parsed, place, state)?;
-        Ok(vec![Bound { name, expr, data_type, span }])
+        Ok(vec![Bound { name, sql: written, expr, data_type, span }])
     }
 
     fn wildcard(
@@ -204,6 +234,7 @@ impl Binder {
             .filter(|field| !left_out.iter().any(|name| &name.value == field.name()))
             .map(|field| Bound {
                 name: field.name().clone(),
+                sql: quoted(field.name(), '"'),
                 expr: names::column(field.name()),
                 data_type: plain(field.data_type()),
                 span,

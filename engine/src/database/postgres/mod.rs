@@ -48,6 +48,15 @@ const TABLES: &str = "
         AND has_schema_privilege(n.oid, 'USAGE') AND has_column_privilege(c.oid, a.attnum, 'SELECT')
     ORDER BY n.nspname, c.relname, a.attnum";
 
+const CONSTRAINTS: &str = "
+    SELECT n.nspname::text, c.relname::text, k.name, a.attname::text
+    FROM (SELECT attrelid AS owner, '' AS name, attnum AS part FROM pg_attribute WHERE attnotnull AND attnum > 0
+        UNION ALL SELECT indrelid, indexrelid::text, unnest(indkey[0:indnkeyatts - 1]) FROM pg_index
+        WHERE indisunique AND indpred IS NULL AND indexprs IS NULL) k
+    JOIN pg_class c ON c.oid = k.owner JOIN pg_namespace n ON n.oid = c.relnamespace
+    JOIN pg_attribute a ON a.attrelid = k.owner AND a.attnum = k.part
+    WHERE n.nspname !~ '^pg_' ORDER BY 1, 2, 3";
+
 /// A key of a partition counts for its whole table, as old schemas declare them only there.
 const FOREIGN_KEYS: &str = "
     SELECT n.nspname::text, c.relname::text, k.conname::text, a.attname::text,
@@ -160,6 +169,10 @@ impl Driver for Postgres {
             key_is_sure: rest[3] == "true",
             ..Listed::default()
         }))
+    }
+
+    fn constraints(&mut self) -> Result<Vec<Vec<String>>, Failure> {
+        self.texts(CONSTRAINTS)
     }
 
     fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, Failure> {

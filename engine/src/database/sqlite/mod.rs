@@ -88,6 +88,17 @@ impl Driver for Sqlite {
         Ok(tables)
     }
 
+    fn constraints(&mut self) -> Result<Vec<Vec<String>>, Failure> {
+        // A table of an extension, which has no page, may not be readable.
+        self.texts(
+            r#"WITH t AS MATERIALIZED (SELECT name FROM sqlite_schema WHERE type = 'table' AND rootpage > 0)
+            SELECT 'main', t.name, '', c.name FROM t, pragma_table_xinfo(t.name) c WHERE c."notnull"
+            UNION ALL SELECT 'main', t.name, i.name, c.name
+            FROM t, pragma_index_list(t.name) i, pragma_index_info(i.name) c WHERE i."unique" AND NOT i.partial
+            ORDER BY 2, 3"#,
+        )
+    }
+
     fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, Failure> {
         let mut keys = Vec::new();
         for (table, listed) in tables.iter().enumerate().filter(|table| table.1.is_drafted) {

@@ -18,6 +18,8 @@ use crate::source::charset::{self, Charset};
 use crate::source::stream::Stream;
 use crate::{Error, Result};
 
+const MAX_ENTITY_BYTES: usize = 4096;
+
 type Triples = Box<dyn FnMut() -> Result<Option<Triple>> + Send>;
 
 pub(super) fn declared_encoding(file: &Found) -> Result<Option<String>> {
@@ -71,10 +73,10 @@ fn turtle(file: Found, charset: &Charset) -> Result<Triples> {
 }
 
 fn xml(file: Found, charset: Charset) -> Result<Triples> {
+    check_xml(&file, &charset)?;
     let parser = RdfXmlParser::new().with_base_iri(file.location.iri()).unwrap_or_default();
     let mut triples = parser.for_reader(undeclared(&file, &charset)?);
     Ok(Box::new(move || match triples.next().transpose() {
-        Ok(None) => check_whole(&file, &charset).map(|()| None),
         Ok(triple) => Ok(triple),
         Err(RdfXmlParseError::Io(cause)) => Err(file.failed()(cause)),
         Err(RdfXmlParseError::Syntax(fault)) => {
@@ -83,26 +85,43 @@ fn xml(file: Found, charset: Charset) -> Result<Triples> {
     }))
 }
 
-/// Oxigraph's parser takes a file that is cut short between two tags for a whole one.
-fn check_whole(file: &Found, charset: &Charset) -> Result<()> {
+/// Oxigraph's parser takes a file that is cut short between two tags for a whole one, and lets
+/// entities of entities fill the memory.
+fn check_xml(file: &Found, charset: &Charset) -> Result<()> {
     let (mut reader, mut bytes, mut depth) =
         (Reader::from_reader(undeclared(file, charset)?), Vec::new(), 0i64);
-    loop {
+    let mut entities = HashMap::new();
+    let cause = loop {
+        bytes.clear();
         match reader.read_event_into(&mut bytes) {
             Ok(Event::Start(_)) => depth += 1,
             Ok(Event::End(_)) => depth -= 1,
-            Ok(Event::Eof) if depth == 0 => return Ok(()),
-            Ok(Event::Eof) | Err(_) => {
-                return Err(invalid_xml(
-                    file,
-                    charset,
-                    reader.buffer_position(),
-                    "it ends inside an element",
-                ));
+            Ok(Event::DocType(text)) if !are_small(&text, &mut entities) => {
+                break format!("an entity is longer than the limit of {MAX_ENTITY_BYTES} bytes");
             }
-            Ok(_) => bytes.clear(),
+            Ok(Event::Eof) if depth == 0 => return Ok(()),
+            Ok(Event::Eof) => break "it ends inside an element".into(),
+            Ok(_) => {}
+            Err(quick_xml::Error::Io(cause)) => {
+                return Err(file.failed()(std::io::Error::other(cause)));
+            }
+            Err(fault) => break fault.to_string(),
         }
-    }
+    };
+    Err(invalid_xml(file, charset, reader.buffer_position(), &cause))
+}
+
+/// Adds the lengths that a `DOCTYPE`'s entities have once they are expanded.
+fn are_small(doctype: &str, lengths: &mut HashMap<String, usize>) -> bool {
+    doctype.split("<!ENTITY").skip(1).all(|entity| {
+        let (name, value) = entity.split_once('"').unwrap_or_default();
+        let value = value.split('"').next().unwrap_or_default();
+        let inner =
+            value.split('&').skip(1).filter_map(|rest| lengths.get(rest.split_once(';')?.0));
+        let length = value.len() + inner.sum::<usize>();
+        lengths.insert(name.trim().trim_start_matches('%').trim().to_owned(), length);
+        length <= MAX_ENTITY_BYTES
+    })
 }
 
 fn invalid_xml(file: &Found, charset: &Charset, position: u64, cause: &str) -> Error {

@@ -1,0 +1,370 @@
+//! The labels of the result, each a group of the inputs' labels.
+
+use std::collections::BTreeSet;
+
+use super::columns::{self, Column, common_rule};
+use super::keys::{self, Verdict};
+use super::{Data, Input, Item, LabelProfile, Match, Matcher, Score, Wishes};
+use crate::draft::{Names, RESERVED};
+use crate::{MappingKind, Mentions, Rule};
+
+pub(super) struct Schema<'a> {
+    pub inputs: &'a [Input],
+    pub groups: Vec<Group<'a>>,
+    pub labels: Names,
+    wishes: &'a Wishes,
+    matcher: &'a dyn Matcher,
+}
+
+pub(super) struct Group<'a> {
+    pub name: String,
+    pub members: Vec<Member<'a>>,
+    pub columns: Vec<Column>,
+}
+
+pub(super) struct Member<'a> {
+    pub input: usize,
+    pub label: &'a LabelProfile,
+    /// For each of its properties, the group's column.
+    pub columns: Vec<usize>,
+    /// The first member whose key identifies the same things as its own.
+    pub space: usize,
+}
+
+/// How well a label fits a group, by way of one of its members.
+struct Fit {
+    group: usize,
+    member: usize,
+    is_forced: bool,
+    score: Score,
+    pairs: Vec<([usize; 2], Score)>,
+}
+
+impl Group<'_> {
+    /// Whether its members' keys identify different things, and so cannot be its key.
+    pub fn needs_surrogate(&self) -> bool {
+        self.members.iter().any(|member| member.space > 0)
+    }
+
+    pub fn free_name(&self, wanted: &str) -> String {
+        Names::of(self.columns.iter().map(|column| column.name.as_str()).chain(RESERVED))
+            .take(wanted)
+    }
+}
+
+impl<'a> Schema<'a> {
+    pub fn new(inputs: &'a [Input], wishes: &'a Wishes, matcher: &'a dyn Matcher) -> Self {
+        let links = inputs.iter().flat_map(|input| &input.links).map(|link| link.label.as_str());
+        Self {
+            inputs,
+            groups: Vec::new(),
+            labels: Names::of(links.chain(["rejects"])),
+            wishes,
+            matcher,
+        }
+    }
+
+    /// The group of an input's label, and its member there.
+    pub fn find(&self, input: usize, label: &str) -> Option<(&Group<'a>, &Member<'a>)> {
+        let mut all = self
+            .groups
+            .iter()
+            .flat_map(|group| group.members.iter().map(move |member| (group, member)));
+        all.find(|(_, member)| member.input == input && member.label.name == label)
+    }
+
+    /// What a pair of an input's node labels has become.
+    pub fn ends(&self, input: usize, ends: [&str; 2]) -> [&str; 2] {
+        ends.map(|end| self.find(input, end).map_or("", |found| found.0.name.as_str()))
+    }
+
+    /// Merges an input's labels into those of the inputs before it. Nodes go first, and edges follow.
+    pub fn add<D: Data>(&mut self, input: usize, data: &D) -> Result<Vec<Match>, D::Error> {
+        let mut matches = Vec::new();
+        for of_edges in [false, true] {
+            let labels =
+                self.inputs[input].labels.iter().filter(|label| label.is_edge() == of_edges);
+            let mut fits: Vec<_> = labels
+                .enumerate()
+                .map(|(order, label)| (order, label, self.best_fit(input, label)))
+                .collect();
+            let rank = |fit: &Option<Fit>| {
+                fit.as_ref().map_or(0.0, |fit| fit.score.value + f64::from(u8::from(fit.is_forced)))
+            };
+            fits.sort_by(|a, b| rank(&b.2).total_cmp(&rank(&a.2)));
+            let mut found = Vec::new();
+            for (order, label, fit) in fits {
+                // Two kinds of edge between the same nodes would no longer be told apart.
+                let is_taken = |fit: &Fit| {
+                    of_edges
+                        && self.groups[fit.group].members.iter().any(|member| member.input == input)
+                };
+                found.push((
+                    order,
+                    match fit {
+                        Some(fit)
+                            if fit.is_forced
+                                || fit.score.value >= self.wishes.threshold && !is_taken(&fit) =>
+                        {
+                            self.merge(input, label, fit, data)?
+                        }
+                        fit => self.start(input, label, fit),
+                    },
+                ));
+            }
+            found.sort_by_key(|each| each.0);
+            matches.extend(found.into_iter().map(|each| each.1));
+        }
+        Ok(matches)
+    }
+
+    fn best_fit(&self, input: usize, label: &LabelProfile) -> Option<Fit> {
+        let ends = |input: usize, label: &LabelProfile| -> BTreeSet<[&str; 2]> {
+            label.ends.iter().map(|[from, to]| self.ends(input, [from, to])).collect()
+        };
+        let mut best: Option<Fit> = None;
+        for (group, Group { members, .. }) in self.groups.iter().enumerate() {
+            if members
+                .iter()
+                .any(|member| self.wishes.about_labels([member.label, label]) == Some(false))
+            {
+                continue;
+            }
+            for (member, known) in members.iter().enumerate().filter(|(_, known)| {
+                known.input < input && known.label.is_edge() == label.is_edge()
+            }) {
+                let (labels, is_forced) = (
+                    [known.label, label],
+                    self.wishes.about_labels([known.label, label]).is_some(),
+                );
+                let may_match = !label.is_edge()
+                    || known.label.name.eq_ignore_ascii_case(&label.name)
+                    || !ends(known.input, known.label).is_disjoint(&ends(input, label));
+                if !may_match && !is_forced {
+                    continue;
+                }
+                let pairs = columns::pair(labels, self.matcher, self.wishes);
+                let scored = pairs.iter().map(|(at, score)| {
+                    ([0, 1].map(|side| &labels[side].properties[at[side]]), score.value)
+                });
+                let score = self.matcher.labels(labels, &scored.collect::<Vec<_>>());
+                if best.as_ref().is_none_or(|best| {
+                    (is_forced, score.value) > (best.is_forced, best.score.value)
+                }) {
+                    best = Some(Fit { group, member, is_forced, score, pairs });
+                }
+            }
+        }
+        best
+    }
+
+    fn found(&self, input: usize, name: &str, into: &str, is_merged: bool, score: Score) -> Match {
+        let (mapping, Score { value, evidence }) = (self.inputs[input].name.clone(), score);
+        Match {
+            mapping,
+            name: name.into(),
+            into: into.into(),
+            is_merged,
+            score: value,
+            evidence,
+            properties: Vec::new(),
+        }
+    }
+
+    fn start(&mut self, input: usize, label: &'a LabelProfile, nearest: Option<Fit>) -> Match {
+        let columns =
+            label.properties.iter().map(|each| Column::new(each.name.clone(), each)).collect();
+        let member =
+            Member { input, label, columns: (0..label.properties.len()).collect(), space: 0 };
+        let score =
+            nearest.filter(|fit| fit.score.value > 0.0).map(|Fit { group, score, .. }| {
+                Score::new(
+                    score.value,
+                    format!("the nearest is {} ({:.2})", self.groups[group].name, score.value),
+                )
+            });
+        let name = self.labels.take(&label.name);
+        let found = self.found(input, &label.name, &name, false, score.unwrap_or_default());
+        self.groups.push(Group { name, members: Vec::new(), columns });
+        self.enter(self.groups.len() - 1, member);
+        found
+    }
+
+    fn merge<D: Data>(
+        &mut self,
+        input: usize,
+        label: &'a LabelProfile,
+        fit: Fit,
+        data: &D,
+    ) -> Result<Match, D::Error> {
+        let (space, verdict) = self.key_space(input, label, fit.group, data)?;
+        let (group, length) = (&self.groups[fit.group], label.key_len());
+        let (known, mut chosen) =
+            (&group.members[fit.member], vec![None::<(usize, Score)>; label.properties.len()]);
+        if let Some(first) = group.members.get(space) {
+            (0..length)
+                .for_each(|at| chosen[at] = Some((first.columns[at], Score::new(1.0, "the key"))));
+        }
+        // The best member has the first say, and then any other whose columns that one lacks.
+        let others = group
+            .members
+            .iter()
+            .map(|other| (other, columns::pair([other.label, label], self.matcher, self.wishes)));
+        let mentions = Mentions::in_links(&self.inputs[input].links, &label.name);
+        for (member, pairs) in [(known, fit.pairs)].into_iter().chain(others) {
+            for ([theirs, own], score) in pairs {
+                let (column, property) = (member.columns[theirs], &label.properties[own]);
+                let keeps_name = mentions.names(&property.name)
+                    || property.is_key()
+                        && member.label.properties[theirs].is_key()
+                        && score.evidence != "forced";
+                let is_free =
+                    chosen[own].is_none() && chosen.iter().flatten().all(|each| each.0 != column);
+                let rule =
+                    common_rule(group.columns[column].rule, property.rule.unwrap_or(Rule::First));
+                if is_free
+                    && rule.is_some()
+                    && (!keeps_name
+                        || group.columns[column].name.eq_ignore_ascii_case(&property.name))
+                {
+                    chosen[own] = Some((column, score));
+                }
+            }
+        }
+
+        let mut score = fit.score;
+        let nodes =
+            if verdict.are_same { "equal keys fuse" } else { "keys are qualified by source" };
+        let reasons = [
+            fit.is_forced.then(|| "forced".into()),
+            Some(score.evidence),
+            (!label.is_edge()).then(|| format!("{nodes}, as {}", verdict.evidence)),
+        ];
+        score.evidence = reasons
+            .into_iter()
+            .flatten()
+            .filter(|reason| !reason.is_empty())
+            .collect::<Vec<_>>()
+            .join("; ");
+        let (mut found, mut columns) =
+            (self.found(input, &label.name, &group.name, true, score), Vec::new());
+        for (at, (property, choice)) in label.properties.iter().zip(chosen).enumerate() {
+            let group = &mut self.groups[fit.group];
+            let is_merged = choice.is_some();
+            let (column, mut score) = choice.unwrap_or_else(|| {
+                group.columns.push(Column::new(group.free_name(&property.name), property));
+                (group.columns.len() - 1, Score::default())
+            });
+            let rule = &mut group.columns[column].rule;
+            *rule = common_rule(*rule, property.rule.unwrap_or(Rule::First)).unwrap_or(*rule);
+            if verdict.are_same && verdict.disagreeing.contains(&at) && *rule == Rule::First {
+                *rule = Rule::Set;
+                score.evidence += "; a set, as fused nodes differ in it";
+            }
+            columns.push(column);
+            found.properties.push(self.found(
+                input,
+                &property.name,
+                &self.groups[fit.group].columns[column].name,
+                is_merged,
+                score,
+            ));
+        }
+        self.enter(fit.group, Member { input, label, columns, space });
+        Ok(found)
+    }
+
+    /// The first member whose key means the same as a label's, or else the position that it will have.
+    fn key_space<D: Data>(
+        &self,
+        input: usize,
+        label: &LabelProfile,
+        group: usize,
+        data: &D,
+    ) -> Result<(usize, Verdict), D::Error> {
+        let (members, length) = (&self.groups[group].members, label.key_len());
+        let mut verdicts = Vec::new();
+        for member in members {
+            let (labels, wish) =
+                ([member.label, label], self.wishes.about_keys([member.label, label]));
+            let pairs: Vec<_> = columns::pair(labels, self.matcher, self.wishes)
+                .into_iter()
+                .map(|pair| pair.0)
+                .collect();
+            let is_as_long = member.label.key_len() == length && (length > 0 || label.is_edge());
+            let match_up = is_as_long && (0..length).all(|at| pairs.contains(&[at, at]));
+            let plain = |are_same: bool, evidence: &str| Verdict {
+                are_same,
+                evidence: evidence.into(),
+                ..Verdict::default()
+            };
+            verdicts.push((
+                member.space,
+                match wish {
+                    _ if label.is_edge() => plain(match_up, ""),
+                    _ if member.input == input => Verdict {
+                        is_contradicted: true,
+                        ..plain(false, "one mapping has both labels")
+                    },
+                    Some(true) if !is_as_long => {
+                        let message = format!(
+                            "the keys of `{}` and `{}` cannot be the same",
+                            member.label.name, label.name
+                        );
+                        return Err(
+                            data.refusal(message, "give both keys of the same length".into())
+                        );
+                    }
+                    Some(true) => Verdict {
+                        disagreeing: keys::compare(
+                            [(member.input, member.label), (input, label)],
+                            &pairs,
+                            data,
+                        )?
+                        .disagreeing,
+                        ..plain(true, "was asked for")
+                    },
+                    Some(false) => plain(false, "was asked for"),
+                    None if match_up => {
+                        keys::compare([(member.input, member.label), (input, label)], &pairs, data)?
+                    }
+                    None => plain(false, "the keys differ"),
+                },
+            ));
+        }
+        let is_sound =
+            |space: usize| verdicts.iter().all(|each| each.0 != space || !each.1.is_contradicted);
+        let same = verdicts.iter().position(|each| each.1.are_same && is_sound(each.0));
+        let disagreeing = verdicts.iter().flat_map(|each| each.1.disagreeing.clone()).collect();
+        let (space, verdict) = verdicts
+            .swap_remove(same.or(verdicts.iter().position(|each| !each.1.are_same)).unwrap_or(0));
+        Ok((if same.is_some() { space } else { members.len() }, Verdict { disagreeing, ..verdict }))
+    }
+
+    /// Adds a member, and notes the types of all that its mappings give each column.
+    fn enter(&mut self, group: usize, member: Member<'a>) {
+        let (group, label) = (&mut self.groups[group], member.label);
+        let mut note = |at: Option<usize>, item: &Item| {
+            if let Some(at) = at {
+                let column = &mut group.columns[member.columns[at]];
+                column.families.extend(item.family.clone());
+                column.outgrows_floats |= label.properties[at].values.outgrows_floats;
+            }
+        };
+        for constructor in &self.inputs[member.input].constructors {
+            if constructor.written.label.as_str() == label.name {
+                constructor.key.iter().enumerate().for_each(|(at, item)| note(Some(at), item));
+                constructor.properties.iter().for_each(|item| {
+                    note(label.properties.iter().position(|each| each.name == item.name), item)
+                });
+            } else if let MappingKind::Edge { ends, .. } = &constructor.written.kind {
+                let made = (0..2).filter(|&end| {
+                    constructor.creates[end] && ends[end].label.as_str() == label.name
+                });
+                made.flat_map(|end| constructor.end_keys[end].iter().enumerate())
+                    .for_each(|(at, item)| note(Some(at), item));
+            }
+        }
+        group.members.push(member);
+    }
+}

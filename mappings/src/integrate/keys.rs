@@ -1,0 +1,102 @@
+//! Whether the keys of two labels identify the same things, judged on every key that both have.
+//!
+//! Fusing two different things cannot be undone, so one key that is contradicted keeps all apart.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::profile::{hash, loosely};
+use super::{Data, LabelProfile, PropertyProfile, Row};
+
+/// A property says who someone is if most nodes have a value of their own.
+const TELLING: f64 = 0.5;
+
+/// An input's number, and one of its labels.
+pub(super) type Side<'a> = (usize, &'a LabelProfile);
+
+#[derive(Debug, Default)]
+pub(super) struct Verdict {
+    pub are_same: bool,
+    pub is_contradicted: bool,
+    pub evidence: String,
+    /// The second label's properties that would lose a value if the nodes were fused.
+    pub disagreeing: BTreeSet<usize>,
+}
+
+/// Each value's column, and its hash both loosely and as it is.
+type Print = Vec<(u32, u64, u64)>;
+
+/// `pairs` are the positions of matched properties. Both keys must be equally long.
+pub(super) fn compare<D: Data>(
+    sides: [Side<'_>; 2],
+    pairs: &[[usize; 2]],
+    data: &D,
+) -> Result<Verdict, D::Error> {
+    let length = sides[0].1.key_len();
+    let others: Vec<_> = pairs.iter().filter(|pair| pair.iter().all(|&at| at >= length)).collect();
+    let property = |side: usize, at: usize| &sides[side].1.properties[at];
+    let scan = |side: usize, visit: &mut dyn FnMut(&Row<'_>, Print)| {
+        let columns = (0..length).chain(others.iter().map(|pair| pair[side]));
+        let columns: Vec<&str> = columns.map(|at| property(side, at).name()).collect();
+        data.scan(sides[side].0, sides[side].1.name(), &columns, &mut |row| {
+            let values = (0..).zip(&row[length..]).flat_map(|(column, values)| {
+                values.iter().map(move |value| (column, hash(loosely(value)), hash(value)))
+            });
+            visit(&row[..length], values.collect())
+        })
+    };
+    let mut known = HashMap::new();
+    scan(0, &mut |key, print| _ = known.insert(hash(key), print))?;
+
+    let (mut verdict, mut shared, mut confirmed, mut example) =
+        (Verdict::default(), 0, 0, None::<String>);
+    scan(1, &mut |key, own| {
+        let Some(theirs) =
+            known.get(&hash(key)).filter(|_| key.iter().any(|values| !values.is_empty()))
+        else {
+            return;
+        };
+        let (mut votes, mut telling_votes) = ([0; 2], [0; 2]);
+        for (column, pair) in (0..).zip(&others) {
+            let both = own
+                .iter()
+                .filter(|a| a.0 == column)
+                .flat_map(|a| theirs.iter().filter(move |b| b.0 == column).map(move |b| (a, b)));
+            if both.clone().next().is_none() {
+                continue;
+            } else if both.clone().any(|(a, b)| a.2 != b.2) {
+                verdict.disagreeing.insert(pair[1]);
+            }
+            let agrees = usize::from(both.clone().any(|(a, b)| a.1 == b.1));
+            votes[agrees] += 1;
+            telling_votes[agrees] +=
+                i32::from((0..2).all(|side| property(side, pair[side]).distinctness() >= TELLING));
+        }
+        let [against, in_favour] = if telling_votes == [0; 2] { votes } else { telling_votes };
+        shared += 1;
+        confirmed += usize::from(telling_votes[1] > telling_votes[0]);
+        if against > 0 && against >= in_favour {
+            let key = key.concat().join(", ");
+            example = Some(example.take().filter(|least| *least < key).unwrap_or(key));
+        }
+    })?;
+
+    let keys = || (0..2).flat_map(|side| (0..length).map(move |at| property(side, at)));
+    let is_global =
+        |key: &PropertyProfile| key.values.count > 0 && key.values.global == key.values.count;
+    let is_only_a_word = sides.iter().any(|side| side.1.properties.len() == length)
+        && keys().all(|key| !key.values.has_digits);
+    (verdict.are_same, verdict.evidence) = match example {
+        _ if keys().all(is_global) => (true, "the keys are IRIs, e-mail addresses or UUIDs".into()),
+        Some(key) => {
+            verdict.is_contradicted = true;
+            (false, format!("the key {key} has other values on each side"))
+        }
+        None if shared == 0 => (false, "no key is on both sides".into()),
+        None if 2 * confirmed > shared => {
+            (true, format!("other values agree for the {shared} keys on both sides"))
+        }
+        None if is_only_a_word => (true, "the nodes are only names".into()),
+        None => (false, "nothing shows that equal keys mean the same".into()),
+    };
+    Ok(verdict)
+}

@@ -1,0 +1,137 @@
+//! `<Link>`s in; their SQL bound to the merged properties of their labels out.
+
+use datafusion::arrow::datatypes::DataType;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::Expr;
+use table2graph_mappings::{Link, LinkSide, MappingSpec, Mistake, did_you_mean};
+use table2graph_udfs::can_spell;
+
+use super::{Label, LabelKind};
+use crate::names::ROW_ID;
+use crate::sql::Binder;
+use crate::types;
+
+/// The links of one edge label between two node labels.
+#[derive(Debug)]
+pub struct LinkSet {
+    /// The edges' label.
+    pub label: usize,
+    /// The labels of their ends.
+    pub ends: [usize; 2],
+    /// Any of these makes an edge.
+    pub links: Vec<BoundLink>,
+}
+
+/// One link.
+#[derive(Debug)]
+pub struct BoundLink {
+    /// As it is written.
+    pub written: Link,
+    pub(crate) sides: [BoundSide; 2],
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) struct BoundSide {
+    /// Each value, and whether it is a list of which any item may match.
+    pub values: Vec<(Expr, bool)>,
+    pub condition: Option<Expr>,
+}
+
+pub(super) fn resolve_all(
+    spec: &MappingSpec,
+    labels: &[Label],
+    state: &SessionState,
+    mistakes: &mut Vec<Mistake>,
+) -> Vec<LinkSet> {
+    let mut sets: Vec<LinkSet> = Vec::new();
+    // A mistake elsewhere may be why a property seems to be missing.
+    for written in spec.links.iter().take(if mistakes.is_empty() { usize::MAX } else { 0 }) {
+        let Some(label) = labels.iter().position(|label| label.name == written.label.as_str())
+        else {
+            continue;
+        };
+        if !labels[label].mappings.is_empty() {
+            let message = format!("`{}` labels both a <Link> and a <Mapping>", written.label);
+            mistakes.push(written.label.span().mistake(message, "give one of them another label"));
+        }
+        let [Some(from), Some(to)] =
+            written.sides.each_ref().map(|side| bind(side, labels, state, mistakes))
+        else {
+            continue;
+        };
+        if from.1.values.len() != to.1.values.len() {
+            let message = format!(
+                "<From> has {} values, but <To> has {}",
+                from.1.values.len(),
+                to.1.values.len()
+            );
+            mistakes.push(
+                written.span.mistake(message, "give both the same values, in the same order"),
+            );
+        }
+        let (ends, link) =
+            ([from.0, to.0], BoundLink { written: written.clone(), sides: [from.1, to.1] });
+        match sets.iter_mut().find(|set| (set.label, set.ends) == (label, ends)) {
+            Some(set) => set.links.push(link),
+            None => sets.push(LinkSet { label, ends, links: vec![link] }),
+        }
+    }
+    sets
+}
+
+fn bind(
+    side: &LinkSide,
+    labels: &[Label],
+    state: &SessionState,
+    mistakes: &mut Vec<Mistake>,
+) -> Option<(usize, BoundSide)> {
+    let (before, is_node) = (mistakes.len(), |label: &Label| label.kind == LabelKind::Node);
+    let Some(index) =
+        labels.iter().position(|label| is_node(label) && label.name == side.label.as_str())
+    else {
+        let known = labels.iter().filter(|label| is_node(label)).map(|label| &label.name);
+        let help = did_you_mean(&side.label, known, "the node labels are");
+        mistakes.push(
+            side.label.span().mistake(format!("no mapping makes `{}` nodes", side.label), help),
+        );
+        return None;
+    };
+    let mut binder = Binder::new(&side.label, &labels[index].stored_schema()).ok()?;
+    let values = binder.select_list(&side.values, state, mistakes);
+    let condition =
+        side.condition.as_ref().and_then(|text| binder.condition(text, state, mistakes));
+    for item in values.iter().chain(&condition) {
+        if binder.lists_in(&item.expr).next().is_some()
+            || item.expr.column_refs().iter().any(|column| column.name == ROW_ID)
+        {
+            let help = "leave it out; a list matches by any of its items";
+            mistakes.push(item.span.mistake("a link cannot use unnest or row_id()", help));
+        }
+    }
+    if let Some(wrong) =
+        condition.as_ref().filter(|condition| condition.data_type != DataType::Boolean)
+    {
+        mistakes.push(wrong.span.mistake("this is not a condition", "compare it with something"));
+    }
+    let values = values.into_iter().map(|value| {
+        let item = if let DataType::List(item) = &value.data_type {
+            item.data_type()
+        } else {
+            &value.data_type
+        };
+        if !can_spell(item) {
+            let message = format!(
+                "`{}` is of type {}, which cannot be compared",
+                value.name,
+                types::name(&value.data_type)
+            );
+            mistakes.push(value.span.mistake(message, "choose one of its fields"));
+        }
+        (value.expr, *item != value.data_type)
+    });
+    let bound = BoundSide {
+        values: values.collect(),
+        condition: condition.map(|condition| condition.expr),
+    };
+    (mistakes.len() == before).then_some((index, bound))
+}

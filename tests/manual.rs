@@ -1,0 +1,93 @@
+//! The commands in the README and the manual, run as a reader would run them.
+
+use crate::support::*;
+
+/// Runs a page's shell blocks in a folder that has the examples, and returns what they print.
+fn run_blocks(page: &str) -> String {
+    let project = Project::empty();
+    std::os::unix::fs::symlink(repository().join("mappings"), project.path("mappings")).unwrap();
+    let text = std::fs::read_to_string(repository().join(page)).unwrap();
+    let blocks: String =
+        text.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap()).collect();
+    // `cargo run` is the binary that is under test, and `cargo test` is what is running.
+    let script = format!(
+        "table2graph() {{ \"$BINARY\" \"$@\" || [ \"$1 $?\" = 'check 3' ]; }}
+        cargo() {{ if [ \"$1 $2\" = 'run --' ]; then table2graph \"${{@:3}}\"; else [ \"$*\" = test ]; fi; }}
+        {blocks}"
+    );
+    let mut shell = std::process::Command::new("bash");
+    shell
+        .args(["-ec", &script])
+        .env("BINARY", env!("CARGO_BIN_EXE_table2graph"))
+        .current_dir(project.path("."));
+    finish(&mut shell).ok()
+}
+
+#[test]
+fn the_commands_in_the_readme_and_the_guide_run() {
+    has(&run_blocks("README.md"), &["19 nodes, 18 edges and 1 reject"]);
+    has(
+        &run_blocks("docs/guide.md"),
+        &["The mapping is valid.", "19 nodes, 18 edges and 1 reject", "| Ada Quill ", "| E-503 "],
+    );
+}
+
+#[test]
+fn the_commands_on_the_other_pages_run() {
+    has(&run_blocks("docs/explore.md"), &["Wrote report.html", "| Aldery, Zoë "]);
+    has(&run_blocks("docs/sparql.md"), &["above_maximum", "8 rules in", "| 999.0 "]);
+    has(&run_blocks("docs/merge.md"), &["FacultyMember -> Faculty", "14 nodes, 17 edges"]);
+}
+
+#[test]
+fn every_command_has_an_example_and_is_completed() {
+    let project = Project::empty();
+    let (help, completions) =
+        (project.run(&["--help"]).ok(), project.run(&["completions", "bash"]).ok());
+    let listed = help.split_once("Commands:\n").unwrap().1.split("\n\n").next().unwrap();
+    let commands: Vec<_> = listed
+        .lines()
+        .filter_map(|line| line.split_whitespace().next())
+        .filter(|name| *name != "help")
+        .collect();
+    assert!(commands.contains(&"merge"));
+    for command in commands {
+        has(
+            &project.run(&[command, "--help"]).ok(),
+            &["Example", &format!("table2graph {command} ")],
+        );
+        has(&completions, &[&format!("table2graph,{command})")]);
+    }
+}
+
+#[test]
+fn every_link_between_pages_leads_somewhere() {
+    let pages = repository().join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    for page in pages
+        .chain([repository().join("README.md")])
+        .filter(|page| page.extension().unwrap() == "md")
+    {
+        let text = std::fs::read_to_string(&page).unwrap();
+        for link in text
+            .split("](")
+            .skip(1)
+            .map(|rest| rest.split(')').next().unwrap())
+            .filter(|link| !link.contains("://"))
+        {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            assert!(target.exists(), "{link} in {}", page.display());
+            let has_heading = |text: String| {
+                text.lines().any(|line| {
+                    line.trim_start_matches('#').to_lowercase().replace(' ', "-")
+                        == format!("-{anchor}")
+                })
+            };
+            assert!(
+                anchor.is_empty() || std::fs::read_to_string(target).is_ok_and(has_heading),
+                "{link} in {}",
+                page.display()
+            );
+        }
+    }
+}
