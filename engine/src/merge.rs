@@ -1,5 +1,6 @@
 //! Integrates mappings whose schemas differ. Each is built once, so that its values can be compared.
 
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringArray};
@@ -141,24 +142,23 @@ impl<'a> Merge<'a> {
             .map(|(number, each)| self.build(each).run(scratch.path.join(number.to_string())));
         let (graphs, default) = (built.collect::<Result<Vec<Graph>>>()?, DefaultMatcher::default());
         let (wishes, matcher) = (&self.wishes, self.matcher.unwrap_or(&default));
+        let (path, resources) = (out.unwrap_or(Path::new("<merged>")), &self.resources);
+        let trial = scratch.path.join("merged");
         let (text, matches) = runtime::run(1, self.watcher, async move |meter| {
             meter.begin("comparing");
-            let lookups = graphs.iter().map(|graph| Lookup::new(graph, meter.clone()));
-            integrate::integrate(inputs, wishes, matcher, &Graphs(lookups.collect::<Result<_>>()?))
+            let lookups = graphs
+                .iter()
+                .map(|graph| Lookup::new(graph, meter.clone()))
+                .collect::<Result<_>>()?;
+            integrate::integrate(
+                inputs,
+                wishes,
+                matcher,
+                &Graphs { lookups, path, trial, resources },
+            )
         })?;
-        let mapping = Mapping::new(
-            out.map_or(PathBuf::from("<merged>"), Path::to_owned),
-            saving::signed(text),
-        );
-        // A path that starts at a folder which is still to be made cannot be followed yet.
-        let absolute =
-            Mapping::new(mapping.path.file_name().unwrap_or_default(), mapping.text_at(None)?);
-        match self.build(&absolute).validate() {
-            Err(Error::Mapping(mistakes)) => Err(Error::Mapping(format!(
-                "{mistakes}\nnote: these are in the merged mapping; simplify that part of its input, or forbid the match"
-            ))),
-            checked => checked.map(|_| Merged { mapping, matches }),
-        }
+        let mapping = Mapping::new(path, saving::signed(text));
+        self.build(&mapping).validate().map_err(in_result).map(|_| Merged { mapping, matches })
     }
 
     fn outline(&self, mapping: &Mapping, out: Option<&Path>) -> Result<Input> {
@@ -182,7 +182,24 @@ fn refusal(message: String, help: String) -> Error {
     Error::Usage(format!("{message}\n  help: {help}"))
 }
 
-struct Graphs<'a>(Vec<Lookup<'a>>);
+fn in_result(error: Error) -> Error {
+    let note =
+        "note: this is in the merged mapping; change that part of its input, or forbid the match";
+    match error {
+        Error::Mapping(mistakes) => Error::Mapping(format!("{mistakes}\n{note}")),
+        Error::Data(cause) => Error::Data(format!("{cause}\n  {note}")),
+        other => other,
+    }
+}
+
+struct Graphs<'a> {
+    lookups: Vec<Lookup<'a>>,
+    /// That of the merged mapping.
+    path: &'a Path,
+    /// Where to build it.
+    trial: PathBuf,
+    resources: &'a Resources,
+}
 
 impl Data for Graphs<'_> {
     type Error = Error;
@@ -194,7 +211,7 @@ impl Data for Graphs<'_> {
         columns: &[&str],
         visit: &mut dyn FnMut(&Row<'_>),
     ) -> Result<()> {
-        let lookup = &self.0[input];
+        let lookup = &self.lookups[input];
         for part in (0..lookup.parts.len())
             .filter(|&part| lookup.parts[part].label() == label && !columns.is_empty())
         {
@@ -215,6 +232,18 @@ impl Data for Graphs<'_> {
             })?;
         }
         Ok(())
+    }
+
+    fn disagreements(&self, mapping: String) -> Result<Vec<[String; 2]>> {
+        let meter = &self.lookups[0].meter;
+        let watcher = |_: &_| meter.check().map_or(ControlFlow::Break(()), ControlFlow::Continue);
+        let mut build = Build::of([Mapping::new(self.path, mapping)]).on_progress(&watcher);
+        build.resources = self.resources.clone();
+        let reports = build.run(&self.trial).map_err(in_result)?.manifest.report.labels.into_iter();
+        let each = reports.flat_map(|(label, report)| {
+            report.disagreements.into_keys().map(move |name| [label.clone(), name])
+        });
+        Ok(each.collect())
     }
 
     fn refusal(&self, message: String, help: String) -> Error {

@@ -108,7 +108,7 @@ fn labels_match_on_values_and_equal_keys_of_different_things_never_fuse() {
     assert_eq!(project.counts(), (398, 0));
     has(
         &merge(&project, &["--same-keys", "Student"]),
-        &["equal keys fuse", "a set, as fused nodes differ in it"],
+        &["equal keys fuse", "a set, as fused elements differ in it"],
     );
     assert_eq!(project.counts(), (199, 0));
     has(&csv_of(&project.graph(), "SELECT name FROM Student WHERE id = 1"), &["Ines", "Noor"]);
@@ -116,6 +116,16 @@ fn labels_match_on_values_and_equal_keys_of_different_things_never_fuse() {
         &merge(&two(("Student", "id,age\n1,20\n"), ("Student", "id,age\n1,20\n")), &[]),
         &["nothing shows that equal keys mean the same"],
     );
+}
+
+#[test]
+fn a_few_first_names_among_very_many_do_not_make_labels_match() {
+    let names: String = (0..600).map(|id| format!("{id},Ann{id}\n")).collect();
+    let project = two(
+        ("Customer", &format!("id,given\n{names}")),
+        ("Pilot", "id,first,hours\n1,Ann1,5\n2,Ann2,6\n3,Ann3,7\n"),
+    );
+    has(&merge(&project, &[]), &["Pilot is added"]);
 }
 
 #[test]
@@ -131,6 +141,28 @@ fn keys_that_identify_the_same_things_fuse_and_keep_every_value() {
         ["Person","3"] {"id":"3","name":"Cy","email":"c@x.org"} ["RelationalResource"]"#);
     merge(&project, &["--different-keys", "People"]);
     assert_eq!(project.counts(), (4, 0));
+}
+
+#[test]
+fn edges_between_fused_nodes_fuse_and_keep_every_value() {
+    let knows = edge("KNOWS", ("P", "mail"), ("P", "other")).with("since").dangling("create");
+    let project = [("a", "2020"), ("b", "2021")].into_iter().fold(
+        Project::empty(),
+        |project, (name, since)| {
+            side(
+                project,
+                name,
+                &format!("mail,other,since\na@x.org,b@x.org,{since}\n"),
+                "",
+                &[&knows],
+            )
+        },
+    );
+    merge(&project, &[]);
+    project.build().is(r#"
+        ["P","a@x.org"] {"mail":"a@x.org"} ["RelationalResource"]
+        ["P","b@x.org"] {"mail":"b@x.org"} ["RelationalResource"]
+        ["P","a@x.org"] ["KNOWS"] ["P","b@x.org"] {"since":["2020","2021"]}"#);
 }
 
 #[test]

@@ -106,7 +106,6 @@ impl<'a> Steps<'a> {
     /// A misspelt predicate would otherwise make a rule pass in silence.
     async fn warn_of_absent_predicates(&mut self) -> Result<()> {
         for (name, predicate) in &self.plan.lists {
-            let Some(predicate) = predicate else { continue };
             let subjects =
                 LogicalPlanBuilder::new(table_scan(SUBJECTS, Arc::clone(&self.tables[SUBJECTS]))?);
             let first = subjects
@@ -115,9 +114,9 @@ impl<'a> Steps<'a> {
                 .limit(0, Some(1))?;
             let here = Venue { session: &self.session, cluster: None };
             if here.collect(&first.build()?).await?.is_empty() {
-                self.warnings.push(format!(
-                    "no triple has the predicate <{predicate}>; check its spelling and its prefix"
-                ));
+                self.warnings.push(predicate.as_ref().map_or("the data has no triples".into(), |predicate| {
+                    format!("no triple has the predicate <{predicate}>; check its spelling and its prefix")
+                }));
             }
         }
         Ok(())

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use super::columns::{self, Column, common_rule};
-use super::keys::{self, Verdict};
 use super::{Data, Input, Item, LabelProfile, Match, Matcher, Score, Wishes};
 use crate::draft::{Names, RESERVED};
 use crate::{MappingKind, Mentions, Rule};
@@ -12,8 +11,8 @@ pub(super) struct Schema<'a> {
     pub inputs: &'a [Input],
     pub groups: Vec<Group<'a>>,
     pub labels: Names,
-    wishes: &'a Wishes,
-    matcher: &'a dyn Matcher,
+    pub wishes: &'a Wishes,
+    pub matcher: &'a dyn Matcher,
 }
 
 pub(super) struct Group<'a> {
@@ -44,6 +43,11 @@ impl Group<'_> {
     /// Whether its members' keys identify different things, and so cannot be its key.
     pub fn needs_surrogate(&self) -> bool {
         self.members.iter().any(|member| member.space > 0)
+    }
+
+    /// Whether an element of one member can be the same as one of another.
+    pub fn fuses(&self) -> bool {
+        self.members.iter().enumerate().any(|(at, member)| member.space < at)
     }
 
     pub fn free_name(&self, wanted: &str) -> String {
@@ -248,19 +252,15 @@ impl<'a> Schema<'a> {
             .join("; ");
         let (mut found, mut columns) =
             (self.found(input, &label.name, &group.name, true, score), Vec::new());
-        for (at, (property, choice)) in label.properties.iter().zip(chosen).enumerate() {
+        for (property, choice) in label.properties.iter().zip(chosen) {
             let group = &mut self.groups[fit.group];
             let is_merged = choice.is_some();
-            let (column, mut score) = choice.unwrap_or_else(|| {
+            let (column, score) = choice.unwrap_or_else(|| {
                 group.columns.push(Column::new(group.free_name(&property.name), property));
                 (group.columns.len() - 1, Score::default())
             });
             let rule = &mut group.columns[column].rule;
             *rule = common_rule(*rule, property.rule.unwrap_or(Rule::First)).unwrap_or(*rule);
-            if verdict.are_same && verdict.disagreeing.contains(&at) && *rule == Rule::First {
-                *rule = Rule::Set;
-                score.evidence += "; a set, as fused nodes differ in it";
-            }
             columns.push(column);
             found.properties.push(self.found(
                 input,
@@ -272,73 +272,6 @@ impl<'a> Schema<'a> {
         }
         self.enter(fit.group, Member { input, label, columns, space });
         Ok(found)
-    }
-
-    /// The first member whose key means the same as a label's, or else the position that it will have.
-    fn key_space<D: Data>(
-        &self,
-        input: usize,
-        label: &LabelProfile,
-        group: usize,
-        data: &D,
-    ) -> Result<(usize, Verdict), D::Error> {
-        let (members, length) = (&self.groups[group].members, label.key_len());
-        let mut verdicts = Vec::new();
-        for member in members {
-            let (labels, wish) =
-                ([member.label, label], self.wishes.about_keys([member.label, label]));
-            let pairs: Vec<_> = columns::pair(labels, self.matcher, self.wishes)
-                .into_iter()
-                .map(|pair| pair.0)
-                .collect();
-            let is_as_long = member.label.key_len() == length && (length > 0 || label.is_edge());
-            let match_up = is_as_long && (0..length).all(|at| pairs.contains(&[at, at]));
-            let plain = |are_same: bool, evidence: &str| Verdict {
-                are_same,
-                evidence: evidence.into(),
-                ..Verdict::default()
-            };
-            verdicts.push((
-                member.space,
-                match wish {
-                    _ if label.is_edge() => plain(match_up, ""),
-                    _ if member.input == input => Verdict {
-                        is_contradicted: true,
-                        ..plain(false, "one mapping has both labels")
-                    },
-                    Some(true) if !is_as_long => {
-                        let message = format!(
-                            "the keys of `{}` and `{}` cannot be the same",
-                            member.label.name, label.name
-                        );
-                        return Err(
-                            data.refusal(message, "give both keys of the same length".into())
-                        );
-                    }
-                    Some(true) => Verdict {
-                        disagreeing: keys::compare(
-                            [(member.input, member.label), (input, label)],
-                            &pairs,
-                            data,
-                        )?
-                        .disagreeing,
-                        ..plain(true, "was asked for")
-                    },
-                    Some(false) => plain(false, "was asked for"),
-                    None if match_up => {
-                        keys::compare([(member.input, member.label), (input, label)], &pairs, data)?
-                    }
-                    None => plain(false, "the keys differ"),
-                },
-            ));
-        }
-        let is_sound =
-            |space: usize| verdicts.iter().all(|each| each.0 != space || !each.1.is_contradicted);
-        let same = verdicts.iter().position(|each| each.1.are_same && is_sound(each.0));
-        let disagreeing = verdicts.iter().flat_map(|each| each.1.disagreeing.clone()).collect();
-        let (space, verdict) = verdicts
-            .swap_remove(same.or(verdicts.iter().position(|each| !each.1.are_same)).unwrap_or(0));
-        Ok((if same.is_some() { space } else { members.len() }, Verdict { disagreeing, ..verdict }))
     }
 
     /// Adds a member, and notes the types of all that its mappings give each column.

@@ -2,8 +2,10 @@
 //!
 //! Fusing two different things cannot be undone, so one key that is contradicted keeps all apart.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
+use super::columns;
+use super::groups::Schema;
 use super::profile::{hash, loosely};
 use super::{Data, LabelProfile, PropertyProfile, Row};
 
@@ -11,22 +13,79 @@ use super::{Data, LabelProfile, PropertyProfile, Row};
 const TELLING: f64 = 0.5;
 
 /// An input's number, and one of its labels.
-pub(super) type Side<'a> = (usize, &'a LabelProfile);
+type Side<'a> = (usize, &'a LabelProfile);
 
 #[derive(Debug, Default)]
 pub(super) struct Verdict {
     pub are_same: bool,
     pub is_contradicted: bool,
     pub evidence: String,
-    /// The second label's properties that would lose a value if the nodes were fused.
-    pub disagreeing: BTreeSet<usize>,
 }
 
-/// Each value's column, and its hash both loosely and as it is.
-type Print = Vec<(u32, u64, u64)>;
+/// Each value's column, and its hash without its case and signs.
+type Print = Vec<(u32, u64)>;
+
+impl Schema<'_> {
+    /// The first member whose key means the same as a label's, or else the position that it will have.
+    pub fn key_space<D: Data>(
+        &self,
+        input: usize,
+        label: &LabelProfile,
+        group: usize,
+        data: &D,
+    ) -> Result<(usize, Verdict), D::Error> {
+        let (members, length) = (&self.groups[group].members, label.key_len());
+        let mut verdicts = Vec::new();
+        for member in members {
+            let (labels, wish) =
+                ([member.label, label], self.wishes.about_keys([member.label, label]));
+            let pairs: Vec<_> = columns::pair(labels, self.matcher, self.wishes)
+                .into_iter()
+                .map(|pair| pair.0)
+                .collect();
+            let is_as_long = member.label.key_len() == length && (length > 0 || label.is_edge());
+            let match_up = is_as_long && (0..length).all(|at| pairs.contains(&[at, at]));
+            let plain = |are_same: bool, evidence: &str| Verdict {
+                are_same,
+                evidence: evidence.into(),
+                ..Verdict::default()
+            };
+            verdicts.push((
+                member.space,
+                match wish {
+                    _ if label.is_edge() => plain(match_up, ""),
+                    _ if member.input == input => Verdict {
+                        is_contradicted: true,
+                        ..plain(false, "one mapping has both labels")
+                    },
+                    Some(true) if !is_as_long => {
+                        let message = format!(
+                            "the keys of `{}` and `{}` cannot be the same",
+                            member.label.name, label.name
+                        );
+                        return Err(
+                            data.refusal(message, "give both keys of the same length".into())
+                        );
+                    }
+                    Some(are_same) => plain(are_same, "was asked for"),
+                    None if match_up => {
+                        compare([(member.input, member.label), (input, label)], &pairs, data)?
+                    }
+                    None => plain(false, "the keys differ"),
+                },
+            ));
+        }
+        let is_sound =
+            |space: usize| verdicts.iter().all(|each| each.0 != space || !each.1.is_contradicted);
+        let same = verdicts.iter().position(|each| each.1.are_same && is_sound(each.0));
+        let (space, verdict) = verdicts
+            .swap_remove(same.or(verdicts.iter().position(|each| !each.1.are_same)).unwrap_or(0));
+        Ok((if same.is_some() { space } else { members.len() }, verdict))
+    }
+}
 
 /// `pairs` are the positions of matched properties. Both keys must be equally long.
-pub(super) fn compare<D: Data>(
+fn compare<D: Data>(
     sides: [Side<'_>; 2],
     pairs: &[[usize; 2]],
     data: &D,
@@ -39,7 +98,7 @@ pub(super) fn compare<D: Data>(
         let columns: Vec<&str> = columns.map(|at| property(side, at).name()).collect();
         data.scan(sides[side].0, sides[side].1.name(), &columns, &mut |row| {
             let values = (0..).zip(&row[length..]).flat_map(|(column, values)| {
-                values.iter().map(move |value| (column, hash(loosely(value)), hash(value)))
+                values.iter().map(move |value| (column, hash(loosely(value))))
             });
             visit(&row[..length], values.collect())
         })
@@ -63,8 +122,6 @@ pub(super) fn compare<D: Data>(
                 .flat_map(|a| theirs.iter().filter(move |b| b.0 == column).map(move |b| (a, b)));
             if both.clone().next().is_none() {
                 continue;
-            } else if both.clone().any(|(a, b)| a.2 != b.2) {
-                verdict.disagreeing.insert(pair[1]);
             }
             let agrees = usize::from(both.clone().any(|(a, b)| a.1 == b.1));
             votes[agrees] += 1;

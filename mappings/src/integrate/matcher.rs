@@ -118,10 +118,7 @@ impl Matcher for DefaultMatcher {
         let telling = pairs
             .iter()
             .filter(|pair| pair.0.iter().all(|each| each.distinctness() > 0.0))
-            .map(|([a, b], _)| {
-                let weight = a.distinctness().min(b.distinctness());
-                (overlap([a, b]).value, weight, a.name())
-            });
+            .map(|([a, b], _)| (overlap([a, b]).value, a.weight_with(b), a.name()));
         let telling: Vec<_> = telling.collect();
         let best = telling.iter().max_by(|a, b| (a.0 * a.1).total_cmp(&(b.0 * b.1)));
         let values = best.map_or_else(Score::default, |(value, weight, name)| {

@@ -20,7 +20,7 @@ pub use profile::{LabelProfile, PropertyProfile};
 use serde::Serialize;
 pub use wishes::Wishes;
 
-use crate::{Link, Mapping};
+use crate::{Link, Mapping, Rule};
 
 /// One mapping, with its SQL bound.
 #[derive(Debug)]
@@ -101,6 +101,9 @@ pub trait Data {
         visit: &mut dyn FnMut(&Row<'_>),
     ) -> Result<(), Self::Error>;
 
+    /// Builds a mapping, and returns each label and property whose values disagree.
+    fn disagreements(&self, mapping: String) -> Result<Vec<[String; 2]>, Self::Error>;
+
     /// The error for a mistake in the call.
     fn refusal(&self, message: String, help: String) -> Self::Error;
 }
@@ -156,5 +159,25 @@ pub fn integrate<D: Data>(
         let found = schema.add(number, data)?;
         matches.extend(found.into_iter().filter(|_| number > 0));
     }
+    if schema.groups.iter().any(|group| group.fuses() && !group.members[0].label.is_edge()) {
+        for [label, property] in data.disagreements(write::mapping(&schema, &matches))? {
+            keep_all(&mut schema.groups, &mut matches, &label, &property);
+        }
+    }
     Ok((write::mapping(&schema, &matches), matches))
+}
+
+/// Makes a set of a property in which fused elements differ, so that neither's value is lost.
+fn keep_all(groups: &mut [groups::Group<'_>], matches: &mut [Match], label: &str, property: &str) {
+    let labels = matches.iter_mut().filter(|found| found.into == label);
+    let merged = labels
+        .flat_map(|found| &mut found.properties)
+        .filter(|found| found.is_merged && found.into == property);
+    if merged.map(|found| found.evidence += "; a set, as fused elements differ in it").count() > 0 {
+        let columns = groups
+            .iter_mut()
+            .filter(|group| group.name == label)
+            .flat_map(|group| &mut group.columns);
+        columns.filter(|column| column.name == property).for_each(|column| column.rule = Rule::Set);
+    }
 }

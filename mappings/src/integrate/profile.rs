@@ -9,6 +9,8 @@ use crate::Rule;
 const SAMPLE: usize = 4096;
 /// Shorter numbers, such as ages and consecutive ids, are shared by chance.
 const TELLING_DIGITS: usize = 7;
+/// Values this long are not.
+const RARE_LENGTH: f64 = 12.0;
 
 /// A node or edge label of one mapping.
 #[derive(Debug)]
@@ -40,6 +42,8 @@ pub(super) struct Values {
     wholes: Sample,
     words: Sample,
     word_count: u64,
+    /// Of them all together.
+    length: usize,
 }
 
 /// The least hashes of some texts, so that two samples hold the same ones of those that both have.
@@ -68,6 +72,10 @@ impl Sample {
     /// It has every hash up to this one.
     fn bound(&self) -> u64 {
         self.0.last().copied().filter(|_| self.0.len() == SAMPLE).unwrap_or(u64::MAX)
+    }
+
+    fn distinct(&self) -> f64 {
+        self.0.len() as f64 * (u64::MAX as f64 / self.bound() as f64)
     }
 
     /// How many both have, and how many each has, as far as both know.
@@ -155,9 +163,17 @@ impl PropertyProfile {
 
     /// How well a value tells its element from others: the distinct values for each value, up to 1.
     pub fn distinctness(&self) -> f64 {
-        let Values { wholes, count, .. } = &self.values;
-        let distinct = wholes.0.len() as f64 * (u64::MAX as f64 / wholes.bound() as f64);
-        (distinct / (*count).max(1) as f64).min(1.0)
+        (self.values.wholes.distinct() / self.values.count.max(1) as f64).min(1.0)
+    }
+
+    /// From 0 to 1, how much it says about two labels that they share these values. A few short ones,
+    /// such as first names, are found among any great many.
+    pub(super) fn weight_with(&self, other: &Self) -> f64 {
+        let [a, b] = [self, other].map(|each| each.values.wholes.distinct());
+        let length = self.values.length as f64 / self.values.count.max(1) as f64;
+        let rarity =
+            (a.min(b) / a.max(b).max(1.0)).sqrt().max((length / RARE_LENGTH).powi(2).min(1.0));
+        rarity * self.distinctness().min(other.distinctness())
     }
 
     fn add(&mut self, value: &str) {
@@ -172,6 +188,7 @@ impl PropertyProfile {
                     || value.starts_with("urn:")
                     || value.starts_with("_:f"));
         values.count += 1;
+        values.length += whole.len();
         values.global += u64::from(is_global);
         values.has_digits |= whole.contains(char::is_numeric);
         values.outgrows_floats |= self.family == Family::Exact

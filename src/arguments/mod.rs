@@ -1,9 +1,15 @@
 //! The command line.
 
-use std::net::IpAddr;
+mod merge;
+mod rdf;
+mod servers;
+
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
+pub use merge::Merge;
+pub use rdf::{Check, FileFormat, RdfResources, Sparql, Triples};
+pub use servers::{Executor, Scheduler};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -178,39 +184,6 @@ pub enum Command {
 }
 
 #[derive(Args)]
-pub struct Merge {
-    /// The base, and then the mappings to merge into it
-    #[arg(required = true, value_name = "MAPPING")]
-    pub mappings: Vec<PathBuf>,
-    /// The least score, from 0 to 1, at which labels merge
-    #[arg(long, value_name = "T", default_value_t = 0.5)]
-    pub threshold: f64,
-    /// A file with names that mean the same on each line, and commas between them
-    #[arg(long, value_name = "FILE")]
-    pub synonyms: Option<PathBuf>,
-    /// Force two labels, or two properties written as Label.property, to match
-    #[arg(long = "match", value_name = "A=B", value_parser = two_names)]
-    pub matches: Vec<(String, String)>,
-    /// Forbid two labels or properties to match
-    #[arg(long = "no-match", value_name = "A=B", value_parser = two_names)]
-    pub no_matches: Vec<(String, String)>,
-    /// Fuse this label's nodes with those of its match wherever their keys are equal
-    #[arg(long, value_name = "LABEL")]
-    pub same_keys: Vec<String>,
-    /// Never fuse this label's nodes with those of its match
-    #[arg(long, value_name = "LABEL")]
-    pub different_keys: Vec<String>,
-    /// The file to write [default: standard output, with the matches on standard error]
-    #[arg(long, value_name = "MAPPING")]
-    pub out: Option<PathBuf>,
-    /// Replace the file even if it is not an unedited draft
-    #[arg(long)]
-    pub overwrite: bool,
-    #[command(flatten)]
-    pub limits: Limits,
-}
-
-#[derive(Args)]
 pub struct Export {
     /// The graph's folder or URL
     pub graph: PathBuf,
@@ -253,107 +226,6 @@ pub struct Walk {
     /// Stop after so many rows
     #[arg(long, value_name = "N")]
     pub limit: Option<usize>,
-}
-
-#[derive(Args)]
-pub struct Sparql {
-    /// RDF files, folders or globs; or kept triples; or a graph
-    #[arg(required = true)]
-    pub data: Vec<PathBuf>,
-    /// The file of the query
-    pub query: PathBuf,
-    /// JSON is the W3C's format of results
-    #[arg(long, value_enum, default_value = "table")]
-    pub format: RowFormat,
-    #[command(flatten)]
-    pub resources: RdfResources,
-}
-
-#[derive(Args)]
-pub struct Check {
-    /// An RDF file, folder or glob; or kept triples; or a graph
-    pub data: PathBuf,
-    /// Files with one SELECT each, or folders of .rq files; more RDF files may come first
-    #[arg(required = true)]
-    pub rules: Vec<PathBuf>,
-    /// The folder or URL that takes one file of violations for each rule
-    #[arg(long, value_name = "DIR", required_unless_present = "explain")]
-    pub out: Option<PathBuf>,
-    #[arg(long, value_enum, default_value = "csv")]
-    pub format: FileFormat,
-    /// Show the plan and what the rules share, and run nothing
-    #[arg(long)]
-    pub explain: bool,
-    #[command(flatten)]
-    pub resources: RdfResources,
-}
-
-#[derive(Args)]
-pub struct Triples {
-    /// RDF files, folders or globs; or a graph
-    #[arg(required = true)]
-    pub data: Vec<PathBuf>,
-    /// The folder or URL to write
-    #[arg(long, value_name = "DIR")]
-    pub out: PathBuf,
-    /// Replace the triples or the graph that is there; other files are never replaced
-    #[arg(long)]
-    pub overwrite: bool,
-    #[command(flatten)]
-    pub resources: RdfResources,
-}
-
-#[derive(Args)]
-pub struct RdfResources {
-    #[command(flatten)]
-    pub resources: Resources,
-    /// The folder or URL for rows between steps, which executors must see [default: the spill folder]
-    #[arg(long, value_name = "FOLDER")]
-    pub work_dir: Option<PathBuf>,
-}
-
-#[derive(Args)]
-pub struct Scheduler {
-    /// The address to listen on; Ballista has no authentication [default: 127.0.0.1]
-    #[arg(long, value_name = "ADDRESS")]
-    pub bind: Option<IpAddr>,
-    /// The port to listen on, or 0 for a free one [default: 50050]
-    #[arg(long)]
-    pub port: Option<u16>,
-    /// The name by which executors reach it [default: its address, or the machine's name]
-    #[arg(long, value_name = "NAME")]
-    pub host: Option<String>,
-    /// After this much silence an executor is lost, and its tasks go to others [default: 15]
-    #[arg(long, value_name = "SECONDS")]
-    pub executor_timeout: Option<u64>,
-}
-
-#[derive(Args)]
-pub struct Executor {
-    /// The scheduler, as df://HOST:PORT
-    #[arg(long, value_name = "URL")]
-    pub scheduler: String,
-    /// The address to listen on; Ballista has no authentication [default: 127.0.0.1]
-    #[arg(long, value_name = "ADDRESS")]
-    pub bind: Option<IpAddr>,
-    /// The name by which the others reach it [default: its address]
-    #[arg(long, value_name = "NAME")]
-    pub host: Option<String>,
-    /// The port that serves results to executors and clients [default: a free one]
-    #[arg(long)]
-    pub port: Option<u16>,
-    /// The port that takes tasks from the scheduler [default: a free one]
-    #[arg(long, value_name = "PORT")]
-    pub task_port: Option<u16>,
-    /// How many tasks to run at once [default: one for each core]
-    #[arg(long, value_name = "N", alias = "threads")]
-    pub cores: Option<usize>,
-    /// The most memory to use, such as 32GB [default: 3/4 of the machine's or its cgroup's]
-    #[arg(long, value_name = "SIZE", value_parser = bytes)]
-    pub memory_limit: Option<usize>,
-    /// The folder for shuffle and spill files [default: the temporary folder]
-    #[arg(long, value_name = "FOLDER")]
-    pub work_dir: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -412,12 +284,6 @@ pub enum RowFormat {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-pub enum FileFormat {
-    Csv,
-    Json,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
 pub enum ExportFormat {
     /// A folder of CSV for neo4j-admin database import, with the command and key indexes
     Neo4j,
@@ -452,10 +318,6 @@ fn halves<T: for<'a> From<&'a str>>(text: &str) -> Option<(String, T)> {
 
 fn named_path(text: &str) -> Result<(String, PathBuf), &'static str> {
     halves(text).ok_or("write NAME=PATH, as in orders=data/orders.csv")
-}
-
-fn two_names(text: &str) -> Result<(String, String), &'static str> {
-    halves(text).ok_or("write two names, as in Customer=Client or Customer.name=Client.company")
 }
 
 /// A size such as `2GB`.
