@@ -61,7 +61,7 @@ fn count(report: &mut Json, label: &str, figure: &str) {
 
 /// `None` if the build must fail.
 pub fn build(case: &Case) -> Option<Expected> {
-    let zero = json!({"components": 0, "rows_filtered": 0, "null_keys": 0, "disagreements": {}, "dangling_dropped": 0, "dangling_kept": 0, "created": 0});
+    let zero = json!({"components": 0, "rows_filtered": 0, "null_keys": 0, "disagreements": {}, "dangling_dropped": 0, "dangling_kept": 0, "created": 0, "cardinality_violations": 0});
     let mut report = Json::Object(
         case.mappings.iter().map(|mapping| (mapping.label.to_owned(), zero.clone())).collect(),
     );
