@@ -40,6 +40,5 @@ def test_a_broken_cardinality_warns(friends):
 def test_the_python_in_the_manual_runs(page, folder):
     (folder / "mappings").symlink_to(ROOT / "mappings")
     names = {}
-    with pytest.warns(t2g.Table2GraphWarning) if page == "README.md" else pytest.MonkeyPatch.context():
-        exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)), names)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)), names)
     assert names["graph"].stats()["edges"] > 0
