@@ -118,6 +118,22 @@ fn check_counts_each_rule_explains_what_is_shared_and_reads_kept_triples() {
 }
 
 #[test]
+fn a_join_that_does_not_fit_runs_in_passes() {
+    // Each side is 3,000 rows of 30 kB, and the least memory for a join is 64 MiB.
+    let numbers: String = (0..3000).map(|number| format!(":t{number} :n {number} .\n")).collect();
+    let query = "SELECT (COUNT(?v) AS ?left) (COUNT(?w) AS ?right) {
+        { SELECT ?t ?v { ?t :n ?i . :s :big ?v } } OPTIONAL { ?t :n ?j . :s :big ?w FILTER(?j > 9) } }";
+    let project = Project::empty()
+        .file("d.ttl", format!("{PREFIXES}:s :big '{}' . {numbers}", "x".repeat(30_000)))
+        .file("q.rq", format!("{PREFIXES}{query}"));
+    let mut command =
+        project.command(&["sparql", "d.ttl", "q.rq", "--format", "csv", "--memory-limit", "1MB"]);
+    let answered = finish(command.env("TABLE2GRAPH_LOG", "table2graph=debug"));
+    has(&answered.stderr, &["md5("]);
+    assert_eq!(answered.ok(), "left,right\n3000,2990\n");
+}
+
+#[test]
 fn a_graph_is_seen_as_its_export() {
     let query = "PREFIX : <http://example.org/graph/> SELECT ?name (COUNT(?o) AS ?orders) \
                  { ?c a :Customer ; :name ?name ; :PLACED ?o } GROUP BY ?name ORDER BY DESC(?orders) ?name LIMIT 1";

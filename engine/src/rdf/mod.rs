@@ -3,6 +3,7 @@
 mod explain;
 mod literals;
 mod load;
+mod passes;
 mod query;
 mod results;
 mod steps;

@@ -15,9 +15,9 @@ use table2graph_planner::names::column;
 use table2graph_planner::replace_scans;
 use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
 
-use super::Sparql;
 use super::load::Loaded;
 use super::results::Shape;
+use super::{Sparql, passes};
 use crate::build::table_scan;
 use crate::cluster::Cluster;
 use crate::exec::{Resources, Sessions, Venue, parquet_table};
@@ -134,17 +134,11 @@ impl<'a> Steps<'a> {
     }
 
     async fn store(&mut self, name: &str, rows: &LogicalPlan, schema: &SchemaRef) -> Result<()> {
-        let store = async |session: &SessionState| {
-            Venue { session, cluster: self.cluster.as_ref() }
-                .store(rows.clone(), schema, &self.folder)
-                .await
-        };
-        let files = match store(&self.session).await {
-            // A hash join cannot spill, and a join by sorting can.
+        let venue = Venue { session: &self.session, cluster: self.cluster.as_ref() };
+        let files = match venue.store(rows.clone(), schema, &self.folder).await {
             Err(Error::Memory(_)) => {
-                let mut session = self.session.clone();
-                session.config_mut().options_mut().optimizer.prefer_hash_join = false;
-                store(&session).await
+                let rest = passes::without_joins(rows.clone(), venue, &self.folder).await?;
+                venue.store(rest, schema, &self.folder).await
             }
             other => other,
         }?;
