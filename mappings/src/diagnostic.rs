@@ -8,6 +8,8 @@ use codespan_reporting::diagnostic::{Diagnostic, Label};
 use codespan_reporting::files::{Files, SimpleFiles};
 use codespan_reporting::term::{self, Chars, Config};
 
+use crate::password_start;
+
 const MAX_SHOWN: usize = 50;
 /// A line longer than this is named, not quoted.
 const MAX_QUOTED_BYTES: usize = 400;
@@ -144,6 +146,15 @@ fn without_passwords(mut text: String) -> String {
             let skip = usize::from(text[start..].starts_with(['"', '\'']));
             done = end_of_value(start + skip);
             secrets.push(start + skip..done);
+        }
+    }
+    for attribute in ["url=", "path="] {
+        for (at, _) in lower.match_indices(attribute) {
+            let start = at + attribute.len() + 1;
+            if text[start - 1..].starts_with(['"', '\'']) {
+                let end = end_of_value(start);
+                secrets.extend(password_start(&text[start..end]).map(|secret| start + secret..end));
+            }
         }
     }
     for secret in secrets {

@@ -82,19 +82,31 @@ pub fn append(text: &str, element: &NewElement) -> Option<String> {
 /// The mapping with its sources' files, SQLite's too, at the paths that `moved` gives, if it does.
 /// Text that is not a mapping stays as it is.
 pub fn with_paths(text: &str, mut moved: impl FnMut(&str) -> Option<String>) -> String {
+    with_attributes(text, |name, value| match name {
+        "path" => moved(value),
+        _ => (value.strip_prefix("sqlite://").or(value.strip_prefix("sqlite:")))
+            .and_then(&mut moved)
+            .map(|new| format!("sqlite:{new}")),
+    })
+}
+
+/// The same for its sources' URLs.
+pub fn with_urls(text: &str, mut changed: impl FnMut(&str) -> Option<String>) -> String {
+    with_attributes(text, |name, value| if name == "url" { changed(value) } else { None })
+}
+
+/// `changed` is given the name and the value of each source's `path` or `url`, in their order.
+fn with_attributes(text: &str, mut changed: impl FnMut(&str, &str) -> Option<String>) -> String {
     let (Ok(root), mut edited) = (xml::parse(0, text), text.to_owned()) else { return text.into() };
-    for source in root.children.iter().rev().filter(|child| child.name.as_str() == "Source") {
-        let change = match (source.get("path"), source.get("url")) {
-            (Some(path), _) => moved(path).map(|new| (path, new)),
-            (_, Some(url)) => (url.strip_prefix("sqlite://").or(url.strip_prefix("sqlite:")))
-                .and_then(&mut moved)
-                .map(|new| (url, format!("sqlite:{new}"))),
-            _ => None,
-        };
-        if let Some((old, new)) = change {
-            let either_quote = attribute_value(&new).replace('\'', "&apos;");
-            edited.replace_range(old.span().start..old.span().end, &either_quote);
-        }
+    let sources = root.children.iter().filter(|child| child.name.as_str() == "Source");
+    let changes = sources.filter_map(|source| {
+        let (name, old) =
+            ["path", "url"].into_iter().find_map(|name| Some((name, source.get(name)?)))?;
+        Some((old.span(), changed(name, old)?))
+    });
+    for (old, new) in changes.collect::<Vec<_>>().into_iter().rev() {
+        let either_quote = attribute_value(&new).replace('\'', "&apos;");
+        edited.replace_range(old.start..old.end, &either_quote);
     }
     edited
 }

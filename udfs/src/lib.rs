@@ -4,15 +4,18 @@
 //! it by name alone, as Ballista requires.
 
 mod calendar;
+mod checked;
 mod function;
 mod key;
 mod lists;
 mod marks;
 mod merge;
 mod number;
+mod opaque;
 mod parse;
 pub mod rdf;
 mod report;
+mod similar;
 mod text;
 mod uri;
 
@@ -20,14 +23,17 @@ use std::sync::Arc;
 
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 
+pub use checked::CHECKED_ARITHMETIC;
 pub use function::{BadValue, Function};
 pub use key::{HAS_KEY, KEY_TEXT, KEY_VALUE, QUALIFIED_KEY, has_key, key_text};
 pub use lists::{LABELS, POSITIONS};
 pub use marks::{DecimalMark, plain_number, reads_two_ways};
 pub use merge::{FLAG, Merge, VALUE, can_merge, sum_type};
-pub use number::{AS_NUMBER, is_exactly_a_float};
+pub use number::{AS_NUMBER, is_exactly_a_float, ordered_number};
+pub use opaque::OPAQUE;
 pub use parse::{PARSE, check_format, parse_text};
 pub use report::{FAIL_IF, SHOW_KEY, STEP};
+pub use similar::SIMILAR_PATTERN;
 pub use text::{Speller, can_spell, hex, spell, speller};
 pub use uri::{EDGE_URI, ROW_URI, URI, URI_TYPE, uri_of};
 
@@ -48,8 +54,11 @@ pub fn scalar_functions() -> Vec<Arc<ScalarUDF>> {
         SHOW_KEY,
         STEP,
         QUALIFIED_KEY,
+        OPAQUE,
+        SIMILAR_PATTERN,
     ]
     .iter()
+    .chain(CHECKED_ARITHMETIC.iter().map(|(_, function)| function))
     .chain(&rdf::FUNCTIONS)
     .map(Function::udf)
     .collect()

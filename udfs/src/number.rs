@@ -23,22 +23,29 @@ pub const AS_NUMBER: Function = Function {
                 continue;
             };
             bytes.clear();
-            match (Number::read(text.trim()), text.trim()) {
-                (Some(number), _) => number.write_ordered(&mut bytes),
-                (None, "-Infinity") => bytes.push(0),
-                (None, "Infinity") => bytes.push(4),
-                (None, "NaN") if array.data_type().is_floating() => bytes.push(5),
-                _ => {
-                    let problem = "is compared with a number but is not one; \
-                        quote the number to compare text, or list the value in the source's `nulls`";
-                    return Err(BadValue::of(text, problem));
-                }
+            if text == "NaN" && array.data_type().is_floating() {
+                bytes.push(5);
+            } else if !ordered_number(text, &mut bytes) {
+                let problem = "is compared with a number but is not one; \
+                    quote the number to compare text, or list the value in the source's `nulls`";
+                return Err(BadValue::of(text, problem));
             }
             out.append_value(&bytes);
         }
         Ok(Arc::new(out.finish()))
     },
 };
+
+/// Writes the bytes of [`AS_NUMBER`] for some text, into an empty buffer. Returns whether it is a number.
+pub fn ordered_number(text: &str, bytes: &mut Vec<u8>) -> bool {
+    match (Number::read(text.trim()), text.trim()) {
+        (Some(number), _) => number.write_ordered(bytes),
+        (None, "-Infinity") => bytes.push(0),
+        (None, "Infinity") => bytes.push(4),
+        _ => return false,
+    }
+    true
+}
 
 /// Whether the float that is nearest to a number is spelled as that same number.
 pub fn is_exactly_a_float(text: &str) -> bool {

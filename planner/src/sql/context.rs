@@ -11,7 +11,9 @@ use datafusion::execution::SessionState;
 use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, TableSource, WindowUDF};
 use datafusion::sql::planner::{ParserOptions, SqlToRel};
+use table2graph_udfs::OPAQUE;
 
+use super::nested_function;
 use crate::names;
 
 pub(super) struct Context<'a> {
@@ -46,7 +48,12 @@ impl ContextProvider for Context<'_> {
     }
 
     fn get_function_meta(&self, name: &str) -> Option<Arc<ScalarUDF>> {
-        self.state.scalar_functions().get(name).cloned()
+        // Only the rewrites of the syntax call these two.
+        match name {
+            nested_function::NAME => Some(nested_function::nested_expression()),
+            _ if name == OPAQUE.name => Some(OPAQUE.udf()),
+            _ => self.state.scalar_functions().get(name).cloned(),
+        }
     }
 
     fn get_higher_order_meta(&self, name: &str) -> Option<Arc<HigherOrderUDF>> {

@@ -1,7 +1,8 @@
 //! Select lists and conditions over one table in; typed expressions over its exact columns out.
 //!
 //! `row_id()` becomes a column of the scan. Each `unnest(list)` becomes a column too, one per
-//! distinct list of the table, so that equal SQL in two mappings gives equal expressions.
+//! distinct list of the table, so that equal SQL in two mappings gives equal expressions. Only
+//! a volatile call differs from every other, by a number, so that each is drawn once and on its own.
 
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
@@ -10,9 +11,7 @@ use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{DFSchema, DFSchemaRef, Result, plan_err};
 use datafusion::execution::SessionState;
-use datafusion::logical_expr::simplify::SimplifyContext;
-use datafusion::logical_expr::{Expr, ExprSchemable};
-use datafusion::optimizer::simplify_expressions::ExprSimplifier;
+use datafusion::logical_expr::{Expr, ExprSchemable, lit};
 use datafusion::sql::planner::PlannerContext;
 use datafusion::sql::sqlparser::ast::{
     self, ExcludeSelectItem, FunctionArguments, Ident, SelectItem, visit_expressions_mut,
@@ -21,10 +20,11 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use table2graph_mappings::draft::quoted;
 use table2graph_mappings::{Mistake, Span, Text, listing};
+use table2graph_udfs::OPAQUE;
 
 use super::context::Context;
 use super::parse::Sql;
-use super::{SqlError, comparisons};
+use super::{SqlError, standard, syntax};
 use crate::names::{self, ITEM, ROW_ID};
 use crate::types::plain;
 
@@ -54,13 +54,15 @@ pub(crate) struct Binder {
     columns: Vec<String>,
     /// Each unnested list, and the column that stands for its items.
     pub lists: Vec<(String, Expr)>,
+    volatile_calls: i64,
 }
 
 impl Binder {
     pub fn new(table: &str, schema: &Schema) -> Result<Self> {
         let columns = schema.fields().iter().map(|field| field.name().clone()).collect();
         let schema = Arc::new(DFSchema::try_from(schema.clone())?);
-        let mut binder = Self { table: table.to_owned(), schema, columns, lists: Vec::new() };
+        let (table, lists) = (table.to_owned(), Vec::new());
+        let mut binder = Self { table, schema, columns, lists, volatile_calls: 0 };
         binder.add_column(ROW_ID, DataType::Int64)?;
         Ok(binder)
     }
@@ -327,6 +329,8 @@ impl Binder {
             return Err(errors);
         }
         let failed = |error| vec![SqlError::from_engine(Some(place.clone()), &error)];
+        syntax::distinct_from::regroup(&mut parsed);
+        syntax::nested::cut(&mut parsed, state);
         let context = Context { state, tables: &[] };
         let expr = context
             .planner()
@@ -354,7 +358,9 @@ impl Binder {
             )]);
         }
         let expr = expr
-            .transform_up(|node| self.unnest(node, state))
+            .transform_up(|node| {
+                self.number_call(node).transform_data(|node| self.unnest(node, state))
+            })
             .data()
             .and_then(|expr| self.coerce(expr, state))
             .map_err(failed)?;
@@ -392,6 +398,14 @@ impl Binder {
         Ok(())
     }
 
+    fn number_call(&mut self, node: Expr) -> Transformed<Expr> {
+        if !node.is_volatile_node() {
+            return Transformed::no(node);
+        }
+        self.volatile_calls += 1;
+        Transformed::yes(OPAQUE.call([node, lit(self.volatile_calls)]))
+    }
+
     fn unnest(&mut self, node: Expr, state: &SessionState) -> Result<Transformed<Expr>> {
         let Expr::Unnest(unnest) = node else { return Ok(Transformed::no(node)) };
         if self.lists_in(&unnest.expr).next().is_some() {
@@ -423,12 +437,8 @@ impl Binder {
         if matches!(expr, Expr::Column(_)) {
             return Ok(expr);
         }
-        let context =
-            SimplifyContext::builder().with_schema(Arc::clone(&self.schema)).with_current_time();
-        let simplifier = ExprSimplifier::new(context.build());
-        let expr =
-            simplifier.coerce(comparisons::rewrite(expr, &self.schema)?.data, &self.schema)?;
-        state.create_physical_expr(simplifier.simplify(expr.clone())?, &self.schema)?;
+        let expr = standard::expression(expr, &self.schema)?;
+        standard::compile(expr.clone(), &self.schema, state)?;
         Ok(expr)
     }
 }

@@ -1,18 +1,30 @@
 //! Users' SQL: select lists and conditions over one table, and whole queries over several.
 
-mod comparisons;
 mod context;
 mod expression;
+mod nested_function;
 mod parse;
 mod query;
+mod standard;
+mod syntax;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use datafusion::common::DataFusionError;
+use datafusion::logical_expr::ScalarUDF;
 use table2graph_mappings::{Mistake, Text};
+use table2graph_udfs::{QUALIFIED_KEY, URI};
 
 pub(crate) use expression::{Binder, Bound};
+pub use nested_function::nested_expression;
 pub use query::{plan_query, replace_scans, tables_read};
+pub use standard::as_written;
+
+/// The functions that users' SQL may call, beside DataFusion's.
+pub fn users_functions() -> [Arc<ScalarUDF>; 2] {
+    [URI.udf(), QUALIFIED_KEY.udf()]
+}
 
 /// Something wrong in a piece of SQL.
 #[derive(Debug, Clone)]
@@ -45,6 +57,9 @@ impl SqlError {
         };
         let mut lines = text.lines().map(str::trim);
         let message = lines.next().unwrap_or("").trim_end_matches('.');
+        if let Some(help) = lines.clone().find_map(|line| line.strip_prefix("help: ")) {
+            return Self::new(place, message, help);
+        }
         let help = match lines.find_map(|line| line.strip_prefix("Did you mean '")) {
             Some(name) => format!("did you mean `{}`?", name.trim_end_matches(['\'', '?'])),
             None if text.contains("Utf8") || text.contains("String") => {

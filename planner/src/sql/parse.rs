@@ -14,6 +14,7 @@ use super::SqlError;
 
 const MAX_TOKENS: usize = 50_000;
 const MAX_DEPTH: usize = 256;
+const MAX_BRACKETS: usize = 50;
 const MAX_SET_OPERATIONS: usize = 500;
 const QUOTING_HELP: &str =
     "write SQL; put a name with spaces or signs in \"double quotes\", and text in 'single quotes'";
@@ -101,7 +102,12 @@ impl<'a> Sql<'a> {
         thing: impl FnOnce(&mut Parser<'_>) -> Result<T, ParserError>,
     ) -> Result<T, SqlError> {
         let whole = self.range_of(&tokens);
-        let mut parser = Parser::new(&GenericDialect).with_tokens_with_locations(tokens);
+        // The parser tries each level twice once it meets its own limit, so ours must come first.
+        if most_open_brackets(&tokens) > MAX_BRACKETS {
+            return Err(too_deep(whole));
+        }
+        let parser = Parser::new(&GenericDialect).with_recursion_limit(MAX_DEPTH);
+        let mut parser = parser.with_tokens_with_locations(tokens);
         let parsed = thing(&mut parser).and_then(|parsed| match parser.peek_token() {
             next if next.token == Token::EOF => Ok(parsed),
             next => parser.expected("a comma, an operator or the end", next),
@@ -133,6 +139,18 @@ impl<'a> Sql<'a> {
             QUOTING_HELP,
         )
     }
+}
+
+fn most_open_brackets(tokens: &[TokenWithSpan]) -> usize {
+    let open = tokens.iter().scan(0usize, |open, token| {
+        match token.token {
+            Token::LParen | Token::LBracket | Token::LBrace => *open += 1,
+            Token::RParen | Token::RBracket | Token::RBrace => *open = open.saturating_sub(1),
+            _ => {}
+        }
+        Some(*open)
+    });
+    open.max().unwrap_or(0)
 }
 
 fn too_deep(place: Range<usize>) -> SqlError {

@@ -4,47 +4,74 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult};
-use datafusion::common::{Column, DFSchema, DataFusionError, Result, SchemaError};
+use datafusion::common::{Column, DataFusionError, Result, SchemaError};
 use datafusion::execution::SessionState;
 use datafusion::execution::context::SQLOptions;
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
-use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{LogicalPlan, TableScan, TableSource};
+use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
 use datafusion::sql::sqlparser::ast::{
-    self, Ident, Query, Statement, Visit, VisitMut, Visitor, VisitorMut,
+    self, Cte, Ident, Query, SetExpr, Statement, TableWithJoins, VisitMut, VisitorMut, With,
 };
 use datafusion::sql::sqlparser::tokenizer::Token;
 use table2graph_mappings::did_you_mean;
 
 use super::context::Context;
 use super::parse::Sql;
-use super::{SqlError, comparisons};
+use super::{SqlError, standard, syntax};
 use crate::names;
 
 /// Plans a `SELECT`. Names match as in mappings, and text compares with numbers as it does there.
+/// `tables` must hold those that it [reads](tables_read).
 pub fn plan_query(
     text: &str,
     tables: &[(String, Arc<dyn TableSource>)],
     state: &SessionState,
 ) -> Result<LogicalPlan, SqlError> {
     let (sql, mut query) = (Sql::new(text)?, parse_query(text)?);
-    let known = || tables.iter().map(|table| table.0.as_str());
-    if let Some(name) =
-        table_names(&query).into_iter().find(|name| names::find(known(), &name.value).is_err())
-    {
-        let help = did_you_mean(&name.value, known(), "the tables are");
-        return Err(SqlError::new(
-            sql.range(name.span),
-            format!("unknown table `{}`", name.value),
-            help,
-        ));
-    }
     let context = Context { state, tables };
+    syntax::distinct_from::regroup(&mut query);
+    syntax::clauses::check(&mut query)?;
+    syntax::ctes::resolve(&mut query, Some(state))?;
+    syntax::using::write_out(&mut query, &|ctes, table| columns_of(ctes, table, &sql, &context))?;
+    syntax::nested::cut(&mut query, state);
+    let plan = |query: &Query| {
+        let plan = plan_loosely(query.clone(), &sql, &context)?;
+        standard::plan(plan, state).map_err(|error| SqlError::from_engine(None, &error))
+    };
+    plan(&query).or_else(|error| {
+        syntax::outer_names::qualified(&query).and_then(|query| plan(&query).ok()).ok_or(error)
+    })
+}
+
+/// The names of a relation's columns, where some CTEs are visible.
+fn columns_of(
+    ctes: &[Cte],
+    table: TableWithJoins,
+    sql: &Sql<'_>,
+    context: &Context<'_>,
+) -> Option<Vec<String>> {
+    let mut query = parse_query("SELECT *").ok()?;
+    if let SetExpr::Select(select) = &mut *query.body {
+        select.from = vec![table];
+    }
+    let (with_token, cte_tables) = (AttachedToken::empty(), ctes.to_vec());
+    query.with = Some(With { with_token, recursive: true, cte_tables });
+    let plan = plan_loosely(query, sql, context).ok()?;
+    Some(plan.schema().fields().iter().map(|field| field.name().clone()).collect())
+}
+
+/// Plans a query whose columns may be spelled in another case.
+fn plan_loosely(
+    mut query: Query,
+    sql: &Sql<'_>,
+    context: &Context<'_>,
+) -> Result<LogicalPlan, SqlError> {
     let failed = |error| SqlError::from_engine(None, &error);
     // Only the planner knows which columns are in scope, so its complaints drive the loose matching.
     let mut tried = Vec::new();
     let plan = loop {
-        let error = match context.planner().sql_statement_to_plan(Statement::Query(query.clone())) {
+        let statement = Statement::Query(Box::new(query.clone()));
+        let error = match context.planner().sql_statement_to_plan(statement) {
             Ok(plan) => break plan,
             Err(error) => error,
         };
@@ -79,15 +106,15 @@ pub fn plan_query(
     let read_only =
         SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false);
     read_only.verify_plan(&plan).map_err(|_| not_a_query())?;
-    rewrite_comparisons(plan).map_err(failed)
+    Ok(plan)
 }
 
-fn parse_query(text: &str) -> Result<Box<Query>, SqlError> {
+fn parse_query(text: &str) -> Result<Query, SqlError> {
     let sql = Sql::new(text)?;
     let mut tokens = sql.tokens.clone();
     tokens.pop_if(|last| last.token == Token::SemiColon);
     match sql.parse(tokens, |parser| parser.parse_statement())? {
-        Statement::Query(query) => Ok(query),
+        Statement::Query(query) => Ok(*query),
         _ => Err(not_a_query()),
     }
 }
@@ -102,44 +129,8 @@ fn not_a_query() -> SqlError {
 
 /// The tables that a query reads, other than its own `WITH` tables.
 pub fn tables_read(text: &str) -> Result<Vec<String>, SqlError> {
-    Ok(table_names(&*parse_query(text)?).into_iter().map(|name| name.value).collect())
-}
-
-fn table_names(query: &Query) -> Vec<Ident> {
-    #[derive(Default)]
-    struct Names {
-        read: Vec<Ident>,
-        defined: Vec<String>,
-    }
-    impl Visitor for Names {
-        type Break = ();
-
-        fn pre_visit_query(&mut self, query: &Query) -> ControlFlow<()> {
-            let recursive = query.with.iter().filter(|with| with.recursive);
-            self.defined.extend(
-                recursive
-                    .flat_map(|with| &with.cte_tables)
-                    .map(|table| table.alias.name.value.clone()),
-            );
-            for table in query.with.iter().flat_map(|with| &with.cte_tables) {
-                // A table's own definition still sees the outer table of that name.
-                let mut inner = Names { read: Vec::new(), defined: self.defined.clone() };
-                Visit::visit(&table.query, &mut inner)?;
-                self.read.append(&mut inner.read);
-                self.defined.push(table.alias.name.value.clone());
-            }
-            ControlFlow::Continue(())
-        }
-
-        fn pre_visit_relation(&mut self, name: &ast::ObjectName) -> ControlFlow<()> {
-            let name = name.0.last().and_then(ast::ObjectNamePart::as_ident);
-            self.read.extend(name.filter(|name| !self.defined.contains(&name.value)).cloned());
-            ControlFlow::Continue(())
-        }
-    }
-    let mut names = Names::default();
-    let _ = Visit::visit(query, &mut names);
-    names.read
+    let names = syntax::ctes::resolve(&mut parse_query(text)?, None)?;
+    Ok(names.into_iter().map(|name| name.value).collect())
 }
 
 /// Puts other plans in the place of a plan's table scans, where `replacement` gives one.
@@ -210,17 +201,4 @@ impl VisitorMut for Respell<'_> {
         }
         ControlFlow::Continue(())
     }
-}
-
-fn rewrite_comparisons(plan: LogicalPlan) -> Result<LogicalPlan> {
-    plan.transform_up_with_subqueries(|node| {
-        let mut schema: DFSchema = merge_schema(&node.inputs());
-        schema.merge(node.schema());
-        let names = NamePreserver::new(&node);
-        node.map_expressions(|expr| {
-            let name = names.save(&expr);
-            Ok(comparisons::rewrite(expr, &schema)?.update_data(|expr| name.restore(expr)))
-        })
-    })
-    .data()
 }
