@@ -47,6 +47,16 @@ pub fn summary(stats: &Stats) -> String {
     if !disagreements.is_empty() {
         text += &format!("Disagreeing values: {}\n", disagreements.join(", "));
     }
+    let unused = stats.report.sources.iter().filter(|(_, source)| source.unused_rows > 0);
+    let unused: Vec<_> = unused
+        .map(|(name, source)| {
+            let (unused, all) = (HumanCount(source.unused_rows), HumanCount(source.rows));
+            format!("{} {unused} of {all}", name.escape_debug())
+        })
+        .collect();
+    if !unused.is_empty() {
+        text += &format!("Rows that gave no node or edge: {}\n", unused.join(", "));
+    }
     let read: u64 = stats.report.sources.values().map(|source| source.rows).sum();
     let [read, nodes, edges, rejects] =
         [(read, "row"), (stats.nodes, "node"), (stats.edges, "edge"), (stats.rejects, "reject")]

@@ -166,6 +166,7 @@ impl<'a> Merge<'a> {
             mapping.path.file_stem().unwrap_or_default().to_string_lossy().replace(['<', '>'], "");
         let (text, sources) = (mapping.text_at(out)?, std::sync::OnceLock::new());
         self.build(mapping).with_changed_plan(
+            None,
             |spec, _| _ = sources.set(spec.sources.clone()),
             async |prepared, _| {
                 let first = prepared.files.iter().map(|files| files.as_ref()?.files.first());

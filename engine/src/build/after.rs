@@ -1,17 +1,15 @@
 //! What needs the merged graph: making the edges of links, and checking cardinalities.
 
-use std::sync::Arc;
-
 use datafusion::arrow::array::AsArray;
-use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
+use datafusion::arrow::datatypes::Int64Type;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, lit};
 use table2graph_planner::names::{URI, column};
 use table2graph_planner::{LinkSet, reject_schema, violations};
 
 use super::merge::Merged;
-use super::{Run, rows_in, table_scan};
-use crate::exec::{Venue, parquet_table};
+use super::{Run, rows_in, written_scan};
+use crate::exec::Venue;
 use crate::output::{counted, printable, texts};
 use crate::parquet::{ParquetWriter, WrittenFile};
 use crate::{Error, Result};
@@ -33,13 +31,6 @@ pub(crate) struct Violation {
     pub warning: String,
 }
 
-fn scan(files: &[WrittenFile], schema: &SchemaRef) -> Result<LogicalPlan> {
-    table_scan(
-        "stored",
-        parquet_table(files.iter().map(|file| &file.location), Arc::clone(schema))?,
-    )
-}
-
 impl Run<'_> {
     fn venue(&self) -> Venue<'_> {
         Venue { session: &self.prepared.sessions.queries, cluster: self.prepared.cluster.as_ref() }
@@ -48,7 +39,7 @@ impl Run<'_> {
     fn nodes(&self, label: usize, merged: &[Merged]) -> Result<LogicalPlan> {
         let found = self.prepared.plan.sets.iter().zip(merged).find(|(set, _)| set.label == label);
         let (set, merged) = found.ok_or_else(|| Error::internal("a label without nodes"))?;
-        scan(&merged.files, &set.stored)
+        written_scan(&merged.files, &set.stored)
     }
 
     /// The values in the first row of a plan, as text.
@@ -83,7 +74,7 @@ impl Run<'_> {
         let mut warning = (rows_in(&edges) == 0)
             .then(|| format!("the link `{name}` yields nothing: no nodes share its values"));
         if !rejects.is_empty() {
-            let reasons = LogicalPlanBuilder::new(scan(&rejects, &reject_schema())?)
+            let reasons = LogicalPlanBuilder::new(written_scan(&rejects, &reject_schema())?)
                 .sort_by([column("value"), column("reason")])?;
             let (count, first) = (
                 counted(rows_in(&rejects), "value"),
@@ -108,7 +99,7 @@ impl Run<'_> {
                 }
                 let nodes = self.nodes(label, merged)?;
                 let counting =
-                    violations(stated, end, nodes.clone(), scan(&edges.files, &set.stored)?)?;
+                    violations(stated, end, nodes.clone(), written_scan(&edges.files, &set.stored)?)?;
                 let [row] = &self.venue().collect(&counting).await?[..] else {
                     return Err(Error::internal("no count"));
                 };

@@ -12,9 +12,9 @@ use table2graph_mappings::Dangling;
 use table2graph_planner::names::column;
 use table2graph_planner::{Check, ComponentSet, Place, Tally, Write, reject_schema};
 
-use super::read::table_scan;
+use super::read::{table_scan, written_scan};
 use super::{Run, Sizing, near_misses};
-use crate::exec::{Written, lower, parquet_table};
+use crate::exec::{Written, lower};
 use crate::output::printable;
 use crate::parquet::{ParquetWriter, WrittenFile};
 use crate::staging::{AheadFile, Rows, SortKey};
@@ -26,6 +26,8 @@ pub(crate) struct Merged {
     pub tallies: Vec<(Tally, u64)>,
     /// In the order of the set's checks.
     pub dangling: Vec<Rejects>,
+    /// Those that were merged into its files, or dropped as dangling.
+    pub components: u64,
     pub staged_bytes: usize,
     pub time: Duration,
 }
@@ -70,21 +72,12 @@ impl Run<'_> {
                 .ends
                 .filter(|_| set.checks.iter().any(|check| check.ends[end]))
                 .map(|ends| ends[end]);
-            let files = plan
-                .sets
-                .iter()
-                .zip(done)
+            let files: Vec<WrittenFile> = (plan.sets.iter().zip(done))
                 .filter(|(nodes, _)| Some(nodes.label) == label)
-                .flat_map(|(_, merged)| &merged.files);
-            let uris = parquet_table(
-                files.clone().map(|file| &file.location),
-                Arc::new(set.stored.project(&[0])?),
-            )?;
-            Ok::<_, Error>((
-                table_scan("nodes", uris)?,
-                label.map(|_| files.clone().map(|file| file.rows as usize).sum()),
-                files.cloned().collect(),
-            ))
+                .flat_map(|(_, merged)| merged.files.clone())
+                .collect();
+            let uris = written_scan(&files, &Arc::new(set.stored.project(&[0])?))?;
+            Ok::<_, Error>((uris, label.map(|_| rows_in(&files) as usize), files))
         };
         let (from, to) = (end(0)?, end(1)?);
         let sizing = self.prepared.sizing(&rows, [from.1, to.1]);
@@ -132,7 +125,7 @@ impl Run<'_> {
         let (plan, Work { set, mut components, nodes, node_files, sizing, ahead }) =
             (&self.prepared.plan, work);
         let mut dangling = Vec::new();
-        let mut dropping: Option<&Check> = None;
+        let (mut dropping, mut dropped): (Option<&Check>, _) = (None, 0);
         for check in &set.checks {
             let mut found = self
                 .rejects(plan.dangling(set, check, components.clone(), &nodes, places)?, sizing)
@@ -166,7 +159,7 @@ impl Run<'_> {
                         found.example
                     )));
                 }
-                (Dangling::Drop, 1..) => dropping = Some(check),
+                (Dangling::Drop, count @ 1..) => (dropping, dropped) = (Some(check), count),
                 _ => {}
             }
             dangling.push(found);
@@ -176,13 +169,13 @@ impl Run<'_> {
             components = check.without_dangling(components, &nodes)?;
         } else if !ahead.is_empty() {
             self.meter.advance(share);
-            let files = ahead.iter().map(|ahead| ahead.file.clone()).collect();
-            return Ok(Merged { files, dangling, ..Merged::default() });
+            let files: Vec<_> = ahead.iter().map(|ahead| ahead.file.clone()).collect();
+            return Ok(Merged { components: rows_in(&files), files, dangling, ..Merged::default() });
         }
 
         let started = Instant::now();
         let (merge, tallies) = plan.merge(set, components)?;
-        let Written { mut files, tallies: counts } =
+        let Written { mut files, tallies: counts, components: merged } =
             self.write(self.writing(merge, &set.stored, sizing).await?, share).await?;
         ahead.iter().for_each(|ahead| ahead.discard());
         if files.is_empty() {
@@ -193,6 +186,7 @@ impl Run<'_> {
             files,
             tallies: tallies.into_iter().zip(counts).collect(),
             dangling,
+            components: merged + dropped,
             staged_bytes: 0,
             time: started.elapsed(),
         })
@@ -203,6 +197,7 @@ impl Run<'_> {
             (self.runner.reports::<Written>(plan, share).await?, Written::default());
         while let Some(written) = reports.try_next().await? {
             all.files.extend(written.files);
+            all.components += written.components;
             all.tallies.resize(written.tallies.len(), 0);
             all.tallies.iter_mut().zip(written.tallies).for_each(|(total, count)| *total += count);
         }
@@ -219,10 +214,7 @@ impl Run<'_> {
     }
 
     async fn first_reject(&self, files: &[WrittenFile]) -> Result<String> {
-        let written = table_scan(
-            "rejects",
-            parquet_table(files.iter().map(|file| &file.location), reject_schema())?,
-        )?;
+        let written = written_scan(files, &reject_schema())?;
         let order = ["source", "file", "line", "reason"].map(|name| column(name).sort(true, true));
         let first = LogicalPlanBuilder::new(written).sort(order)?.limit(0, Some(1))?.build()?;
         let first = self

@@ -18,7 +18,7 @@ pub(crate) use merge::rows_in;
 use prepare::MappingFile;
 pub(crate) use prepare::Prepared;
 use preview::Preview;
-pub(crate) use read::{Copies, SKIP_HELP, table_scan};
+pub(crate) use read::{Copies, SKIP_HELP, table_scan, written_scan};
 pub(crate) use run::{Outcome, Run};
 use sizing::Sizing;
 use table2graph_mappings::{MappingSpec, Mistake, Origin, Source};
@@ -104,7 +104,7 @@ impl<'a> Build<'a> {
             (spec.mappings, spec.merges, spec.links) = Default::default();
             mistakes.retain(|_| spec.sources.iter().any(|each| each.origin.is_none()));
         };
-        self.with_changed_plan(only_sources, async |prepared, _| {
+        self.with_changed_plan(None, only_sources, async |prepared, _| {
             let tables = prepared.plan.tables.iter().filter(|table| table.name == source);
             Ok(tables
                 .flat_map(|table| table.typed.fields())
@@ -135,7 +135,7 @@ impl<'a> Build<'a> {
         let change = |spec: &mut MappingSpec, _: &mut Vec<Mistake>| {
             preview.iter().for_each(|preview| preview.change(spec))
         };
-        let staged = self.with_changed_plan(change, async |mut prepared, meter| {
+        let staged = self.with_changed_plan(Some(&out), change, async |mut prepared, meter| {
             prepared.row_limit = preview.map(|preview| preview.rows);
             let folder = draft.insert(Draft::begin(&out, overwrite)?).folder();
             let outcome = Run::new(&prepared, folder, &meter).all().await?;
@@ -148,11 +148,13 @@ impl<'a> Build<'a> {
         &self,
         work: impl AsyncFnOnce(Prepared, Meter) -> Result<T> + Send,
     ) -> Result<T> {
-        self.with_changed_plan(|_, _| {}, work)
+        self.with_changed_plan(None, |_, _| {}, work)
     }
 
+    /// `out` is where a graph is to be published, if one is.
     pub(crate) fn with_changed_plan<T: Send>(
         &self,
+        out: Option<&Location>,
         change: impl FnOnce(&mut MappingSpec, &mut Vec<Mistake>) + Send,
         work: impl AsyncFnOnce(Prepared, Meter) -> Result<T> + Send,
     ) -> Result<T> {
@@ -162,7 +164,7 @@ impl<'a> Build<'a> {
             meter.begin("planning");
             let (mut spec, mut mistakes) = prepare::read(mappings)?;
             change(&mut spec, &mut mistakes);
-            let mut prepared = Prepared::new(spec, mistakes, sources, resources, &meter).await?;
+            let mut prepared = Prepared::new(spec, mistakes, sources, out, resources, &meter).await?;
             if let Some(address) = cluster {
                 prepared.connect(address).await?;
             }

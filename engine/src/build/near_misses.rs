@@ -4,12 +4,11 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use datafusion::arrow::array::{Array, AsArray, RecordBatch};
 use datafusion::parquet::arrow::ProjectionMask;
-use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use table2graph_planner::Label;
 use table2graph_udfs::{BadValue, spell};
 
 use crate::parquet::WrittenFile;
-use crate::{Error, Result};
+use crate::Result;
 
 /// The search is a hint, so it looks at no more than these.
 const MAX_REJECTS: usize = 10_000;
@@ -157,13 +156,12 @@ fn each_batch(
     mut rows: usize,
     mut visit: impl FnMut(RecordBatch) -> Result<()>,
 ) -> Result<()> {
-    for file in files.iter().map(|file| &file.location) {
-        let reader = ParquetRecordBatchReaderBuilder::try_new(file.open()?).and_then(|builder| {
-            let roots = columns.iter().filter_map(|name| builder.schema().index_of(name).ok());
-            let mask = ProjectionMask::roots(builder.parquet_schema(), roots);
-            builder.with_projection(mask).with_limit(rows).build()
-        });
-        for batch in reader.map_err(Error::parquet("read", file))? {
+    for file in files {
+        let builder = file.reader()?;
+        let roots = columns.iter().filter_map(|name| builder.schema().index_of(name).ok());
+        let mask = ProjectionMask::roots(builder.parquet_schema(), roots);
+        let reader = builder.with_projection(mask).with_limit(rows).build();
+        for batch in reader.map_err(file.unreadable())? {
             let batch = batch?;
             rows -= batch.num_rows();
             visit(batch)?;

@@ -11,6 +11,7 @@ use crate::database::{self, Extract};
 use crate::exec::{Resources, Sessions};
 use crate::runtime::Meter;
 use crate::source::{self, Fault, Inspector, SourceFiles};
+use crate::storage::Location;
 use crate::{Error, Mapping, Result, mapping};
 
 pub(crate) enum MappingFile {
@@ -52,6 +53,7 @@ impl Prepared {
         spec: MappingSpec,
         mut mistakes: Vec<Mistake>,
         overrides: &[(String, PathBuf)],
+        out: Option<&Location>,
         resources: &Resources,
         meter: &Meter,
     ) -> Result<Self> {
@@ -65,7 +67,8 @@ impl Prepared {
         {
             let given = overrides.iter().rfind(|given| given.0 == source.name.as_str());
             let inspect = |folder, path| {
-                source::inspect(Inspector::new(source, spec.mentions(source), meter), folder, path)
+                let inspector = Inspector::new(source, spec.mentions(source), meter);
+                source::inspect(inspector.for_graph(out), folder, path)
             };
             databases.push(database.as_ref().and_then(|extract| extract.as_ref().ok().cloned()));
             let inspected = match (&source.origin, given) {

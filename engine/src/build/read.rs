@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
 use datafusion::datasource::provider_as_source;
@@ -15,7 +16,8 @@ use table2graph_planner::{Place, Scan, replace_scans};
 
 use super::Run;
 use crate::exec::{BranchCounts, Constructed, SplitEnd, StagedTable, Suspects};
-use crate::source::{FileScan, SourceFiles, Split};
+use crate::parquet::WrittenFile;
+use crate::source::{FileScan, SourceFiles, Split, stored_table};
 use crate::{Error, Result};
 
 pub(crate) const SKIP_HELP: &str =
@@ -26,6 +28,7 @@ pub(crate) const SKIP_HELP: &str =
 pub(crate) struct SourceRead {
     pub rows: u64,
     pub bad_rows: u64,
+    pub unused_rows: u64,
     /// In the order of the scan's constructors.
     pub branches: Vec<BranchCounts>,
     pub warnings: Vec<String>,
@@ -38,6 +41,12 @@ pub(crate) type Copies = HashMap<usize, Arc<StagedTable>>;
 pub(crate) fn table_scan(name: &str, table: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
     Ok(LogicalPlanBuilder::scan(TableReference::bare(name), provider_as_source(table), None)?
         .build()?)
+}
+
+/// Files that this call wrote, as a plan's input.
+pub(crate) fn written_scan(files: &[WrittenFile], schema: &SchemaRef) -> Result<LogicalPlan> {
+    let files = files.iter().map(|file| file.stored.clone());
+    table_scan("stored", stored_table(files, Arc::clone(schema)))
 }
 
 impl Run<'_> {
@@ -90,6 +99,18 @@ impl Run<'_> {
         copied_out: Option<&SourceFiles>,
         copies: &Copies,
     ) -> Result<(SourceRead, Vec<Place>)> {
+        let read = self.read_splits(scan, copied_out, copies).await;
+        // A change is also the likeliest cause of a failure.
+        self.prepared.files[scan.table].iter().try_for_each(SourceFiles::check_unchanged)?;
+        read
+    }
+
+    async fn read_splits(
+        &self,
+        scan: &Scan,
+        copied_out: Option<&SourceFiles>,
+        copies: &Copies,
+    ) -> Result<(SourceRead, Vec<Place>)> {
         let (started, name) = (Instant::now(), &self.prepared.plan.tables[scan.table].name);
         let mut files = self.file_scan(scan, copied_out);
         if let Some((files, rows)) = files.as_mut().zip(self.prepared.row_limit) {
@@ -115,7 +136,10 @@ impl Run<'_> {
             other => other,
         };
         let plan = self.reading(scan, files, copies).await.map_err(in_query)?;
-        let mut reports = self.runner.reports::<Constructed>(plan, 1.0).await.map_err(in_query)?;
+        let queried = self.prepared.plan.tables[scan.table].reads.keys();
+        let row_bytes = queried.filter_map(|source| copies.get(source)).map(|copy| copy.rows.bytes() / copy.rows.count().max(1));
+        let runner = self.runner.for_rows_of(row_bytes.sum());
+        let mut reports = runner.reports::<Constructed>(plan, 1.0).await.map_err(in_query)?;
         let mut read = SourceRead {
             branches: vec![BranchCounts::default(); scan.constructors.len()],
             ..Default::default()
@@ -136,6 +160,7 @@ impl Run<'_> {
             }
             self.prepared.sessions.staging.adopt(report.segments);
             (read.rows, read.bad_rows) = (read.rows + report.rows, read.bad_rows + report.bad_rows);
+            read.unused_rows += report.unused_rows;
             read.branches
                 .iter_mut()
                 .zip(report.branches)

@@ -80,6 +80,7 @@ impl<'a> Run<'a> {
         }
         drop((copies, copied_out));
         outcome.sets = self.merge_all(&places).await?;
+        self.check_all_merged(&outcome)?;
         for set in &plan.links {
             outcome.links.push(self.link(set, &outcome.sets).await?);
         }
@@ -88,6 +89,23 @@ impl<'a> Run<'a> {
             outcome.violations = self.check_cardinalities(&outcome.sets).await?;
         }
         Ok(outcome)
+    }
+
+    /// Each component that the scans made must have been merged or rejected, once. Whatever has lost
+    /// or repeated one, such as a fault of a cluster, that is an error and not a wrong graph.
+    fn check_all_merged(&self, outcome: &Outcome) -> Result<()> {
+        let (plan, mut staged) = (&self.prepared.plan, vec![0; outcome.sets.len()]);
+        for (constructor, counts) in outcome.constructors(self.prepared) {
+            staged[constructor.branch.set] += counts.components;
+        }
+        let mut sets = plan.sets.iter().zip(&outcome.sets).zip(staged);
+        match sets.find(|((_, merged), staged)| merged.components != *staged) {
+            None => Ok(()),
+            Some(((set, merged), staged)) => Err(Error::internal(format!(
+                "{staged} rows of `{}` were staged and {} merged, so the graph is not published",
+                plan.labels[set.label].name, merged.components
+            ))),
+        }
     }
 
     /// Reading files back from an object store would cost more than writing them ahead saves.

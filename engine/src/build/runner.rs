@@ -14,15 +14,24 @@ use super::Prepared;
 use crate::runtime::{Meter, Workers};
 use crate::{Error, Result};
 
+#[derive(Clone)]
 pub(super) struct Runner<'a> {
     prepared: &'a Prepared,
     pub workers: Workers,
     meter: Meter,
+    context: Arc<TaskContext>,
 }
 
 impl<'a> Runner<'a> {
     pub fn new(prepared: &'a Prepared, meter: &Meter) -> Self {
-        Self { prepared, workers: Workers::new(prepared.resources.threads), meter: meter.clone() }
+        let (workers, context) = (Workers::new(prepared.resources.threads), prepared.sessions.queries.task_ctx());
+        Self { prepared, workers, meter: meter.clone(), context }
+    }
+
+    /// The same for a query whose rows may take so many bytes each.
+    pub fn for_rows_of(&self, row_bytes: usize) -> Self {
+        let session = self.prepared.sessions.for_rows_of(row_bytes, &self.prepared.resources);
+        Self { context: session.task_ctx(), ..self.clone() }
     }
 
     /// Each partition's report, in order. Dropping the stream stops the rest. The plan as a whole
@@ -56,20 +65,19 @@ impl<'a> Runner<'a> {
             )
             .map(Ok)
             .boxed()),
-            None => Ok(self.here(plan, self.prepared.sessions.queries.task_ctx(), share)),
+            None => Ok(self.here(plan, share)),
         }
     }
 
     fn here(
         &self,
         plan: Arc<dyn ExecutionPlan>,
-        context: Arc<TaskContext>,
         share: f64,
     ) -> BoxStream<'static, Result<RecordBatch>> {
         let partitions = plan.output_partitioning().partition_count();
         let partition = |partition: usize| {
             let (plan, context, workers, meter) =
-                (Arc::clone(&plan), Arc::clone(&context), self.workers.clone(), self.meter.clone());
+                (Arc::clone(&plan), Arc::clone(&self.context), self.workers.clone(), self.meter.clone());
             async move {
                 let batches = workers
                     .run(async move { collect(plan.execute(partition, context)?).await })

@@ -1,7 +1,8 @@
 //! Submits physical plans to a scheduler, follows them, and fetches their results.
 
-use std::collections::HashMap;
+use std::cell::Cell;
 use std::collections::hash_map::Entry;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,18 +13,17 @@ use ballista_core::serde::protobuf::{
     CancelJobParams, ExecuteQueryParams, PartitionLocation, execute_query_params, job_status,
 };
 use ballista_core::version::insert_version_header;
-use ballista_scheduler::planner::{DefaultDistributedPlanner, DistributedPlanner};
 use datafusion::arrow::array::RecordBatch;
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use datafusion::prelude::SessionConfig;
-use datafusion_proto::bytes::physical_plan_to_bytes_with_extension_codec;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use tokio::sync::Mutex;
 use tonic::transport::{Channel, Endpoint};
 
-use super::codec::Codec;
 use super::directory::Directory;
+use super::round_trip::serialize;
+use super::stages::Stages;
 use super::wire::job_error;
 use super::{MAX_MESSAGE_BYTES, config};
 use crate::storage::{network, unique_id};
@@ -33,8 +33,10 @@ use crate::{Error, Result};
 const EXECUTOR_WAIT: Duration = Duration::from_secs(3);
 const PATIENCE: Duration = Duration::from_secs(10);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(500);
-/// A result is lost if its executor dies between the end of the job and the fetch.
-const ATTEMPTS: usize = 3;
+/// A job is submitted again if the loss of an executor takes results that a stage or the client needs.
+const ATTEMPTS: usize = 8;
+/// Ballista's error for a cancelled job.
+const CANCELLED: &str = "Cancelled";
 
 pub(crate) struct Cluster {
     directory: Directory,
@@ -102,13 +104,7 @@ impl Cluster {
 
     /// The stages that the scheduler will cut a plan into, each after those that it reads.
     pub fn stages(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Vec<Arc<dyn ExecutionPlan>>> {
-        let stages = DefaultDistributedPlanner::new().plan_query_stages(
-            &"plan".to_owned().into(),
-            plan,
-            self.config().options(),
-        );
-        let stages = stages.map_err(|error| local_only(&error.to_string()))?;
-        Ok(stages.into_iter().map(|stage| stage as _).collect())
+        Ok(Stages::of(plan, self.config().options())?.stages)
     }
 
     /// Runs a plan with a small result, again if that is lost. `advance` is given the shares done.
@@ -134,17 +130,36 @@ impl Cluster {
         plan: Arc<dyn ExecutionPlan>,
         advance: &dyn Fn(f64),
     ) -> Result<BoxStream<'static, Result<RecordBatch>>> {
-        let task_count = |stage: &Arc<dyn ExecutionPlan>| {
-            stage
-                .children()
-                .first()
-                .map_or(1, |input| input.properties().partitioning.partition_count())
-        };
-        let tasks: usize = self.stages(Arc::clone(&plan))?.iter().map(task_count).sum();
-        let bytes = physical_plan_to_bytes_with_extension_codec(plan, &Codec::default())
-            .map_err(|error| local_only(&error.message()))?;
+        let Stages { plan, stages } = Stages::of(plan, self.config().options())?;
+        let partitions = |plan: &Arc<dyn ExecutionPlan>| plan.output_partitioning().partition_count();
+        let tasks = stages.iter().flat_map(|stage| stage.children()).map(partitions).sum();
+        let (bytes, done) = (serialize(&plan)?, Cell::new(0.0f64));
+        let reach = |share: f64| advance(share.max(done.get()) - done.replace(share.max(done.get())));
+        for _ in 0..ATTEMPTS {
+            let Some(locations) = self.attempt(&bytes, tasks, &reach).await? else { continue };
+            reach(1.0);
+            let executors = Arc::clone(&self.executors);
+            return Ok(stream::iter(one_for_each(partitions(&plan), locations)?)
+                .then(move |location| fetch(Arc::clone(&executors), location))
+                .try_flatten()
+                .boxed());
+        }
+        Err(Error::Cluster(format!(
+            "a job was cancelled {ATTEMPTS} times, as it is when executors are lost\n  help: see the scheduler's log; \
+            if they are only slow, raise its --executor-timeout"
+        )))
+    }
+
+    /// Where a job's results are, or `None` if the scheduler [cancelled](super::attempts) it. `reach` is
+    /// given the share of its tasks that is done.
+    async fn attempt(
+        &self,
+        plan: &[u8],
+        tasks: usize,
+        reach: &dyn Fn(f64),
+    ) -> Result<Option<Vec<PartitionLocation>>> {
         let mut request = tonic::Request::new(ExecuteQueryParams {
-            query: Some(execute_query_params::Query::PhysicalPlan(bytes.into())),
+            query: Some(execute_query_params::Query::PhysicalPlan(plan.to_vec())),
             settings: self.config().to_key_value_pairs(),
             session_id: self.session.clone(),
             operation_id: unique_id(),
@@ -166,15 +181,13 @@ impl Cluster {
         let mut updates =
             self.scheduler.clone().execute_query_push(request).await.map_err(refused)?.into_inner();
 
-        let (mut job, mut done) = (Job { id: None, scheduler: self.scheduler.clone() }, 0.0);
-        let mut locations = loop {
+        let mut job = Job { id: None, scheduler: self.scheduler.clone() };
+        let locations = loop {
             let Ok(update) = tokio::time::timeout(PROGRESS_INTERVAL, updates.message()).await
             else {
                 if let Some(id) = &job.id {
-                    let share = (self.directory.partitions_done(id).await.unwrap_or(0) as f64
-                        / tasks as f64)
-                        .clamp(done, 1.0);
-                    advance(share - std::mem::replace(&mut done, share));
+                    let done = self.directory.partitions_done(id).await.unwrap_or(0);
+                    reach((done as f64 / tasks as f64).min(1.0));
                 }
                 continue;
             };
@@ -184,29 +197,26 @@ impl Cluster {
             let Some(status) = update.status else { continue };
             job.id = Some(status.job_id);
             match status.status {
-                Some(job_status::Status::Successful(success)) => break success.partition_location,
+                Some(job_status::Status::Successful(success)) => break Some(success.partition_location),
+                Some(job_status::Status::Failed(failure)) if failure.error == CANCELLED => break None,
                 Some(job_status::Status::Failed(failure)) => return Err(job_error(&failure.error)),
                 _ => {}
             }
         };
         job.id = None;
-        advance(1.0 - done);
-        locations.sort_by_key(|location| location.partition_id.as_ref().map(|id| id.partition_id));
-        let executors = Arc::clone(&self.executors);
-        Ok(stream::iter(locations)
-            .then(move |location| fetch(Arc::clone(&executors), location))
-            .try_flatten()
-            .boxed())
+        Ok(locations)
     }
 }
 
-/// The cause can go on to print the whole plan.
-fn local_only(cause: &str) -> Error {
-    let cause = match cause.split_once("Unsupported plan node, name: [") {
-        Some((_, rest)) => format!("it needs {}", rest.split(']').next().unwrap_or(rest)),
-        None => cause.lines().next().unwrap_or(cause).to_owned(),
-    };
-    Error::Usage(format!("this cannot run on a cluster: {cause}\n  help: run it without --cluster"))
+/// The latest result of each partition, in their order. Ballista also lists those of the tasks that it
+/// has repeated, and an executor that was taken for lost may still serve them.
+fn one_for_each(partitions: usize, locations: Vec<PartitionLocation>) -> Result<Vec<PartitionLocation>> {
+    let partition = |location: &PartitionLocation| Some(location.partition_id.as_ref()?.partition_id as usize);
+    let latest: BTreeMap<_, _> = locations.into_iter().map(|location| (partition(&location), location)).collect();
+    match latest.keys().copied().eq((0..partitions).map(Some)) {
+        true => Ok(latest.into_values().collect()),
+        false => Err(Error::internal(format!("a job of {partitions} partitions has {} results", latest.len()))),
+    }
 }
 
 async fn fetch(

@@ -7,7 +7,11 @@ use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::Expr;
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::empty::EmptyExec;
+use datafusion::physical_plan::{ExecutionPlan, replace_children_if_necessary};
+use datafusion_proto::bytes::{
+    physical_plan_from_bytes_with_extension_codec, physical_plan_to_bytes_with_extension_codec,
+};
 use datafusion_proto::logical_plan::{DefaultLogicalExtensionCodec, from_proto, to_proto};
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
 use datafusion_proto::protobuf;
@@ -15,10 +19,10 @@ use prost::Message;
 use serde::{Deserialize, Serialize};
 use table2graph_planner::{Branch, Construct, StagedSet, Write};
 
-use super::VERSION;
+use super::{OneTaskExec, VERSION};
 use crate::Error;
 use crate::exec::{
-    ConstructExec, Lookup, LookupExec, MergeExec, Merger, StagedExec, StagedScan, WriteExec,
+    ConstructExec, Lookup, LookupExec, MergeExec, Merger, SpillingExec, StagedExec, StagedScan, WriteExec,
 };
 use crate::source::{FileScan, SourceFile, Split};
 
@@ -36,6 +40,9 @@ struct Envelope {
     schemas: Vec<protobuf::Schema>,
     #[prost(message, repeated, tag = "4")]
     exprs: Vec<protobuf::LogicalExprNode>,
+    /// The plan that the operator wraps.
+    #[prost(bytes, tag = "5")]
+    inner: Vec<u8>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,6 +53,7 @@ enum Operator {
         columns: Vec<usize>,
         files: Vec<SourceFile>,
         partitions: Vec<Vec<Split<usize>>>,
+        fetch: Option<usize>,
     },
     Construct {
         columns: Named,
@@ -54,6 +62,10 @@ enum Operator {
         bad_rows: Option<usize>,
         staging: String,
     },
+    Spilling {
+        is_one_task: bool,
+    },
+    OneTask,
     Staged(usize, StagedScan),
     Lookup(usize, Lookup),
     Merge(usize, Merger),
@@ -118,6 +130,13 @@ impl PhysicalExtensionCodec for Codec {
     }
 }
 
+/// An operator alone, over inputs that have no rows.
+pub(super) fn without_inputs(operator: &Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+    let empty = |input: &Arc<dyn ExecutionPlan>| Arc::new(EmptyExec::new(input.schema())) as _;
+    let inputs = operator.children().into_iter().map(empty).collect();
+    replace_children_if_necessary(Arc::clone(operator), inputs)
+}
+
 impl Envelope {
     fn add_schema(&mut self, schema: &SchemaRef) -> Result<usize> {
         self.schemas.push(schema.as_ref().try_into()?);
@@ -127,6 +146,11 @@ impl Envelope {
     fn add_expr(&mut self, expr: &Expr) -> Result<usize> {
         self.exprs.push(to_proto::serialize_expr(expr, &DefaultLogicalExtensionCodec {})?);
         Ok(self.exprs.len() - 1)
+    }
+
+    fn add_inner(&mut self, plan: Arc<dyn ExecutionPlan>) -> Result<()> {
+        self.inner = physical_plan_to_bytes_with_extension_codec(plan, &Codec::default())?.into();
+        Ok(())
     }
 
     fn add_named(&mut self, named: &[(String, Expr)]) -> Result<Named> {
@@ -150,6 +174,7 @@ impl Envelope {
                 schema: self.add_schema(&schema)?,
                 columns,
                 partitions,
+                fetch: node.fetch(),
                 files: files.into_iter().map(Arc::unwrap_or_clone).collect(),
             }
         } else if let Some(exec) = node.downcast_ref::<ConstructExec>() {
@@ -181,6 +206,12 @@ impl Envelope {
                 bad_rows: *bad_rows,
                 staging: staging.clone(),
             }
+        } else if let Some(exec) = node.downcast_ref::<SpillingExec>() {
+            self.add_inner(without_inputs(&exec.operator)?)?;
+            Operator::Spilling { is_one_task: exec.is_one_task }
+        } else if let Some(exec) = node.downcast_ref::<OneTaskExec>() {
+            self.add_inner(Arc::clone(&exec.plan))?;
+            Operator::OneTask
         } else if let Some(exec) = node.downcast_ref::<StagedExec>() {
             Operator::Staged(self.add_schema(&exec.set_schema)?, exec.scan.clone())
         } else if let Some(exec) = node.downcast_ref::<LookupExec>() {
@@ -207,6 +238,7 @@ impl Envelope {
             Ok(items.get(index).ok_or_else(|| Error::Cluster("a plan is incomplete".into()))?)
         }
         let input = |index| at(inputs, index).cloned();
+        let inner = || physical_plan_from_bytes_with_extension_codec(&self.inner, context, &Codec::default());
         let schema = |index| -> Result<SchemaRef> {
             Ok(Arc::new(Schema::try_from(at(&self.schemas, index)?)?))
         };
@@ -224,7 +256,7 @@ impl Envelope {
                 .collect::<Result<Vec<_>>>()
         };
         Ok(match serde_json::from_slice(&self.operator).map_err(Error::internal)? {
-            Operator::Scan { schema: index, columns, files, partitions } => {
+            Operator::Scan { schema: index, columns, files, partitions, fetch } => {
                 let files: Vec<_> = files.into_iter().map(Arc::new).collect();
                 let whole = |split: Split<usize>| {
                     at(&files, split.file).map(|file| split.with_file(Arc::clone(file)))
@@ -233,7 +265,7 @@ impl Envelope {
                     .into_iter()
                     .map(|splits| splits.into_iter().map(whole).collect())
                     .collect::<Result<_>>()?;
-                FileScan { columns, schema: schema(index)?, partitions }.exec()
+                FileScan { columns, schema: schema(index)?, partitions }.exec_with(None, fetch)
             }
             Operator::Construct { columns, branches, sets, bad_rows, staging } => {
                 let branch = |form: BranchForm| {
@@ -261,6 +293,11 @@ impl Envelope {
                     input(0)?,
                 )?)
             }
+            Operator::Spilling { is_one_task } => {
+                let operator = replace_children_if_necessary(inner()?, inputs.to_vec())?;
+                Arc::new(SpillingExec::new(operator, is_one_task))
+            }
+            Operator::OneTask => Arc::new(OneTaskExec::new(inner()?)),
             Operator::Staged(index, scan) => {
                 Arc::new(StagedExec::new(scan, schema(index)?, input(0)?)?)
             }

@@ -19,10 +19,14 @@ use ballista_scheduler::cluster::{
 use ballista_scheduler::config::TaskDistributionPolicy;
 use ballista_scheduler::state::task_manager::JobInfoCache;
 use tokio::sync::Mutex;
+use tokio::sync::mpsc::UnboundedSender;
 
-pub(super) fn with_counted_cores(cluster: &BallistaCluster) -> BallistaCluster {
+use super::attempts::may_go_on;
+
+/// `cancel` is sent each job that [may not go on](may_go_on), none of whose tasks is started.
+pub(super) fn with_counted_cores(cluster: &BallistaCluster, cancel: UnboundedSender<JobId>) -> BallistaCluster {
     BallistaCluster::new(
-        Arc::new(CountedCores { inner: cluster.cluster_state(), taken: Mutex::default() }),
+        Arc::new(CountedCores { inner: cluster.cluster_state(), taken: Mutex::default(), cancel }),
         cluster.job_state(),
     )
 }
@@ -31,6 +35,7 @@ struct CountedCores {
     inner: Arc<dyn ClusterState>,
     /// By executor, the cores that `inner` holds to be in use.
     taken: Mutex<HashMap<String, u32>>,
+    cancel: UnboundedSender<JobId>,
 }
 
 #[async_trait]
@@ -42,8 +47,14 @@ impl ClusterState for CountedCores {
         executors: Option<HashSet<String>>,
     ) -> Result<Vec<BoundTask>> {
         let (mut taken, mut running) = (self.taken.lock().await, HashMap::<String, u32>::new());
-        for job in jobs.values() {
+        let mut sound = HashMap::new();
+        for (id, job) in jobs.iter() {
             let graph = job.execution_graph.read().await;
+            if may_go_on(graph.stages()) {
+                sound.insert(id.clone(), job.clone());
+            } else {
+                let _ = self.cancel.send(id.clone());
+            }
             for task in graph.running_tasks() {
                 *running.entry(task.executor_id).or_default() +=
                     graph.task_vcores(task.stage_id, task.task_id).unwrap_or(1);
@@ -55,7 +66,7 @@ impl ClusterState for CountedCores {
             (executor.clone(), freed)
         });
         self.inner.unbind_tasks(freed.collect()).await?;
-        let bound = self.inner.bind_schedulable_tasks(distribution, jobs, executors).await?;
+        let bound = self.inner.bind_schedulable_tasks(distribution, Arc::new(sound), executors).await?;
         bound.iter().for_each(|(executor, task)| {
             *taken.entry(executor.clone()).or_default() += task.vcores_consumed
         });

@@ -3,14 +3,16 @@
 //! The client sends physical plans. Ballista then always uses its static planner, which recovers
 //! from the loss of an executor, and the scheduler needs no access to the data.
 
+mod attempts;
 mod client;
 mod codec;
 mod connections;
 mod cores;
 mod directory;
 mod executor;
-mod joins;
+mod round_trip;
 mod scheduler;
+mod stages;
 mod tasks;
 mod wire;
 
@@ -20,8 +22,8 @@ use datafusion::prelude::SessionConfig;
 
 pub(crate) use client::Cluster;
 pub use executor::Executor;
-pub(crate) use joins::JoinsInOneTask;
 pub use scheduler::Scheduler;
+pub(crate) use stages::OneTaskExec;
 pub(crate) use wire::Wired;
 
 /// Plans mean the same only to processes of one version, so each process's id starts with it.
@@ -48,7 +50,9 @@ fn config() -> SessionConfig {
 /// A session that can decode any of our plans.
 fn decoding_session(config: SessionConfig) -> SessionStateBuilder {
     let mut builder = SessionStateBuilder::new_with_default_features().with_config(config);
-    builder.scalar_functions().get_or_insert_default().extend(table2graph_udfs::scalar_functions());
+    let scalar_functions = builder.scalar_functions().get_or_insert_default();
+    scalar_functions.extend(table2graph_udfs::scalar_functions());
+    scalar_functions.push(table2graph_planner::nested_expression());
     builder
         .aggregate_functions()
         .get_or_insert_default()

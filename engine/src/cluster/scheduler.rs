@@ -65,8 +65,9 @@ impl Scheduler {
                 Error::Cluster(format!("the scheduler stopped: {error}"))
             };
             let cluster = BallistaCluster::new_from_config(&config).await.map_err(failed)?;
+            let (cancel, mut unsound) = tokio::sync::mpsc::unbounded_channel();
             let server = create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(
-                with_counted_cores(&cluster),
+                with_counted_cores(&cluster, cancel),
                 config,
             )
             .await
@@ -75,9 +76,18 @@ impl Scheduler {
                 signal(SignalKind::interrupt()).map_err(listen_failed())?,
                 signal(SignalKind::terminate()).map_err(listen_failed())?,
             ];
+            let canceller = server.clone();
+            let cancel_unsound = async {
+                while let Some(job) = unsound.recv().await {
+                    tracing::warn!("job {job} has lost results that its stages need, and starts again");
+                    canceller.cancel_job(job).await?;
+                }
+                Ok(())
+            };
             notify(Notice::Ready(format!("df://{host}:{port}")));
             tokio::select! {
                 result = start_grpc_service_with_listener(listener, server) => result.map_err(failed),
+                result = cancel_unsound => result.map_err(failed),
                 _ = interrupt.recv() => Ok(()),
                 _ = terminate.recv() => Ok(()),
             }

@@ -67,7 +67,7 @@ impl BadRows {
         &mut self,
         program: &Program,
         batch: &RecordBatch,
-        mut timed: impl FnMut(usize),
+        timed: &mut dyn FnMut(usize),
     ) -> Result<Vec<Vec<Output>>> {
         if batch.num_rows() == 0 {
             return Ok(Vec::new());
@@ -77,6 +77,9 @@ impl BadRows {
             let mut parts = Vec::new();
             match evaluation.branch(branch) {
                 Ok(output) => parts.push(output),
+                Err(_) if batch.num_rows() > 1 && program.is_volatile() => {
+                    return self.evaluate_halves(program, batch, timed);
+                }
                 Err(failure) => blamed |= self.halve(program, branch, batch, *failure, &mut parts),
             }
             outputs.push(parts);
@@ -97,6 +100,23 @@ impl BadRows {
         }
     }
 
+    /// Branches may share a volatile call, as an edge and the end that it creates do. So none of them
+    /// can be evaluated again without the others.
+    fn evaluate_halves(
+        &mut self,
+        program: &Program,
+        batch: &RecordBatch,
+        timed: &mut dyn FnMut(usize),
+    ) -> Result<Vec<Vec<Output>>> {
+        let mut outputs: Vec<_> = (0..program.branch_count()).map(|_| Vec::new()).collect();
+        for half in halves(batch) {
+            for (all, own) in outputs.iter_mut().zip(self.evaluate(program, &half, timed)?) {
+                all.extend(own);
+            }
+        }
+        Ok(outputs)
+    }
+
     /// Evaluates the parts of a batch on which a branch has failed. Returns whether a row is to blame.
     fn halve(
         &mut self,
@@ -106,14 +126,13 @@ impl BadRows {
         failure: Failure,
         parts: &mut Vec<Output>,
     ) -> bool {
-        let rows = batch.num_rows();
-        if rows == 1 {
+        if batch.num_rows() == 1 {
             let row = positions(batch)[0];
             self.found.entry(row).or_insert_with(|| describe(row, batch, &failure));
             return true;
         }
         let mut blamed = false;
-        for half in [batch.slice(0, rows / 2), batch.slice(rows / 2, rows - rows / 2)] {
+        for half in halves(batch) {
             match program.on(&half).branch(branch) {
                 Ok(output) => parts.push(output),
                 Err(failure) => blamed |= self.halve(program, branch, &half, *failure, parts),
@@ -130,6 +149,11 @@ impl BadRows {
             positions(batch).iter().map(|row| Some(!self.found.contains_key(row))).collect();
         Ok(filter_record_batch(batch, &good)?)
     }
+}
+
+fn halves(batch: &RecordBatch) -> [RecordBatch; 2] {
+    let rows = batch.num_rows();
+    [batch.slice(0, rows / 2), batch.slice(rows / 2, rows - rows / 2)]
 }
 
 pub(super) fn positions(batch: &RecordBatch) -> &[i64] {

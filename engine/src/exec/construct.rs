@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int64Array, RecordBatch, StringArray};
+use datafusion::arrow::buffer::BooleanBuffer;
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{Field, Int64Type, Schema, SchemaRef};
 use datafusion::common::Result;
@@ -18,7 +19,7 @@ use table2graph_planner::names::{CULPRIT, LINES, REASON};
 use table2graph_planner::{Branch, Construct};
 
 use super::bad_rows::{BadRow, BadRows, positions};
-use super::program::Program;
+use super::program::{Output, Program};
 use super::suspects::{Suspects, Watch};
 use super::{Resources, operator_basics, properties, report, report_schema};
 use crate::Error;
@@ -35,6 +36,8 @@ pub(crate) struct Constructed {
     #[serde(skip)]
     rows_before_split: u64,
     pub bad_rows: u64,
+    /// The other rows that gave no component, if the source has mappings of its own.
+    pub unused_rows: u64,
     pub branches: Vec<BranchCounts>,
     pub split_ends: Vec<SplitEnd>,
     pub suspects: Suspects,
@@ -204,14 +207,15 @@ impl Compiled {
             BadRows { found: Default::default(), first_only: self.construct.bad_rows.is_none() };
         let batch = bad.remove_marked(batch)?;
         self.watch.look(&batch, &mut done.suspects);
-        for converted in bad.evaluate(&self.conversions, &batch, |_| {})?.into_iter().flatten() {
+        for converted in bad.evaluate(&self.conversions, &batch, &mut |_| {})?.into_iter().flatten() {
             let typed = RecordBatch::try_new(Arc::clone(&self.typed), converted.columns)?;
             let mut last = Instant::now();
-            let outputs = bad.evaluate(&self.branches, &typed, |branch| {
+            let outputs = bad.evaluate(&self.branches, &typed, &mut |branch| {
                 let now = Instant::now();
                 done.branches[branch].nanoseconds +=
                     (now - std::mem::replace(&mut last, now)).as_nanos() as u64;
             })?;
+            done.unused_rows += self.unused_rows(&outputs) as u64;
             for ((branch, parts), counts) in
                 self.construct.branches.iter().zip(outputs).zip(&mut done.branches)
             {
@@ -242,6 +246,24 @@ impl Compiled {
             }
         }
         Ok(done.failure.is_none())
+    }
+
+    /// A branch's outputs are of consecutive parts of one batch.
+    fn unused_rows(&self, outputs: &[Vec<Output>]) -> usize {
+        let Construct { branches, sets, .. } = &self.construct;
+        let mut used: Option<BooleanBuffer> = None;
+        for (_, parts) in branches.iter().zip(outputs).filter(|each| sets[&each.0.set].by_uri) {
+            let own = match &parts[..] {
+                [whole] => whole.used.clone(),
+                _ => parts.iter().flat_map(|part| &part.used).collect(),
+            };
+            let all = used.take().map_or_else(|| own.clone(), |so_far| &so_far | &own);
+            if all.count_set_bits() == all.len() {
+                return 0;
+            }
+            used = Some(all);
+        }
+        used.map_or(0, |used| used.len() - used.count_set_bits())
     }
 
     fn batch(&self, set: usize, mut columns: Vec<ArrayRef>) -> Result<RecordBatch> {

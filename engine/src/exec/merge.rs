@@ -4,6 +4,7 @@
 //! within the processor's cache and in little memory, where DataFusion's aggregate would hold all.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::SchemaRef;
@@ -12,6 +13,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::aggregate::{AggregateExprBuilder, AggregateFunctionExpr};
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::aggregates::AggregateExec;
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, Metric, MetricBuilder, MetricsSet};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PhysicalExpr,
@@ -25,6 +27,8 @@ use super::groups::Groups;
 use super::resources::reserve;
 use super::{Resources, operator_basics, properties};
 use crate::staging::{Shape, SortKey};
+
+const COMPONENTS: &str = "components";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Merger {
@@ -53,6 +57,7 @@ pub(crate) struct MergeExec {
     functions: Arc<[Option<AggregateFunctionExpr>]>,
     input: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
+    metrics: ExecutionPlanMetricsSet,
 }
 
 impl Merger {
@@ -102,7 +107,16 @@ impl MergeExec {
             functions,
             properties: properties(schema, input.output_partitioning().partition_count()),
             input,
+            metrics: ExecutionPlanMetricsSet::new(),
         })
+    }
+
+    /// How many components some partitions have merged.
+    pub fn components(&self, partitions: Range<usize>) -> u64 {
+        let is_wanted = |metric: &Metric| {
+            metric.value().name() == COMPONENTS && metric.partition().is_some_and(|own| partitions.contains(&own))
+        };
+        self.metrics.clone_inner().sum(is_wanted).map_or(0, |sum| sum.as_usize() as u64)
     }
 
     fn over(&self, input: Arc<dyn ExecutionPlan>) -> Self {
@@ -129,6 +143,10 @@ impl DisplayAs for MergeExec {
 
 impl ExecutionPlan for MergeExec {
     operator_basics!("MergeExec", input);
+
+    fn metrics(&self) -> Option<MetricsSet> {
+        Some(self.metrics.clone_inner())
+    }
 
     fn execute(
         &self,
@@ -158,6 +176,8 @@ impl ExecutionPlan for MergeExec {
             .try_flatten()
             .boxed()
         };
+        let components = MetricBuilder::new(&self.metrics).counter(COMPONENTS, partition);
+        let sorted = sorted.inspect_ok(move |batch| components.add(batch.num_rows()));
         let merged = sorted.map_ok(Some).chain(stream::iter([Ok(None)])).map(move |batch| {
             let finished = match batch? {
                 Some(batch) => groups.take(&batch),

@@ -10,6 +10,7 @@ mod program;
 mod resources;
 mod session;
 mod simplify;
+mod spilling;
 mod staged;
 mod store;
 mod suspects;
@@ -35,7 +36,8 @@ pub(crate) use lookup::{Lookup, LookupExec, Meeting};
 pub(crate) use lowering::{Tactics, lower};
 pub(crate) use merge::{Arrival, MergeExec, Merger};
 pub(crate) use resources::Resources;
-pub(crate) use session::{Sessions, parquet_table};
+pub(crate) use session::Sessions;
+pub(crate) use spilling::{SpillingExec, is_probe_driven};
 pub(crate) use staged::{StagedExec, StagedScan, StagedTable};
 pub(crate) use store::Venue;
 pub(crate) use suspects::Suspects;
@@ -80,7 +82,7 @@ macro_rules! operator_basics {
 }
 use operator_basics;
 
-fn properties(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
+pub(crate) fn properties(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
     let partitioning = Partitioning::UnknownPartitioning(partitions);
     Arc::new(PlanProperties::new(
         EquivalenceProperties::new(schema),

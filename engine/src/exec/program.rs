@@ -10,21 +10,21 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, RecordBatch, RecordBatchOptions, UInt32Array,
+    Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, RecordBatch, RecordBatchOptions, UInt32Array,
 };
 use datafusion::arrow::buffer::BooleanBuffer;
 use datafusion::arrow::compute::{FilterBuilder, FilterPredicate, cast, take};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{DFSchema, Result, internal_datafusion_err};
+use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::execution_props::ExecutionProps;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
-use datafusion::logical_expr::{Expr, Operator};
 use datafusion::physical_expr::create_physical_expr;
-use datafusion::physical_expr::expressions::BinaryExpr;
 use datafusion::physical_plan::PhysicalExpr;
 use table2graph_planner::Branch;
 use table2graph_planner::names::column;
+use table2graph_udfs::OPAQUE;
 
 type StepId = usize;
 type ViewId = usize;
@@ -65,13 +65,14 @@ struct Compiled {
 }
 
 /// What one branch makes of one batch.
-#[derive(Default)]
 pub(super) struct Output {
     /// Empty if there are no rows.
     pub columns: Vec<ArrayRef>,
     pub rows: usize,
     pub filtered: usize,
     pub null_keys: usize,
+    /// For each row of the batch, whether it gave any of these.
+    pub used: BooleanBuffer,
 }
 
 /// A step that failed.
@@ -119,6 +120,11 @@ impl Program {
         Ok(program)
     }
 
+    /// Whether evaluating it twice may give different values.
+    pub fn is_volatile(&self) -> bool {
+        self.exprs.iter().any(is_draw)
+    }
+
     pub fn branch_count(&self) -> usize {
         self.branches.len()
     }
@@ -150,15 +156,17 @@ impl Program {
         // AND and OR may keep a part from being evaluated.
         let over_inputs = match expr {
             Expr::Column(unknown) => return Err(internal_datafusion_err!("no column {unknown}")),
-            Expr::ScalarFunction(call) if !call.func.short_circuits() => {
+            Expr::ScalarFunction(call) if !call.func.short_circuits() && !is_draw(expr) => {
                 expr.clone().map_children(|argument| match argument {
                     Expr::Literal(..) => Ok(Transformed::no(argument)),
                     _ => input(self, &argument).map(Transformed::yes),
                 })
             }
-            _ => expr.clone().transform_up(|part| match part {
-                Expr::Column(_) => input(self, &part).map(Transformed::yes),
-                _ => Ok(Transformed::no(part)),
+            _ => expr.clone().transform_down(|part| {
+                match matches!(part, Expr::Column(_)) || is_draw(&part) && part != *expr {
+                    true => input(self, &part).map(Transformed::yes),
+                    false => Ok(Transformed::no(part)),
+                }
             }),
         }
         .data()?;
@@ -175,11 +183,7 @@ impl Program {
             &PhysicalPlanningContext::default(),
         )?;
         let data_type = physical.data_type(&schema)?;
-        Ok(self.add(
-            expr.clone(),
-            Step::Call { expr: checked(physical)?.data, inputs, schema },
-            data_type,
-        ))
+        Ok(self.add(expr.clone(), Step::Call { expr: physical, inputs, schema }, data_type))
     }
 
     pub fn on<'a>(&'a self, batch: &'a RecordBatch) -> Evaluation<'a> {
@@ -188,20 +192,23 @@ impl Program {
             program: self,
             batch,
             views: vec![View { origin: None, rows: batch.num_rows(), computed: HashMap::new() }],
+            no_rows: BooleanBuffer::new_unset(batch.num_rows()),
+            used: HashMap::new(),
         }
     }
 }
 
-/// Makes integer arithmetic fail on overflow, where DataFusion would wrap around.
-pub(super) fn checked(expr: Arc<dyn PhysicalExpr>) -> Result<Transformed<Arc<dyn PhysicalExpr>>> {
-    expr.transform_up(|part| match part.downcast_ref::<BinaryExpr>() {
-        Some(binary)
-            if matches!(binary.op(), Operator::Plus | Operator::Minus | Operator::Multiply) =>
-        {
-            Ok(Transformed::yes(Arc::new(binary.clone().with_fail_on_overflow(true)) as _))
-        }
-        _ => Ok(Transformed::no(part)),
-    })
+/// Whether it is one numbered call of a volatile function. Its copies are one step, drawn once.
+fn is_draw(expr: &Expr) -> bool {
+    matches!(expr, Expr::ScalarFunction(call)
+        if call.name() == OPAQUE.name && call.args[0].is_volatile_node())
+}
+
+fn mask_of(rows: impl Iterator<Item = usize>, length: usize) -> BooleanBuffer {
+    let mut mask = BooleanBufferBuilder::new(length);
+    mask.append_n(length, false);
+    rows.for_each(|row| mask.set_bit(row, true));
+    mask.finish()
 }
 
 /// A program at work on one batch.
@@ -209,6 +216,9 @@ pub(super) struct Evaluation<'a> {
     program: &'a Program,
     batch: &'a RecordBatch,
     views: Vec<View>,
+    no_rows: BooleanBuffer,
+    /// By view, which of the batch's rows it has.
+    used: HashMap<ViewId, BooleanBuffer>,
 }
 
 struct View {
@@ -226,7 +236,8 @@ enum Choice {
 impl Evaluation<'_> {
     pub fn branch(&mut self, branch: usize) -> Result<Output, Box<Failure>> {
         let branch = &self.program.branches[branch];
-        let mut output = Output::default();
+        let used = self.no_rows.clone();
+        let mut output = Output { columns: Vec::new(), rows: 0, filtered: 0, null_keys: 0, used };
         let (view, left_out) = self.filter(WHOLE, branch.condition)?;
         output.filtered = left_out;
         let Some(view) = view else { return Ok(output) };
@@ -234,7 +245,7 @@ impl Evaluation<'_> {
         let (view, left_out) = self.filter(view, branch.has_key)?;
         output.null_keys = left_out;
         let Some(view) = view else { return Ok(output) };
-        output.rows = self.views[view].rows;
+        (output.rows, output.used) = (self.views[view].rows, self.used(view));
         output.columns =
             branch.columns.iter().map(|&step| self.value(view, step)).collect::<Result<_, _>>()?;
         Ok(output)
@@ -313,6 +324,29 @@ impl Evaluation<'_> {
             computed,
         });
         Ok(self.views.len() - 1)
+    }
+
+    fn used(&mut self, view: ViewId) -> BooleanBuffer {
+        let views = &self.views;
+        let mask = || {
+            let (mut kept, mut view) = (BooleanBuffer::new_set(views[view].rows), view);
+            while let Some((above, choice)) = &views[view].origin {
+                kept = match choice {
+                    Choice::Filter(mask, _) if kept.count_set_bits() == kept.len() => mask.clone(),
+                    Choice::Filter(mask, _) => {
+                        let rows = mask.set_indices().zip(&kept).filter(|row| row.1);
+                        mask_of(rows.map(|row| row.0), mask.len())
+                    }
+                    Choice::Unnest(_, rows) => {
+                        let rows = kept.set_indices().map(|item| rows.value(item) as usize);
+                        mask_of(rows, views[*above].rows)
+                    }
+                };
+                view = *above;
+            }
+            kept
+        };
+        self.used.entry(view).or_insert_with(mask).clone()
     }
 
     fn has(&self, view: ViewId, step: StepId) -> bool {

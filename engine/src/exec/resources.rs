@@ -17,7 +17,7 @@ use futures::TryStreamExt;
 
 use crate::Error;
 use crate::staging::{Overflow, Rows, Shape, Stager, Staging};
-use crate::storage::{SpillFolder, Stores};
+use crate::storage::SpillFolder;
 
 const MAX_THREADS: usize = 1024;
 /// A merge cannot work in less, so a smaller limit only makes rows spill sooner.
@@ -77,7 +77,6 @@ impl Resources {
         RuntimeEnvBuilder::new()
             .with_memory_pool(Arc::new(FairSpillPool::new(self.pool_bytes())))
             .with_disk_manager_builder(disk)
-            .with_object_store_registry(Arc::new(Stores))
             .build_arc()
     }
 

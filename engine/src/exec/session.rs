@@ -3,14 +3,8 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::catalog::{Session, TableProvider};
+use datafusion::catalog::Session;
 use datafusion::common::Result;
-use datafusion::datasource::empty::EmptyTable;
-use datafusion::datasource::file_format::parquet::ParquetFormat;
-use datafusion::datasource::listing::{
-    ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl,
-};
 use datafusion::execution::context::QueryPlanner;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
@@ -18,16 +12,19 @@ use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionConfig;
-use table2graph_planner::{Construct, Write};
-use table2graph_udfs::{QUALIFIED_KEY, URI};
+use table2graph_planner::{Construct, Write, users_functions};
 
 use super::Resources;
 use super::construct::ConstructExec;
 use super::simplify::simplified;
+use super::spilling::optimizer_rules;
 use super::write::WriteExec;
-use crate::cluster::{Cluster, JoinsInOneTask};
+use crate::cluster::Cluster;
 use crate::staging::{Overflow, Staging};
-use crate::storage::Location;
+
+/// A sort holds many batches at once, and two of each spill that it merges.
+const BATCHES_IN_POOL: usize = 128;
+const MIN_BATCH_ROWS: usize = 4;
 
 pub(crate) struct Sessions {
     /// For users' queries: DataFusion chooses the partitioning.
@@ -39,29 +36,28 @@ pub(crate) struct Sessions {
 }
 
 impl Sessions {
-    fn new(
-        resources: &Resources,
-        config: SessionConfig,
-        builder: SessionStateBuilder,
-    ) -> Result<Self> {
+    fn new(resources: &Resources, config: SessionConfig, is_for_cluster: bool) -> Result<Self> {
         let staging = Arc::new(
             Staging::new(resources.staging_bytes(), Overflow::Spill(resources.spill.clone()))
                 .hopeful(),
         );
         let mut config =
             config.with_extension(Arc::clone(&staging)).with_extension(Arc::new(resources.clone()));
-        config.options_mut().optimizer.enable_round_robin_repartition = false;
-        config.options_mut().execution.parquet.schema_force_view_types = false;
-        let mut builder = builder
-            .with_default_features()
+        let optimizer = &mut config.options_mut().optimizer;
+        optimizer.enable_round_robin_repartition = false;
+        optimizer.prefer_hash_join = true;
+        // No scan of ours takes a filter.
+        optimizer.enable_join_dynamic_filter_pushdown = false;
+        optimizer.enable_aggregate_dynamic_filter_pushdown = false;
+        let mut builder = SessionStateBuilder::new_with_default_features()
+            .with_physical_optimizer_rules(optimizer_rules(is_for_cluster))
             .with_config(config.clone())
             .with_runtime_env(resources.runtime()?)
             .with_query_planner(Arc::new(Planner));
-        builder.scalar_functions().get_or_insert_default().extend([URI.udf(), QUALIFIED_KEY.udf()]);
+        builder.scalar_functions().get_or_insert_default().extend(users_functions());
         let mut queries = builder.build();
         queries.mark_start_execution();
 
-        config.options_mut().optimizer.prefer_hash_join = true;
         let in_place = SessionStateBuilder::new_from_existing(queries.clone())
             .with_config(config.with_collect_statistics(false));
         let mut in_place = in_place.with_physical_optimizer_rules(Vec::new()).build();
@@ -73,7 +69,7 @@ impl Sessions {
         let mut config = SessionConfig::new().with_target_partitions(resources.threads);
         let share = resources.pool_bytes() / resources.threads;
         config.options_mut().execution.sort_spill_reservation_bytes = (10 << 20).min(share / 16);
-        Self::new(resources, config, SessionStateBuilder::new())
+        Self::new(resources, config, false)
     }
 
     /// Those for the cluster at an address, with its connection, or else local ones.
@@ -83,34 +79,19 @@ impl Sessions {
     ) -> crate::Result<(Option<Cluster>, Self)> {
         let Some(address) = address else { return Ok((None, Self::local(resources)?)) };
         let cluster = Cluster::connect(address).await?;
-        let sessions = Self::on_cluster(resources, &cluster)?;
+        let sessions = Self::new(resources, cluster.config(), true)?;
         Ok((Some(cluster), sessions))
     }
 
-    fn on_cluster(resources: &Resources, cluster: &Cluster) -> Result<Self> {
-        let builder =
-            SessionStateBuilder::new().with_physical_optimizer_rule(Arc::new(JoinsInOneTask));
-        Self::new(resources, cluster.config(), builder)
+    /// The session for a query whose rows may take so many bytes each. DataFusion counts a batch in
+    /// rows, so one of long values would not fit.
+    pub fn for_rows_of(&self, row_bytes: usize, resources: &Resources) -> SessionState {
+        let batch_bytes = resources.pool_bytes() / resources.threads / BATCHES_IN_POOL;
+        let mut session = self.queries.clone();
+        let rows = (batch_bytes / row_bytes.max(1)).clamp(MIN_BATCH_ROWS, session.config().batch_size());
+        *session.config_mut() = session.config().clone().with_batch_size(rows);
+        session
     }
-}
-
-/// Parquet files with known columns, as a table.
-pub(crate) fn parquet_table<'a>(
-    files: impl IntoIterator<Item = &'a Location>,
-    schema: SchemaRef,
-) -> Result<Arc<dyn TableProvider>> {
-    let urls = files
-        .into_iter()
-        .map(|file| ListingTableUrl::try_new(file.url()?, None))
-        .collect::<Result<Vec<_>>>()?;
-    if urls.is_empty() {
-        return Ok(Arc::new(EmptyTable::new(schema)));
-    }
-    let options = ListingOptions::new(Arc::new(ParquetFormat::new().with_force_view_types(false)));
-    let config = ListingTableConfig::new_with_multi_paths(urls)
-        .with_listing_options(options)
-        .with_schema(schema);
-    Ok(Arc::new(ListingTable::try_new(config)?))
 }
 
 #[derive(Debug)]

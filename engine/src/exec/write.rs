@@ -16,7 +16,7 @@ use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use table2graph_planner::Write;
 
-use super::{operator_basics, properties, report, report_schema};
+use super::{MergeExec, operator_basics, properties, report, report_schema};
 use crate::parquet::{FileSeries, WrittenFile};
 use crate::storage::Location;
 
@@ -26,6 +26,8 @@ pub(crate) struct Written {
     pub files: Vec<WrittenFile>,
     /// The true values in each of the input's further columns.
     pub tallies: Vec<u64>,
+    /// How many components were merged into its rows, if they come from a merge.
+    pub components: u64,
 }
 
 #[derive(Debug)]
@@ -74,7 +76,8 @@ impl ExecutionPlan for WriteExec {
             let stored = schema.fields().len();
             let mut tallies = vec![0; input.schema().fields().len() - stored];
             let mut series = FileSeries::new(Location::from(folder));
-            for share in partition * inputs / writers..(partition + 1) * inputs / writers {
+            let shares = partition * inputs / writers..(partition + 1) * inputs / writers;
+            for share in shares.clone() {
                 let mut batches = input.execute(share, Arc::clone(&context))?;
                 while let Some(batch) = batches.try_next().await? {
                     let (columns, flags) = batch.columns().split_at(stored);
@@ -88,7 +91,10 @@ impl ExecutionPlan for WriteExec {
                     tokio::task::yield_now().await;
                 }
             }
-            Ok(Written { files: series.finish()?, tallies })
+            let components = std::iter::successors(Some(&input), |plan| plan.children().pop())
+                .find_map(|plan| plan.downcast_ref::<MergeExec>())
+                .map_or(0, |merge| merge.components(shares));
+            Ok(Written { files: series.finish()?, tallies, components })
         }))
     }
 }

@@ -10,6 +10,7 @@ use super::logical::View;
 use super::tree::Tree;
 use crate::Result;
 use crate::build::{Copies, Run};
+use crate::cluster::OneTaskExec;
 
 const MAX_LINE_BYTES: usize = 240;
 const WRITE_AHEAD: &str = "If it is large, ConstructExec writes it, and the merge runs only on a repeat or a dropped edge";
@@ -57,6 +58,7 @@ fn tree(plan: &dyn ExecutionPlan) -> Tree {
     let shown = &line[..line.floor_char_boundary(MAX_LINE_BYTES)];
     // What a staged scan reads is only the list of its shares.
     let inputs = plan.children().into_iter().filter(|_| plan.name() != "StagedExec");
+    let whole_plan = plan.downcast_ref::<OneTaskExec>().map(|task| &task.plan);
     Tree::new(format!("{shown}{}", if shown.len() < line.len() { "…" } else { "" }))
-        .over(inputs.map(|input| tree(input.as_ref())))
+        .over(inputs.chain(whole_plan).map(|input| tree(input.as_ref())))
 }

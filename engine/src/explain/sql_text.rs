@@ -6,6 +6,7 @@ use datafusion::logical_expr::{Expr, Operator};
 use datafusion::sql::unparser::Unparser;
 use datafusion::sql::unparser::dialect::Dialect;
 use table2graph_planner::names::{ROW, ROW_BITS, ROW_ID, column};
+use table2graph_planner::{as_written, nested_expression};
 
 /// Marks a column whose name is text to print as it is.
 const VERBATIM: char = '\u{1}';
@@ -23,7 +24,8 @@ impl Dialect for Plain {
 
 pub(crate) fn sql_text(expr: &Expr) -> String {
     let verbatim = |text: String| Transformed::yes(column(format!("{VERBATIM}{text}")));
-    let readable = expr.clone().transform_down(|part| {
+    let written = as_written(expr.clone()).unwrap_or_else(|_| expr.clone());
+    let readable = written.transform_down(|part| {
         Ok(match &part {
             Expr::Alias(alias) => {
                 verbatim(format!("{} AS {}", sql_text(&alias.expr), name_text(&alias.name)))
@@ -46,6 +48,13 @@ pub(crate) fn sql_text(expr: &Expr) -> String {
                     )),
                     None => Transformed::no(part),
                 }
+            }
+            Expr::ScalarFunction(call) if call.func == nested_expression() => {
+                let text = call.args[0].as_literal().map_or(String::new(), ToString::to_string);
+                let inputs = call.args.iter().enumerate().skip(1);
+                verbatim(inputs.fold(format!("({text})"), |text, (number, input)| {
+                    text.replace(&format!("\"${number}\""), &sql_text(input))
+                }))
             }
             _ => Transformed::no(part),
         })

@@ -13,7 +13,7 @@ use super::notes::Notes;
 use super::{Settings, unwritten};
 use crate::graph::folder_names;
 use crate::graph::manifest::{FileEntry, LabelEntry};
-use crate::parquet::row_bytes;
+use crate::parquet::batch_rows;
 use crate::runtime::{Meter, locked};
 use crate::{Error, Result};
 
@@ -128,7 +128,7 @@ impl<'a> Job<'a> {
         for (position, entry) in
             manifest.labels().enumerate().filter(|each| chosen.contains(&each.1.label.as_str()))
         {
-            let schema = settings.graph.parquet(&entry.files[0])?.schema().clone();
+            let schema = settings.graph.file(&entry.files[0]).reader()?.schema().clone();
             let fields =
                 schema.fields().iter().enumerate().filter(|(_, field)| {
                     field.name() != URI && !ENDS.contains(&field.name().as_str())
@@ -166,15 +166,14 @@ impl<'a> Job<'a> {
     ) -> impl Iterator<Item = Result<(&'f FileEntry, RecordBatch)>> + Send + 'f {
         let graph = self.settings.graph;
         let open = move |file: &'f FileEntry| -> Result<_> {
-            let (builder, failed) = (graph.parquet(file)?, graph.unreadable(file));
-            let row_bytes = builder.metadata().row_groups().iter().map(row_bytes);
-            let rows = (BATCH_BYTES / row_bytes.max().unwrap_or(0).max(1)).clamp(1, BATCH_ROWS);
+            let (builder, failed) = (graph.file(file).reader()?, graph.file(file).unreadable());
+            let rows = batch_rows(builder.metadata().row_groups(), BATCH_BYTES, BATCH_ROWS);
             let mask = only.map_or(ProjectionMask::all(), |column| {
                 ProjectionMask::roots(builder.parquet_schema(), [column])
             });
             let reader = builder
                 .with_projection(mask)
-                .with_batch_size(rows as usize)
+                .with_batch_size(rows)
                 .build()
                 .map_err(&failed)?;
             Ok(reader.map(move |batch| {

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::Schema;
+use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlanBuilder;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use futures::TryStreamExt;
@@ -105,14 +106,14 @@ async fn sort_all(
             rows = rows.project([column(URI), column(by)])?;
         }
         let plan = rows.sort([column(by).sort(true, false)])?.build()?;
-        let sessions = Sessions::local(&own)?;
+        let session = Sessions::local(&own)?.for_rows_of(lookup.graph.row_bytes(part.files)?, &own);
         let copy = SortedCopy {
-            plan: sessions.queries.create_physical_plan(&plan).await?,
+            plan: session.create_physical_plan(&plan).await?,
             label: part.label().to_owned(),
             ends: part.files[0].ends.clone(),
             by: by.to_owned(),
         };
-        workers.run(copy.write(sessions, target.clone(), lookup.meter.clone(), all_rows)).await?
+        workers.run(copy.write(session, target.clone(), lookup.meter.clone(), all_rows)).await?
     };
     Ok(try_join_all(copies.into_iter().map(sort)).await?.concat())
 }
@@ -127,12 +128,12 @@ struct SortedCopy {
 impl SortedCopy {
     async fn write(
         self,
-        sessions: Sessions,
+        session: SessionState,
         folder: Location,
         meter: Meter,
         all_rows: u64,
     ) -> Result<Vec<SortedFile>> {
-        let mut rows = execute_stream(Arc::clone(&self.plan), sessions.queries.task_ctx())?;
+        let mut rows = execute_stream(Arc::clone(&self.plan), session.task_ctx())?;
         let (mut files, mut open) = (Vec::new(), None);
         while let Some(batch) = rows.try_next().await? {
             if batch.num_rows() == 0 {
@@ -159,12 +160,7 @@ impl SortedCopy {
         let (written, [first, last]) = writer.finish()?;
         let hex = |uri| Ok::<_, Error>(texts(uri)?.value(0).to_owned());
         let holds_uris = self.by == URI || self.ends.is_some();
-        let file = FileEntry {
-            path: written.location.to_string(),
-            rows: written.rows,
-            bytes: written.bytes,
-            ends: self.ends.clone(),
-        };
+        let file = FileEntry::new(written.location.to_string(), &written, self.ends.clone());
         let range = if holds_uris { Some([hex(&first)?, hex(&last)?]) } else { None };
         Ok(SortedFile { label: self.label.clone(), by: self.by.clone(), range, file })
     }

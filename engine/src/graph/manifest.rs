@@ -5,12 +5,15 @@ use std::io::{self, Read};
 
 use serde::{Deserialize, Serialize};
 
+use crate::parquet::{StoredFile, Tail};
 use crate::storage::Location;
 use crate::{Error, Result};
 
 pub(crate) const FILE_NAME: &str = "manifest.json";
 const FORMAT: &str = "table2graph";
 const VERSION: u32 = 1;
+/// The last field, whose value is the checksum of all the text before this.
+const CHECKSUM_FIELD: &str = ",\n  \"crc32\": ";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Manifest {
@@ -89,9 +92,18 @@ pub(crate) struct FileEntry {
     pub path: String,
     pub rows: u64,
     pub bytes: u64,
+    /// The first graphs were written without checksums.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tail: Option<Tail>,
     /// The labels of the edges' from and to ends.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ends: Option<[String; 2]>,
+}
+
+impl FileEntry {
+    pub fn new(path: String, file: &StoredFile, ends: Option<[String; 2]>) -> Self {
+        Self { path, rows: file.rows, bytes: file.bytes, tail: file.tail, ends }
+    }
 }
 
 /// What a build read, left out and merged.
@@ -116,6 +128,9 @@ pub struct SourceReport {
     pub rows: u64,
     /// Those that were skipped, and are in the rejects.
     pub bad_rows: u64,
+    /// The others of which no mapping made a node or an edge. If only queries read the source, this
+    /// is 0, and they count their own rows.
+    pub unused_rows: u64,
 }
 
 /// What a build did for one label, summed over its mappings.
@@ -161,6 +176,7 @@ impl Manifest {
         struct Stamp {
             format: String,
             format_version: u32,
+            crc32: Option<u32>,
         }
         let (location, mut bytes) = (folder.join(FILE_NAME), Vec::new());
         match location.open() {
@@ -197,8 +213,17 @@ impl Manifest {
             return Err(damaged(format!("`{}` lies outside the graph", file.path)));
         } else if let Some(entry) = manifest.labels().find(|entry| entry.files.is_empty()) {
             return Err(damaged(format!("`{}` has no file", entry.label)));
+        } else if stamp.crc32.is_some_and(|stated| Some(stated) != checksum(&bytes)) {
+            return Err(damaged("its checksum is wrong, so it is damaged or edited".into()));
         }
         Ok(Some(manifest))
+    }
+
+    /// The text of the file.
+    pub fn text(&self) -> Result<String> {
+        let json = serde_json::to_string_pretty(self).map_err(Error::internal)?;
+        let fields = json.trim_end_matches('}').trim_end();
+        Ok(format!("{fields}{CHECKSUM_FIELD}{}\n}}\n", crc32fast::hash(fields.as_bytes())))
     }
 
     /// Nodes, then edges.
@@ -210,4 +235,10 @@ impl Manifest {
         let sorted = self.index.iter().flat_map(|index| &index.files).map(|sorted| &sorted.file);
         self.labels().flat_map(|entry| &entry.files).chain(&self.rejects).chain(sorted)
     }
+}
+
+/// A copy may have had its line ends changed, as Git does on Windows.
+fn checksum(bytes: &[u8]) -> Option<u32> {
+    let text = str::from_utf8(bytes).ok()?.replace("\r\n", "\n");
+    Some(crc32fast::hash(text.rsplit_once(CHECKSUM_FIELD)?.0.as_bytes()))
 }

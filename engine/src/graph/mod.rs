@@ -8,17 +8,15 @@ mod sql;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
-use datafusion::parquet::errors::ParquetError;
-use datafusion::parquet::file::reader::Length;
 use serde::Serialize;
 
 pub use index::Index;
 use manifest::{FileEntry, LabelEntry, Manifest, Report, TripleCounts};
-pub(crate) use publish::{Draft, StagedFile, StagedGraph, folder_names};
+pub(crate) use publish::{Draft, StagedFile, StagedGraph, folder_names, graph_of_file};
 pub use sql::Query;
 
-use crate::storage::{Input, Location};
+use crate::parquet::StoredFile;
+use crate::storage::Location;
 use crate::{Error, Result};
 
 /// A published graph.
@@ -89,29 +87,10 @@ impl Graph {
         }
     }
 
-    /// Opens one of its files, which must be as the manifest says.
-    pub(crate) fn file(&self, entry: &FileEntry) -> Result<Input> {
-        let location = self.folder.join(&entry.path);
-        let file = location.open()?;
-        if file.len() != entry.bytes {
-            let sizes = format!("{} bytes where the manifest says {}", file.len(), entry.bytes);
-            return Err(Error::Data(format!(
-                "{location} has {sizes}\n  help: copy or build the graph again"
-            )));
-        }
-        Ok(file)
-    }
-
-    pub(crate) fn parquet(
-        &self,
-        entry: &FileEntry,
-    ) -> Result<ParquetRecordBatchReaderBuilder<Input>> {
-        ParquetRecordBatchReaderBuilder::try_new(self.file(entry)?).map_err(self.unreadable(entry))
-    }
-
-    pub(crate) fn unreadable(&self, entry: &FileEntry) -> impl Fn(ParquetError) -> Error + use<> {
-        let location = self.folder.join(&entry.path);
-        move |error| Error::parquet("read", &location)(error)
+    /// One of its files, which must be as the manifest says.
+    pub(crate) fn file(&self, entry: &FileEntry) -> StoredFile {
+        let FileEntry { rows, bytes, tail, .. } = *entry;
+        StoredFile { location: self.folder.join(&entry.path), rows, bytes, tail }
     }
 
     /// Whether some edges of a label were kept though an end of theirs is no node.

@@ -1,5 +1,6 @@
 //! SQL over a graph, in which each label is a table and so is `rejects`.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::sync::Arc;
 
@@ -12,15 +13,18 @@ use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, TableSource, lit
 use datafusion::physical_plan::execute_stream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::TryStreamExt;
+use table2graph_mappings::did_you_mean;
 use table2graph_planner::names::{self, END_LABELS, REJECTS, column};
 use table2graph_planner::{SqlError, plan_query, reject_schema, tables_read};
 
 use super::manifest::{FileEntry, LabelEntry};
 use crate::build::table_scan;
-use crate::exec::{Resources, Sessions, parquet_table};
+use crate::exec::{Resources, Sessions};
 use crate::output::{RowFormat, RowWriter};
+use crate::parquet::row_bytes;
 use crate::runtime::{self, Watcher};
-use crate::settings::progress_setter;
+use crate::settings::{progress_setter, resource_setters};
+use crate::source::stored_table;
 use crate::{Error, Graph, Result};
 
 /// A read-only query over a graph, ready to run.
@@ -45,22 +49,25 @@ impl Graph {
         }
     }
 
-    /// Every table. Only those that the query reads are opened; the rest are there to be suggested.
+    /// The tables that a query reads.
     fn tables(&self, query: &str) -> Result<Vec<(String, Arc<dyn TableSource>)>> {
-        let wanted = tables_read(query).map_err(refusal)?;
         let all = || self.manifest.labels().map(|entry| entry.label.as_str()).chain([REJECTS]);
-        let wanted: Vec<usize> =
-            wanted.iter().filter_map(|name| names::find(all(), name).ok()).collect();
-        let entries = self.manifest.labels().map(Some).chain([None]);
-        let table = |(index, (name, entry)): (usize, (&str, Option<&LabelEntry>))| {
-            let table = match entry {
-                _ if !wanted.contains(&index) => self.table([], reject_schema())?,
-                Some(entry) => self.label_table(entry)?,
-                None => self.table(&self.manifest.rejects, reject_schema())?,
+        let find = |name: &String| {
+            names::find(all(), name).map_err(|_| {
+                let help = did_you_mean(name, all(), "the tables are");
+                Error::Usage(format!("unknown table `{name}`\n  help: {help}"))
+            })
+        };
+        let wanted = tables_read(query).map_err(refusal)?;
+        let wanted: BTreeSet<usize> = wanted.iter().map(find).collect::<Result<_>>()?;
+        let table = |index: usize| {
+            let (name, table) = match self.manifest.labels().nth(index) {
+                Some(entry) => (entry.label.as_str(), self.label_table(entry)?),
+                None => (REJECTS, self.table(&self.manifest.rejects, reject_schema())?),
             };
             Ok((name.to_owned(), provider_as_source(table)))
         };
-        all().zip(entries).enumerate().map(table).collect()
+        wanted.into_iter().map(table).collect()
     }
 
     pub(crate) fn table<'a>(
@@ -68,12 +75,22 @@ impl Graph {
         files: impl IntoIterator<Item = &'a FileEntry>,
         otherwise: SchemaRef,
     ) -> Result<Arc<dyn TableProvider>> {
-        let (mut locations, mut schema) = (Vec::new(), otherwise);
-        for file in files {
-            schema = Arc::new(Schema::new(self.parquet(file)?.schema().fields().clone()));
-            locations.push(self.folder.join(&file.path));
-        }
-        Ok(parquet_table(&locations, schema)?)
+        let files: Vec<_> = files.into_iter().map(|entry| self.file(entry)).collect();
+        let schema = match files.first() {
+            Some(first) => Arc::new(Schema::new(first.reader()?.schema().fields().clone())),
+            None => otherwise,
+        };
+        // Counting rows reads no file, and should not pass over one that is missing.
+        files.iter().skip(1).try_for_each(|file| file.open_unchecked().map(drop))?;
+        Ok(stored_table(files, schema))
+    }
+
+    /// About how many bytes a row of some files takes once it is read, where the rows are longest.
+    pub(crate) fn row_bytes(&self, files: &[FileEntry]) -> Result<usize> {
+        let longest = files.iter().max_by_key(|file| file.bytes / file.rows.max(1) * u64::from(file.rows > 0));
+        let Some(file) = longest else { return Ok(0) };
+        let reader = self.file(file).reader()?;
+        Ok(reader.metadata().row_groups().iter().map(row_bytes).max().unwrap_or(0) as usize)
     }
 
     /// A label's files as one table. Edges also show the labels of their ends.
@@ -108,6 +125,8 @@ impl<'a> Query<'a> {
         self
     }
 
+    resource_setters!();
+
     progress_setter!('a);
 
     /// The result's schema and all its rows.
@@ -140,13 +159,17 @@ impl<'a> Query<'a> {
         consume: impl AsyncFnOnce(SendableRecordBatchStream) -> Result<T> + Send,
     ) -> Result<T> {
         let Self { graph, text, cluster, resources, watcher } = self;
+        resources.check()?;
         runtime::run(resources.threads, *watcher, async move |meter| {
             let tables = graph.tables(text)?;
             let (cluster, sessions) = Sessions::anywhere(resources, cluster.as_deref()).await?;
-            let plan = plan_query(text, &tables, &sessions.queries).map_err(refusal)?;
-            let plan = sessions.queries.create_physical_plan(&plan).await?;
+            let is_read = |entry: &&LabelEntry| tables.iter().any(|table| table.0 == entry.label);
+            let row_bytes = graph.manifest.labels().filter(is_read).map(|entry| graph.row_bytes(&entry.files));
+            let session = sessions.for_rows_of(row_bytes.sum::<Result<_>>()?, resources);
+            let plan = plan_query(text, &tables, &session).map_err(refusal)?;
+            let plan = session.create_physical_plan(&plan).await?;
             let Some(cluster) = cluster else {
-                return consume(execute_stream(plan, sessions.queries.task_ctx())?).await;
+                return consume(execute_stream(plan, session.task_ctx())?).await;
             };
             meter.begin("querying");
             let (schema, rows) =

@@ -29,11 +29,9 @@ pub(super) async fn schema(
     reader.meter.begin("listing files");
     let (root, anything) = (path.to_string_lossy(), Source::unwritten("infer"));
     let (found, is_folder) = source::list(&anything, Path::new(""), path)?;
-    let all = source::identify(
-        found,
-        is_folder,
-        &Inspector::new(&anything, Mentions::default(), reader.meter),
-    )?;
+    let mut inspector = Inspector::new(&anything, Mentions::default(), reader.meter);
+    let found = source::without_graphs(found, is_folder, &root, &mut inspector)?;
+    let all = source::identify(found, is_folder, &inspector)?;
     let (mut files, mut left_out, mut rdf) = (Vec::new(), Vec::new(), Vec::new());
     let is_one_file = all.len() == 1 && !is_folder;
     for (file, format) in all {

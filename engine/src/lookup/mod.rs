@@ -20,12 +20,12 @@ use table2graph_planner::names::{LABELS, URI};
 pub(crate) use uris::{Uri, UriMap, UriSet, uri_hex, uris};
 
 use crate::graph::manifest::{FileEntry, LabelEntry, SortedFile};
+use crate::parquet::{CheckedInput, CheckedTail, batch_rows};
 use crate::runtime::Meter;
-use crate::storage::Input;
 use crate::{Error, Graph, Result};
 
 const BATCH_ROWS: u64 = 8192;
-const BATCH_BYTES: u64 = 16 << 20;
+const BATCH_BYTES: u64 = 4 << 20;
 
 /// The nodes of one label, or the edges of one label between two node labels.
 pub(crate) struct Part<'a> {
@@ -67,7 +67,7 @@ pub(crate) struct Lookup<'a> {
     /// The node labels in the manifest's order, and then the edges.
     pub parts: Vec<Part<'a>>,
     pub meter: Meter,
-    footers: RefCell<HashMap<String, ArrowReaderMetadata>>,
+    footers: RefCell<HashMap<String, (CheckedTail, ArrowReaderMetadata)>>,
 }
 
 impl<'a> Lookup<'a> {
@@ -196,7 +196,7 @@ impl<'a> Lookup<'a> {
     ) -> Result<()> {
         for SortedFile { file, by, .. } in files {
             let whole = self.open(file, PageIndexPolicy::Required)?;
-            let chosen = pages::choose(whole, by, test, self.graph.unreadable(file))?;
+            let chosen = pages::choose(whole, by, test, self.graph.file(file).unreadable())?;
             if !self.read(file, chosen, columns, sink)? {
                 break;
             }
@@ -208,14 +208,20 @@ impl<'a> Lookup<'a> {
         &self,
         file: &FileEntry,
         pages: PageIndexPolicy,
-    ) -> Result<ParquetRecordBatchReaderBuilder<Input>> {
-        let (input, mut footers) = (self.graph.file(file)?, self.footers.borrow_mut());
-        if !footers.contains_key(file.path.as_str()) {
-            let options = ArrowReaderOptions::new().with_page_index_policy(pages);
-            let footer = ArrowReaderMetadata::load(&input, options);
-            footers.insert(file.path.clone(), footer.map_err(self.graph.unreadable(file))?);
-        }
-        let footer = footers[file.path.as_str()].clone();
+    ) -> Result<ParquetRecordBatchReaderBuilder<CheckedInput>> {
+        let (stored, mut footers) = (self.graph.file(file), self.footers.borrow_mut());
+        let (input, footer) = match footers.get(&file.path) {
+            Some((tail, footer)) => {
+                (CheckedInput::reopened(tail, stored.open_unchecked()?), footer.clone())
+            }
+            None => {
+                let (input, options) = (stored.open()?, ArrowReaderOptions::new());
+                let footer = ArrowReaderMetadata::load(&input, options.with_page_index_policy(pages));
+                let footer = footer.map_err(stored.unreadable())?;
+                footers.insert(file.path.clone(), (input.checked_tail(), footer.clone()));
+                (input, footer)
+            }
+        };
         Ok(ParquetRecordBatchReaderBuilder::new_with_metadata(input, footer))
     }
 
@@ -223,17 +229,16 @@ impl<'a> Lookup<'a> {
     fn read(
         &self,
         file: &FileEntry,
-        builder: ParquetRecordBatchReaderBuilder<Input>,
+        builder: ParquetRecordBatchReaderBuilder<CheckedInput>,
         columns: &[&str],
         sink: Sink<'_>,
     ) -> Result<bool> {
-        let failed = self.graph.unreadable(file);
+        let failed = self.graph.file(file).unreadable();
         let roots = columns.iter().map(|name| builder.schema().index_of(name));
         let roots = roots.collect::<Result<Vec<_>, _>>().map_err(|error| failed(error.into()))?;
         let mask = ProjectionMask::roots(builder.parquet_schema(), roots);
-        let row_bytes = builder.metadata().row_groups().iter().map(crate::parquet::row_bytes).max();
-        let rows = (BATCH_BYTES / row_bytes.unwrap_or(0).max(1)).clamp(1, BATCH_ROWS);
-        let builder = builder.with_projection(mask).with_batch_size(rows as usize);
+        let rows = batch_rows(builder.metadata().row_groups(), BATCH_BYTES, BATCH_ROWS);
+        let builder = builder.with_projection(mask).with_batch_size(rows);
         for batch in builder.build().map_err(&failed)? {
             self.meter.check()?;
             if !sink(batch.map_err(|error| failed(error.into()))?)? {

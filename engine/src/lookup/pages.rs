@@ -5,16 +5,16 @@ use datafusion::parquet::arrow::arrow_reader::{ParquetRecordBatchReaderBuilder, 
 use datafusion::parquet::errors::ParquetError;
 
 use super::PageTest;
-use crate::storage::Input;
+use crate::parquet::CheckedInput;
 use crate::{Error, Result};
 
 /// A page is left out only if `test` is sure that it holds nothing wanted in the column `by`.
 pub(super) fn choose(
-    builder: ParquetRecordBatchReaderBuilder<Input>,
+    builder: ParquetRecordBatchReaderBuilder<CheckedInput>,
     by: &str,
     test: PageTest<'_>,
     failed: impl Fn(ParquetError) -> Error,
-) -> Result<ParquetRecordBatchReaderBuilder<Input>> {
+) -> Result<ParquetRecordBatchReaderBuilder<CheckedInput>> {
     let (footer, schema) = (builder.metadata().clone(), builder.schema().clone());
     let Some((bounds, offsets)) = footer.column_index().zip(footer.offset_index()) else {
         return Ok(builder);

@@ -4,10 +4,12 @@
 //! of text, numbers and URIs, which are nearly all of a graph, are encoded here, a batch at a time:
 //! the crate's value-by-value encoders took a third of a build's time.
 
+mod checksums;
 mod dictionary;
 mod flat;
 mod series;
 mod sorted;
+mod stored;
 #[cfg(test)]
 mod tests;
 
@@ -24,10 +26,13 @@ use datafusion::parquet::errors::ParquetError;
 use datafusion::parquet::file::metadata::RowGroupMetaData;
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
 use datafusion::parquet::file::writer::SerializedFileWriter;
+use checksums::Summing;
+pub(crate) use checksums::{CheckedInput, CheckedTail, Tail};
 use flat::FlatColumn;
 use serde::{Deserialize, Serialize};
 pub(crate) use series::FileSeries;
 pub(crate) use sorted::SortedWriter;
+pub(crate) use stored::StoredFile;
 use table2graph_planner::names::{ENDS, LABELS, URI};
 
 use crate::storage::{Location, Output, unique_id};
@@ -43,16 +48,47 @@ const BUFFER_BYTES: usize = 256 << 10;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct WrittenFile {
-    pub location: Location,
-    pub rows: u64,
-    pub bytes: u64,
+    pub stored: StoredFile,
     /// The values that are not null, in columns that are not a graph's own.
     pub values: u64,
 }
 
+impl std::ops::Deref for WrittenFile {
+    type Target = StoredFile;
+
+    fn deref(&self) -> &StoredFile {
+        &self.stored
+    }
+}
+
+type SummedOutput = BufWriter<Summing<Output>>;
+
+fn summed_output(location: &Location) -> Result<SummedOutput> {
+    Ok(BufWriter::with_capacity(BUFFER_BYTES, Summing::new(location.create()?)))
+}
+
+/// Writes the checksums and the footer, and finishes the file.
+fn finish_file(
+    mut file: SerializedFileWriter<SummedOutput>,
+    location: Location,
+) -> Result<StoredFile> {
+    let mut end = || {
+        file.flush()?;
+        let table = file.inner_mut().get_mut().begin_tail();
+        file.write_all(&table)?;
+        file.finish()
+    };
+    let footer = end().map_err(Error::parquet("write", &location))?;
+    // Finishing the file has flushed its buffers.
+    let (bytes, output) = (file.bytes_written() as u64, file.inner_mut().get_mut());
+    output.inner.finish().map_err(Error::io("write", &location))?;
+    let rows = footer.file_metadata().num_rows() as u64;
+    Ok(StoredFile { location, rows, bytes, tail: output.tail() })
+}
+
 pub(crate) struct ParquetWriter {
     location: Location,
-    file: SerializedFileWriter<BufWriter<Output>>,
+    file: SerializedFileWriter<SummedOutput>,
     factory: ArrowRowGroupWriterFactory,
     columns: Vec<Column>,
     group_rows: usize,
@@ -76,7 +112,7 @@ impl ParquetWriter {
         let settings = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_statistics_enabled(EnabledStatistics::None);
-        let output = BufWriter::with_capacity(BUFFER_BYTES, location.create()?);
+        let output = summed_output(&location)?;
         let (file, factory) = ArrowWriter::try_new(output, schema.clone(), Some(settings.build()))
             .and_then(ArrowWriter::into_serialized_writer)
             .map_err(Error::parquet("write", &location))?;
@@ -173,23 +209,24 @@ impl ParquetWriter {
         let buffered = ended.map_err(Error::parquet("write", &self.location))?;
         buffered
             .into_inner()
+            .map(|summing| summing.inner)
             .map_err(|error| Error::io("write", &self.location)(error.into_error()))
     }
 
     pub fn finish(mut self) -> Result<WrittenFile> {
-        let metadata = self
-            .end_row_group()
-            .and_then(|()| self.file.finish())
-            .map_err(Error::parquet("write", &self.location))?;
-        // Finishing the file has flushed its buffers.
-        self.file.inner_mut().get_mut().finish().map_err(Error::io("write", &self.location))?;
-        Ok(WrittenFile {
-            rows: metadata.file_metadata().num_rows() as u64,
-            bytes: self.file.bytes_written() as u64,
-            values: self.values,
-            location: self.location,
-        })
+        self.end_row_group().map_err(Error::parquet("write", &self.location))?;
+        Ok(WrittenFile { stored: finish_file(self.file, self.location)?, values: self.values })
     }
+}
+
+/// How many rows of some groups take about `bytes` once they are read, from 1 to `most`.
+pub(crate) fn batch_rows<'a>(
+    groups: impl IntoIterator<Item = &'a RowGroupMetaData>,
+    bytes: u64,
+    most: u64,
+) -> usize {
+    let widest = groups.into_iter().map(row_bytes).max().unwrap_or(0);
+    (bytes / widest.max(1)).clamp(1, most) as usize
 }
 
 /// About how many bytes a row of a group takes once it is read.

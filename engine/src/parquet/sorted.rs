@@ -1,7 +1,5 @@
 //! Writes sorted rows to files in which a reader finds a value by reading a few small pages.
 
-use std::io::BufWriter;
-
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::basic::Compression;
@@ -9,8 +7,8 @@ use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties}
 use datafusion::parquet::schema::types::ColumnPath;
 use table2graph_planner::names::{ENDS, URI};
 
-use super::{BUFFER_BYTES, FILE_BYTES, ROW_GROUP_BYTES, ROW_GROUP_ROWS, WrittenFile};
-use crate::storage::{Location, Output, unique_id};
+use super::{FILE_BYTES, ROW_GROUP_BYTES, ROW_GROUP_ROWS, StoredFile, SummedOutput, finish_file, summed_output};
+use crate::storage::{Location, unique_id};
 use crate::{Error, Result};
 
 const PAGE_ROWS: usize = 512;
@@ -20,7 +18,7 @@ const FILE_PAGES: usize = 16 << 10;
 /// One file, sorted by one of its columns.
 pub(crate) struct SortedWriter {
     location: Location,
-    writer: ArrowWriter<BufWriter<Output>>,
+    writer: ArrowWriter<SummedOutput>,
     by: usize,
     /// The first and the last value of that column.
     range: [ArrayRef; 2],
@@ -44,7 +42,7 @@ impl SortedWriter {
         let settings = hashes.fold(settings, |settings, name| {
             settings.set_column_compression(ColumnPath::from(name), Compression::UNCOMPRESSED)
         });
-        let output = BufWriter::with_capacity(BUFFER_BYTES, location.create()?);
+        let output = summed_output(&location)?;
         let writer = ArrowWriter::try_new(output, first.schema(), Some(settings.build()))
             .map_err(Error::parquet("write", &location))?;
         let by = first.schema().index_of(by)?;
@@ -71,14 +69,9 @@ impl SortedWriter {
     }
 
     /// The file, and its first and last value.
-    pub fn finish(mut self) -> Result<(WrittenFile, [ArrayRef; 2])> {
-        let footer = self.writer.finish().map_err(Error::parquet("write", &self.location))?;
-        self.writer.inner_mut().get_mut().finish().map_err(Error::io("write", &self.location))?;
-        let (rows, bytes) = (footer.file_metadata().num_rows(), self.writer.bytes_written());
-        let location = self.location;
-        Ok((
-            WrittenFile { location, rows: rows as u64, bytes: bytes as u64, values: 0 },
-            self.range,
-        ))
+    pub fn finish(self) -> Result<(StoredFile, [ArrayRef; 2])> {
+        let flushed = self.writer.into_serialized_writer();
+        let (file, _) = flushed.map_err(Error::parquet("write", &self.location))?;
+        Ok((finish_file(file, self.location)?, self.range))
     }
 }

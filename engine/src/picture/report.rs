@@ -197,8 +197,8 @@ fn rejects(lookup: &Lookup<'_>, total: u64) -> Result<Markup> {
     let (graph, mut rows) = (lookup.graph, Vec::new());
     for file in graph.manifest.rejects.iter().take(MAX_REJECTS) {
         let (failed, room) =
-            (graph.unreadable(file), REJECTS_PER_FILE.min(MAX_REJECTS - rows.len()));
-        for batch in graph.parquet(file)?.with_limit(room).build().map_err(&failed)? {
+            (graph.file(file).unreadable(), REJECTS_PER_FILE.min(MAX_REJECTS - rows.len()));
+        for batch in graph.file(file).reader()?.with_limit(room).build().map_err(&failed)? {
             let batch = batch.map_err(|error| failed(error.into()))?;
             let columns = batch.columns().iter().map(texts).collect::<Result<Vec<_>>>()?;
             let cell = |column: usize, row| {

@@ -3,7 +3,6 @@
 mod explain;
 mod literals;
 mod load;
-mod passes;
 mod query;
 mod results;
 mod steps;

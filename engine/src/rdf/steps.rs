@@ -17,11 +17,12 @@ use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
 
 use super::load::Loaded;
 use super::results::Shape;
-use super::{Sparql, passes};
+use super::Sparql;
 use crate::build::table_scan;
 use crate::cluster::Cluster;
-use crate::exec::{Resources, Sessions, Venue, parquet_table};
+use crate::exec::{Resources, Sessions, Venue};
 use crate::runtime::Meter;
+use crate::source::stored_table;
 use crate::storage::Location;
 use crate::{Error, Result};
 
@@ -52,12 +53,8 @@ impl<'a> Steps<'a> {
         let (cluster, sessions) = Sessions::anywhere(resources, cluster).await?;
         let mut session = sessions.queries;
         let options = session.config_mut().options_mut();
-        options.execution.collect_statistics = true;
-        options.optimizer.prefer_hash_join = true;
         options.optimizer.hash_join_single_partition_threshold = BROADCAST_BYTES;
         options.optimizer.hash_join_single_partition_threshold_rows = BROADCAST_ROWS;
-        // Parquet without statistics has nothing to skip by them.
-        options.optimizer.enable_join_dynamic_filter_pushdown = false;
         let (tables, warnings) = Default::default();
         Ok(Self { queries, plan, folder, session, cluster, meter, tables, warnings })
     }
@@ -65,16 +62,13 @@ impl<'a> Steps<'a> {
     pub async fn run(&mut self, Loaded { graph, is_kept, warnings }: Loaded) -> Result<()> {
         self.meter.begin("joining");
         let (plan, files) = (self.plan, &graph.manifest.nodes[0].files);
-        let files: Vec<_> = files
-            .iter()
-            .map(|file| graph.file(file).map(|_| graph.folder.join(&file.path)))
-            .collect::<Result<_>>()?;
+        let files = files.iter().map(|file| graph.file(file));
         if is_kept {
-            let pairs = table_scan(PAIRS, parquet_table(&files, subjects_schema([PAIRS]))?)?;
+            let pairs = table_scan(PAIRS, stored_table(files, subjects_schema([PAIRS])))?;
             self.store(SUBJECTS, &plan.subjects_from_pairs(pairs)?, &plan.subjects_schema())
                 .await?;
         } else {
-            self.tables.insert(SUBJECTS.into(), parquet_table(&files, plan.subjects_schema())?);
+            self.tables.insert(SUBJECTS.into(), stored_table(files, plan.subjects_schema()));
         }
         self.warnings = warnings;
         self.warn_of_absent_predicates().await?;
@@ -135,14 +129,8 @@ impl<'a> Steps<'a> {
 
     async fn store(&mut self, name: &str, rows: &LogicalPlan, schema: &SchemaRef) -> Result<()> {
         let venue = Venue { session: &self.session, cluster: self.cluster.as_ref() };
-        let files = match venue.store(rows.clone(), schema, &self.folder).await {
-            Err(Error::Memory(_)) => {
-                let rest = passes::without_joins(rows.clone(), venue, &self.folder).await?;
-                venue.store(rest, schema, &self.folder).await
-            }
-            other => other,
-        }?;
-        let table = parquet_table(files.iter().map(|file| &file.location), Arc::clone(schema))?;
+        let files = venue.store(rows.clone(), schema, &self.folder).await?;
+        let table = stored_table(files.into_iter().map(|file| file.stored), Arc::clone(schema));
         self.tables.insert(name.into(), table);
         Ok(())
     }

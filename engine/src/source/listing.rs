@@ -4,10 +4,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use glob::{MatchOptions, Pattern};
+use object_store::ObjectMeta;
 use table2graph_mappings::{Source, did_you_mean};
 
+use super::changes::{version_in_store, version_on_disk};
 use super::formats::is_passed_over;
-use super::{Fault, Found, Packing};
+use super::{Fault, Found};
 use crate::Error;
 use crate::storage::{Location, Object, split_url};
 
@@ -87,10 +89,9 @@ fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
             .to_string();
         match file.metadata().map_err(Error::io("read", &name))? {
             metadata if metadata.is_file() => Ok(Found {
-                location: Location::new(&file)?,
                 name,
-                bytes: metadata.len(),
-                packing: Packing::Plain,
+                version: Some(version_on_disk(&metadata)),
+                ..Found::plain(Location::new(&file)?, metadata.len())
             }),
             _ => Err(mistake(
                 source,
@@ -117,18 +118,16 @@ fn walk(path: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
 }
 
 fn in_store(source: &Source, url: Location) -> Search {
-    let found = |location: Location, bytes| Found {
-        name: location.to_string(),
-        location,
-        bytes,
-        packing: Packing::Plain,
+    let found = |location: Location, object: ObjectMeta| Found {
+        version: Some(version_in_store(&object)),
+        ..Found::plain(location, object.size)
     };
     let (text, on_the_web) = (url.as_str(), url.as_str().starts_with("http"));
     let glob_start =
         text.find(GLOB_SIGNS).filter(|_| !on_the_web).and_then(|sign| text[..sign].rfind('/'));
     if glob_start.is_none() && text.matches('/').count() > 2 {
         match Object::at(&url).and_then(|object| object.head()) {
-            Ok(object) => return Ok((vec![found(url, object.size)], false)),
+            Ok(object) => return Ok((vec![found(url, object)], false)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             Err(error) => return Err(Error::io("read", &url)(error).into()),
         }
@@ -160,7 +159,7 @@ fn in_store(source: &Source, url: Location) -> Search {
         objects
             .into_iter()
             .filter(|(key, _)| chosen(key))
-            .map(|(key, bytes)| found(prefix.join(&key), bytes))
+            .map(|(key, object)| found(prefix.join(&key), object))
             .collect(),
         pattern.is_none(),
     ))

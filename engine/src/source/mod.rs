@@ -2,16 +2,19 @@
 //! them into splits that DataFusion reads in parallel.
 
 mod arrow;
+mod changes;
 mod charset;
 mod decode;
 mod delimited;
 mod formats;
 mod frame;
+mod graphs;
 mod listing;
 mod parquet;
 mod rdf;
 mod records;
 mod scan;
+mod stored;
 mod stream;
 mod text_column;
 mod typed;
@@ -22,17 +25,20 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
 pub(crate) use formats::{format_of, identify, partitions, split_name};
+pub(crate) use graphs::without_graphs;
 pub(crate) use listing::list;
 pub(crate) use records::excel::sheets;
 use records::{RecordFormat, Shape};
 pub(crate) use scan::{FileScan, Split};
 use serde::{Deserialize, Serialize};
+pub(crate) use stored::stored_table;
 pub(crate) use stream::{Found, Packing};
 use table2graph_mappings::{Format, Mentions, Mistake, Source};
 use table2graph_planner::{FileSchema, names, types};
 
-use crate::parquet::WrittenFile;
+use crate::parquet::{StoredFile, WrittenFile};
 use crate::runtime::Meter;
+use crate::storage::Location;
 use crate::{Error, Result};
 
 /// A source's files, in name order, and the columns of them all.
@@ -79,6 +85,8 @@ pub(crate) enum Layout {
         names: Vec<String>,
     },
     Rdf(rdf::Rdf),
+    /// Parquet that Table2Graph wrote, read as it is.
+    Stored(StoredFile),
 }
 
 impl Layout {
@@ -88,7 +96,7 @@ impl Layout {
             Layout::Delimited(layout) => ("line", Some(layout.first_line)),
             Layout::Records { format, .. } => (format.unit(), Some(1)),
             Layout::Rdf(layout) => (layout.unit(), Some(1)),
-            Layout::Parquet { .. } | Layout::Arrow { .. } => ("row", None),
+            Layout::Parquet { .. } | Layout::Arrow { .. } | Layout::Stored(_) => ("row", None),
         }
     }
 }
@@ -126,12 +134,19 @@ pub(crate) struct Inspector<'a> {
     source: &'a Source,
     mentions: Mentions,
     meter: &'a Meter,
+    /// Where the graph that is made of it goes.
+    out: Option<&'a Location>,
     warnings: Vec<String>,
 }
 
 impl<'a> Inspector<'a> {
     pub fn new(source: &'a Source, mentions: Mentions, meter: &'a Meter) -> Self {
-        Self { source, mentions, meter, warnings: Vec::new() }
+        Self { source, mentions, meter, out: None, warnings: Vec::new() }
+    }
+
+    /// Keeps the files of the graph that is being built out of the source.
+    pub fn for_graph(self, out: Option<&'a Location>) -> Self {
+        Self { out, ..self }
     }
 
     fn mistake(&self, message: String, help: impl Into<String>) -> Fault {
@@ -204,6 +219,7 @@ pub(crate) fn inspect(
 ) -> Result<SourceFiles, Fault> {
     let (shown, (found, is_folder)) =
         (path.to_string_lossy(), list(inspector.source, folder, path)?);
+    let found = without_graphs(found, is_folder, &shown, &mut inspector)?;
     let chosen = formats::choose(
         identify(found, is_folder, &inspector)?,
         is_folder,
@@ -315,12 +331,7 @@ fn match_columns(own: &[String], fields: &mut Vec<Field>) -> Vec<usize> {
 impl SourceFiles {
     /// Adds a Parquet file that this process wrote, which has these of the source's columns.
     pub fn add_written(&mut self, file: WrittenFile, columns: &[usize]) -> Result<()> {
-        let found = Found {
-            name: file.location.to_string(),
-            location: file.location,
-            bytes: file.bytes,
-            packing: Packing::Plain,
-        };
+        let found = Found::plain(file.stored.location, file.stored.bytes);
         let layout = parquet::inspect(&found)?.1;
         self.files.push(Arc::new(SourceFile {
             found,

@@ -15,6 +15,8 @@ use table2graph_planner::types::plain;
 
 use super::typed::Typed;
 use super::{Found, Inspected, Layout, Split};
+use crate::parquet::batch_rows;
+use crate::storage::Input;
 use crate::{Error, Result};
 
 const BATCH_ROWS: u64 = 8192;
@@ -82,15 +84,33 @@ pub(super) fn read(
     let metadata = metadata(&file).map_err(Error::parquet("read", &name))?;
     let groups: Vec<usize> = split.range.clone().map(|group| group as usize).collect();
     if groups.last() >= Some(&metadata.metadata().num_row_groups()) {
-        return Err(Error::io("read", &name)(std::io::Error::other("it changed during the build")));
+        return Err(split.file.changed());
     }
     let used: Vec<usize> = (0..targets.len()).filter(|&column| targets[column].is_some()).collect();
     let mut typed = Typed::new(split, targets, schema, |column| is_uuid(&metadata, column));
-    let row_bytes =
-        |&group: &usize| crate::parquet::row_bytes(metadata.metadata().row_group(group));
-    let batch_rows =
-        (BATCH_BYTES / groups.iter().map(row_bytes).max().unwrap_or(0).max(1)).clamp(1, BATCH_ROWS);
+    let own_groups = groups.iter().map(|&group| metadata.metadata().row_group(group));
+    let batch_rows = batch_rows(own_groups, BATCH_BYTES, BATCH_ROWS);
     let mask = ProjectionMask::roots(metadata.parquet_schema(), used);
+    expect_chunks(&file, &metadata, &groups, &mask);
+    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
+    let reader = builder
+        .with_row_groups(groups)
+        .with_projection(mask)
+        .with_batch_size(batch_rows)
+        .build();
+
+    Ok(reader.map_err(Error::parquet("read", &name))?.map(move |batch| {
+        typed.batch(&batch.map_err(|error| Error::parquet("read", &name)(error.into()))?)
+    }))
+}
+
+/// Tells a file which of its column chunks will be read, so that a store is asked for few, large ranges.
+pub(super) fn expect_chunks(
+    file: &Input,
+    metadata: &ArrowReaderMetadata,
+    groups: &[usize],
+    mask: &ProjectionMask,
+) {
     let leaves: Vec<usize> = (0..metadata.parquet_schema().num_columns())
         .filter(|&leaf| mask.leaf_included(leaf))
         .collect();
@@ -98,14 +118,4 @@ pub(super) fn read(
     let chunks =
         chunks.map(|(group, leaf)| metadata.metadata().row_group(group).column(leaf).byte_range());
     file.expect(chunks.map(|(start, length)| start..start.saturating_add(length)), leaves.len());
-    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
-    let reader = builder
-        .with_row_groups(groups)
-        .with_projection(mask)
-        .with_batch_size(batch_rows as usize)
-        .build();
-
-    Ok(reader.map_err(Error::parquet("read", &name))?.map(move |batch| {
-        typed.batch(&batch.map_err(|error| Error::parquet("read", &name)(error.into()))?)
-    }))
 }

@@ -11,7 +11,7 @@ use datafusion::arrow::array::{RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::common::{Result as PlanResult, internal_datafusion_err};
+use datafusion::common::{Result as PlanResult, Statistics, internal_datafusion_err};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{
     FileGroup, FileOpenFuture, FileOpener, FileScanConfig, FileScanConfigBuilder, FileSource,
@@ -27,7 +27,7 @@ use object_store::ObjectStore;
 use serde::{Deserialize, Serialize};
 use table2graph_planner::names::{CULPRIT, LINES, REASON, ROW, ROW_BITS, ROW_ID};
 
-use super::{Layout, SourceFile, SourceFiles, arrow, delimited, parquet, rdf, records};
+use super::{Layout, SourceFile, SourceFiles, arrow, delimited, parquet, rdf, records, stored};
 use crate::Result;
 use crate::exec::project;
 
@@ -44,7 +44,7 @@ const SPARE_LINES: u64 = 1 << 24;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Split<File = Arc<SourceFile>> {
     pub file: File,
-    /// In text, the bytes in which its records start. In Parquet and Arrow, its row groups.
+    /// In text and in stored files, a range of bytes. In Parquet and Arrow, its row groups.
     pub range: Range<u64>,
     /// Its rows' `$row` is this plus their line in the split, from 0.
     pub row: i64,
@@ -144,7 +144,7 @@ fn pieces(file: &SourceFile, target: u64, lines_per_byte: u64) -> Vec<(Range<u64
                 .map(|range| (range.clone(), range.end - range.start, range.end - range.start))
                 .collect()
         }
-        Layout::Delimited(_) | Layout::Records { .. } | Layout::Rdf(_) => {
+        Layout::Delimited(_) | Layout::Records { .. } | Layout::Rdf(_) | Layout::Stored(_) => {
             vec![(0..u64::MAX, file.bytes * lines_per_byte + SPARE_LINES, file.bytes)]
         }
         Layout::Parquet { row_groups } | Layout::Arrow { row_groups } => {
@@ -204,6 +204,7 @@ impl FileScan {
         {
             Layout::Delimited(layout) => Box::new(delimited::read(split, layout, targets, schema)?),
             Layout::Parquet { .. } => Box::new(parquet::read(split, &targets, schema)?),
+            Layout::Stored(file) => Box::new(stored::read(split, file, schema)?),
             Layout::Arrow { .. } => Box::new(arrow::read(split, &targets, schema)?),
             Layout::Rdf(layout) => Box::new(rdf::read(split, layout, &targets, schema)?),
             Layout::Records { format, names } => {
@@ -269,7 +270,7 @@ impl FileScan {
         }
     }
 
-    /// What a plan scans, if it is made by [`Self::exec`]. Ballista may have left it only some partitions.
+    /// What a plan scans, if it is made by [`Self::exec_with`]. Ballista may have left it only some partitions.
     pub fn of(plan: &dyn ExecutionPlan) -> Option<Self> {
         let (config, source) =
             plan.downcast_ref::<DataSourceExec>()?.downcast_to_file_source::<SplitSource>()?;
@@ -284,7 +285,12 @@ impl FileScan {
         })
     }
 
-    pub fn exec(&self) -> Arc<dyn ExecutionPlan> {
+    /// Each partition stops after `fetch` rows.
+    pub fn exec_with(
+        &self,
+        statistics: Option<Statistics>,
+        fetch: Option<usize>,
+    ) -> Arc<dyn ExecutionPlan> {
         let file = |split: &Split| {
             let file = PartitionedFile::new(split.file.name.clone(), split.file.bytes);
             file.with_range(split.range.start as i64, split.range.end.min(split.file.bytes) as i64)
@@ -304,6 +310,8 @@ impl FileScan {
         // Keeping the order also keeps each split in its own partition.
         let config =
             FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), Arc::new(source))
+                .with_statistics(statistics.unwrap_or_else(|| Statistics::new_unknown(&self.schema)))
+                .with_limit(fetch)
                 .with_preserve_order(true);
         DataSourceExec::from_data_source(config.with_file_groups(groups).build())
     }
@@ -326,7 +334,7 @@ impl TableProvider for FileScan {
         _: &[Expr],
         _: Option<usize>,
     ) -> PlanResult<Arc<dyn ExecutionPlan>> {
-        project(self.exec(), projection)
+        project(self.exec_with(None, None), projection)
     }
 }
 

@@ -20,6 +20,9 @@ pub(crate) struct Found {
     pub name: String,
     pub bytes: u64,
     pub packing: Packing,
+    /// What tells it from another file of its name, if it is a user's. Only the client needs it.
+    #[serde(skip)]
+    pub(super) version: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,6 +39,11 @@ pub(crate) enum Packing {
 }
 
 impl Found {
+    /// A file that is named by its location.
+    pub(super) fn plain(location: Location, bytes: u64) -> Self {
+        Self { name: location.to_string(), location, bytes, packing: Packing::Plain, version: None }
+    }
+
     /// Finds how it is packed from its first bytes, since names often lie.
     pub fn examined(self) -> Result<Self> {
         let start = if self.bytes == 0 {
@@ -83,12 +91,17 @@ impl Found {
         Error::io("read", self.name.clone())
     }
 
+    pub(super) fn changed(&self) -> Error {
+        let help = "build again when nothing is writing it, or build from a copy";
+        self.failed()(io::Error::other(format!("it changed during the build\n  help: {help}")))
+    }
+
     /// The file itself, which must be as it was when it was listed.
     pub fn file(&self) -> Result<crate::storage::Input> {
         let file = self.location.open()?;
         match datafusion::parquet::file::reader::Length::len(&file) == self.bytes {
             true => Ok(file),
-            false => Err(self.failed()(io::Error::other("it changed during the build"))),
+            false => Err(self.changed()),
         }
     }
 

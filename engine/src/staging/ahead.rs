@@ -157,7 +157,7 @@ impl AheadFile {
         from_file.sort_unstable();
         let options = ArrowReaderOptions::new().with_schema(Arc::clone(&self.stored));
         let reader =
-            ParquetRecordBatchReaderBuilder::try_new_with_options(location.open()?, options)
+            ParquetRecordBatchReaderBuilder::try_new_with_options(self.file.open()?, options)
                 .and_then(|builder| {
                     let mask = ProjectionMask::roots(builder.parquet_schema(), from_file.clone());
                     let rows = (READ_BATCH_BYTES / self.row_bytes).clamp(1, READ_BATCH_ROWS);

@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 pub(crate) use files::{Input, Output};
-pub(crate) use remote::{Object, Stores, network, without_secrets};
+pub(crate) use remote::{Object, network, without_secrets};
 pub(crate) use scratch::{ScratchFolder, SpillFolder, WorkFolder};
 pub(crate) use uncached::Uncached;
 pub(crate) use whole::{folder_of, local_file, save_file};
@@ -97,18 +97,10 @@ impl Location {
         }
     }
 
-    /// The URL under which DataFusion's own readers find the file.
-    pub fn url(&self) -> Result<Url> {
-        match self.path() {
-            Some(path) => {
-                let real = path.canonicalize().map_err(Error::io("read", self))?;
-                Url::from_file_path(real)
-                    .map_err(|()| Error::internal(format!("{self} has no URL")))
-            }
-            None => {
-                Object::at(self).and_then(|object| object.url()).map_err(Error::io("read", self))
-            }
-        }
+    /// The same place with no link or `..` in its path, if it exists.
+    pub fn real(&self) -> Location {
+        let real = self.path().and_then(|path| path.canonicalize().ok());
+        real.and_then(|real| real.into_os_string().into_string().ok()).map_or_else(|| self.clone(), Location)
     }
 
     /// What relative IRIs in the file start from.

@@ -10,24 +10,20 @@ use std::sync::{Arc, LazyLock, Mutex, mpsc};
 use std::time::Duration;
 
 use bytes::Bytes;
-use datafusion::execution::object_store::ObjectStoreRegistry;
 use futures::TryStreamExt;
 use object_store::aws::AmazonS3Builder;
 use object_store::azure::MicrosoftAzureBuilder;
 use object_store::client::SpawnedReqwestConnector;
 use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::http::HttpBuilder;
-use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::{
     ClientOptions, GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt, RetryConfig,
 };
 use tokio::runtime::{Handle, Runtime};
 use tokio::task::AbortHandle;
-use url::Url;
 
 use super::{Location, split_url};
-use crate::Error;
 use crate::runtime::locked;
 
 fn threads() -> io::Result<&'static Handle> {
@@ -79,8 +75,6 @@ impl<T> Drop for Pending<T> {
 pub(crate) struct Object {
     pub store: Arc<dyn ObjectStore>,
     pub key: Path,
-    /// The scheme and the bucket or host.
-    root: String,
 }
 
 impl Object {
@@ -92,16 +86,7 @@ impl Object {
         let key =
             if scheme.starts_with("http") { Path::from_url_path(key) } else { Path::parse(key) };
         let root = format!("{scheme}://{authority}");
-        Ok(Self { store: store(&root)?, key: key.map_err(io::Error::other)?, root })
-    }
-
-    pub fn url(&self) -> io::Result<Url> {
-        let mut url = Url::parse(&self.root).map_err(io::Error::other)?;
-        url.path_segments_mut()
-            .map_err(|()| io::Error::other("it has no path"))?
-            .pop_if_empty()
-            .extend(self.key.as_ref().split('/'));
-        Ok(url)
+        Ok(Self { store: store(&root)?, key: key.map_err(io::Error::other)? })
     }
 
     /// Runs a request about this object.
@@ -130,16 +115,16 @@ impl Object {
         self.request(async |store, key| store.get_opts(&key, options).await?.bytes().await)
     }
 
-    /// The objects under this prefix: each one's key from here, and its size.
-    pub fn list(&self) -> io::Result<Vec<(String, u64)>> {
+    /// The objects under this prefix: each with its key from here.
+    pub fn list(&self) -> io::Result<Vec<(String, ObjectMeta)>> {
         let found: Vec<ObjectMeta> =
             self.request(async |store, key| store.list(Some(&key)).try_collect().await).wait()?;
         let relative = |object: &ObjectMeta| {
             object.location.as_ref()[self.key.as_ref().len()..].trim_start_matches('/').to_owned()
         };
         Ok(found
-            .iter()
-            .map(|object| (relative(object), object.size))
+            .into_iter()
+            .map(|object| (relative(&object), object))
             .filter(|object| !object.0.is_empty())
             .collect())
     }
@@ -214,22 +199,4 @@ pub(crate) fn without_secrets(text: &str) -> String {
     // What follows the message of an XML error is the request, perhaps in hex.
     let text = text.split_inclusive("</Message>").next().unwrap_or(text);
     secrets.fold(text.to_owned(), |text, (name, value)| text.replace(&value, &format!("[{name}]")))
-}
-
-/// Gives DataFusion's own readers the same stores.
-#[derive(Debug)]
-pub(crate) struct Stores;
-
-impl ObjectStoreRegistry for Stores {
-    fn register_store(&self, _: &Url, _: Arc<dyn ObjectStore>) -> Option<Arc<dyn ObjectStore>> {
-        None
-    }
-
-    fn get_store(&self, url: &Url) -> datafusion::common::Result<Arc<dyn ObjectStore>> {
-        let root = &url[..url::Position::BeforePath];
-        match url.scheme() {
-            "file" => Ok(Arc::new(LocalFileSystem::new())),
-            _ => Ok(store(root).map_err(Error::io("reach", root))?),
-        }
-    }
 }

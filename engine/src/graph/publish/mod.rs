@@ -10,7 +10,7 @@ mod prefix;
 
 use std::collections::{HashMap, HashSet};
 
-use super::manifest::{FileEntry, IndexEntry, Manifest, SortedFile};
+use super::manifest::{FILE_NAME, FileEntry, IndexEntry, Manifest, SortedFile};
 use crate::parquet::WrittenFile;
 use crate::storage::{Location, is_unique_id, unique_id};
 use crate::{Error, Graph, Result};
@@ -72,13 +72,8 @@ impl Draft {
                     format!("{}/{}/{}-{}", FOLDERS[1], folders[label], folders[from], folders[to])
                 }
             };
-            let entry = FileEntry {
-                path: self.path(&folder, number),
-                rows: file.rows,
-                bytes: file.bytes,
-                ends,
-            };
-            moves.push((file.location, entry.path.clone()));
+            let entry = FileEntry::new(self.path(&folder, number), &file, ends);
+            moves.push((file.stored.location, entry.path.clone()));
             match manifest
                 .nodes
                 .iter_mut()
@@ -113,10 +108,7 @@ impl Draft {
 
     /// Moves written files to their paths, and replaces the manifest.
     pub fn commit(mut self, moves: Vec<(Location, String)>, manifest: Manifest) -> Result<Graph> {
-        self.target.commit(
-            moves,
-            serde_json::to_string_pretty(&manifest).map_err(Error::internal)? + "\n",
-        )?;
+        self.target.commit(moves, manifest.text()?)?;
         Ok(Graph { folder: self.graph, manifest })
     }
 }
@@ -135,6 +127,18 @@ fn maker(path: &str) -> Option<&str> {
     top.strip_prefix(DRAFT_PREFIX).or_else(part).filter(|id| is_unique_id(id))
 }
 
+/// The folder of the graph that a file belongs to, judged by its path.
+pub(crate) fn graph_of_file(path: &str) -> Option<&str> {
+    // A node's file lies two folders down, an edge's three, and any other one.
+    let folders = path.rmatch_indices('/').map(|(at, _)| at).skip(1).take(3);
+    let is_top = |depth: usize, rest: &str| {
+        let expected = FOLDERS.iter().position(|top| rest.split('/').next() == Some(top));
+        expected.is_some_and(|top| [1, 2, 0, 0][top] == depth) && maker(rest).is_some()
+    };
+    let found = (0..).zip(folders).filter(|&(depth, at)| is_top(depth, &path[at + 1..])).last();
+    found.map(|(_, at)| &path[..at])
+}
+
 /// Checks that a build may write at `graph`, which holds `paths`. Returns whether a graph is there.
 fn may_write<'a>(
     graph: &Location,
@@ -149,20 +153,35 @@ fn may_write<'a>(
             "choose a new or empty folder; --overwrite replaces only a graph",
         )
     };
-    match Manifest::read(graph)
-        .map_err(|error| if let Error::Data(_) = error { not_ours() } else { error })?
-    {
-        Some(_) if !overwrite => {
+    match Manifest::read(graph) {
+        Ok(Some(_)) if !overwrite => {
             Err(refuse("already holds a graph", "add --overwrite to replace it"))
         }
-        None if paths.any(|path| maker(path).is_none()) => Err(not_ours()),
-        previous => Ok(previous.is_some()),
+        Ok(None) if paths.any(|path| maker(path).is_none()) => Err(not_ours()),
+        Ok(previous) => Ok(previous.is_some()),
+        // A damaged manifest is known for a graph's by the files beside it.
+        Err(Error::Data(_)) if paths.any(|path| !path.starts_with('.') && maker(path).is_some()) => {
+            let problem = format!("holds a graph whose {FILE_NAME} cannot be read");
+            overwrite.then_some(true).ok_or_else(|| refuse(&problem, "add --overwrite to replace it"))
+        }
+        Err(Error::Data(_)) => Err(refuse(
+            &format!("holds files that are not a graph's, among them {FILE_NAME}"),
+            "choose a new or empty folder, or remove that file if it is of a damaged graph",
+        )),
+        Err(other) => Err(other),
     }
 }
 
 /// Of the `paths` in a graph, those that some build made and the manifest does not list.
 fn leftovers(graph: &Location, mut paths: Vec<String>) -> Result<Vec<String>> {
-    let manifest = Manifest::read(graph)?;
+    let manifest = match Manifest::read(graph) {
+        // Until it is replaced, the files of a graph with a damaged manifest may still be of use.
+        Err(Error::Data(_)) => {
+            paths.retain(|path| path.starts_with(DRAFT_PREFIX));
+            None
+        }
+        other => other?,
+    };
     let listed: HashSet<&str> =
         manifest.iter().flat_map(Manifest::files).map(|file| file.path.as_str()).collect();
     paths.retain(|path| maker(path).is_some() && !listed.contains(path.as_str()));
