@@ -37,7 +37,12 @@ impl fmt::Display for Failure {
 
 macro_rules! limited {
     ($builder:expr, $limits:expr) => {
-        crate::limited!($builder, $limits.threads, $limits.memory_limit, $limits.spill_dir)
+        crate::limited!(
+            $builder,
+            $limits.threads,
+            $limits.memory.memory_limit,
+            $limits.memory.spill_dir
+        )
     };
 }
 pub(crate) use limited as with_limits;
@@ -98,20 +103,22 @@ pub fn run(command: Command) -> Result<(), Failure> {
                 false => print(&(summary::summary(&stats) + &summary::measures(&stats))),
             }
         }
-        Command::Sql { graph, query, format, cluster } => {
+        Command::Sql { graph, query, format, resources } => {
             let graph = Graph::open(graph)?;
-            let (query, format, out) = (graph.sql(&query), format.into(), &mut io::stdout());
-            Ok(match cluster {
+            let query = limited!(graph.sql(&query), resources.limits);
+            let (format, out) = (format.into(), &mut io::stdout());
+            Ok(match resources.cluster {
                 Some(cluster) => progress::show(|watcher| {
                     query.cluster(cluster).on_progress(watcher).write(format, out)
                 }),
                 None => query.write(format, out),
             }?)
         }
-        Command::Report { graph, out, limits } => {
+        Command::Report { graph, out, overwrite, limits } => {
             let graph = Graph::open(graph)?;
             print(&progress::show(|watcher| {
-                let report = limited!(graph.report(), limits).on_progress(watcher);
+                let report =
+                    limited!(graph.report(), limits).overwrite(overwrite).on_progress(watcher);
                 match out.as_os_str() == "-" {
                     true => report.html(),
                     false => report.save(&out).map(|()| format!("Wrote {}\n", out.display())),
@@ -127,9 +134,11 @@ pub fn run(command: Command) -> Result<(), Failure> {
                 started.elapsed().as_secs_f64()
             ))
         }
-        Command::Walk(Walk { graph, pattern, format, count, distinct, limit }) => {
+        Command::Walk(Walk { graph, pattern, format, count, distinct, limit, memory }) => {
             let graph = Graph::open(graph)?;
             let walk = graph.walk(&pattern).distinct(distinct).limit(limit.unwrap_or(usize::MAX));
+            let walk = memory.memory_limit.into_iter().fold(walk, engine::Walk::memory_limit);
+            let walk = memory.spill_dir.into_iter().fold(walk, engine::Walk::spill_folder);
             match count {
                 true => print(&format!("{}\n", walk.count()?)),
                 false => Ok(walk.write(format.into(), &mut io::stdout())?),
@@ -151,8 +160,17 @@ pub fn run(command: Command) -> Result<(), Failure> {
 }
 
 fn export(arguments: Export) -> engine::Result<()> {
-    let Export { graph, format, out, labels, base_iri, formula_safe, overwrite, threads } =
-        arguments;
+    let Export {
+        graph,
+        format,
+        out,
+        labels,
+        base_iri,
+        formula_safe,
+        overwrite,
+        threads,
+        memory_limit,
+    } = arguments;
     let graph = Graph::open(graph)?;
     let export = graph.export(match format {
         ExportFormat::Neo4j => engine::ExportFormat::Neo4j,
@@ -171,6 +189,7 @@ fn export(arguments: Export) -> engine::Result<()> {
     let export = threads
         .into_iter()
         .fold(base_iri.into_iter().fold(export, engine::Export::base_iri), engine::Export::threads);
+    let export = memory_limit.into_iter().fold(export, engine::Export::memory_limit);
     let warnings = match out.as_os_str() == "-" {
         true => export.write(&mut io::stdout()),
         false => progress::show(|watcher| export.on_progress(watcher).save(out)),

@@ -9,12 +9,12 @@ mod merge;
 mod progress;
 mod rdf;
 mod servers;
+mod signals;
 mod summary;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
 
-use clap::Parser;
 use table2graph_engine::Error;
 use tracing_subscriber::EnvFilter;
 
@@ -39,7 +39,9 @@ const SERVER_LOG: &str = "warn,ballista_scheduler::display=off";
 /// Runs a command line, as the whole of a process, and returns its exit code.
 #[doc(hidden)]
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let command = arguments::Arguments::parse_from(arguments).command;
+    signals::install();
+    let given: Vec<OsString> = arguments.into_iter().collect();
+    let command = arguments::parse(&given).command;
     let is_server =
         matches!(command, arguments::Command::Scheduler(_) | arguments::Command::Executor(_));
     let filter = EnvFilter::try_from_env("TABLE2GRAPH_LOG").unwrap_or_else(|_| {
@@ -67,9 +69,13 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         }
         commands::Failure::Engine(Error::Mapping(_)) => ("", 2),
         commands::Failure::Engine(Error::Usage(_)) => ("error: ", 2),
-        commands::Failure::Engine(Error::Interrupted) => ("", 130),
+        commands::Failure::Engine(Error::Interrupted) => ("", signals::EXIT_CODE),
         _ => ("error: ", 1),
     };
-    let _ = writeln!(io::stderr(), "{prefix}{error}");
+    let _ = writeln!(
+        io::stderr(),
+        "{prefix}{}",
+        arguments::without_passwords(error.to_string(), &given)
+    );
     code
 }

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use table2graph_engine::{self as engine, DefaultMatcher, Error, Mapping, Match};
 
 use crate::arguments::Merge;
-use crate::commands::{Failure, print, with_limits};
+use crate::commands::{Failure, print, warn, with_limits};
 use crate::progress;
 
 pub fn merge(arguments: Merge) -> Result<(), Failure> {
@@ -46,12 +46,17 @@ pub fn merge(arguments: Merge) -> Result<(), Failure> {
         let merge = merge.overwrite(overwrite).on_progress(watcher);
         out.as_ref().map_or_else(|| merge.run(), |out| merge.save(out))
     })?;
-    let report = report(&merged.matches);
+    let (report, written) = (report(&merged.matches), merged.mapping.without_passwords());
+    if written.text() != merged.mapping.text() {
+        warn(&[
+            "the mapping has a variable in place of each password; set them before building".into()
+        ]);
+    }
     match out {
         Some(out) => print(&format!("{report}Wrote {}\n", out.display())),
         None => {
             let _ = io::stderr().write_all(report.as_bytes());
-            print(merged.mapping.text())
+            print(written.text())
         }
     }
 }

@@ -21,7 +21,7 @@ pub fn sparql(Sparql { data, query, format, resources }: Sparql) -> Result<(), F
 }
 
 pub fn check(
-    Check { data, mut rules, out, format, explain, resources }: Check,
+    Check { data, mut rules, out, format, overwrite, explain, resources }: Check,
 ) -> Result<(), Failure> {
     // A shell expands `*.ttl` to several arguments.
     let is_data = |path: &&PathBuf| {
@@ -37,7 +37,7 @@ pub fn check(
         FileFormat::Json => RowFormat::Json,
     };
     let checked = progress::show(|watcher| {
-        rdf(data, resources).on_progress(watcher).check(&rules, format, &out)
+        rdf(data, resources).overwrite(overwrite).on_progress(watcher).check(&rules, format, &out)
     })?;
     warn(&checked.warnings);
     let width = checked.violations.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use table2graph_engine::{Executor, Notice, Result, Scheduler};
 
-use crate::arguments;
+use crate::{arguments, signals};
 
 /// Ballista runs tasks on threads of the default size, and plans are walked recursively.
 const STACK_BYTES: usize = 64 << 20;
@@ -16,7 +16,7 @@ pub fn scheduler(given: arguments::Scheduler) -> Result<()> {
     scheduler.host = given.host;
     scheduler.executor_timeout_seconds =
         given.executor_timeout.unwrap_or(scheduler.executor_timeout_seconds);
-    scheduler.serve(&|notice| tell("scheduler", notice))
+    signals::watched(|| scheduler.serve(&|notice| tell("scheduler", notice)))
 }
 
 pub fn executor(given: arguments::Executor) -> Result<()> {
@@ -30,7 +30,7 @@ pub fn executor(given: arguments::Executor) -> Result<()> {
     executor.cores = given.cores.unwrap_or(executor.cores);
     executor.memory_bytes = given.memory_limit.unwrap_or(executor.memory_bytes);
     executor.work_folder = given.work_dir.unwrap_or(executor.work_folder);
-    executor.serve(&|notice| tell("executor", notice))
+    signals::watched(|| executor.serve(&|notice| tell("executor", notice)))
 }
 
 fn tell(role: &str, notice: Notice) {

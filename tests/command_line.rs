@@ -51,6 +51,7 @@ Edges     count  filtered  null keys  disagreeing  dangling
   KNOWS       1         0          2            0         1
 
 Disagreeing values: Person.Name 1
+Rows that gave no node or edge: t 1 of 4
 2 nodes, 1 edge and 1 reject from 4 rows
 "
     );

@@ -4,9 +4,11 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use table2graph_mappings::{MAX_FILE_BYTES, edit};
+use table2graph_mappings::{MAX_FILE_BYTES, edit, without_password};
 
-use crate::storage::{local_file, save_file, split_url};
+use crate::database::{Address, is_database_url};
+use crate::infer::saving;
+use crate::storage::{local_file, refuse_connection_string, save_file, split_url};
 use crate::{Error, Result};
 
 /// The text of a mapping, and the file that it stands for.
@@ -45,9 +47,34 @@ impl Mapping {
     }
 
     /// Writes it to a file, whole or not at all, with paths that lead to the same sources from there.
+    /// The file holds [no password](Self::without_passwords).
     pub fn save(&self, out: impl AsRef<Path>) -> Result<()> {
         let out = local_file(out.as_ref(), "a mapping")?;
-        save_file(out, &self.text_at(Some(out))?)
+        save_file(out, &self.without_passwords().text_at(Some(out))?)
+    }
+
+    /// The same with a variable, such as `${env:PGPASSWORD}`, in place of each database's password. A
+    /// second password of that kind of database has `PGPASSWORD_2`, and so on.
+    pub fn without_passwords(&self) -> Self {
+        let mut passwords: Vec<(&str, Option<String>)> = Vec::new();
+        let hide = |url: &str| match Address::without_password(url) {
+            (hidden, Some(variable)) => {
+                let own = (
+                    variable,
+                    Address::parse(url, Path::new("")).ok().and_then(Address::into_password),
+                );
+                if !passwords.contains(&own) {
+                    passwords.push(own.clone());
+                }
+                let earlier = passwords.iter().take_while(|known| **known != own);
+                Some(match earlier.filter(|known| known.0 == variable).count() {
+                    0 => hidden,
+                    count => hidden.replace(variable, &format!("{variable}_{}", count + 1)),
+                })
+            }
+            _ => (!is_database_url(url)).then(|| without_password(url)),
+        };
+        Self::new(&self.path, saving::edited(&self.text, |text| edit::with_urls(text, hide)))
     }
 
     /// Its text as a file at `out` needs it. With no such file, its paths are absolute.
@@ -76,6 +103,7 @@ impl Mapping {
 
 /// Reads one byte more than the limit allows, which is enough to refuse a file of any size.
 pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
+    refuse_connection_string(path)?;
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))

@@ -98,7 +98,7 @@ impl<'a> Merge<'a> {
         self.merged(None)
     }
 
-    /// Writes the result to a file.
+    /// Writes the result to a file, [without passwords](Mapping::without_passwords).
     pub fn save(&self, out: impl AsRef<Path>) -> Result<Merged> {
         let out = out.as_ref();
         let is_out = |input: &Mapping| {
@@ -113,7 +113,7 @@ impl<'a> Merge<'a> {
         }
         saving::check(out, self.overwrite)?;
         let merged = self.merged(Some(out))?;
-        save_file(out, merged.mapping.text()).map(|()| merged)
+        save_file(out, merged.mapping.without_passwords().text()).map(|()| merged)
     }
 
     fn build(&self, mapping: &Mapping) -> Build<'a> {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use table2graph_engine::arrow::ipc::reader::StreamReader;
-use table2graph_engine::{self as engine, Export, ExportFormat, Query};
+use table2graph_engine::{self as engine, Export, ExportFormat, Query, Walk};
 
 use crate::call::{
     InternalError, Options, UsageError, Watcher, choice, exception, limited, stream,
@@ -61,12 +61,8 @@ impl Graph {
         options: Options,
     ) -> PyResult<Bound<'py, PyBytes>> {
         let query = |watcher: Watcher<'_>| {
-            options
-                .cluster
-                .iter()
-                .fold(self.0.sql(query), Query::cluster)
-                .on_progress(watcher)
-                .collect()
+            let query = limited!(self.0.sql(query), options);
+            options.cluster.iter().fold(query, Query::cluster).on_progress(watcher).collect()
         };
         stream(py, options.run(py, query)?)
     }
@@ -83,6 +79,7 @@ impl Graph {
         options.run(py, |watcher| {
             let export = labels.into_iter().fold(self.0.export(format), Export::label);
             let export = options.threads.into_iter().fold(export, Export::threads);
+            let export = options.memory_bytes()?.into_iter().fold(export, Export::memory_limit);
             let export = base_iri.into_iter().fold(export, Export::base_iri);
             export.formula_safe(formula_safe).overwrite(overwrite).on_progress(watcher).save(out)
         })
@@ -93,10 +90,12 @@ impl Graph {
         &self,
         py: Python<'_>,
         out: Option<PathBuf>,
+        overwrite: bool,
         options: Options,
     ) -> PyResult<Option<String>> {
         options.run(py, |watcher| {
-            let report = limited!(self.0.report(), options).on_progress(watcher);
+            let report =
+                limited!(self.0.report(), options).overwrite(overwrite).on_progress(watcher);
             out.map_or_else(|| report.html().map(Some), |out| report.save(out).map(|()| None))
         })
     }
@@ -135,7 +134,12 @@ impl Graph {
         options: Options,
     ) -> PyResult<Bound<'py, PyAny>> {
         let (count, distinct, limit) = how;
-        let walk = || self.0.walk(pattern).distinct(distinct).limit(limit.unwrap_or(usize::MAX));
+        let memory_bytes = options.memory_bytes().map_err(exception)?;
+        let walk = || {
+            let walk = self.0.walk(pattern).distinct(distinct).limit(limit.unwrap_or(usize::MAX));
+            let walk = memory_bytes.into_iter().fold(walk, Walk::memory_limit);
+            options.spill_dir.iter().fold(walk, Walk::spill_folder)
+        };
         Ok(match count {
             true => options
                 .run(py, |watcher| walk().on_progress(watcher).count())?

@@ -67,6 +67,7 @@ pub fn check(
     rules: Vec<Query>,
     out: PathBuf,
     format: &str,
+    overwrite: bool,
     options: Options,
 ) -> PyResult<(Counts, Vec<String>)> {
     let format = choice(
@@ -74,8 +75,9 @@ pub fn check(
         format,
         &[("csv", RowFormat::Csv), ("json", RowFormat::Json)],
     )?;
-    let checked = options
-        .run(py, |watcher| data.rdf(&options, watcher)?.check(&Query::all(rules)?, format, out))?;
+    let checked = options.run(py, |watcher| {
+        data.rdf(&options, watcher)?.overwrite(overwrite).check(&Query::all(rules)?, format, out)
+    })?;
     Ok((checked.violations, checked.warnings))
 }
 

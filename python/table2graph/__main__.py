@@ -1,14 +1,11 @@
 """The `table2graph` command."""
 
-import signal
 import sys
 
 from . import _native
 
 
 def main() -> None:
-    # Python's own handler would wait for the command to end.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
     sys.exit(_native.main(["table2graph", *sys.argv[1:]]))
 
 

@@ -57,9 +57,17 @@ class Graph:
         """The rows and edges that the build left out, each with its place and its reason."""
         return self.sql("SELECT * FROM rejects ORDER BY source, file, line, label")
 
-    def sql(self, query: str, *, cluster: str | None = None) -> pa.Table:
+    def sql(
+        self,
+        query: str,
+        *,
+        cluster: str | None = None,
+        threads: int | None = None,
+        memory_limit: int | str | None = None,
+        spill_dir: StrPath | None = None,
+    ) -> pa.Table:
         """Runs one `SELECT`. Each label is a table, and so is `rejects`."""
-        with options(cluster=cluster) as settings:
+        with options(True, threads, memory_limit, spill_dir, cluster) as settings:
             return table(self._stored.sql(query, settings))
 
     def index(
@@ -76,15 +84,42 @@ class Graph:
         return self
 
     @overload
-    def walk(self, pattern: str, *, count: Literal[True], distinct: bool = ..., limit: int | None = ...) -> int: ...
+    def walk(
+        self,
+        pattern: str,
+        *,
+        count: Literal[True],
+        distinct: bool = ...,
+        limit: int | None = ...,
+        memory_limit: int | str | None = ...,
+        spill_dir: StrPath | None = ...,
+    ) -> int: ...
 
     @overload
-    def walk(self, pattern: str, *, count: bool = ..., distinct: bool = ..., limit: int | None = ...) -> pa.Table: ...
+    def walk(
+        self,
+        pattern: str,
+        *,
+        count: bool = ...,
+        distinct: bool = ...,
+        limit: int | None = ...,
+        memory_limit: int | str | None = ...,
+        spill_dir: StrPath | None = ...,
+    ) -> pa.Table: ...
 
-    def walk(self, pattern: str, *, count: bool = False, distinct: bool = False, limit: int | None = None) -> Any:
+    def walk(
+        self,
+        pattern: str,
+        *,
+        count: bool = False,
+        distinct: bool = False,
+        limit: int | None = None,
+        memory_limit: int | str | None = None,
+        spill_dir: StrPath | None = None,
+    ) -> Any:
         """The matches of a path such as `(:Person {name: 'Ada'})-[:DIRECTED]->(m)`, or their number."""
         check_counts(limit=limit)
-        with options() as settings:
+        with options(memory_limit=memory_limit, spill_dir=spill_dir) as settings:
             result = self._stored.walk(pattern, (count, distinct, limit), settings)
         return result if isinstance(result, int) else table(result)
 
@@ -105,11 +140,12 @@ class Graph:
         formula_safe: bool = False,
         overwrite: bool = False,
         threads: int | None = None,
+        memory_limit: int | str | None = None,
         progress: Progress = True,
     ) -> None:
         """Writes the graph, or some of its labels, for another tool."""
         chosen = [labels] if isinstance(labels, str) else list(labels)
-        with options(progress, threads) as settings:
+        with options(progress, threads, memory_limit) as settings:
             notes = self._stored.export((format, out, chosen), (base_iri, formula_safe, overwrite), settings)
         warn(notes)
 
@@ -127,14 +163,18 @@ class Graph:
         self,
         out: StrPath | None = None,
         *,
+        overwrite: bool = False,
         threads: int | None = None,
         memory_limit: int | str | None = None,
         spill_dir: StrPath | None = None,
         progress: Progress = True,
     ) -> Page | None:
-        """The page of the command's `report`, which is returned unless it is written to `out`."""
+        """The page of the command's `report`, which is returned unless it is written to `out`.
+
+        A file that is not an earlier report or export is replaced only with `overwrite`.
+        """
         with options(progress, threads, memory_limit, spill_dir) as settings:
-            page = self._stored.report(out, settings)
+            page = self._stored.report(out, overwrite, settings)
         return None if page is None else Page(page, 900)
 
     def __repr__(self) -> str:

@@ -48,6 +48,7 @@ def check(
     out: StrPath,
     *,
     format: Literal["csv", "json"] = "csv",
+    overwrite: bool = False,
     cluster: str | None = None,
     work_dir: StrPath | None = None,
     threads: int | None = None,
@@ -57,10 +58,11 @@ def check(
 ) -> dict[str, int]:
     """Runs rules in one plan, writes each one's violations to a file in `out`, and returns their counts.
 
-    `rules` is files or folders of them, or a dict of names and SPARQL.
+    `rules` is files or folders of them, or a dict of names and SPARQL. A file of a rule's name that is not its
+    earlier violations is replaced only with `overwrite`.
     """
     with options(progress, threads, memory_limit, spill_dir, cluster) as settings:
-        counts, notes = _native.check((_paths(data), work_dir), _queries(rules), out, format, settings)
+        counts, notes = _native.check((_paths(data), work_dir), _queries(rules), out, format, overwrite, settings)
     warn(notes)
     return dict(counts)
 

@@ -102,3 +102,16 @@ def test_an_error_carries_the_message_of_the_command(friends):
     with pytest.raises(t2g.MappingError) as caught:
         t2g.build("m.xml")
     assert f"{caught.value}\n" == command("build", "m.xml", "--out", "graph").stderr
+
+
+def test_readers_take_a_memory_limit_and_a_report_spares_a_users_file(friends, folder):
+    graph, limits = t2g.build(friends()), {"memory_limit": "100MB", "spill_dir": folder / "spill"}
+    people = graph.sql("FROM Person", threads=1, **limits).num_rows
+    assert people == graph.walk("(p:Person)", distinct=True, count=True, **limits) == 3
+    graph.export("jsonl", folder / "all.jsonl", memory_limit="100MB")
+    notes = folder / "notes.txt"
+    notes.write_text("mine")
+    with pytest.raises(t2g.UsageError, match="not an earlier export or report"):
+        graph.report(notes)
+    graph.report(notes, overwrite=True)
+    assert notes.read_text().startswith("<!DOCTYPE html>")

@@ -4,12 +4,14 @@ mod merge;
 mod rdf;
 mod servers;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 pub use merge::Merge;
 pub use rdf::{Check, FileFormat, RdfResources, Sparql, Triples};
 pub use servers::{Executor, Scheduler};
+use table2graph_mappings::without_password;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -24,7 +26,7 @@ Exit codes: 0 done, 1 bad data or a failed run, 2 a bad call or mapping, 3 `chec
 const WALK_EXAMPLES: &str = r#"Examples:
   table2graph walk graph '(:Person {name: "Ada"})-[:DIRECTED]->(m:Movie)'
   table2graph walk graph '(m:Movie WHERE m.title STARTS WITH "Har")<-[r:ACTED_IN|PRODUCED]-(p)'
-  table2graph walk graph '(:Post {id: 7})-[:DUPLICATES*1..4]-(b)' --distinct --count"#;
+  table2graph walk graph '(:Post {id: 7})-[:DUPLICATES*1..4]-(b)' --distinct --count --memory-limit 1GB"#;
 
 /// Turns tables into one property graph, from a declarative mapping.
 #[derive(Parser)]
@@ -32,6 +34,33 @@ const WALK_EXAMPLES: &str = r#"Examples:
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
+}
+
+/// Exits if the arguments are wrong, or ask for help.
+pub fn parse(given: &[OsString]) -> Arguments {
+    Arguments::try_parse_from(given).unwrap_or_else(|error| {
+        // The message may quote any part of an argument, so it is made again from harmless ones.
+        let harmless = given.iter().map(|argument| without_password(&argument.to_string_lossy()));
+        let kind = error.kind();
+        let generic =
+            || Arguments::command().error(kind, "an argument that holds a password is wrong here");
+        match harmless.clone().eq(given.iter().map(|argument| argument.to_string_lossy())) {
+            true => error.exit(),
+            false => Arguments::try_parse_from(harmless).err().unwrap_or_else(generic).exit(),
+        }
+    })
+}
+
+/// A message that may quote some of the arguments.
+pub fn without_passwords(message: String, given: &[OsString]) -> String {
+    given.iter().map(|argument| argument.to_string_lossy()).fold(message, |message, argument| {
+        let value = argument
+            .strip_prefix("--")
+            .and_then(|option| option.split_once('='))
+            .map(|parts| parts.1);
+        let value = value.unwrap_or(&argument);
+        message.replace(value, &without_password(value))
+    })
 }
 
 #[derive(Subcommand)]
@@ -114,7 +143,7 @@ pub enum Command {
     },
     /// Query a graph; each label is a table, and so is `rejects`
     #[command(
-        after_help = "Example:\n  table2graph sql graph 'SELECT reason, count(*) FROM rejects GROUP BY 1' --format csv"
+        after_help = "Examples:\n  table2graph sql graph 'SELECT reason, count(*) FROM rejects GROUP BY 1' --format csv\n  table2graph sql graph 'FROM Customer ORDER BY name' --memory-limit 2GB --spill-dir /scratch"
     )]
     Sql {
         /// The graph's folder or URL
@@ -123,23 +152,25 @@ pub enum Command {
         query: String,
         #[arg(long, value_enum, default_value = "table")]
         format: RowFormat,
-        /// Run on the cluster whose scheduler is at df://HOST:PORT
-        #[arg(long, value_name = "URL")]
-        cluster: Option<String>,
+        #[command(flatten)]
+        resources: Resources,
     },
     /// Write a graph in another format
     #[command(
-        after_help = "Examples:\n  table2graph export graph --format neo4j --out import\n  table2graph export graph --format graphml --label Person --label KNOWS --out people.graphml"
+        after_help = "Examples:\n  table2graph export graph --format neo4j --out import --memory-limit 1GB\n  table2graph export graph --format graphml --label Person --label KNOWS --out people.graphml"
     )]
     Export(Export),
     /// Write a page that shows a graph: its schema, properties, degrees, rejects and a sample
-    #[command(after_help = "Example:\n  table2graph report graph --out report.html")]
+    #[command(after_help = "Example:\n  table2graph report graph --out report.html --overwrite")]
     Report {
         /// The graph's folder or URL
         graph: PathBuf,
         /// The file or URL to write, or - for standard output
         #[arg(long, value_name = "FILE")]
         out: PathBuf,
+        /// Replace the file even if it is not an earlier report or export
+        #[arg(long)]
+        overwrite: bool,
         #[command(flatten)]
         limits: Limits,
     },
@@ -161,7 +192,7 @@ pub enum Command {
     Sparql(Sparql),
     /// Run SPARQL rules that select violations, in one shared plan; exits with 3 if there are any
     #[command(
-        after_help = "Examples:\n  table2graph check data.nt rules/*.rq --out violations\n  table2graph check data.nt rules --explain"
+        after_help = "Examples:\n  table2graph check data.nt rules/*.rq --out violations --overwrite\n  table2graph check data.nt rules --explain"
     )]
     Check(Check),
     /// Keep RDF as Parquet, grouped by subject, for `sparql` and `check` to read again
@@ -201,12 +232,15 @@ pub struct Export {
     /// For csv: put ' before text that a spreadsheet would run as a formula
     #[arg(long)]
     pub formula_safe: bool,
-    /// Replace the export that is in the folder; other files are never replaced
+    /// Replace the export that is in the folder, or the file even if it is not an export; a folder's other files are never replaced
     #[arg(long)]
     pub overwrite: bool,
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
+    /// The most memory to use, such as 2GB or 512MiB [default: 3/4 of the machine's or its cgroup's]
+    #[arg(long, value_name = "SIZE", value_parser = bytes)]
+    pub memory_limit: Option<usize>,
 }
 
 #[derive(Args)]
@@ -226,6 +260,8 @@ pub struct Walk {
     /// Stop after so many rows
     #[arg(long, value_name = "N")]
     pub limit: Option<usize>,
+    #[command(flatten)]
+    pub memory: Memory,
 }
 
 #[derive(Args)]
@@ -252,6 +288,12 @@ pub struct Limits {
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
+    #[command(flatten)]
+    pub memory: Memory,
+}
+
+#[derive(Args)]
+pub struct Memory {
     /// The most memory to use, such as 2GB or 512MiB [default: 3/4 of the machine's or its cgroup's]
     #[arg(long, value_name = "SIZE", value_parser = bytes)]
     pub memory_limit: Option<usize>,
@@ -317,7 +359,10 @@ fn halves<T: for<'a> From<&'a str>>(text: &str) -> Option<(String, T)> {
 }
 
 fn named_path(text: &str) -> Result<(String, PathBuf), &'static str> {
-    halves(text).ok_or("write NAME=PATH, as in orders=data/orders.csv")
+    // A URL with no name before it may have `=` in its password.
+    halves(text)
+        .filter(|(name, _)| !name.contains("://"))
+        .ok_or("write NAME=PATH, as in orders=data/orders.csv")
 }
 
 /// A size such as `2GB`.

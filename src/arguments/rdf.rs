@@ -32,6 +32,9 @@ pub struct Check {
     pub out: Option<PathBuf>,
     #[arg(long, value_enum, default_value = "csv")]
     pub format: FileFormat,
+    /// Replace a file of a rule's name even if it is not that rule's earlier violations
+    #[arg(long)]
+    pub overwrite: bool,
     /// Show the plan and what the rules share, and run nothing
     #[arg(long)]
     pub explain: bool,

@@ -118,7 +118,7 @@ fn check_counts_each_rule_explains_what_is_shared_and_reads_kept_triples() {
 }
 
 #[test]
-fn a_join_that_does_not_fit_runs_in_passes() {
+fn a_join_that_does_not_fit_spills() {
     // Each side is 3,000 rows of 30 kB, and the least memory for a join is 64 MiB.
     let numbers: String = (0..3000).map(|number| format!(":t{number} :n {number} .\n")).collect();
     let query = "SELECT (COUNT(?v) AS ?left) (COUNT(?w) AS ?right) {
@@ -126,10 +126,8 @@ fn a_join_that_does_not_fit_runs_in_passes() {
     let project = Project::empty()
         .file("d.ttl", format!("{PREFIXES}:s :big '{}' . {numbers}", "x".repeat(30_000)))
         .file("q.rq", format!("{PREFIXES}{query}"));
-    let mut command =
-        project.command(&["sparql", "d.ttl", "q.rq", "--format", "csv", "--memory-limit", "1MB"]);
-    let answered = finish(command.env("TABLE2GRAPH_LOG", "table2graph=debug"));
-    has(&answered.stderr, &["md5("]);
+    let answered =
+        project.run(&["sparql", "d.ttl", "q.rq", "--format", "csv", "--memory-limit", "1MB"]);
     assert_eq!(answered.ok(), "left,right\n3000,2990\n");
 }
 

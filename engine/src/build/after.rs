@@ -98,8 +98,12 @@ impl Run<'_> {
                     continue;
                 }
                 let nodes = self.nodes(label, merged)?;
-                let counting =
-                    violations(stated, end, nodes.clone(), written_scan(&edges.files, &set.stored)?)?;
+                let counting = violations(
+                    stated,
+                    end,
+                    nodes.clone(),
+                    written_scan(&edges.files, &set.stored)?,
+                )?;
                 let [row] = &self.venue().collect(&counting).await?[..] else {
                     return Err(Error::internal("no count"));
                 };

@@ -170,7 +170,12 @@ impl Run<'_> {
         } else if !ahead.is_empty() {
             self.meter.advance(share);
             let files: Vec<_> = ahead.iter().map(|ahead| ahead.file.clone()).collect();
-            return Ok(Merged { components: rows_in(&files), files, dangling, ..Merged::default() });
+            return Ok(Merged {
+                components: rows_in(&files),
+                files,
+                dangling,
+                ..Merged::default()
+            });
         }
 
         let started = Instant::now();

@@ -164,7 +164,8 @@ impl<'a> Build<'a> {
             meter.begin("planning");
             let (mut spec, mut mistakes) = prepare::read(mappings)?;
             change(&mut spec, &mut mistakes);
-            let mut prepared = Prepared::new(spec, mistakes, sources, out, resources, &meter).await?;
+            let mut prepared =
+                Prepared::new(spec, mistakes, sources, out, resources, &meter).await?;
             if let Some(address) = cluster {
                 prepared.connect(address).await?;
             }

@@ -7,8 +7,8 @@ use datafusion::parquet::arrow::ProjectionMask;
 use table2graph_planner::Label;
 use table2graph_udfs::{BadValue, spell};
 
-use crate::parquet::WrittenFile;
 use crate::Result;
+use crate::parquet::WrittenFile;
 
 /// The search is a hint, so it looks at no more than these.
 const MAX_REJECTS: usize = 10_000;

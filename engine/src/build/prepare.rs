@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use table2graph_mappings::{MappingFiles, MappingSpec, Mistake, Origin, did_you_mean};
+use table2graph_mappings::{
+    MappingFiles, MappingSpec, Mistake, Origin, did_you_mean, without_password,
+};
 use table2graph_planner::{GraphPlan, resolve};
 
 use crate::cluster::Cluster;
@@ -153,6 +155,7 @@ fn check_overrides(spec: &MappingSpec, overrides: &[(String, PathBuf)]) -> Resul
     match overrides.iter().find(|given| !with_files().any(|name| name == given.0)) {
         Some((name, _)) => {
             let help = did_you_mean(name, with_files(), "the sources with a path or a URL are");
+            let name = without_password(name);
             Err(Error::Usage(format!(
                 "the mapping has no source `{name}` with a path or a URL\n  help: {help}"
             )))

@@ -59,6 +59,8 @@ impl Run<'_> {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let (plan, sessions) = (&self.prepared.plan, &self.prepared.sessions);
         let table = &plan.tables[scan.table];
+        let queries =
+            sessions.for_rows_of(self.queried_row_bytes(scan, copies), &self.prepared.resources);
         let (rows, session) = match (files, &table.query) {
             (Some(files), _) => (table_scan(&table.name, Arc::new(files))?, &sessions.in_place),
             (None, Some(query)) => {
@@ -78,12 +80,19 @@ impl Run<'_> {
                     )?;
                     copy.project(columns)?.build().map(Some)
                 };
-                (plan.query_rows(scan, replace_scans(query.clone(), staged)?)?, &sessions.queries)
+                (plan.query_rows(scan, replace_scans(query.clone(), staged)?)?, &queries)
             }
             (None, None) => return Err(Error::internal("a source with neither files nor a query")),
         };
         let staging = self.prepared.cluster.as_ref().map_or("", |_| self.folder.as_str());
         Ok(session.create_physical_plan(&plan.construct(scan, rows, staging)).await?)
+    }
+
+    /// The bytes of one row of each table that a source's query reads.
+    fn queried_row_bytes(&self, scan: &Scan, copies: &Copies) -> usize {
+        let queried = self.prepared.plan.tables[scan.table].reads.keys();
+        let copies = queried.filter_map(|source| copies.get(source));
+        copies.map(|copy| copy.rows.bytes() / copy.rows.count().max(1)).sum()
     }
 
     /// The scan of a source's own files, or of those that were `copied_out` of its database.
@@ -136,9 +145,7 @@ impl Run<'_> {
             other => other,
         };
         let plan = self.reading(scan, files, copies).await.map_err(in_query)?;
-        let queried = self.prepared.plan.tables[scan.table].reads.keys();
-        let row_bytes = queried.filter_map(|source| copies.get(source)).map(|copy| copy.rows.bytes() / copy.rows.count().max(1));
-        let runner = self.runner.for_rows_of(row_bytes.sum());
+        let runner = self.runner.for_rows_of(self.queried_row_bytes(scan, copies));
         let mut reports = runner.reports::<Constructed>(plan, 1.0).await.map_err(in_query)?;
         let mut read = SourceRead {
             branches: vec![BranchCounts::default(); scan.constructors.len()],

@@ -149,7 +149,11 @@ pub(super) fn staged_graph(prepared: &Prepared, outcome: Outcome) -> StagedGraph
             .map(|(scan, read)| {
                 (
                     plan.tables[scan.table].name.clone(),
-                    SourceReport { rows: read.rows, bad_rows: read.bad_rows, unused_rows: read.unused_rows },
+                    SourceReport {
+                        rows: read.rows,
+                        bad_rows: read.bad_rows,
+                        unused_rows: read.unused_rows,
+                    },
                 )
             })
             .collect(),

@@ -24,7 +24,8 @@ pub(super) struct Runner<'a> {
 
 impl<'a> Runner<'a> {
     pub fn new(prepared: &'a Prepared, meter: &Meter) -> Self {
-        let (workers, context) = (Workers::new(prepared.resources.threads), prepared.sessions.queries.task_ctx());
+        let (workers, context) =
+            (Workers::new(prepared.resources.threads), prepared.sessions.queries.task_ctx());
         Self { prepared, workers, meter: meter.clone(), context }
     }
 
@@ -76,8 +77,12 @@ impl<'a> Runner<'a> {
     ) -> BoxStream<'static, Result<RecordBatch>> {
         let partitions = plan.output_partitioning().partition_count();
         let partition = |partition: usize| {
-            let (plan, context, workers, meter) =
-                (Arc::clone(&plan), Arc::clone(&self.context), self.workers.clone(), self.meter.clone());
+            let (plan, context, workers, meter) = (
+                Arc::clone(&plan),
+                Arc::clone(&self.context),
+                self.workers.clone(),
+                self.meter.clone(),
+            );
             async move {
                 let batches = workers
                     .run(async move { collect(plan.execute(partition, context)?).await })

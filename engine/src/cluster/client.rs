@@ -131,10 +131,12 @@ impl Cluster {
         advance: &dyn Fn(f64),
     ) -> Result<BoxStream<'static, Result<RecordBatch>>> {
         let Stages { plan, stages } = Stages::of(plan, self.config().options())?;
-        let partitions = |plan: &Arc<dyn ExecutionPlan>| plan.output_partitioning().partition_count();
+        let partitions =
+            |plan: &Arc<dyn ExecutionPlan>| plan.output_partitioning().partition_count();
         let tasks = stages.iter().flat_map(|stage| stage.children()).map(partitions).sum();
         let (bytes, done) = (serialize(&plan)?, Cell::new(0.0f64));
-        let reach = |share: f64| advance(share.max(done.get()) - done.replace(share.max(done.get())));
+        let reach =
+            |share: f64| advance(share.max(done.get()) - done.replace(share.max(done.get())));
         for _ in 0..ATTEMPTS {
             let Some(locations) = self.attempt(&bytes, tasks, &reach).await? else { continue };
             reach(1.0);
@@ -197,8 +199,12 @@ impl Cluster {
             let Some(status) = update.status else { continue };
             job.id = Some(status.job_id);
             match status.status {
-                Some(job_status::Status::Successful(success)) => break Some(success.partition_location),
-                Some(job_status::Status::Failed(failure)) if failure.error == CANCELLED => break None,
+                Some(job_status::Status::Successful(success)) => {
+                    break Some(success.partition_location);
+                }
+                Some(job_status::Status::Failed(failure)) if failure.error == CANCELLED => {
+                    break None;
+                }
                 Some(job_status::Status::Failed(failure)) => return Err(job_error(&failure.error)),
                 _ => {}
             }
@@ -210,12 +216,20 @@ impl Cluster {
 
 /// The latest result of each partition, in their order. Ballista also lists those of the tasks that it
 /// has repeated, and an executor that was taken for lost may still serve them.
-fn one_for_each(partitions: usize, locations: Vec<PartitionLocation>) -> Result<Vec<PartitionLocation>> {
-    let partition = |location: &PartitionLocation| Some(location.partition_id.as_ref()?.partition_id as usize);
-    let latest: BTreeMap<_, _> = locations.into_iter().map(|location| (partition(&location), location)).collect();
+fn one_for_each(
+    partitions: usize,
+    locations: Vec<PartitionLocation>,
+) -> Result<Vec<PartitionLocation>> {
+    let partition =
+        |location: &PartitionLocation| Some(location.partition_id.as_ref()?.partition_id as usize);
+    let latest: BTreeMap<_, _> =
+        locations.into_iter().map(|location| (partition(&location), location)).collect();
     match latest.keys().copied().eq((0..partitions).map(Some)) {
         true => Ok(latest.into_values().collect()),
-        false => Err(Error::internal(format!("a job of {partitions} partitions has {} results", latest.len()))),
+        false => Err(Error::internal(format!(
+            "a job of {partitions} partitions has {} results",
+            latest.len()
+        ))),
     }
 }
 

@@ -22,7 +22,8 @@ use table2graph_planner::{Branch, Construct, StagedSet, Write};
 use super::{OneTaskExec, VERSION};
 use crate::Error;
 use crate::exec::{
-    ConstructExec, Lookup, LookupExec, MergeExec, Merger, SpillingExec, StagedExec, StagedScan, WriteExec,
+    ConstructExec, Lookup, LookupExec, MergeExec, Merger, SpillingExec, StagedExec, StagedScan,
+    WriteExec,
 };
 use crate::source::{FileScan, SourceFile, Split};
 
@@ -238,7 +239,9 @@ impl Envelope {
             Ok(items.get(index).ok_or_else(|| Error::Cluster("a plan is incomplete".into()))?)
         }
         let input = |index| at(inputs, index).cloned();
-        let inner = || physical_plan_from_bytes_with_extension_codec(&self.inner, context, &Codec::default());
+        let inner = || {
+            physical_plan_from_bytes_with_extension_codec(&self.inner, context, &Codec::default())
+        };
         let schema = |index| -> Result<SchemaRef> {
             Ok(Arc::new(Schema::try_from(at(&self.schemas, index)?)?))
         };

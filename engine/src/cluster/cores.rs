@@ -24,7 +24,10 @@ use tokio::sync::mpsc::UnboundedSender;
 use super::attempts::may_go_on;
 
 /// `cancel` is sent each job that [may not go on](may_go_on), none of whose tasks is started.
-pub(super) fn with_counted_cores(cluster: &BallistaCluster, cancel: UnboundedSender<JobId>) -> BallistaCluster {
+pub(super) fn with_counted_cores(
+    cluster: &BallistaCluster,
+    cancel: UnboundedSender<JobId>,
+) -> BallistaCluster {
     BallistaCluster::new(
         Arc::new(CountedCores { inner: cluster.cluster_state(), taken: Mutex::default(), cancel }),
         cluster.job_state(),
@@ -66,7 +69,8 @@ impl ClusterState for CountedCores {
             (executor.clone(), freed)
         });
         self.inner.unbind_tasks(freed.collect()).await?;
-        let bound = self.inner.bind_schedulable_tasks(distribution, Arc::new(sound), executors).await?;
+        let bound =
+            self.inner.bind_schedulable_tasks(distribution, Arc::new(sound), executors).await?;
         bound.iter().for_each(|(executor, task)| {
             *taken.entry(executor.clone()).or_default() += task.vcores_consumed
         });

@@ -79,7 +79,9 @@ impl Scheduler {
             let canceller = server.clone();
             let cancel_unsound = async {
                 while let Some(job) = unsound.recv().await {
-                    tracing::warn!("job {job} has lost results that its stages need, and starts again");
+                    tracing::warn!(
+                        "job {job} has lost results that its stages need, and starts again"
+                    );
                     canceller.cancel_job(job).await?;
                 }
                 Ok(())

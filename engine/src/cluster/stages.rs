@@ -21,7 +21,9 @@ use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::joins::{
     CrossJoinExec, HashJoinExec, NestedLoopJoinExec, PartitionMode,
 };
+use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
+use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PhysicalExpr,
     PlanProperties, displayable, execute_stream, replace_children_if_necessary,
@@ -68,7 +70,8 @@ impl Stages {
     pub fn of(plan: Plan, options: &ConfigOptions) -> Result<Self> {
         let cut = |plan: Plan| {
             let job = "plan".to_owned().into();
-            let stages = DefaultDistributedPlanner::new().plan_query_stages(&job, plan.clone(), options);
+            let stages =
+                DefaultDistributedPlanner::new().plan_query_stages(&job, plan.clone(), options);
             let stages = stages.map_err(|error| error.to_string())?;
             Ok(Self { plan, stages: stages.into_iter().map(|stage| stage as Plan).collect() })
         };
@@ -100,6 +103,12 @@ impl Stages {
         if !is_right_when_partitioned(operator.as_ref()) {
             return Err(format!("it has {}", line(operator)));
         }
+        // A task gets no partition of some inputs of a union, and a sort asserts that it has one.
+        if operator.is::<UnionExec>()
+            && operators(operator).iter().any(|part| part.is::<SortExec>())
+        {
+            return Err("it sorts within a union".into());
+        }
         // A shuffle keeps the order of a partition that one task wrote, though it does not say so.
         let mut operator = Arc::clone(operator);
         if operator.is::<SortPreservingMergeExec>()
@@ -126,8 +135,9 @@ fn is_right_when_partitioned(plan: &dyn ExecutionPlan) -> bool {
         };
     }
     // Ballista hands out the partitions of these scans, but forgets a memory scan's limit.
-    let is_in_memory =
-        |scan: &DataSourceExec| scan.data_source().is::<MemorySourceConfig>() && scan.fetch().is_none();
+    let is_in_memory = |scan: &DataSourceExec| {
+        scan.data_source().is::<MemorySourceConfig>() && scan.fetch().is_none()
+    };
     // A sort with a limit calls itself `SortExec(TopK)`.
     PARTITIONED.contains(&plan.name().split('(').next().unwrap_or(""))
         || plan.is::<UnresolvedShuffleExec>()
@@ -144,7 +154,9 @@ fn with_shared_sides_stored(plan: Plan) -> PlanResult<Plan> {
     };
     let rewritten = plan.transform_up(|node| match node.children()[..] {
         [left, right]
-            if node.downcast_ref::<SpillingExec>().is_some_and(|join| shares_left(&join.operator))
+            if node
+                .downcast_ref::<SpillingExec>()
+                .is_some_and(|join| shares_left(&join.operator))
                 && right.output_partitioning().partition_count() > 1
                 && !only_moves_rows(left) =>
         {
@@ -221,7 +233,11 @@ impl ExecutionPlan for OneTaskExec {
         Ok(self)
     }
 
-    fn execute(&self, _: usize, context: Arc<TaskContext>) -> PlanResult<SendableRecordBatchStream> {
+    fn execute(
+        &self,
+        _: usize,
+        context: Arc<TaskContext>,
+    ) -> PlanResult<SendableRecordBatchStream> {
         execute_stream(Arc::clone(&self.plan), context)
     }
 }

@@ -5,6 +5,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use postgres::config::ChannelBinding;
+use table2graph_mappings::password_start;
 
 use super::Dialect;
 
@@ -18,8 +20,33 @@ const SCHEMES: [(&str, Dialect); 5] = [
 const VARIABLE: &str = "${env:";
 const FORMS: &str =
     "write sqlite:FILE, postgres://USER@HOST:PORT/DATABASE or mysql://USER@HOST:PORT/DATABASE";
-const OPTIONS: &str =
-    "the options are sslmode, sslrootcert, host, port, user, password and connect_timeout";
+const OPTIONS: &str = "the options are sslmode, sslrootcert, host, port, user, password and \
+    connect_timeout, and for PostgreSQL channel_binding and options";
+
+/// The variables that `psql` reads, and the option for which each gives the default.
+const POSTGRES_VARIABLES: [(&str, &str); 9] = [
+    ("PGHOST", "host"),
+    ("PGPORT", "port"),
+    ("PGUSER", "user"),
+    ("PGDATABASE", "dbname"),
+    ("PGOPTIONS", "options"),
+    ("PGCONNECT_TIMEOUT", "connect_timeout"),
+    ("PGSSLMODE", "sslmode"),
+    ("PGSSLROOTCERT", "sslrootcert"),
+    ("PGCHANNELBINDING", "channel_binding"),
+];
+
+/// Those that choose a server or guard a connection in a way that we cannot, and their harmless values.
+const UNSUPPORTED_VARIABLES: [(&str, &[&str]); 8] = [
+    ("PGSERVICE", &[]),
+    ("PGHOSTADDR", &[]),
+    ("PGREQUIREAUTH", &[]),
+    ("PGREQUIREPEER", &[]),
+    ("PGSSLCRL", &[]),
+    ("PGREQUIRESSL", &["0"]),
+    ("PGGSSENCMODE", &["disable", "prefer"]),
+    ("PGSSLMINPROTOCOLVERSION", &["TLSv1", "TLSv1.1", "TLSv1.2"]),
+];
 
 /// A cause and a remedy.
 type Problem = (String, String);
@@ -38,6 +65,10 @@ pub(crate) struct Address {
     pub(super) tls: Tls,
     pub(super) root_certificate: Option<PathBuf>,
     pub(super) timeout_seconds: u64,
+    /// PostgreSQL's: whether the login must prove that the TLS connection ends at the server.
+    pub(super) channel_binding: ChannelBinding,
+    /// PostgreSQL's settings for the session, such as `-c search_path=sales`.
+    pub(super) options: String,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -88,10 +119,17 @@ impl Address {
             tls: Tls::Prefer,
             root_certificate: None,
             timeout_seconds: 20,
+            channel_binding: ChannelBinding::Prefer,
+            options: String::new(),
         };
         if dialect == Dialect::Sqlite {
             address.file = folder.join(rest.strip_prefix("//").unwrap_or(rest));
-            return Ok(address);
+            return match password_start(rest).filter(|_| !address.file.exists()) {
+                Some(_) => Err(problem("a SQLite file takes no password", "write sqlite:FILE")),
+                None => Ok(address),
+            };
+        } else if dialect == Dialect::Postgres {
+            address.take_environment()?;
         }
         let parts = Parts::of(rest);
         let (host, port) = match parts.host.rsplit_once(':').filter(|_| !parts.host.ends_with(']'))
@@ -108,7 +146,15 @@ impl Address {
         ];
         let options = parts.options().map(|option| option.split_once('=').unwrap_or(("", "?")));
         for (name, value) in in_place.into_iter().chain(options).filter(|set| !set.1.is_empty()) {
-            address.set(name, percent_decode_str(value).decode_utf8_lossy().into(), folder)?;
+            let value = percent_decode_str(value).decode_utf8_lossy().into();
+            address.set("the URL", name, value, folder)?;
+        }
+        // Messages show these, so another driver's way to add a password must not end up in them.
+        if [&address.host, &address.user, &address.database]
+            .iter()
+            .any(|part| password_start(part).is_some())
+        {
+            return Err(problem("the URL has an option that does not follow `?` or `&`", FORMS));
         }
         if address.password.is_none() {
             address.password = std::env::var(password_variable(dialect)).ok();
@@ -123,11 +169,38 @@ impl Address {
         Ok(address)
     }
 
+    /// Takes the defaults that `psql` would, so that one URL means the same to both.
+    fn take_environment(&mut self) -> Result<(), Problem> {
+        let value = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+        for (name, harmless) in UNSUPPORTED_VARIABLES {
+            if value(name).is_some_and(|value| !harmless.contains(&value.as_str())) {
+                let help = format!("unset it, and say what is meant in the URL; {OPTIONS}");
+                return Err(problem(format!("{name} is set, and is not supported"), help));
+            }
+        }
+        for (name, option) in POSTGRES_VARIABLES {
+            if let Some(value) = value(name) {
+                self.set(name, option, value, Path::new(""))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn into_password(self) -> Option<String> {
+        self.password
+    }
+
     /// No message quotes a value, which might be part of a password that was misread.
-    fn set(&mut self, name: &str, value: String, folder: &Path) -> Result<(), Problem> {
+    fn set(
+        &mut self,
+        origin: &str,
+        name: &str,
+        value: String,
+        folder: &Path,
+    ) -> Result<(), Problem> {
         let not_a_number = |_| {
             let help = "in a user or a password, write `/` as %2F, `?` as %3F and `@` as %40";
-            problem(format!("the URL's {name} is not a number"), help)
+            problem(format!("{origin}'s {name} is not a number"), help)
         };
         match name.to_lowercase().replace(['-', '_'], "").as_str() {
             "user" => self.user = value,
@@ -136,7 +209,9 @@ impl Address {
             "dbname" => self.database = value,
             "port" => self.port = value.parse().map_err(not_a_number)?,
             "connecttimeout" => self.timeout_seconds = value.parse().map_err(not_a_number)?,
-            "sslrootcert" if value == "system" => self.tls = Tls::VerifyHost,
+            "sslrootcert" if value == "system" => {
+                (self.tls, self.root_certificate) = (Tls::VerifyHost, None)
+            }
             "sslrootcert" | "sslca" => self.root_certificate = Some(folder.join(value)),
             "sslmode" => {
                 self.tls = match value.to_lowercase().replace('_', "-").as_str() {
@@ -147,12 +222,27 @@ impl Address {
                     "verify-full" | "verify-identity" => Tls::VerifyHost,
                     _ => {
                         let help = "use disable, prefer, require, verify-ca or verify-full";
-                        return Err(problem("the URL has an unknown sslmode", help));
+                        return Err(problem(format!("{origin} has an unknown sslmode"), help));
+                    }
+                }
+            }
+            "options" if self.dialect == Dialect::Postgres => self.options = value,
+            "channelbinding" if self.dialect == Dialect::Postgres => {
+                self.channel_binding = match value.as_str() {
+                    "disable" => ChannelBinding::Disable,
+                    "prefer" => ChannelBinding::Prefer,
+                    "require" => ChannelBinding::Require,
+                    _ => {
+                        let help = "use disable, prefer or require";
+                        return Err(problem(
+                            format!("{origin} has an unknown channel_binding"),
+                            help,
+                        ));
                     }
                 }
             }
             // These mean nothing to a reader, and hosted databases put them in their URLs.
-            "applicationname" | "charset" | "channelbinding" => {}
+            "applicationname" | "charset" => {}
             _ => return Err(problem("the URL has an unknown option", OPTIONS)),
         }
         Ok(())

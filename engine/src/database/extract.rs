@@ -23,6 +23,8 @@ pub(crate) struct Extract {
     database: Database,
     relation: Relation,
     columns: Vec<Column>,
+    /// What the database says, if row-level security applies.
+    hidden_rows: Option<String>,
     pub schema: SchemaRef,
 }
 
@@ -107,13 +109,15 @@ async fn relation(database: &Database, rows: &DatabaseRows) -> Result<Relation, 
 impl Extract {
     pub async fn new(database: Database, relation: Relation, wanted: Vec<bool>) -> Result<Self> {
         let own = relation.clone();
-        let columns = database.call(move |driver| driver.columns(&own, &wanted)).await;
-        let columns = columns.map_err(database.failed(&relation.title))?;
+        let found = database
+            .call(move |driver| Ok((driver.columns(&own, &wanted)?, driver.hidden_rows(&own)?)))
+            .await;
+        let (columns, hidden_rows) = found.map_err(database.failed(&relation.title))?;
         let fields = relation.columns.iter().zip(&columns);
         let fields =
             fields.map(|((name, _), column)| Field::new(name, column.data_type.clone(), true));
         let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
-        Ok(Self { database, relation, columns, schema })
+        Ok(Self { database, relation, columns, hidden_rows, schema })
     }
 
     /// What it is, with no secret.
@@ -127,7 +131,7 @@ impl Extract {
         SourceFiles { files: Vec::new(), schema, warnings: Vec::new() }
     }
 
-    /// A warning for each of the `used` columns that is not read as its own type.
+    /// A warning for each of the `used` columns that is not read as its own type, and one if rows may be hidden.
     pub fn oddities(&self, source: &str, used: &[usize]) -> Vec<String> {
         let warning = |&at: &usize| {
             let (field, oddity) = (self.schema.field(at), self.columns[at].oddity?);
@@ -136,7 +140,13 @@ impl Extract {
                 "column `{name}` of source `{source}` is read as {read_as}, since it holds {oddity}"
             ))
         };
-        used.iter().filter_map(warning).collect()
+        let hidden = self.hidden_rows.iter().map(|said| {
+            format!(
+                "row-level security may hide rows of source `{source}` from this user ({said}); \
+                read it as a role with BYPASSRLS to get them all"
+            )
+        });
+        used.iter().filter_map(warning).chain(hidden).collect()
     }
 
     /// The `used` columns of all the rows. The stream ends well only if the database says that it has sent them all.

@@ -49,6 +49,11 @@ trait Driver {
     /// column is `wanted`, and otherwise it is text.
     fn columns(&mut self, relation: &Relation, wanted: &[bool]) -> Result<Vec<Column>, Failure>;
 
+    /// What the database says, if row-level security may keep some of a relation's rows from this user.
+    fn hidden_rows(&mut self, _: &Relation) -> Result<Option<String>, Failure> {
+        Ok(None)
+    }
+
     /// The rows of a query that gives few, as text. A null is empty.
     fn texts(&mut self, sql: &str) -> Result<Vec<Vec<String>>, Failure> {
         let mut rows = Vec::new();

@@ -207,7 +207,8 @@ impl Compiled {
             BadRows { found: Default::default(), first_only: self.construct.bad_rows.is_none() };
         let batch = bad.remove_marked(batch)?;
         self.watch.look(&batch, &mut done.suspects);
-        for converted in bad.evaluate(&self.conversions, &batch, &mut |_| {})?.into_iter().flatten() {
+        for converted in bad.evaluate(&self.conversions, &batch, &mut |_| {})?.into_iter().flatten()
+        {
             let typed = RecordBatch::try_new(Arc::clone(&self.typed), converted.columns)?;
             let mut last = Instant::now();
             let outputs = bad.evaluate(&self.branches, &typed, &mut |branch| {

@@ -13,7 +13,9 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::aggregate::{AggregateExprBuilder, AggregateFunctionExpr};
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::aggregates::AggregateExec;
-use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, Metric, MetricBuilder, MetricsSet};
+use datafusion::physical_plan::metrics::{
+    ExecutionPlanMetricsSet, Metric, MetricBuilder, MetricsSet,
+};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PhysicalExpr,
@@ -114,7 +116,8 @@ impl MergeExec {
     /// How many components some partitions have merged.
     pub fn components(&self, partitions: Range<usize>) -> u64 {
         let is_wanted = |metric: &Metric| {
-            metric.value().name() == COMPONENTS && metric.partition().is_some_and(|own| partitions.contains(&own))
+            metric.value().name() == COMPONENTS
+                && metric.partition().is_some_and(|own| partitions.contains(&own))
         };
         self.metrics.clone_inner().sum(is_wanted).map_or(0, |sum| sum.as_usize() as u64)
     }

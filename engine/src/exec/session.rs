@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::catalog::Session;
-use datafusion::common::Result;
+use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::context::QueryPlanner;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
@@ -88,7 +88,8 @@ impl Sessions {
     pub fn for_rows_of(&self, row_bytes: usize, resources: &Resources) -> SessionState {
         let batch_bytes = resources.pool_bytes() / resources.threads / BATCHES_IN_POOL;
         let mut session = self.queries.clone();
-        let rows = (batch_bytes / row_bytes.max(1)).clamp(MIN_BATCH_ROWS, session.config().batch_size());
+        let rows =
+            (batch_bytes / row_bytes.max(1)).clamp(MIN_BATCH_ROWS, session.config().batch_size());
         *session.config_mut() = session.config().clone().with_batch_size(rows);
         session
     }
@@ -104,9 +105,17 @@ impl QueryPlanner for Planner {
         plan: &LogicalPlan,
         session: &dyn Session,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Planner)])
-            .create_physical_plan(plan, session)
-            .await
+        let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Planner)]);
+        planner.create_physical_plan(plan, session).await.map_err(|error| match error.find_root() {
+            // The optimizer has failed to make it a join, and the message is its debug text.
+            DataFusionError::NotImplemented(cause) if cause.contains("<subquery>") => {
+                let help = "write it as a join";
+                DataFusionError::NotImplemented(format!(
+                    "a subquery is not supported there\n  help: {help}"
+                ))
+            }
+            _ => error,
+        })
     }
 }
 

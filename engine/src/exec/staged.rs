@@ -9,6 +9,7 @@ use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
 use datafusion::common::{Result, Statistics};
+use datafusion::config::ExecutionOptions;
 use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::{Expr, TableType};
@@ -157,6 +158,11 @@ impl ExecutionPlan for StagedExec {
             };
             Ok(share.read_columns(&shape, columns.clone()))
         };
+        // A query over long values has asked for smaller batches than usual.
+        let batch_rows = Some(context.session_config().batch_size())
+            .filter(|rows| *rows < ExecutionOptions::default().batch_size.into())
+            .unwrap_or(usize::MAX / 2);
+        let cut = move |batch| stream::iter(super::spilling::pieces(batch, batch_rows));
         let batches = self.shares.execute(partition, context)?.and_then(move |shares| {
             let shares = shares
                 .column(0)
@@ -168,7 +174,10 @@ impl ExecutionPlan for StagedExec {
             std::future::ready(shares.map(|shares| stream::iter(shares.into_iter().flatten())))
         });
         Ok(datafusion::physical_plan::coop::make_cooperative(Box::pin(
-            RecordBatchStreamAdapter::new(self.schema(), batches.try_flatten()),
+            RecordBatchStreamAdapter::new(
+                self.schema(),
+                batches.try_flatten().map_ok(cut).try_flatten(),
+            ),
         )))
     }
 

@@ -14,7 +14,7 @@ use crate::Result;
 
 const FORMULAS: &str = "text that a spreadsheet would run has `'` before it";
 
-pub(super) fn write(job: &Job<'_>, folder: &mut Folder) -> Result<()> {
+pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let safe = |values: &ArrayRef, place: &str| -> ArrayRef {
         let Some(texts) = values.as_string_opt::<i32>().filter(|_| job.settings.formula_safe)
         else {

@@ -21,6 +21,8 @@ struct Key {
     type_name: &'static str,
 }
 
+pub(super) const START: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<graphml xmlns=\"http://graphml.graphdrawing.org/xmlns\">\n";
+
 pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
     let (mut keys, mut own_types) = (BTreeMap::<(bool, &str), Key>::new(), HashMap::new());
     for (table, column) in
@@ -33,7 +35,7 @@ pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
         key.type_name = if key.type_name == type_name { type_name } else { "string" };
     }
 
-    let mut head = b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<graphml xmlns=\"http://graphml.graphdrawing.org/xmlns\">\n".to_vec();
+    let mut head = START.as_bytes().to_vec();
     for (is_edge, kind) in [(false, "node"), (true, "edge")] {
         let own = || keys.iter().filter(move |key| key.0.0 == is_edge);
         let names = job.notes.names(own().map(|key| key.0.1), &[], is_forbidden, str::to_owned);

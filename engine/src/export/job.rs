@@ -19,6 +19,8 @@ use crate::{Error, Result};
 
 const BATCH_ROWS: u64 = 4096;
 const BATCH_BYTES: u64 = 1 << 20;
+/// A thread holds a batch and its text, which can be many times as long.
+const THREAD_BYTES: usize = 16 << 20;
 
 pub(super) struct Job<'a> {
     pub settings: &'a Settings<'a>,
@@ -171,11 +173,8 @@ impl<'a> Job<'a> {
             let mask = only.map_or(ProjectionMask::all(), |column| {
                 ProjectionMask::roots(builder.parquet_schema(), [column])
             });
-            let reader = builder
-                .with_projection(mask)
-                .with_batch_size(rows)
-                .build()
-                .map_err(&failed)?;
+            let reader =
+                builder.with_projection(mask).with_batch_size(rows).build().map_err(&failed)?;
             Ok(reader.map(move |batch| {
                 self.meter
                     .check()
@@ -291,9 +290,11 @@ impl<'a> Job<'a> {
                 }
             }
         };
+        let resources = &self.settings.resources;
+        let threads = resources.threads.min(resources.memory_bytes / 2 / THREAD_BYTES);
         let rows: u64 = files.iter().map(|file| file.rows).sum();
         std::thread::scope(|scope| {
-            for _ in 1..self.settings.resources.threads.min(rows.div_ceil(BATCH_ROWS) as usize) {
+            for _ in 1..threads.min(rows.div_ceil(BATCH_ROWS) as usize) {
                 // With fewer threads the work is only slower.
                 let _ = std::thread::Builder::new().spawn_scoped(scope, work);
             }

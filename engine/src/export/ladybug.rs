@@ -45,7 +45,7 @@ struct Typed {
     rule: Option<&'static str>,
 }
 
-pub(super) fn write(job: &Job<'_>, folder: &mut Folder) -> Result<()> {
+pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     // A dot in a table's name would be read as that of a database.
     let names = job.notes.names(
         job.tables.iter().map(|table| table.label),
@@ -148,7 +148,7 @@ fn typed(data_type: &DataType) -> Typed {
 
 fn write_file(
     job: &Job<'_>,
-    folder: &mut Folder,
+    folder: &mut Folder<'_>,
     path: &str,
     (table, files): (&Table<'_>, &[&FileEntry]),
     (names, types): (&[String], &[Typed]),
@@ -180,7 +180,8 @@ fn write_file(
         *converted = Some(RecordBatch::try_new(Arc::clone(&schema), columns)?);
         Ok(())
     };
-    let mut writer = ParquetWriter::at(folder.location(path)?, Arc::clone(&schema))?;
+    let (location, output) = folder.create(path)?;
+    let mut writer = ParquetWriter::to(location, output, Arc::clone(&schema))?;
     job.stream(files, convert, |converted| {
         converted.iter().try_for_each(|batch| writer.write(batch))
     })?;

@@ -21,7 +21,7 @@ use std::path::Path;
 
 use job::Job;
 use target::Folder;
-pub(crate) use target::file;
+pub(crate) use target::{file, start_of};
 
 use crate::exec::Resources;
 use crate::runtime::{self, Watcher};
@@ -119,7 +119,8 @@ impl<'a> Export<'a> {
         self
     }
 
-    /// Whether to replace an earlier export in a folder. Other files there are never replaced.
+    /// Whether to replace an earlier export in a folder, or a file that is no export. A folder that holds
+    /// other files is never replaced.
     pub fn overwrite(mut self, overwrite: bool) -> Self {
         self.settings.overwrite = overwrite;
         self
@@ -131,17 +132,23 @@ impl<'a> Export<'a> {
         self
     }
 
+    /// The most memory to use, in bytes. An export streams, so this only limits its threads.
+    pub fn memory_limit(mut self, bytes: usize) -> Self {
+        self.settings.resources.memory_bytes = bytes;
+        self
+    }
+
     progress_setter!('a);
 
     /// Writes a file or a folder, at a path or an object store's URL. It appears whole or not at
-    /// all. A file replaces any file of its name.
+    /// all. A file replaces an earlier export or report of its name.
     pub fn save(&self, out: impl AsRef<Path>) -> Result<Vec<String>> {
         let (out, Settings { graph, format, overwrite, .. }) = (out.as_ref(), &self.settings);
         self.run(|job| {
             if format.is_one_file() {
-                return target::file(graph, out, |file| one_file(job, file));
+                return target::file(graph, out, *overwrite, |file| one_file(job, file));
             }
-            let mut folder = Folder::begin(out, *overwrite)?;
+            let mut folder = Folder::begin(graph, out, *overwrite)?;
             match format {
                 ExportFormat::Neo4j => neo4j::write(job, &mut folder),
                 ExportFormat::Ladybug => ladybug::write(job, &mut folder),

@@ -17,7 +17,9 @@ use crate::{Error, Result};
 /// Each record must fit the importer's buffer, which has this size unless it is told another.
 const READ_BUFFER_BYTES: usize = 4 << 20;
 
-pub(super) fn write(job: &Job<'_>, folder: &mut Folder) -> Result<()> {
+pub(super) const SCRIPT_START: &str = "#!/bin/sh\n# usage: import.sh [DATABASE [OPTION]...]\n";
+
+pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let (delimiter, longest, has_breaks) =
         (array_delimiter(job)?, AtomicUsize::new(0), AtomicBool::new(false));
     let (mut files, mut indexes) = (String::new(), String::new());
@@ -108,8 +110,7 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder) -> Result<()> {
     folder.script(
         "import.sh",
         &format!(
-            "#!/bin/sh\n\
-            # usage: import.sh [DATABASE [OPTION]...]\n\
+            "{SCRIPT_START}\
             # Run it while the database is stopped. Afterwards: cypher-shell -d DATABASE -f indexes.cypher\n\
             set -eu\ncd \"$(dirname \"$0\")\"\ndatabase=${{1:-neo4j}}\n[ $# -eq 0 ] || shift\n\
             exec neo4j-admin database import full \"$database\" \"$@\" \\\n  \

@@ -13,7 +13,7 @@ use super::target::Folder;
 use super::unwritten;
 use crate::Result;
 
-pub(super) fn write(job: &Job<'_>, folder: &mut Folder) -> Result<()> {
+pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let labels = job.notes.names(
         job.tables.iter().map(|table| table.label),
         &[],

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::Schema;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlanBuilder;
@@ -12,6 +13,7 @@ use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use futures::TryStreamExt;
 use futures::future::try_join_all;
 use table2graph_planner::names::{ENDS, URI, column};
+use table2graph_udfs::ordered_number;
 
 use super::Draft;
 use super::manifest::{FileEntry, IndexEntry, SortedFile};
@@ -65,11 +67,41 @@ impl<'a> Index<'a> {
                     index.extra_labels.insert(lookup.parts[part].label().to_owned(), labels);
                 }
             }
+            for part in lookup.node_parts() {
+                if has_plain_numbers(&lookup, part)? {
+                    index.plain_numbers.insert(lookup.parts[part].label().to_owned());
+                }
+            }
             index.files = sort_all(&lookup, resources, &target).await?;
             Ok(index)
         })?;
         draft.publish_index(graph.manifest, index)
     }
+}
+
+/// Whether each text in a part's keys that is a number is spelled as that number's key is.
+fn has_plain_numbers(lookup: &Lookup<'_>, part: usize) -> Result<bool> {
+    let is_plain = |text: &str| {
+        let unsigned = text.strip_prefix('-').filter(|rest| *rest != "0").unwrap_or(text);
+        let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, "1"));
+        let are_digits =
+            |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+        are_digits(whole)
+            && (whole == "0" || !whole.starts_with('0'))
+            && are_digits(fraction)
+            && !fraction.ends_with('0')
+            || !ordered_number(text, &mut Vec::new())
+    };
+    let key = lookup.parts[part].entry.key.iter().filter(|column| column.type_name == "string");
+    let (names, mut all_are): (Vec<&str>, _) =
+        (key.map(|column| column.name.as_str()).collect(), true);
+    lookup.scan(part, &names, &mut |batch| {
+        let mut texts =
+            batch.columns().iter().filter_map(AsArray::as_string_opt::<i32>).flatten().flatten();
+        all_are = texts.all(is_plain);
+        Ok(all_are && !names.is_empty())
+    })?;
+    Ok(all_are)
 }
 
 /// The columns that a part is sorted by, each in a copy of its own.

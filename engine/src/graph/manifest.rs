@@ -49,6 +49,9 @@ pub(crate) struct IndexEntry {
     pub files: Vec<SortedFile>,
     /// By node label, all the extra labels that its nodes have, unless those are very many.
     pub extra_labels: BTreeMap<String, BTreeSet<String>>,
+    /// The node labels whose keys have no text such as `007` or `1e3`, so that a number has one URI.
+    #[serde(default)]
+    pub plain_numbers: BTreeSet<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -87,7 +87,9 @@ impl Graph {
 
     /// About how many bytes a row of some files takes once it is read, where the rows are longest.
     pub(crate) fn row_bytes(&self, files: &[FileEntry]) -> Result<usize> {
-        let longest = files.iter().max_by_key(|file| file.bytes / file.rows.max(1) * u64::from(file.rows > 0));
+        let longest = files
+            .iter()
+            .max_by_key(|file| file.bytes / file.rows.max(1) * u64::from(file.rows > 0));
         let Some(file) = longest else { return Ok(0) };
         let reader = self.file(file).reader()?;
         Ok(reader.metadata().row_groups().iter().map(row_bytes).max().unwrap_or(0) as usize)
@@ -164,7 +166,8 @@ impl<'a> Query<'a> {
             let tables = graph.tables(text)?;
             let (cluster, sessions) = Sessions::anywhere(resources, cluster.as_deref()).await?;
             let is_read = |entry: &&LabelEntry| tables.iter().any(|table| table.0 == entry.label);
-            let row_bytes = graph.manifest.labels().filter(is_read).map(|entry| graph.row_bytes(&entry.files));
+            let row_bytes =
+                graph.manifest.labels().filter(is_read).map(|entry| graph.row_bytes(&entry.files));
             let session = sessions.for_rows_of(row_bytes.sum::<Result<_>>()?, resources);
             let plan = plan_query(text, &tables, &session).map_err(refusal)?;
             let plan = session.create_physical_plan(&plan).await?;

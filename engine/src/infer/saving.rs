@@ -15,12 +15,23 @@ pub(crate) fn signed(draft: String) -> String {
     format!("{draft}{SIGNATURE}{:08x} -->\n", xxh3_64(draft.as_bytes()) as u32)
 }
 
+/// The text that a signature is of, if it has not been edited.
+fn unedited(text: &str) -> Option<&str> {
+    let (draft, _) = text.rsplit_once(SIGNATURE)?;
+    (signed(draft.to_owned()) == text).then_some(draft)
+}
+
+/// A mapping after a change that is not the user's, and so leaves a draft a draft.
+pub(crate) fn edited(text: &str, change: impl FnOnce(&str) -> String) -> String {
+    match unedited(text) {
+        Some(draft) => signed(change(draft)),
+        None => change(text),
+    }
+}
+
 pub(crate) fn check(out: &Path, overwrite: bool) -> Result<()> {
     local_file(out, "a mapping")?;
-    let is_unedited = || {
-        let text = std::fs::read_to_string(out).unwrap_or_default();
-        text.rsplit_once(SIGNATURE).is_some_and(|(draft, _)| signed(draft.to_owned()) == text)
-    };
+    let is_unedited = || unedited(&std::fs::read_to_string(out).unwrap_or_default()).is_some();
     let bytes = out.metadata().ok().filter(std::fs::Metadata::is_file).map_or(0, |file| file.len());
     if overwrite
         || bytes == 0

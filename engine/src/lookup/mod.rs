@@ -20,7 +20,7 @@ use table2graph_planner::names::{LABELS, URI};
 pub(crate) use uris::{Uri, UriMap, UriSet, uri_hex, uris};
 
 use crate::graph::manifest::{FileEntry, LabelEntry, SortedFile};
-use crate::parquet::{CheckedInput, CheckedTail, batch_rows};
+use crate::parquet::{CheckedInput, CheckedTail, batch_rows, row_bytes};
 use crate::runtime::Meter;
 use crate::{Error, Graph, Result};
 
@@ -110,6 +110,18 @@ impl<'a> Lookup<'a> {
         }
         let schema = self.open(&part.files[0], PageIndexPolicy::Skip)?.schema().clone();
         Ok(part.schema.get_or_init(|| schema).clone())
+    }
+
+    /// About how many bytes a row of a part takes once it is read.
+    pub fn row_bytes(&self, part: usize) -> Result<usize> {
+        let first = self.open(&self.parts[part].files[0], PageIndexPolicy::Skip)?;
+        Ok(first.metadata().row_groups().iter().map(row_bytes).max().unwrap_or(0) as usize)
+    }
+
+    /// Whether the index says that a part's key spells each number in one way.
+    pub fn has_plain_numbers(&self, part: usize) -> bool {
+        let index = self.graph.manifest.index.as_ref();
+        index.is_some_and(|index| index.plain_numbers.contains(self.parts[part].label()))
     }
 
     /// Some columns of all a part's rows.
@@ -216,7 +228,8 @@ impl<'a> Lookup<'a> {
             }
             None => {
                 let (input, options) = (stored.open()?, ArrowReaderOptions::new());
-                let footer = ArrowReaderMetadata::load(&input, options.with_page_index_policy(pages));
+                let footer =
+                    ArrowReaderMetadata::load(&input, options.with_page_index_policy(pages));
                 let footer = footer.map_err(stored.unreadable())?;
                 footers.insert(file.path.clone(), (input.checked_tail(), footer.clone()));
                 (input, footer)

@@ -2,6 +2,7 @@
 
 mod counts;
 mod rows;
+mod table;
 mod values;
 
 pub(crate) use counts::{counted, grouped};

@@ -1,13 +1,12 @@
 //! A query's rows as a table, CSV or JSON.
 
-use std::io::Write;
-use std::sync::Arc;
+use std::io::{BufWriter, Write};
 
-use datafusion::arrow::array::{Array, ArrayRef, RecordBatch, StringArray};
-use datafusion::arrow::datatypes::{DataType, Field, Schema};
-use datafusion::arrow::util::pretty::pretty_format_batches_with_schema;
+use datafusion::arrow::array::{Array, RecordBatch};
+use datafusion::arrow::datatypes::Schema;
 use table2graph_planner::names;
 
+use super::table::Table;
 use super::values::{json_object, json_writer, texts};
 use crate::{Error, Result};
 
@@ -15,7 +14,7 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum RowFormat {
-    /// Aligned, for reading. All rows are held in memory.
+    /// Aligned, for reading. In a long result, a column widens where a longer value first comes.
     Table,
     /// With a header. Null is an empty field, and empty text is `""`.
     Csv,
@@ -30,7 +29,7 @@ pub(crate) struct RowWriter<'a> {
     /// Output that is not yet written. Holding the header back keeps it from a query that fails at once.
     pending: Vec<u8>,
     rows: usize,
-    table: Vec<Vec<ArrayRef>>,
+    table: Table,
 }
 
 impl<'a> RowWriter<'a> {
@@ -44,7 +43,7 @@ impl<'a> RowWriter<'a> {
             RowFormat::Json => pending.push(b'['),
             RowFormat::Table => {}
         }
-        Self { format, names, out, pending, rows: 0, table: Vec::new() }
+        Self { table: Table::new(&names), format, names, out, pending, rows: 0 }
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
@@ -60,19 +59,16 @@ impl<'a> RowWriter<'a> {
             }
         } else {
             let columns = batch.columns().iter().map(texts).collect::<Result<Vec<_>>>()?;
-            if self.format == RowFormat::Table {
-                let shown = |column: StringArray| {
-                    Arc::new(column.iter().map(|text| text.map(printable)).collect::<StringArray>())
-                        as ArrayRef
-                };
-                self.table.push(columns.into_iter().map(shown).collect());
-                return Ok(());
-            }
             for row in 0..batch.num_rows() {
-                csv_record(
-                    columns.iter().map(|column| column.is_valid(row).then(|| column.value(row))),
-                    &mut self.pending,
-                );
+                let fields =
+                    columns.iter().map(|column| column.is_valid(row).then(|| column.value(row)));
+                match self.format {
+                    RowFormat::Table => self.table.add(fields),
+                    _ => csv_record(fields, &mut self.pending),
+                }
+                if self.table.is_full() {
+                    self.print_table()?;
+                }
             }
         }
         self.rows += batch.num_rows();
@@ -86,23 +82,17 @@ impl<'a> RowWriter<'a> {
             }
             RowFormat::Csv => {}
             RowFormat::Table => {
-                let fields: Vec<_> = self
-                    .names
-                    .iter()
-                    .map(|name| Field::new(printable(name), DataType::Utf8, true))
-                    .collect();
-                let schema = Arc::new(Schema::new(fields));
-                let batches = self
-                    .table
-                    .drain(..)
-                    .map(|columns| RecordBatch::try_new(Arc::clone(&schema), columns));
-                let batches = batches.collect::<Result<Vec<_>, _>>()?;
-                self.pending =
-                    format!("{}\n", pretty_format_batches_with_schema(schema, &batches)?)
-                        .into_bytes();
+                self.print_table()?;
+                self.pending = self.table.border();
             }
         }
         self.flush()
+    }
+
+    fn print_table(&mut self) -> Result<()> {
+        let mut out = BufWriter::with_capacity(64 << 10, &mut *self.out);
+        let printed = self.table.print(&mut |line| out.write_all(line));
+        printed.and_then(|()| out.flush()).map_err(Error::io("write", "the result"))
     }
 
     fn flush(&mut self) -> Result<()> {

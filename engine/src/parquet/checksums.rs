@@ -113,7 +113,8 @@ impl CheckedInput {
     /// A range of the bytes before the tail, which starts at `end`.
     fn blocks(&self, range: Range<u64>, end: u64, table: &[u8]) -> ParquetResult<Bytes> {
         let first = range.start / BLOCK_BYTES as u64;
-        let whole = first * BLOCK_BYTES as u64..end.min(range.end.next_multiple_of(BLOCK_BYTES as u64));
+        let whole =
+            first * BLOCK_BYTES as u64..end.min(range.end.next_multiple_of(BLOCK_BYTES as u64));
         let bytes = self.input.get_bytes(whole.start, (whole.end - whole.start) as usize)?;
         let sums = table.as_chunks::<4>().0.iter().skip(first as usize);
         for ((block, sum), number) in bytes.chunks(BLOCK_BYTES).zip(sums).zip(first..) {
@@ -130,7 +131,8 @@ impl CheckedInput {
 pub(crate) struct CheckedTail(Option<(u64, Bytes)>);
 
 fn damaged(range: Range<u64>) -> ParquetError {
-    let cause = format!("{DAMAGED}: the checksum of bytes {} to {} is wrong", range.start, range.end);
+    let cause =
+        format!("{DAMAGED}: the checksum of bytes {} to {} is wrong", range.start, range.end);
     ParquetError::External(cause.into())
 }
 

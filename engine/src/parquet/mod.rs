@@ -15,6 +15,8 @@ mod tests;
 
 use std::io::BufWriter;
 
+use checksums::Summing;
+pub(crate) use checksums::{CheckedInput, CheckedTail, Tail};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::parquet::arrow::ArrowWriter;
@@ -26,8 +28,6 @@ use datafusion::parquet::errors::ParquetError;
 use datafusion::parquet::file::metadata::RowGroupMetaData;
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
 use datafusion::parquet::file::writer::SerializedFileWriter;
-use checksums::Summing;
-pub(crate) use checksums::{CheckedInput, CheckedTail, Tail};
 use flat::FlatColumn;
 use serde::{Deserialize, Serialize};
 pub(crate) use series::FileSeries;
@@ -63,8 +63,13 @@ impl std::ops::Deref for WrittenFile {
 
 type SummedOutput = BufWriter<Summing<Output>>;
 
-fn summed_output(location: &Location) -> Result<SummedOutput> {
-    Ok(BufWriter::with_capacity(BUFFER_BYTES, Summing::new(location.create()?)))
+fn summed(output: Output) -> SummedOutput {
+    BufWriter::with_capacity(BUFFER_BYTES, Summing::new(output))
+}
+
+fn new_file(folder: &Location) -> Result<(Location, Output)> {
+    let location = folder.join(&format!("{}.parquet", unique_id()));
+    location.create().map(|output| (location, output))
 }
 
 /// Writes the checksums and the footer, and finishes the file.
@@ -104,15 +109,16 @@ enum Column {
 impl ParquetWriter {
     /// Starts a file of a new name.
     pub fn create(folder: &Location, schema: SchemaRef) -> Result<Self> {
-        Self::at(folder.join(&format!("{}.parquet", unique_id())), schema)
+        let (location, output) = new_file(folder)?;
+        Self::to(location, output, schema)
     }
 
-    pub fn at(location: Location, schema: SchemaRef) -> Result<Self> {
+    pub fn to(location: Location, output: Output, schema: SchemaRef) -> Result<Self> {
         // Rows are in no order, so the least and greatest values would let a reader skip nothing.
         let settings = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_statistics_enabled(EnabledStatistics::None);
-        let output = summed_output(&location)?;
+        let output = summed(output);
         let (file, factory) = ArrowWriter::try_new(output, schema.clone(), Some(settings.build()))
             .and_then(ArrowWriter::into_serialized_writer)
             .map_err(Error::parquet("write", &location))?;

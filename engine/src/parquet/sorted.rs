@@ -7,8 +7,11 @@ use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties}
 use datafusion::parquet::schema::types::ColumnPath;
 use table2graph_planner::names::{ENDS, URI};
 
-use super::{FILE_BYTES, ROW_GROUP_BYTES, ROW_GROUP_ROWS, StoredFile, SummedOutput, finish_file, summed_output};
-use crate::storage::{Location, unique_id};
+use super::{
+    FILE_BYTES, ROW_GROUP_BYTES, ROW_GROUP_ROWS, StoredFile, SummedOutput, finish_file, new_file,
+    summed,
+};
+use crate::storage::Location;
 use crate::{Error, Result};
 
 const PAGE_ROWS: usize = 512;
@@ -28,7 +31,7 @@ pub(crate) struct SortedWriter {
 impl SortedWriter {
     /// Starts a file of a new name, for rows like `first`, which it does not write yet.
     pub fn create(folder: &Location, first: &RecordBatch, by: &str) -> Result<Self> {
-        let location = folder.join(&format!("{}.parquet", unique_id()));
+        let (location, output) = new_file(folder)?;
         // A dictionary is one large page that every look-up would have to read.
         let settings = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
@@ -42,8 +45,7 @@ impl SortedWriter {
         let settings = hashes.fold(settings, |settings, name| {
             settings.set_column_compression(ColumnPath::from(name), Compression::UNCOMPRESSED)
         });
-        let output = summed_output(&location)?;
-        let writer = ArrowWriter::try_new(output, first.schema(), Some(settings.build()))
+        let writer = ArrowWriter::try_new(summed(output), first.schema(), Some(settings.build()))
             .map_err(Error::parquet("write", &location))?;
         let by = first.schema().index_of(by)?;
         let value = first.column(by).slice(0, 1);

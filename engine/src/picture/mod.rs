@@ -34,6 +34,7 @@ pub struct Picture<'a> {
     graph: &'a Graph,
     subject: Subject,
     nodes: usize,
+    overwrite: bool,
     resources: Resources,
     watcher: Option<Watcher<'a>>,
 }
@@ -71,6 +72,7 @@ impl Graph {
             graph: self,
             subject,
             nodes: NODES,
+            overwrite: false,
             resources: Resources::default(),
             watcher: None,
         }
@@ -84,13 +86,19 @@ impl<'a> Picture<'a> {
         self
     }
 
+    /// Whether [`save`](Self::save) may replace any file. It always replaces an earlier report or export.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
+        self
+    }
+
     resource_setters!();
 
     progress_setter!('a);
 
     /// The page.
     pub fn html(&self) -> Result<String> {
-        let Self { graph, subject, nodes, resources, watcher } = self;
+        let Self { graph, subject, nodes, resources, watcher, .. } = self;
         resources.check()?;
         if !(1..=MAX_NODES).contains(nodes) {
             return Err(Error::Usage(format!("a drawing has from 1 to {MAX_NODES} nodes")));
@@ -118,7 +126,7 @@ impl<'a> Picture<'a> {
     /// Writes the page to a path or an object store's URL, whole or not at all.
     pub fn save(&self, out: impl AsRef<Path>) -> Result<()> {
         let out = out.as_ref();
-        export::file(self.graph, out, |file: &mut (dyn Write + Send)| {
+        export::file(self.graph, out, self.overwrite, |file: &mut (dyn Write + Send)| {
             file.write_all(self.html()?.as_bytes()).map_err(Error::io("write", out.display()))
         })
     }

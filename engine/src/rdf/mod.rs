@@ -32,6 +32,7 @@ pub struct Rdf<'a> {
     resources: Resources,
     cluster: Option<String>,
     work_folder: Option<PathBuf>,
+    overwrite: bool,
     watcher: Option<Watcher<'a>>,
 }
 
@@ -64,7 +65,7 @@ impl<'a> Rdf<'a> {
     pub fn new(data: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
         let (resources, cluster, work_folder) = Default::default();
         let data = data.into_iter().map(Into::into).collect();
-        Self { data, resources, cluster, work_folder, watcher: None }
+        Self { data, resources, cluster, work_folder, overwrite: false, watcher: None }
     }
 
     resource_setters!();
@@ -79,6 +80,12 @@ impl<'a> Rdf<'a> {
     /// The default is the spill folder.
     pub fn work_folder(mut self, folder: impl Into<PathBuf>) -> Self {
         self.work_folder = Some(folder.into());
+        self
+    }
+
+    /// Whether [`check`](Self::check) may replace any file. It always replaces a rule's earlier violations.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
         self
     }
 
@@ -145,10 +152,15 @@ impl<'a> Rdf<'a> {
         } else if Location::new(out)?.writable()?.path().is_some() {
             std::fs::create_dir_all(out).map_err(Error::io("write", out.display()))?;
         }
+        let (file_of, overwrite) =
+            (|rule: &Sparql| out.join(format!("{}.{extension}", rule.name())), self.overwrite);
         self.run(rules, true, async move |steps| {
+            for (index, rule) in rules.iter().enumerate().filter(|_| !overwrite) {
+                results::check_replaceable(&file_of(rule), steps.shape(index), format).await?;
+            }
             let mut violations = Vec::new();
             for (index, rule) in rules.iter().enumerate() {
-                let mut file = WholeFile::begin(&out.join(format!("{}.{extension}", rule.name())))?;
+                let mut file = WholeFile::begin(&file_of(rule))?.marked()?;
                 let rows = steps.answer(index).await?;
                 violations.push((
                     rule.name(),

@@ -1,6 +1,7 @@
 //! Batches of terms in; a table, CSV, the W3C's JSON or typed columns out.
 
 use std::io::Write;
+use std::path::Path;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
@@ -15,7 +16,9 @@ use table2graph_planner::types;
 use table2graph_udfs::rdf::Term;
 
 use super::literals::Literals;
+use crate::export::start_of;
 use crate::output::RowWriter;
+use crate::storage::Location;
 use crate::{Error, Result, RowFormat};
 
 #[derive(Clone, Copy)]
@@ -147,4 +150,25 @@ fn schema(names: &[String], data_types: impl IntoIterator<Item = DataType>) -> S
 fn batch(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
+}
+
+/// Refuses to write violations in place of a file that has neither our mark nor their header.
+pub(super) async fn check_replaceable(
+    file: &Path,
+    shape: Shape<'_>,
+    format: RowFormat,
+) -> Result<()> {
+    let (location, mut empty) = (Location::new(file)?, Vec::new());
+    write(Box::pin(futures::stream::empty()), shape, format, &mut empty).await?;
+    let empty = String::from_utf8_lossy(&empty);
+    let header = if format == RowFormat::Json { r#"{"head":{"vars":["# } else { &empty };
+    match start_of(&location)? {
+        Some(start) if !start.starts_with(header) && !location.is_marked() => {
+            Err(Error::Usage(format!(
+                "{} exists, and is not a rule's earlier violations\n  help: choose another folder, or add --overwrite",
+                file.display()
+            )))
+        }
+        _ => Ok(()),
+    }
 }

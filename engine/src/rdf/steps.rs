@@ -15,9 +15,9 @@ use table2graph_planner::names::column;
 use table2graph_planner::replace_scans;
 use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
 
+use super::Sparql;
 use super::load::Loaded;
 use super::results::Shape;
-use super::Sparql;
 use crate::build::table_scan;
 use crate::cluster::Cluster;
 use crate::exec::{Resources, Sessions, Venue};

@@ -73,5 +73,7 @@ fn version(file: &Location) -> io::Result<Option<String>> {
 
 fn versions_in(folder: &Location) -> io::Result<HashMap<String, String>> {
     let objects = Object::at(folder)?.list()?.into_iter();
-    Ok(objects.map(|(key, object)| (folder.join(&key).to_string(), version_in_store(&object))).collect())
+    Ok(objects
+        .map(|(key, object)| (folder.join(&key).to_string(), version_in_store(&object)))
+        .collect())
 }

@@ -16,7 +16,8 @@ pub(crate) fn without_graphs(
     inspector: &mut Inspector<'_>,
 ) -> Result<Vec<Found>, Fault> {
     let is_manifest = |file: &&Found| file.location.as_str().ends_with(FILE_NAME);
-    let manifests: BTreeSet<_> = found.iter().filter(is_manifest).map(|file| file.location.real()).collect();
+    let manifests: BTreeSet<_> =
+        found.iter().filter(is_manifest).map(|file| file.location.real()).collect();
     let folder_of = |file: &Found| {
         // The path as it is written may start inside the graph, or pass through a link.
         let real = file.location.as_str().ends_with(".parquet").then(|| file.location.real())?;
@@ -33,7 +34,8 @@ pub(crate) fn without_graphs(
     found.retain(|file| {
         let is_its_manifest =
             |graph: &Location| is_manifest(&file) && graph.join(FILE_NAME) == file.location.real();
-        !graphs.iter().any(is_its_manifest) && folder_of(file).is_none_or(|graph| !graphs.contains(&graph))
+        !graphs.iter().any(is_its_manifest)
+            && folder_of(file).is_none_or(|graph| !graphs.contains(&graph))
     });
     let others = graphs.iter().filter(|graph| Some(*graph) != out.as_ref());
     match (found.is_empty(), others.clone().next()) {

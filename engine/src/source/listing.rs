@@ -11,7 +11,7 @@ use super::changes::{version_in_store, version_on_disk};
 use super::formats::is_passed_over;
 use super::{Fault, Found};
 use crate::Error;
-use crate::storage::{Location, Object, split_url};
+use crate::storage::{Location, Object, refuse_connection_string, split_url};
 
 pub(super) const OTHER_PATH_HELP: &str = ", or give --source NAME=PATH";
 const GLOB_SIGNS: [char; 3] = ['*', '?', '['];
@@ -31,7 +31,12 @@ fn mistake(source: &Source, message: String, help: impl Into<String>) -> Fault {
 pub(crate) fn list(source: &Source, folder: &Path, path: &Path) -> Search {
     let (mut found, is_folder) = match split_url(&path.to_string_lossy()) {
         Some(_) => in_store(source, Location::new(path)?)?,
-        None => on_disk(source, folder, path)?,
+        None => {
+            if !folder.join(path).exists() {
+                refuse_connection_string(path)?;
+            }
+            on_disk(source, folder, path)?
+        }
     };
     found.sort_by(|a, b| a.name.cmp(&b.name));
     found.dedup_by(|a, b| a.name == b.name);

@@ -93,11 +93,8 @@ pub(super) fn read(
     let mask = ProjectionMask::roots(metadata.parquet_schema(), used);
     expect_chunks(&file, &metadata, &groups, &mask);
     let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
-    let reader = builder
-        .with_row_groups(groups)
-        .with_projection(mask)
-        .with_batch_size(batch_rows)
-        .build();
+    let reader =
+        builder.with_row_groups(groups).with_projection(mask).with_batch_size(batch_rows).build();
 
     Ok(reader.map_err(Error::parquet("read", &name))?.map(move |batch| {
         typed.batch(&batch.map_err(|error| Error::parquet("read", &name)(error.into()))?)

@@ -310,7 +310,9 @@ impl FileScan {
         // Keeping the order also keeps each split in its own partition.
         let config =
             FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), Arc::new(source))
-                .with_statistics(statistics.unwrap_or_else(|| Statistics::new_unknown(&self.schema)))
+                .with_statistics(
+                    statistics.unwrap_or_else(|| Statistics::new_unknown(&self.schema)),
+                )
                 .with_limit(fetch)
                 .with_preserve_order(true);
         DataSourceExec::from_data_source(config.with_file_groups(groups).build())

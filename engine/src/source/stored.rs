@@ -64,7 +64,9 @@ impl TableProvider for StoredTable {
         let (rows, bytes) = (self.total(|file| file.rows), self.total(|file| file.bytes));
         let statistics = Statistics::new_unknown(&schema)
             .with_num_rows(Precision::Exact(rows as usize))
-            .with_total_byte_size(Precision::Inexact(bytes as usize / width.max(1) * columns.len()));
+            .with_total_byte_size(Precision::Inexact(
+                bytes as usize / width.max(1) * columns.len(),
+            ));
         let partitions = self.partitions(session.config().target_partitions());
         Ok(FileScan { columns, schema, partitions }.exec_with(Some(statistics), None))
     }
@@ -80,7 +82,8 @@ impl StoredTable {
         let total = self.total(|file| file.bytes);
         let target = total.div_ceil(count.min(self.files.len()).max(1) as u64);
         let target = target.min(total.div_ceil(count as u64).max(MIN_PARTITION_BYTES)).max(1);
-        let (mut partitions, mut offset) = (vec![Vec::new(); total.div_ceil(target).max(1) as usize], 0);
+        let (mut partitions, mut offset) =
+            (vec![Vec::new(); total.div_ceil(target).max(1) as usize], 0);
         for stored in &self.files {
             let file = Arc::new(SourceFile {
                 found: Found::plain(stored.location.clone(), stored.bytes),
@@ -136,7 +139,10 @@ pub(super) fn read(
     Ok(reader.map_err(&failed)?.map(move |batch| {
         let batch = batch.map_err(|error| failed(error.into()))?;
         let columns = roots.iter().zip(schema.fields()).map(|(root, field)| {
-            cast(batch.column(in_file_order.partition_point(|other| other < root)), field.data_type())
+            cast(
+                batch.column(in_file_order.partition_point(|other| other < root)),
+                field.data_type(),
+            )
         });
         Ok(RecordBatch::try_new_with_options(
             Arc::clone(&schema),

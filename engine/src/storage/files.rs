@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use bytes::Bytes;
 use datafusion::parquet::errors::Result as ParquetResult;
 use datafusion::parquet::file::reader::{ChunkReader, Length};
-use object_store::{MultipartUpload, ObjectStoreExt};
+use object_store::{Attributes, MultipartUpload};
 
 use super::Location;
 use super::remote::{Object, Pending, io_error, network};
@@ -147,6 +147,7 @@ pub(crate) enum Output {
 
 pub(crate) struct Upload {
     object: Object,
+    pub(super) attributes: Attributes,
     buffer: Vec<u8>,
     parts: Option<Box<dyn MultipartUpload>>,
     /// The part that is being sent while the next is written.
@@ -159,6 +160,7 @@ impl Output {
             Some(path) => Output::Local(File::create_new(path)?),
             None => Output::Remote(Box::new(Upload {
                 object: Object::at(location)?,
+                attributes: Attributes::new(),
                 buffer: Vec::new(),
                 parts: None,
                 sending: None,
@@ -178,10 +180,13 @@ impl Output {
     pub fn finish(&mut self) -> io::Result<()> {
         let Output::Remote(upload) = self else { return Ok(()) };
         if upload.parts.is_none() {
-            let bytes = std::mem::take(&mut upload.buffer);
+            let (bytes, options) =
+                (std::mem::take(&mut upload.buffer), upload.attributes.clone().into());
             return upload
                 .object
-                .request(async |store, key| store.put(&key, bytes.into()).await.map(drop))
+                .request(async |store, key| {
+                    store.put_opts(&key, bytes.into(), options).await.map(drop)
+                })
                 .wait();
         }
         self.seal()?;
@@ -194,10 +199,13 @@ impl Output {
 impl Upload {
     fn send_part(&mut self) -> io::Result<()> {
         self.sending.take().map_or(Ok(()), Pending::wait)?;
+        let options = self.attributes.clone().into();
         let parts = match &mut self.parts {
             Some(parts) => parts,
             None => self.parts.insert(
-                self.object.request(async |store, key| store.put_multipart(&key).await).wait()?,
+                self.object
+                    .request(async |store, key| store.put_multipart_opts(&key, options).await)
+                    .wait()?,
             ),
         };
         let part = parts.put_part(std::mem::take(&mut self.buffer).into());

@@ -1,30 +1,33 @@
 //! Where files are, and blocking access to them, on a file system or in an object store.
 
+mod drafts;
 mod files;
+mod marks;
 mod remote;
 mod scratch;
 mod uncached;
-mod whole;
 mod whole_file;
 mod window;
 
 use std::fmt;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
+use std::io::Read;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
+use table2graph_mappings::{password_start, without_password};
 use url::Url;
 
+pub(crate) use drafts::Locked;
 pub(crate) use files::{Input, Output};
 pub(crate) use remote::{Object, network, without_secrets};
 pub(crate) use scratch::{ScratchFolder, SpillFolder, WorkFolder};
 pub(crate) use uncached::Uncached;
-pub(crate) use whole::{folder_of, local_file, save_file};
-pub(crate) use whole_file::{DRAFT_PREFIX, WholeFile};
+pub(crate) use whole_file::{DRAFT_PREFIX, WholeFile, folder_of, local_file, save_file};
 
 use crate::{Error, Result};
 
@@ -41,6 +44,27 @@ pub(crate) fn split_url(text: &str) -> Option<(&str, &str)> {
     })
 }
 
+/// Refuses what is given as a path, but is none and seems to hold a password, before a message quotes it.
+pub(crate) fn refuse_connection_string(path: &Path) -> Result<()> {
+    let text = path.to_string_lossy();
+    let is_in_store = split_url(&text).is_some_and(|(scheme, rest)| {
+        SCHEMES.contains(&scheme)
+            && !rest.split('/').next().unwrap_or("").contains('@')
+            && !rest.contains('?')
+    });
+    // A folder's own name, such as `pass=2`, is no secret.
+    let is_on_disk =
+        |start| path.ancestors().any(|folder| folder.as_os_str().len() >= start && folder.exists());
+    match password_start(&text) {
+        Some(start) if !is_in_store && !is_on_disk(start) => Err(Error::Usage(format!(
+            "{} is a connection string, where a path is wanted\n  help: a database is read by `infer` or a \
+            source's `url`, as postgres://USER@HOST:PORT/DATABASE or mysql://…; give a store's credentials in the environment",
+            without_password(&text)
+        ))),
+        _ => Ok(()),
+    }
+}
+
 impl Location {
     /// The place that a user's path or URL names. A relative path starts at the working folder.
     pub fn new(path: &Path) -> Result<Self> {
@@ -48,6 +72,7 @@ impl Location {
             || Error::Usage(format!("the path {} is not UTF-8\n  help: rename it", path.display()));
         let text = path.to_str().ok_or_else(not_text)?;
         let Some((scheme, rest)) = split_url(text) else {
+            refuse_connection_string(path)?;
             let absolute = std::path::absolute(path)
                 .map_err(|_| Error::Usage(format!("`{text}` is not a path")))?;
             return absolute.into_os_string().into_string().map(Location).map_err(|_| not_text());
@@ -100,7 +125,8 @@ impl Location {
     /// The same place with no link or `..` in its path, if it exists.
     pub fn real(&self) -> Location {
         let real = self.path().and_then(|path| path.canonicalize().ok());
-        real.and_then(|real| real.into_os_string().into_string().ok()).map_or_else(|| self.clone(), Location)
+        real.and_then(|real| real.into_os_string().into_string().ok())
+            .map_or_else(|| self.clone(), Location)
     }
 
     /// What relative IRIs in the file start from.
@@ -127,6 +153,13 @@ impl Location {
     /// Starts a new file. On a file system, its folder must exist.
     pub fn create(&self) -> Result<Output> {
         Output::create(self).map_err(Error::io("write", self))
+    }
+
+    /// Its first bytes, or all if it has fewer.
+    pub fn start(&self, bytes: u64) -> Result<Vec<u8>> {
+        let mut start = Vec::new();
+        self.open()?.take(bytes).read_to_end(&mut start).map_err(Error::io("read", self))?;
+        Ok(start)
     }
 }
 

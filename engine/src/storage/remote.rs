@@ -105,6 +105,11 @@ impl Object {
         self.request(async |store, key| store.delete(&key).await).wait()
     }
 
+    pub fn copy_to(&self, other: &Object) -> io::Result<()> {
+        let target = other.key.clone();
+        self.request(async move |store, key| store.copy(&key, &target).await).wait()
+    }
+
     pub fn head(&self) -> io::Result<ObjectMeta> {
         self.request(async |store, key| store.head(&key).await).wait()
     }

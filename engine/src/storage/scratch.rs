@@ -1,6 +1,6 @@
 //! Disk space for work in progress, which nothing can leave behind for long.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -13,7 +13,7 @@ use datafusion::common::Result as PlanResult;
 use datafusion::execution::{SpillFile, SpillWriter, TempFileFactory};
 use futures::{Stream, stream};
 
-use super::{Location, Object, is_unique_id, read_range, unique_id};
+use super::{Location, Locked, Object, read_range, unique_id};
 use crate::{Error, Result};
 
 const PREFIX: &str = "table2graph-";
@@ -87,42 +87,14 @@ impl SpillWriter for QuerySpill {
 /// when the next one is made beside it.
 pub(crate) struct ScratchFolder {
     pub path: PathBuf,
-    _lock: File,
+    _folder: Locked,
 }
 
 impl ScratchFolder {
     pub fn new(parent: &Path) -> Result<Self> {
-        let make = || {
-            fs::create_dir_all(parent)?;
-            for entry in parent.read_dir()?.flatten() {
-                let ours = entry
-                    .file_name()
-                    .to_str()
-                    .and_then(|name| name.strip_prefix(PREFIX))
-                    .is_some_and(is_unique_id);
-                if ours
-                    && entry.file_type()?.is_dir()
-                    && File::open(entry.path()).is_ok_and(|folder| folder.try_lock().is_ok())
-                {
-                    let _ = fs::remove_dir_all(entry.path());
-                }
-            }
-            // It takes its name only once it is locked.
-            let path = std::path::absolute(parent)?.join(format!("{PREFIX}{}", unique_id()));
-            let unlocked = path.with_extension("new");
-            std::os::unix::fs::DirBuilderExt::mode(&mut fs::DirBuilder::new(), 0o700)
-                .create(&unlocked)?;
-            let lock = File::open(&unlocked)?;
-            let _ = lock.try_lock();
-            fs::rename(unlocked, &path).map(|()| Self { path, _lock: lock })
-        };
-        make().map_err(Error::io("make a work folder in", parent.display()))
-    }
-}
-
-impl Drop for ScratchFolder {
-    fn drop(&mut self) {
-        let _ = fs::remove_dir_all(&self.path);
+        let folder = Locked::folder(parent, PREFIX, 0o700)
+            .map_err(Error::io("make a work folder in", parent.display()))?;
+        Ok(Self { path: folder.path.clone(), _folder: folder })
     }
 }
 

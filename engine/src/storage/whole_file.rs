@@ -4,9 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::TempPath;
-
-use super::{Location, Output};
+use super::{Location, Locked, Output, refuse_connection_string, split_url};
 use crate::{Error, Result};
 
 /// What the name of anything that is still being written starts with.
@@ -15,8 +13,8 @@ pub(crate) const DRAFT_PREFIX: &str = ".export-";
 /// Dropping it leaves its place as it was.
 pub(crate) struct WholeFile {
     pub output: Output,
-    /// On disk, its hidden name, and the one that it is to have.
-    names: Option<(TempPath, PathBuf)>,
+    /// On disk, its draft, and the name that it is to have.
+    names: Option<(Locked, PathBuf)>,
     shown: PathBuf,
 }
 
@@ -26,27 +24,32 @@ impl WholeFile {
             (Location::new(out)?.writable()?, || Error::io("write", out.display()));
         let (output, names) = match target.path() {
             None => (target.create()?, None),
-            // A pipe or a device cannot be replaced.
-            Some(path) if path.exists() && !path.is_file() => {
-                (Output::Local(File::options().write(true).open(out).map_err(failed())?), None)
+            // A pipe or a device cannot be replaced, nor a file that standard output is sent to.
+            Some(path)
+                if path.exists() && !path.is_file()
+                    || path.starts_with("/dev/fd")
+                    || path == "/dev/stdout" =>
+            {
+                (Output::Local(File::options().append(true).open(out).map_err(failed())?), None)
             }
             Some(path) => {
                 let real = path.canonicalize().unwrap_or_else(|_| path.into());
                 let folder = real.parent().unwrap_or(Path::new("/"));
-                fs::create_dir_all(folder).map_err(failed())?;
-                let draft = tempfile::Builder::new()
-                    .prefix(DRAFT_PREFIX)
-                    .make_in(folder, |path| File::create_new(path));
-                let (file, hidden) = draft.map_err(failed())?.into_parts();
-                (Output::Local(file), Some((hidden, real)))
+                let draft = Locked::file(folder, DRAFT_PREFIX).map_err(failed())?;
+                (Output::Local(draft.file.try_clone().map_err(failed())?), Some((draft, real)))
             }
         };
         Ok(Self { output, names, shown: out.into() })
     }
 
+    /// Marks it as output that a later run may replace.
+    pub fn marked(self) -> Result<Self> {
+        Ok(Self { output: self.output.marked(&Location::new(&self.shown)?), ..self })
+    }
+
     pub fn commit(mut self) -> Result<()> {
         match (self.names, &mut self.output) {
-            (Some((hidden, real)), _) => hidden.persist(real).map_err(|error| error.error),
+            (Some((hidden, real)), _) => fs::rename(&hidden.path, real),
             (None, Output::Local(_)) => Ok(()),
             (None, remote) => remote.finish(),
         }
@@ -67,4 +70,22 @@ impl Write for WholeFile {
     fn flush(&mut self) -> io::Result<()> {
         self.output.flush()
     }
+}
+
+/// Refuses a URL as the place of `what`.
+pub(crate) fn local_file<'a>(out: &'a Path, what: &str) -> Result<&'a Path> {
+    match split_url(&out.to_string_lossy()) {
+        Some(_) => Err(Error::Usage(format!("{what} is a local file\n  help: give --out a path"))),
+        None => refuse_connection_string(out).map(|()| out),
+    }
+}
+
+pub(crate) fn save_file(out: &Path, text: &str) -> Result<()> {
+    let mut file = WholeFile::begin(out)?;
+    file.write_all(text.as_bytes()).map_err(Error::io("write", out.display()))?;
+    file.commit()
+}
+
+pub(crate) fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

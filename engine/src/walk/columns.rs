@@ -37,14 +37,18 @@ pub(super) struct Columns<'a> {
     path: &'a Path,
     shown: Vec<Shown>,
     pub schema: SchemaRef,
+    /// About what a row takes.
+    pub row_bytes: usize,
 }
 
 impl<'a> Columns<'a> {
     pub fn new(lookup: &'a Lookup<'a>, path: &'a Path) -> Result<Self> {
-        let (mut shown, mut fields) = (Vec::new(), Vec::new());
+        let (mut shown, mut fields, mut row_bytes) = (Vec::new(), Vec::new(), 0);
         let mut add = |place: &Place, origin: Origin, is_list: bool| {
             let Some(name) = &place.name else { return Ok::<_, Error>(()) };
             let properties = properties(lookup, &place.shown)?;
+            let sizes = place.shown.iter().map(|&part| lookup.row_bytes(part));
+            row_bytes += sizes.collect::<Result<Vec<_>>>()?.into_iter().max().unwrap_or(0);
             let label = |&part: &usize| lookup.parts[part].label();
             let has_label = properties.is_empty()
                 || place.shown.iter().any(|part| label(part) != label(&place.shown[0]));
@@ -64,7 +68,7 @@ impl<'a> Columns<'a> {
                 add(&hop.edges, Origin::Hop(index), hop.is_repeated)?;
             }
         }
-        Ok(Self { lookup, path, shown, schema: Arc::new(Schema::new(fields)) })
+        Ok(Self { lookup, path, shown, schema: Arc::new(Schema::new(fields)), row_bytes })
     }
 
     /// Gives `take` the first `count` matches of a frame, until it returns false. The search began at `start`.
@@ -75,7 +79,8 @@ impl<'a> Columns<'a> {
         start: usize,
         take: &mut dyn FnMut(RecordBatch) -> Result<bool>,
     ) -> Result<bool> {
-        const BATCH_ROWS: usize = 8192;
+        const BATCH_BYTES: usize = 4 << 20;
+        let batch_rows = (BATCH_BYTES / self.row_bytes.max(1)).clamp(1, 8192);
         let pick = |shown: &Shown| match shown.origin {
             Origin::Node(node) => self.nodes(frame, count, node),
             Origin::Hop(hop) => Ok(edges(frame, count, hop, hop >= start)),
@@ -91,8 +96,8 @@ impl<'a> Columns<'a> {
                     .map(|each| (each, picked, is_list)),
             );
         }
-        for first in (0..count).step_by(BATCH_ROWS) {
-            let rows = BATCH_ROWS.min(count - first);
+        for first in (0..count).step_by(batch_rows) {
+            let rows = batch_rows.min(count - first);
             let column = |(arrays, picked, is_list): &(Vec<ArrayRef>, &Picked, bool)| {
                 let arrays: Vec<&dyn Array> = arrays.iter().map(AsRef::as_ref).collect();
                 let picks = &picked.picks[first * picked.width..(first + rows) * picked.width];

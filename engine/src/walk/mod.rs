@@ -3,26 +3,28 @@
 mod bind;
 mod columns;
 mod condition;
+mod distinct;
 mod nodes;
 mod pattern;
 mod search;
 
-use std::collections::HashSet;
+use std::cell::Cell;
 use std::io::Write;
 
 use bind::Path;
 use columns::Columns;
-use datafusion::arrow::array::{BooleanArray, RecordBatch};
-use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
+use distinct::Distinct;
 use pattern::Pattern;
 use search::Search;
-use xxhash_rust::xxh3::xxh3_128;
 
+use crate::exec::Resources;
 use crate::lookup::Lookup;
-use crate::output::{RowWriter, json_writer};
+use crate::output::RowWriter;
 use crate::runtime::{self, Watcher};
 use crate::settings::progress_setter;
+use crate::storage::SpillFolder;
 use crate::{Graph, Result, RowFormat};
 
 /// A path pattern over a graph, ready to run. Each match is a row, with the properties of its named
@@ -33,6 +35,7 @@ pub struct Walk<'a> {
     pattern: &'a str,
     distinct: bool,
     limit: usize,
+    resources: Resources,
     watcher: Option<Watcher<'a>>,
 }
 
@@ -40,7 +43,8 @@ impl Graph {
     /// The matches of a pattern such as `(:Person {name: 'Ada'})-[:DIRECTED]->(m:Movie)`. They are the
     /// same with an [`index`](Self::index) and without.
     pub fn walk<'a>(&'a self, pattern: &'a str) -> Walk<'a> {
-        Walk { graph: self, pattern, distinct: false, limit: usize::MAX, watcher: None }
+        let resources = Resources { threads: 1, ..Resources::default() };
+        Walk { graph: self, pattern, distinct: false, limit: usize::MAX, resources, watcher: None }
     }
 }
 
@@ -57,6 +61,18 @@ impl<'a> Walk<'a> {
         self
     }
 
+    /// As [`Build::memory_limit`](crate::Build::memory_limit).
+    pub fn memory_limit(mut self, bytes: usize) -> Self {
+        self.resources.memory_bytes = bytes;
+        self
+    }
+
+    /// Where distinct rows spill to. The default is the system's temporary folder.
+    pub fn spill_folder(mut self, folder: impl Into<std::path::PathBuf>) -> Self {
+        self.resources.spill = SpillFolder(folder.into());
+        self
+    }
+
     progress_setter!('a);
 
     /// How many rows there are.
@@ -69,10 +85,12 @@ impl<'a> Walk<'a> {
                     Ok(())
                 })?;
             } else {
-                Search::new(matches.lookup, matches.path, false).run(&mut |frame| {
-                    count += frame.rows.len();
-                    Ok(count < matches.limit)
-                })?;
+                Search::new(matches.lookup, matches.path, None, matches.search_bytes()).run(
+                    &mut |frame| {
+                        count += frame.rows.len();
+                        Ok(count < matches.limit)
+                    },
+                )?;
             }
             Ok(count.min(matches.limit) as u64)
         })
@@ -101,11 +119,12 @@ impl<'a> Walk<'a> {
     }
 
     fn run<T: Send>(&self, work: impl FnOnce(Matches<'_>) -> Result<T> + Send) -> Result<T> {
-        let Self { graph, pattern, distinct, limit, watcher } = *self;
+        let Self { graph, pattern, distinct, limit, ref resources, watcher } = *self;
+        resources.check()?;
         runtime::run(1, watcher, async move |meter| {
             let (pattern, lookup) = (Pattern::parse(pattern)?, Lookup::new(graph, meter)?);
             let path = Path::bind(&pattern, &lookup)?;
-            work(Matches { lookup: &lookup, path: &path, distinct, limit })
+            work(Matches { lookup: &lookup, path: &path, distinct, limit, resources })
         })
     }
 }
@@ -115,6 +134,7 @@ struct Matches<'a> {
     path: &'a Path,
     distinct: bool,
     limit: usize,
+    resources: &'a Resources,
 }
 
 impl<'a> Matches<'a> {
@@ -127,34 +147,33 @@ impl<'a> Matches<'a> {
         columns: &Columns<'_>,
         mut take: impl FnMut(RecordBatch) -> Result<()>,
     ) -> Result<()> {
-        let (search, mut seen, mut room) =
-            (Search::new(self.lookup, self.path, true), HashSet::new(), self.limit);
+        let search =
+            Search::new(self.lookup, self.path, Some(columns.row_bytes), self.search_bytes());
+        let (mut distinct, room) = (
+            self.distinct.then(|| Distinct::new(&columns.schema, self.resources)),
+            Cell::new(self.limit),
+        );
+        let mut take_some = |batch: RecordBatch| {
+            let rows = batch.num_rows().min(room.get());
+            room.set(room.get() - rows);
+            take(batch.slice(0, rows)).map(|()| room.get() > 0)
+        };
         search.run(&mut |frame| {
-            let count = if self.distinct { frame.rows.len() } else { frame.rows.len().min(room) };
-            let goes_on = columns.rows(frame, count, search.start, &mut |mut batch| {
-                if self.distinct {
-                    batch = filter_record_batch(&batch, &are_new(&batch, &mut seen)?)?;
-                }
-                let rows = batch.num_rows().min(room);
-                room -= rows;
-                take(batch.slice(0, rows)).map(|()| room > 0)
-            });
-            Ok(goes_on? && room > 0)
-        })
+            let count =
+                if self.distinct { frame.rows.len() } else { frame.rows.len().min(room.get()) };
+            let goes_on =
+                columns.rows(frame, count, search.start, &mut |batch| match &mut distinct {
+                    Some(distinct) => take_some(distinct.add(&batch)?),
+                    None => take_some(batch),
+                });
+            Ok(goes_on? && room.get() > 0)
+        })?;
+        distinct
+            .filter(|_| room.get() > 0)
+            .map_or(Ok(()), |distinct| distinct.finish(&mut take_some))
     }
-}
 
-/// Remembers each row by a hash of its text, and says which it had not seen.
-fn are_new(batch: &RecordBatch, seen: &mut HashSet<u128>) -> Result<BooleanArray> {
-    let (columns, mut text) =
-        (batch.columns().iter().map(json_writer).collect::<Result<Vec<_>>>()?, Vec::new());
-    let is_new = |row: usize| {
-        text.clear();
-        for column in &columns {
-            column(row, &mut text);
-            text.push(b',');
-        }
-        Some(seen.insert(xxh3_128(&text)))
-    };
-    Ok((0..batch.num_rows()).map(is_new).collect())
+    fn search_bytes(&self) -> usize {
+        self.resources.memory_bytes / 2
+    }
 }

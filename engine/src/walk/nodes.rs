@@ -18,14 +18,17 @@ enum Access {
     Scan,
 }
 
-fn access(lookup: &Lookup<'_>, part: usize, filter: &Filter) -> Access {
+fn access(lookup: &Lookup<'_>, part: usize, filter: &Filter, has_plain_numbers: bool) -> Access {
     let entry = lookup.parts[part].entry;
     let on = |name: &str| {
         let conditions = filter.conditions.iter().filter(|condition| condition.property == name);
         conditions.cloned().collect::<Vec<_>>()
     };
     let Some(first) = entry.key.first() else { return Access::Scan };
-    let texts = entry.key.iter().map(|key| on(&key.name).iter().find_map(|each| each.key_text()));
+    let texts = entry
+        .key
+        .iter()
+        .map(|key| on(&key.name).iter().find_map(|each| each.key_text(has_plain_numbers)));
     match (texts.collect::<Option<Vec<_>>>(), on(&first.name)) {
         (Some(texts), _) => {
             let key: Vec<_> = texts.iter().map(|text| Some(text.as_str())).collect();
@@ -39,7 +42,7 @@ fn access(lookup: &Lookup<'_>, part: usize, filter: &Filter) -> Access {
 /// A guess at how much work a search from this node is. It does not depend on the index, so neither
 /// does the order of the matches.
 pub(super) fn cost(lookup: &Lookup<'_>, node: &Place) -> u64 {
-    let cost = |(&part, filter): (&usize, &Filter)| match access(lookup, part, filter) {
+    let cost = |(&part, filter): (&usize, &Filter)| match access(lookup, part, filter, true) {
         Access::Uri(_) => 1,
         Access::Key(_) => 2 + lookup.parts[part].rows() / 10_000,
         Access::Scan if filter.is_empty() => 4 + lookup.parts[part].rows(),
@@ -48,11 +51,13 @@ pub(super) fn cost(lookup: &Lookup<'_>, node: &Place) -> u64 {
     node.parts.iter().map(cost).sum()
 }
 
-/// Gives `take` each node of a part that passes, until it returns false.
+/// Gives `take` each node of a part that passes, until it returns false. About `most_held` are
+/// gathered at a time.
 pub(super) fn each(
     lookup: &Lookup<'_>,
     part: usize,
     filter: &Filter,
+    most_held: usize,
     take: &mut dyn FnMut(Uri) -> Result<bool>,
 ) -> Result<()> {
     let mut take_all = |uris: &mut dyn Iterator<Item = Uri>| {
@@ -63,24 +68,31 @@ pub(super) fn each(
         }
         Ok(true)
     };
-    let found = match access(lookup, part, filter) {
-        Access::Uri(uri) => passing(lookup, part, filter, &[uri].into_iter().collect())?,
-        Access::Key(on_key) => {
-            let found = by_key(lookup, part, &on_key)?;
-            let is_all = on_key.columns() == filter.columns();
-            if is_all { found } else { passing(lookup, part, filter, &found)? }
+    match access(lookup, part, filter, lookup.has_plain_numbers(part)) {
+        Access::Uri(uri) => {
+            let found = passing(lookup, part, filter, &[uri].into_iter().collect())?;
+            take_all(&mut found.sorted().iter().copied()).map(drop)
         }
+        Access::Key(on_key) => by_key(lookup, part, &on_key, most_held, &mut |found| {
+            let is_all = on_key.columns() == filter.columns();
+            let found = if is_all { found } else { passing(lookup, part, filter, &found)? };
+            take_all(&mut found.sorted().iter().copied())
+        }),
         Access::Scan => {
             let columns = [vec![URI], filter.columns()].concat();
-            return lookup.scan(part, &columns, &mut |batch| {
-                take_all(&mut uris(&filter.apply(batch)?, URI)?)
-            });
+            lookup
+                .scan(part, &columns, &mut |batch| take_all(&mut uris(&filter.apply(batch)?, URI)?))
         }
-    };
-    take_all(&mut found.sorted().iter().copied()).map(drop)
+    }
 }
 
-fn by_key(lookup: &Lookup<'_>, part: usize, on_key: &Filter) -> Result<UriSet> {
+fn by_key(
+    lookup: &Lookup<'_>,
+    part: usize,
+    on_key: &Filter,
+    most_held: usize,
+    take: &mut dyn FnMut(UriSet) -> Result<bool>,
+) -> Result<()> {
     let test = |least: &ArrayRef, greatest: &ArrayRef| {
         let anywhere = BooleanArray::from(vec![true; least.len()]);
         on_key.conditions.iter().try_fold(anywhere, |pages, condition| {
@@ -88,8 +100,11 @@ fn by_key(lookup: &Lookup<'_>, part: usize, on_key: &Filter) -> Result<UriSet> {
         })
     };
     let mut found = Vec::new();
-    lookup.by_key(part, &test, &mut |batch| gather(on_key, batch, &mut found))?;
-    Ok(found.into_iter().collect())
+    lookup.by_key(part, &test, &mut |batch| {
+        gather(on_key, batch, &mut found)?;
+        Ok(found.len() < most_held || take(found.drain(..).collect())?)
+    })?;
+    if found.is_empty() { Ok(()) } else { take(found.into_iter().collect()).map(drop) }
 }
 
 /// Those of some URIs that are nodes of a part, and pass.

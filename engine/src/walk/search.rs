@@ -3,7 +3,7 @@
 //! The search starts at the node that is cheapest to find, goes to the path's right end, and then to
 //! its left. Each step makes a [`Frame`] of partial matches that point to those of the step before.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use datafusion::arrow::array::RecordBatch;
 use table2graph_planner::names::{ENDS, URI};
@@ -11,12 +11,17 @@ use table2graph_planner::names::{ENDS, URI};
 use super::bind::{Filter, Path};
 use super::nodes;
 use crate::lookup::{Lookup, Uri, UriMap, UriSet, uris};
+use crate::staging::bytes_of;
 use crate::{Error, Result};
 
 /// A step's frames start small, for a search that has a limit, and grow, for one that has to scan.
 const FIRST_ROWS: usize = 256;
 const MOST_ROWS: usize = 1 << 20;
 const MAX_EDGES_IN_A_ROW: usize = 10_000;
+/// What a partial match takes, with its copies and the sets of its nodes.
+const ROW_BYTES: usize = 256;
+/// A step's edges, and its frame, may each take one in so many of the bytes that are left.
+const STEP_SHARE: usize = 4;
 
 /// Where a partial match stands, and how it came there.
 #[derive(Clone, Copy)]
@@ -42,6 +47,8 @@ pub(super) struct Frame<'a> {
     parent: Option<&'a Frame<'a>>,
     pub stand: Stand<'a>,
     pub rows: &'a [Row],
+    /// The memory that is left for the steps after it.
+    room_bytes: usize,
 }
 
 impl<'a> Frame<'a> {
@@ -77,6 +84,9 @@ pub(super) struct Search<'a> {
     pub start: usize,
     /// Whether named edges' properties are wanted.
     shows_edges: bool,
+    memory_bytes: usize,
+    /// What a match takes, with the properties that are shown.
+    row_bytes: usize,
 }
 
 /// Takes a frame of whole matches, and says whether it wants more.
@@ -91,23 +101,25 @@ struct Move {
     to: usize,
 }
 
-/// The edges at some nodes.
+/// Some of the edges at some nodes.
 #[derive(Default)]
 struct Found {
-    /// Each with the node that it leaves, and as the row that it leads to. Sorted.
+    /// Each with the node that it leaves, and as the row that it leads to.
     edges: Vec<(Uri, Row)>,
     batches: Vec<(usize, RecordBatch)>,
+    bytes: usize,
 }
 
 /// Gathers rows, and hands them on in ever larger lots.
 struct Lots {
     rows: Vec<Row>,
     size: usize,
+    most: usize,
 }
 
 impl Lots {
-    fn new(size: usize) -> Self {
-        Self { rows: Vec::new(), size: size.clamp(FIRST_ROWS, MOST_ROWS) }
+    fn new(size: usize, most: usize) -> Self {
+        Self { rows: Vec::new(), size: size.clamp(FIRST_ROWS, most), most }
     }
 
     fn add(&mut self, row: Row, take: &mut impl FnMut(&[Row]) -> Result<bool>) -> Result<bool> {
@@ -118,25 +130,43 @@ impl Lots {
     fn flush(&mut self, take: &mut impl FnMut(&[Row]) -> Result<bool>) -> Result<bool> {
         let goes_on = self.rows.is_empty() || take(&self.rows)?;
         self.rows.clear();
-        self.size = MOST_ROWS.min(self.size * 16);
+        self.size = self.most.min(self.size * 16);
         Ok(goes_on)
     }
 }
 
 impl<'a> Search<'a> {
-    pub fn new(lookup: &'a Lookup<'a>, path: &'a Path, shows_edges: bool) -> Self {
+    /// `shown_bytes` is what a match's properties take, if they are wanted.
+    pub fn new(
+        lookup: &'a Lookup<'a>,
+        path: &'a Path,
+        shown_bytes: Option<usize>,
+        memory_bytes: usize,
+    ) -> Self {
         let cheapest =
             (0..path.nodes.len()).min_by_key(|&node| nodes::cost(lookup, &path.nodes[node]));
-        Self { lookup, path, start: cheapest.unwrap_or(0), shows_edges }
+        let (shows_edges, row_bytes) =
+            (shown_bytes.is_some(), ROW_BYTES + shown_bytes.unwrap_or(0));
+        Self { lookup, path, start: cheapest.unwrap_or(0), shows_edges, memory_bytes, row_bytes }
+    }
+
+    fn most_rows(&self, room_bytes: usize) -> usize {
+        (room_bytes / STEP_SHARE / self.row_bytes).clamp(FIRST_ROWS, MOST_ROWS)
     }
 
     pub fn run(&self, matches: Matches<'_>) -> Result<()> {
         let mut search = |rows: &[Row]| {
-            self.go_on(&Frame { parent: None, stand: Stand::Node(self.start), rows }, 0, matches)
+            let room_bytes = self.memory_bytes.saturating_sub(rows.len() * ROW_BYTES);
+            self.go_on(
+                &Frame { parent: None, stand: Stand::Node(self.start), rows, room_bytes },
+                0,
+                matches,
+            )
         };
-        let (mut lots, mut goes_on) = (Lots::new(0), true);
+        let most_rows = self.most_rows(self.memory_bytes);
+        let (mut lots, mut goes_on) = (Lots::new(0, most_rows), true);
         for (&part, filter) in &self.path.nodes[self.start].parts {
-            nodes::each(self.lookup, part, filter, &mut |node| {
+            nodes::each(self.lookup, part, filter, most_rows, &mut |node| {
                 let row = Row { parent: 0, part: part as u32, node, edge: 0, edge_row: (0, 0) };
                 goes_on = lots.add(row, &mut search)?;
                 Ok(goes_on)
@@ -164,7 +194,7 @@ impl<'a> Search<'a> {
         let back = |row| frame.at(row, step.from).map(|start| Row { parent: row as u32, ..*start });
         let rows: Vec<Row> = (0..frame.rows.len()).filter_map(back).collect();
         self.extend(
-            &Frame { parent: Some(frame), stand: Stand::Node(step.from), rows: &rows },
+            &Frame { parent: Some(frame), stand: Stand::Node(step.from), rows: &rows, ..*frame },
             step,
             0,
             matches,
@@ -191,14 +221,34 @@ impl<'a> Search<'a> {
                 "a hop takes more than the limit of {MAX_EDGES_IN_A_ROW} edges\n  help: {help}"
             )));
         }
-        let Found { edges, batches } = self.edges(frame, step, taken + 1 == *length.end())?;
+        self.edges(frame, step, taken + 1 == *length.end(), &mut |found| {
+            self.follow(frame, step, taken, found, matches)
+        })
+    }
+
+    /// Goes on along some edges, from the rows at whose nodes they start.
+    fn follow(
+        &self,
+        frame: &Frame<'_>,
+        step: Move,
+        taken: usize,
+        Found { mut edges, batches, bytes }: Found,
+        matches: Matches<'_>,
+    ) -> Result<bool> {
+        edges.sort_unstable_by_key(|(leaves, row)| (*leaves, row.edge));
         let mut firsts = UriMap::default();
         edges.iter().enumerate().rev().for_each(|(at, edge)| _ = firsts.insert(edge.0, at));
         let stand = Stand::Edge { hop: step.hop, batches: &batches };
         let mut search = |rows: &[Row]| {
-            self.extend(&Frame { parent: Some(frame), stand, rows }, step, taken + 1, matches)
+            let room_bytes = frame.room_bytes.saturating_sub(bytes + rows.len() * ROW_BYTES);
+            self.extend(
+                &Frame { parent: Some(frame), stand, rows, room_bytes },
+                step,
+                taken + 1,
+                matches,
+            )
         };
-        let mut lots = Lots::new(16 * frame.rows.len());
+        let mut lots = Lots::new(16 * frame.rows.len(), self.most_rows(frame.room_bytes));
         for (index, row) in frame.rows.iter().enumerate() {
             let own = firsts.get(&row.node).map_or(&[][..], |&first| &edges[first..]);
             for (_, next) in own.iter().take_while(|edge| edge.0 == row.node) {
@@ -231,52 +281,85 @@ impl<'a> Search<'a> {
             let passing = nodes::passing(self.lookup, part, &parts[&part], &among)?;
             rows.retain(|row| row.part as usize != part || passing.contains(row.node));
         }
-        let frame = Frame { parent: Some(frame), stand: Stand::Node(step.to), rows: &rows };
+        let frame =
+            Frame { parent: Some(frame), stand: Stand::Node(step.to), rows: &rows, ..*frame };
         Ok(rows.is_empty() || self.go_on(&frame, step.number + 1, matches)?)
     }
 
-    fn edges(&self, frame: &Frame<'_>, step: Move, is_last: bool) -> Result<Found> {
+    /// Gives `take` the edges at a frame's nodes, as many at a time as fit, until it returns false.
+    fn edges(
+        &self,
+        frame: &Frame<'_>,
+        step: Move,
+        is_last: bool,
+        take: &mut dyn FnMut(Found) -> Result<bool>,
+    ) -> Result<bool> {
         let (hop, here) = (&self.path.hops[step.hop], nodes_of(frame.rows.iter()));
-        let (is_shown, mut found) =
-            (self.shows_edges && hop.edges.name.is_some(), Found::default());
+        let is_shown = self.shows_edges && hop.edges.name.is_some();
+        let (mut found, mut goes_on, mut searched) = (Found::default(), true, BTreeSet::new());
         for (part, ends, left) in hop.ways(self.lookup) {
             let near = if step.from < step.to { left } else { 1 - left };
             let (far_part, filter) = (ends[1 - near], &hop.edges.parts[&part]);
             let may_end_there = !is_last || self.path.nodes[step.to].parts.contains_key(&far_part);
             let Some(wanted) = here.get(&ends[near]).filter(|_| may_end_there) else { continue };
             let shown = if is_shown { self.lookup.parts[part].columns() } else { Vec::new() };
-            let (columns, mut edges) =
-                ([vec![URI, ENDS[1 - near]], filter.columns(), shown].concat(), Vec::new());
+            let columns = [vec![URI, ENDS[1 - near]], filter.columns(), shown].concat();
+            // A hop in either direction would find a loop twice.
+            let takes_loops = searched.insert(part);
+            let mut first_unchecked = found.edges.len();
             self.lookup.find(part, ENDS[near], wanted, &columns, &mut |batch| {
                 let (batch, number) = (filter.apply(batch)?, found.batches.len() as u32);
                 let all = uris(&batch, ENDS[near])?
                     .zip(uris(&batch, ENDS[1 - near])?)
                     .zip(uris(&batch, URI)?);
-                edges.extend((0..).zip(all).map(|(row, ((leaves, node), edge))| {
-                    (
-                        leaves,
-                        Row {
-                            parent: 0,
-                            part: far_part as u32,
-                            node,
-                            edge,
-                            edge_row: (number, row),
-                        },
-                    )
-                }));
-                found.batches.extend(is_shown.then_some((part, batch)));
-                Ok(true)
+                for (row, ((leaves, node), edge)) in (0..).zip(all) {
+                    let next = Row {
+                        parent: 0,
+                        part: far_part as u32,
+                        node,
+                        edge,
+                        edge_row: (number, row),
+                    };
+                    found.edges.extend((takes_loops || leaves != node).then_some((leaves, next)));
+                }
+                found.bytes += batch.num_rows() * ROW_BYTES / 2;
+                if is_shown {
+                    found.bytes += bytes_of(batch.columns());
+                    found.batches.push((part, batch));
+                }
+                if found.bytes > frame.room_bytes / STEP_SHARE {
+                    self.drop_dangling(
+                        &mut found,
+                        std::mem::take(&mut first_unchecked),
+                        part,
+                        far_part,
+                    )?;
+                    goes_on = take(std::mem::take(&mut found))?;
+                }
+                Ok(goes_on)
             })?;
-            if self.lookup.graph.keeps_dangling(self.lookup.parts[part].label()) {
-                let ends = edges.iter().map(|edge| edge.1.node).collect();
-                let real = nodes::passing(self.lookup, far_part, &Filter::default(), &ends)?;
-                edges.retain(|edge| real.contains(edge.1.node));
+            if !goes_on {
+                return Ok(false);
             }
-            found.edges.append(&mut edges);
+            self.drop_dangling(&mut found, first_unchecked, part, far_part)?;
         }
-        found.edges.sort_unstable_by_key(|(leaves, row)| (*leaves, row.edge));
-        // A hop in either direction finds a loop twice.
-        found.edges.dedup_by_key(|(leaves, row)| (*leaves, row.edge));
-        Ok(found)
+        take(found)
+    }
+
+    /// Of the edges from `first` on, which are of one part, keeps those whose far end is a node.
+    fn drop_dangling(
+        &self,
+        found: &mut Found,
+        first: usize,
+        part: usize,
+        far_part: usize,
+    ) -> Result<()> {
+        if self.lookup.graph.keeps_dangling(self.lookup.parts[part].label()) {
+            let own = found.edges.split_off(first);
+            let ends = own.iter().map(|edge| edge.1.node).collect();
+            let real = nodes::passing(self.lookup, far_part, &Filter::default(), &ends)?;
+            found.edges.extend(own.into_iter().filter(|edge| real.contains(edge.1.node)));
+        }
+        Ok(())
     }
 }

@@ -7,6 +7,7 @@ use std::error::Error;
 use std::time::Duration;
 
 use postgres::config::SslMode;
+use postgres::error::SqlState;
 use postgres::fallible_iterator::FallibleIterator;
 use postgres::types::{FromSql, Kind, Type};
 use postgres::{Client, Config};
@@ -88,6 +89,7 @@ impl Postgres {
             .host(&address.host)
             .port(address.port)
             .application_name("table2graph")
+            .channel_binding(address.channel_binding)
             .connect_timeout(Duration::from_secs(address.timeout_seconds))
             .keepalives_idle(Duration::from_secs(30))
             .keepalives_interval(Duration::from_secs(10))
@@ -101,6 +103,9 @@ impl Postgres {
         }
         if !address.database.is_empty() {
             config.dbname(&address.database);
+        }
+        if !address.options.is_empty() {
+            config.options(&address.options);
         }
         if let Some(password) = &address.password {
             config.password(password);
@@ -169,6 +174,23 @@ impl Driver for Postgres {
             key_is_sure: rest[3] == "true",
             ..Listed::default()
         }))
+    }
+
+    /// With row security off, the server refuses to plan a query that a policy would apply to, even
+    /// through a view.
+    fn hidden_rows(&mut self, relation: &Relation) -> Result<Option<String>, Failure> {
+        self.0.batch_execute("SAVEPOINT probing; SET LOCAL row_security = off").map_err(failure)?;
+        let planned = self.0.execute(&format!("EXPLAIN {}", relation.plain()), &[]);
+        self.0.batch_execute("ROLLBACK TO probing; RELEASE probing").map_err(failure)?;
+        match planned {
+            Ok(_) => Ok(None),
+            Err(error) if error.code() == Some(&SqlState::INSUFFICIENT_PRIVILEGE) => {
+                // With it on, a user who may not read the table at all is refused too.
+                self.0.execute(&format!("EXPLAIN {}", relation.plain()), &[]).map_err(failure)?;
+                Ok(Some(failure(error)))
+            }
+            Err(error) => Err(failure(error)),
+        }
     }
 
     fn constraints(&mut self) -> Result<Vec<Vec<String>>, Failure> {

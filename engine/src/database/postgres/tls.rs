@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use postgres::config::ChannelBinding;
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::CryptoProvider;
+use rustls::crypto::{CryptoProvider, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{
@@ -25,6 +26,8 @@ pub(super) fn connector(address: &Address) -> Result<MakeRustlsConnect, Failure>
     let verifier = Verifier {
         authority: authority.transpose()?,
         checks_host: address.tls == Tls::VerifyHost,
+        checks_key: address.tls >= Tls::VerifyAuthority
+            || address.channel_binding == ChannelBinding::Require,
         provider: Arc::clone(&provider),
     };
     let builder =
@@ -56,6 +59,8 @@ struct Verifier {
     /// Without one, the connection is only encrypted.
     authority: Option<Arc<WebPkiServerVerifier>>,
     checks_host: bool,
+    /// Whether the server must hold its certificate's key. Channel binding proves nothing without that.
+    checks_key: bool,
     provider: Arc<CryptoProvider>,
 }
 
@@ -86,10 +91,15 @@ impl ServerCertVerifier for Verifier {
         own: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        let unchecked = Ok(HandshakeSignatureValid::assertion());
-        self.authority
-            .as_ref()
-            .map_or(unchecked, |authority| authority.verify_tls12_signature(message, own, signed))
+        match self.checks_key {
+            true => verify_tls12_signature(
+                message,
+                own,
+                signed,
+                &self.provider.signature_verification_algorithms,
+            ),
+            false => Ok(HandshakeSignatureValid::assertion()),
+        }
     }
 
     fn verify_tls13_signature(
@@ -98,10 +108,15 @@ impl ServerCertVerifier for Verifier {
         own: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        let unchecked = Ok(HandshakeSignatureValid::assertion());
-        self.authority
-            .as_ref()
-            .map_or(unchecked, |authority| authority.verify_tls13_signature(message, own, signed))
+        match self.checks_key {
+            true => verify_tls13_signature(
+                message,
+                own,
+                signed,
+                &self.provider.signature_verification_algorithms,
+            ),
+            false => Ok(HandshakeSignatureValid::assertion()),
+        }
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {

@@ -90,15 +90,20 @@ impl Grace<'_> {
     async fn join_held(&self, side: usize, mut held: Held, other: Batches) -> Result<()> {
         let mut sides = [stream::iter(std::mem::take(&mut held.batches)).map(Ok).boxed(), other];
         sides.swap(0, side);
-        let inputs = sides.into_iter().enumerate().map(|(side, rows)| leaf(self.schema(side), rows));
+        let inputs =
+            sides.into_iter().enumerate().map(|(side, rows)| leaf(self.schema(side), rows));
         let join = (self.join.builder().reset_state())
             .with_partition_mode(PartitionMode::CollectLeft)
             .with_new_children(inputs.collect::<Result<_>>()?)?
             .build()?;
-        let plan =
-            if side == LEFT { Arc::new(join) } else { join.swap_inputs(PartitionMode::CollectLeft)? };
+        let plan = if side == LEFT {
+            Arc::new(join)
+        } else {
+            join.swap_inputs(PartitionMode::CollectLeft)?
+        };
         // Its table is reserved already, so it gets a pool with no limit.
-        let unlimited = TaskContext::default().with_session_config(self.context.session_config().clone());
+        let unlimited =
+            TaskContext::default().with_session_config(self.context.session_config().clone());
         let (schema, mut rows) = (self.join.schema(), plan.execute(0, Arc::new(unlimited))?);
         while let Some(batch) = rows.try_next().await? {
             let batch = match side {
@@ -111,7 +116,12 @@ impl Grace<'_> {
     }
 
     /// About `room_bytes` were enough for a table.
-    async fn join_in_buckets(&self, sides: [Batches; 2], round: usize, room_bytes: usize) -> Result<()> {
+    async fn join_in_buckets(
+        &self,
+        sides: [Batches; 2],
+        round: usize,
+        room_bytes: usize,
+    ) -> Result<()> {
         if round == MAX_ROUNDS {
             return resources_err!("both sides of a join have too many rows with one key");
         }
@@ -126,7 +136,9 @@ impl Grace<'_> {
                 let all = (0..shape.schema.fields().len()).collect();
                 let batches = rows.share(shape, share, shares).read_columns(shape, all);
                 let width = schema.fields().len();
-                stream::iter(batches).map(move |batch| with_columns(&schema, &batch?, width)).boxed()
+                stream::iter(batches)
+                    .map(move |batch| with_columns(&schema, &batch?, width))
+                    .boxed()
             };
             for side in [smaller, 1 - smaller] {
                 let mut held = Held::new(self.context, "joining");
@@ -135,7 +147,8 @@ impl Grace<'_> {
                     continue 'shares;
                 }
             }
-            Box::pin(self.join_in_buckets([read(LEFT), read(RIGHT)], round + 1, room_bytes)).await?;
+            Box::pin(self.join_in_buckets([read(LEFT), read(RIGHT)], round + 1, room_bytes))
+                .await?;
         }
         Ok(())
     }
@@ -146,26 +159,30 @@ impl Grace<'_> {
         let key = SortKey { column: fields.len(), byte };
         fields.push(Arc::new(Field::new("$hash", DataType::FixedSizeBinary(16), false)));
         let shape = Shape { schema: Arc::new(Schema::new(fields)), key: Some(key) };
-        let keys: Vec<_> = self.join.on().iter().map(|on| Arc::clone([&on.0, &on.1][side])).collect();
+        let keys: Vec<_> =
+            self.join.on().iter().map(|on| Arc::clone([&on.0, &on.1][side])).collect();
         let nulls_match = self.join.null_equality() == NullEquality::NullEqualsNull;
         let (schema, mut unmatched) = (Arc::clone(&shape.schema), 0);
-        let hashed = rows.try_filter(|batch| std::future::ready(batch.num_rows() > 0)).map(move |batch| {
-            let batch = batch?;
-            let keys = keys.iter().map(|key| key.evaluate(&batch)?.into_array(batch.num_rows()));
-            let (keys, mut hashes) = (keys.collect::<Result<Vec<_>>>()?, vec![0; batch.num_rows()]);
-            create_hashes(&keys, &RandomState::with_seed(0), &mut hashes)?;
-            // Rows that can match nothing may be very many, so they are spread over all buckets.
-            for nulls in keys.iter().filter_map(Array::logical_nulls).filter(|_| !nulls_match) {
-                for row in (!nulls.inner()).set_indices() {
-                    unmatched += 1;
-                    hashes[row] = unmatched;
+        let hashed =
+            rows.try_filter(|batch| std::future::ready(batch.num_rows() > 0)).map(move |batch| {
+                let batch = batch?;
+                let keys =
+                    keys.iter().map(|key| key.evaluate(&batch)?.into_array(batch.num_rows()));
+                let (keys, mut hashes) =
+                    (keys.collect::<Result<Vec<_>>>()?, vec![0; batch.num_rows()]);
+                create_hashes(&keys, &RandomState::with_seed(0), &mut hashes)?;
+                // Rows that can match nothing may be very many, so they are spread over all buckets.
+                for nulls in keys.iter().filter_map(Array::logical_nulls).filter(|_| !nulls_match) {
+                    for row in (!nulls.inner()).set_indices() {
+                        unmatched += 1;
+                        hashes[row] = unmatched;
+                    }
                 }
-            }
-            let hashes = hashes.iter().map(|hash| xxh3_128(&hash.to_le_bytes()).to_le_bytes());
-            let mut columns = batch.columns().to_vec();
-            columns.push(Arc::new(FixedSizeBinaryArray::try_from_iter(hashes)?));
-            Ok(RecordBatch::try_new(Arc::clone(&schema), columns)?)
-        });
+                let hashes = hashes.iter().map(|hash| xxh3_128(&hash.to_le_bytes()).to_le_bytes());
+                let mut columns = batch.columns().to_vec();
+                columns.push(Arc::new(FixedSizeBinaryArray::try_from_iter(hashes)?));
+                Ok(RecordBatch::try_new(Arc::clone(&schema), columns)?)
+            });
         let hashed = Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&shape.schema), hashed));
         Ok((self.resources.sort(hashed, &shape).await?, shape))
     }
@@ -173,8 +190,13 @@ impl Grace<'_> {
 
 /// A batch's first columns, under another schema.
 fn with_columns(schema: &SchemaRef, batch: &RecordBatch, width: usize) -> Result<RecordBatch> {
-    let rows = datafusion::arrow::array::RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), batch.columns()[..width].to_vec(), &rows)?)
+    let rows =
+        datafusion::arrow::array::RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+    Ok(RecordBatch::try_new_with_options(
+        Arc::clone(schema),
+        batch.columns()[..width].to_vec(),
+        &rows,
+    )?)
 }
 
 /// A plan that gives some batches, once.
@@ -187,7 +209,9 @@ fn leaf(schema: SchemaRef, batches: Batches) -> Result<Arc<dyn ExecutionPlan>> {
 
         fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
             match locked(&self.1).take() {
-                Some(batches) => Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&self.0), batches)),
+                Some(batches) => {
+                    Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&self.0), batches))
+                }
                 None => Box::pin(EmptyRecordBatchStream::new(Arc::clone(&self.0))),
             }
         }

@@ -11,7 +11,8 @@ mod window;
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::array::{RecordBatch, UInt64Array};
+use datafusion::arrow::compute::take_record_batch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, exec_datafusion_err};
@@ -127,6 +128,19 @@ impl ExecutionPlan for SpillingExec {
     }
 }
 
+/// A batch as several of at most so many rows. They are copies, since a sort would count a slice as
+/// large as the batch that it is of.
+pub(super) fn pieces(batch: RecordBatch, rows: usize) -> impl Iterator<Item = Result<RecordBatch>> {
+    let all = batch.num_rows();
+    (0..all).step_by(rows).map(move |start| match all <= rows || batch.num_columns() == 0 {
+        true => Ok(batch.slice(start, rows.min(all - start))),
+        false => {
+            let own = UInt64Array::from_iter_values(start as u64..all.min(start + rows) as u64);
+            Ok(take_record_batch(&batch, &own)?)
+        }
+    })
+}
+
 /// Takes an operator's rows.
 struct Out(Sender<Result<RecordBatch>>);
 
@@ -159,7 +173,8 @@ struct Held {
 impl Held {
     /// `purpose` completes "out of memory while".
     fn new(context: &TaskContext, purpose: &str) -> Self {
-        let memory = MemoryConsumer::new(purpose).with_can_spill(true).register(context.memory_pool());
+        let memory =
+            MemoryConsumer::new(purpose).with_can_spill(true).register(context.memory_pool());
         Self { batches: Vec::new(), bytes: 0, memory }
     }
 

@@ -19,8 +19,9 @@ use datafusion::physical_plan::{ExecutionPlan, StatisticsArgs};
 use super::SpillingExec;
 use crate::exec::StagedExec;
 
-/// A side that all partitions share cannot spill, so it must be sure to have no more rows than this.
-const MAX_SHARED_ROWS: usize = 128 << 10;
+/// A side that all partitions share cannot spill, so it must be sure to fill no more batches
+/// than this. A session's batches have fewer rows if its rows are long.
+const MAX_SHARED_BATCHES: usize = 16;
 
 type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
 
@@ -51,18 +52,21 @@ impl PhysicalOptimizerRule for WrapJoins {
     fn optimize(
         &self,
         plan: Arc<dyn ExecutionPlan>,
-        _: &ConfigOptions,
+        options: &ConfigOptions,
     ) -> Result<Arc<dyn ExecutionPlan>> {
+        let max_shared_rows = MAX_SHARED_BATCHES * usize::from(options.execution.batch_size);
         plan.transform_up(|node| {
-            let may_share = |join_type: &JoinType| !self.is_for_cluster || is_probe_driven(*join_type);
+            let may_share =
+                |join_type: &JoinType| !self.is_for_cluster || is_probe_driven(*join_type);
             let wrapped = if let Some(join) = node.downcast_ref::<HashJoinExec>() {
                 let is_shared = *join.partition_mode() == PartitionMode::CollectLeft
                     && may_share(join.join_type())
-                    && most_rows(join.left().as_ref()).is_some_and(|rows| rows <= MAX_SHARED_ROWS);
+                    && most_rows(join.left().as_ref()).is_some_and(|rows| rows <= max_shared_rows);
                 match is_shared || join.null_aware {
                     true => SpillingExec::new(Arc::clone(&node), join.null_aware),
                     false => {
-                        let builder = join.builder().with_partition_mode(PartitionMode::Partitioned);
+                        let builder =
+                            join.builder().with_partition_mode(PartitionMode::Partitioned);
                         SpillingExec::new(builder.recompute_properties().build_exec()?, false)
                     }
                 }

@@ -17,7 +17,7 @@ use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{ExecutionPlan, WindowExpr};
 use futures::TryStreamExt;
 
-use super::{Held, Out};
+use super::{Held, Out, pieces};
 use crate::exec::Resources;
 use crate::staging::{Overflow, Shape, Stager, Staging, bytes_of};
 
@@ -30,7 +30,8 @@ pub(super) async fn run(
     let window: &WindowAggExec =
         operator.downcast_ref().ok_or_else(|| internal_datafusion_err!("not a window"))?;
     let (held, resources) = (Held::new(&context, "computing a window"), Resources::of(&context)?);
-    let mut open = OpenPartition { window, held, spilled: None, resources, out: &out };
+    let batch_rows = context.session_config().batch_size();
+    let mut open = OpenPartition { window, held, spilled: None, resources, batch_rows, out: &out };
     let (mut input, mut last_key) = (window.input().execute(partition, context)?, None);
     while let Some(batch) = input.try_next().await? {
         let Some(last_row) = batch.num_rows().checked_sub(1) else { continue };
@@ -48,8 +49,14 @@ pub(super) async fn run(
         open.add(batch.slice(0, first.end))?;
         open.end().await?;
         if !whole.is_empty() {
-            let partitions: Vec<_> = whole.iter().map(|run| batch.slice(run.start, run.len())).collect();
-            out.send(evaluate(window, &batch.slice(first.end, last.start - first.end), &partitions)?).await?;
+            let partitions: Vec<_> =
+                whole.iter().map(|run| batch.slice(run.start, run.len())).collect();
+            out.send(evaluate(
+                window,
+                &batch.slice(first.end, last.start - first.end),
+                &partitions,
+            )?)
+            .await?;
         }
         open.add(batch.slice(last.start, last.len()))?;
     }
@@ -57,7 +64,11 @@ pub(super) async fn run(
 }
 
 /// Some rows, which are those of some whole partitions, with the functions' values after them.
-fn evaluate(window: &WindowAggExec, rows: &RecordBatch, partitions: &[RecordBatch]) -> Result<RecordBatch> {
+fn evaluate(
+    window: &WindowAggExec,
+    rows: &RecordBatch,
+    partitions: &[RecordBatch],
+) -> Result<RecordBatch> {
     let values = window.window_expr().iter().map(|function| {
         let parts = partitions.iter().map(|partition| function.evaluate(partition));
         let parts = parts.collect::<Result<Vec<_>>>()?;
@@ -81,6 +92,7 @@ struct OpenPartition<'a> {
     held: Held,
     spilled: Option<Spilled>,
     resources: Arc<Resources>,
+    batch_rows: usize,
     out: &'a Out,
 }
 
@@ -99,7 +111,8 @@ impl OpenPartition<'_> {
 
     fn add(&mut self, rows: RecordBatch) -> Result<()> {
         // They will be copied into one batch, and each function adds a column.
-        let bytes = 2 * bytes_of(rows.columns()) + 16 * rows.num_rows() * self.window.window_expr().len();
+        let bytes =
+            2 * bytes_of(rows.columns()) + 16 * rows.num_rows() * self.window.window_expr().len();
         if self.held.add(rows, bytes) && self.spilled.is_none() {
             return Ok(());
         }
@@ -107,10 +120,15 @@ impl OpenPartition<'_> {
         let spilled = match &mut self.spilled {
             Some(spilled) => spilled,
             None => {
-                let staging = Arc::new(Staging::new(0, Overflow::Spill(self.resources.spill.clone())));
+                let staging =
+                    Arc::new(Staging::new(0, Overflow::Spill(self.resources.spill.clone())));
                 self.spilled.insert(Spilled {
                     accumulators: functions.iter().map(accumulator).collect::<Result<_>>()?,
-                    stager: Stager::new(Arc::clone(&staging), [(0, shape)], self.resources.task_bytes()),
+                    stager: Stager::new(
+                        Arc::clone(&staging),
+                        [(0, shape)],
+                        self.resources.task_bytes(),
+                    ),
                     staging,
                 })
             }
@@ -125,7 +143,6 @@ impl OpenPartition<'_> {
     }
 
     async fn end(&mut self) -> Result<()> {
-        const BATCH_ROWS: usize = 8192;
         if let Some(Spilled { staging, mut stager, mut accumulators }) = self.spilled.take() {
             stager.finish()?;
             let totals = accumulators.iter_mut().map(|accumulator| accumulator.evaluate());
@@ -136,25 +153,16 @@ impl OpenPartition<'_> {
                 self.out.send(with_values(self.window, &rows, values)?).await?;
             }
         } else if !self.held.batches.is_empty() {
-            let rows = concat_batches(&self.shape().schema, &std::mem::take(&mut self.held.batches))?;
+            let rows =
+                concat_batches(&self.shape().schema, &std::mem::take(&mut self.held.batches))?;
             let all = evaluate(self.window, &rows, std::slice::from_ref(&rows))?;
-            for start in (0..all.num_rows()).step_by(BATCH_ROWS) {
-                let length = BATCH_ROWS.min(all.num_rows() - start);
-                self.out.send(own_copy(&all, start, length)?).await?;
+            for piece in pieces(all, self.batch_rows) {
+                self.out.send(piece?).await?;
             }
             self.held.take();
         }
         Ok(())
     }
-}
-
-/// A sort would count a slice as large as the batch that it is of.
-fn own_copy(batch: &RecordBatch, start: usize, length: usize) -> Result<RecordBatch> {
-    if length == batch.num_rows() {
-        return Ok(batch.clone());
-    }
-    let rows = datafusion::arrow::array::UInt64Array::from_iter_values(start as u64..(start + length) as u64);
-    Ok(datafusion::arrow::compute::take_record_batch(batch, &rows)?)
 }
 
 /// That of an aggregate over the whole partition.

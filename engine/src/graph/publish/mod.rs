@@ -160,9 +160,13 @@ fn may_write<'a>(
         Ok(None) if paths.any(|path| maker(path).is_none()) => Err(not_ours()),
         Ok(previous) => Ok(previous.is_some()),
         // A damaged manifest is known for a graph's by the files beside it.
-        Err(Error::Data(_)) if paths.any(|path| !path.starts_with('.') && maker(path).is_some()) => {
+        Err(Error::Data(_))
+            if paths.any(|path| !path.starts_with('.') && maker(path).is_some()) =>
+        {
             let problem = format!("holds a graph whose {FILE_NAME} cannot be read");
-            overwrite.then_some(true).ok_or_else(|| refuse(&problem, "add --overwrite to replace it"))
+            overwrite
+                .then_some(true)
+                .ok_or_else(|| refuse(&problem, "add --overwrite to replace it"))
         }
         Err(Error::Data(_)) => Err(refuse(
             &format!("holds files that are not a graph's, among them {FILE_NAME}"),

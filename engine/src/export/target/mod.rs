@@ -1,0 +1,148 @@
+//! Makes an exported file or folder appear whole or not at all, and only in place of an earlier one.
+
+mod disk;
+mod earlier;
+mod store;
+
+use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+pub(crate) use earlier::start_of;
+
+use crate::graph::manifest::FILE_NAME;
+use crate::storage::{Location, Output, Uncached, WholeFile};
+use crate::{Error, Graph, Result};
+
+/// Writes one file. Without `overwrite` it replaces only an empty file, an export or a report.
+pub(crate) fn file(
+    graph: &Graph,
+    out: &Path,
+    overwrite: bool,
+    write: impl FnOnce(&mut (dyn Write + Send)) -> Result<()>,
+) -> Result<()> {
+    let real = Location::new(out)?.writable()?.real();
+    let mut own = graph.manifest.files().map(|file| file.path.as_str()).chain([FILE_NAME]);
+    if real.path().is_some_and(Path::is_dir)
+        || own.any(|path| graph.folder.join(path).real() == real)
+    {
+        return Err(refusal(out, "is a folder or one of the graph's own files", "name a new file"));
+    } else if !overwrite && !earlier::start_of(&real)?.is_none_or(|start| earlier::is_ours(&start))
+    {
+        let help = "choose another name, or add --overwrite";
+        return Err(refusal(out, "exists, and is not an earlier export or report", help));
+    }
+    let mut file = WholeFile::begin(out)?;
+    match (file.is_on_disk(), &mut file.output) {
+        (true, Output::Local(file)) => write(&mut Uncached::new(file)),
+        (_, other) => write(other),
+    }?;
+    file.commit()
+}
+
+fn refusal(out: &Path, problem: &str, help: &str) -> Error {
+    Error::Usage(format!("{} {problem}\n  help: {help}", out.display()))
+}
+
+/// A folder that is being written. Dropping it leaves its place as it was.
+pub(super) struct Folder<'a> {
+    graph: &'a Graph,
+    out: &'a Path,
+    place: Location,
+    overwrite: bool,
+    draft: Draft,
+}
+
+enum Draft {
+    OnDisk(disk::Draft),
+    /// Files that are sent, and not yet completed.
+    InStore(Vec<(String, Output)>),
+}
+
+impl<'a> Folder<'a> {
+    pub fn begin(graph: &'a Graph, out: &'a Path, overwrite: bool) -> Result<Self> {
+        let place = Location::new(out)?.writable()?.real();
+        let mut folder = Self { graph, out, place, overwrite, draft: Draft::InStore(Vec::new()) };
+        folder.replaced_files()?;
+        if let Some(path) = folder.place.path() {
+            folder.draft = Draft::OnDisk(disk::Draft::begin(path).map_err(folder.failed())?);
+        }
+        Ok(folder)
+    }
+
+    fn failed(&self) -> impl FnOnce(std::io::Error) -> Error + use<> {
+        Error::io("write", self.place.clone())
+    }
+
+    /// The files that are there now. They must be those of an earlier export, which may be replaced.
+    fn replaced_files(&self) -> Result<Vec<String>> {
+        let paths = match self.place.path() {
+            Some(path) => disk::list(path),
+            None => store::list(&self.place),
+        };
+        let paths = paths.map_err(self.failed())?;
+        if let Some(foreign) = earlier::foreign_file(self.graph, &self.place, &paths) {
+            let problem = format!("holds files that are not an export's, such as {foreign}");
+            let help =
+                "move them, or choose a new or empty folder; --overwrite replaces only an export";
+            Err(refusal(self.out, &problem, help))
+        } else if !paths.is_empty() && !self.overwrite {
+            Err(refusal(self.out, "already holds an export", "add --overwrite to replace it"))
+        } else {
+            Ok(paths)
+        }
+    }
+
+    /// Starts the file of a path. It must then be given to [`Self::keep`].
+    pub fn create(&self, path: &str) -> Result<(Location, Output)> {
+        let location = match &self.draft {
+            Draft::OnDisk(draft) => Location::new(&draft.place_for(path).map_err(self.failed())?)?,
+            Draft::InStore(_) => self.place.join(path),
+        };
+        let output = location.create()?.marked(&location);
+        Ok((location, output))
+    }
+
+    pub fn keep(&mut self, path: &str, mut file: Output) -> Result<()> {
+        file.seal().map_err(Error::io("write", self.place.join(path)))?;
+        if let Draft::InStore(uploads) = &mut self.draft {
+            uploads.push((path.to_owned(), file));
+        }
+        Ok(())
+    }
+
+    pub fn file(
+        &mut self,
+        path: &str,
+        write: impl FnOnce(&mut (dyn Write + Send)) -> Result<()>,
+    ) -> Result<()> {
+        let (_, mut file) = self.create(path)?;
+        match &mut file {
+            Output::Local(file) => write(&mut Uncached::new(file)),
+            remote => write(remote),
+        }?;
+        self.keep(path, file)
+    }
+
+    pub fn script(&mut self, path: &str, text: &str) -> Result<()> {
+        let (_, mut file) = self.create(path)?;
+        file.write_all(text.as_bytes()).map_err(super::unwritten)?;
+        if let Output::Local(file) = &file
+            && text.starts_with("#!")
+        {
+            // Without this, it still runs as `sh FILE`.
+            let _ = file.set_permissions(PermissionsExt::from_mode(0o755));
+        }
+        self.keep(path, file)
+    }
+
+    pub fn commit(self) -> Result<()> {
+        // A user's file may have come while the export ran.
+        let (replaced, failed) = (self.replaced_files()?, self.failed());
+        match self.draft {
+            Draft::OnDisk(draft) => draft.commit(),
+            Draft::InStore(uploads) => store::commit(&self.place, uploads, &replaced),
+        }
+        .map_err(failed)
+    }
+}
