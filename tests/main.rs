@@ -1,9 +1,12 @@
 //! End-to-end tests, in one binary because each binary links all of DataFusion.
 
 mod cardinality;
+mod chaos;
 mod cluster;
 mod command_line;
 mod compatibility;
+mod consistency;
+mod credentials;
 mod dangling;
 mod databases;
 mod delimited;
@@ -17,6 +20,7 @@ mod expressions;
 mod formats;
 mod identity;
 mod integrating;
+mod limits;
 mod links;
 mod manual;
 mod merging;
@@ -36,6 +40,8 @@ mod sources;
 mod sparql;
 mod spellings;
 mod spilling;
+mod sql;
 mod support;
+mod users_files;
 mod walking;
 mod writing_ahead;

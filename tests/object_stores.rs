@@ -302,3 +302,27 @@ fn an_export_to_s3_appears_whole_or_not_at_all() {
         &["_uri,id\\n", ",1\\n"],
     );
 }
+
+#[test]
+fn an_export_that_the_store_fails_keeps_the_earlier_one() {
+    let Some(store) = Store::serving(example("shop")) else { return };
+    let export = "export graph --format neptune --out s3://data/out --overwrite";
+    let contents = "sorted((o['Key'], s3.get_object(Bucket='data', Key=o['Key'])['Body'].read()) \
+        for o in s3.list_objects_v2(Bucket='data', Prefix='out/')['Contents'])";
+    store.run("build m.xml --out graph").ok();
+    store.run(export).ok();
+    let earlier = store.ask(contents);
+
+    let customers = std::fs::read_to_string(store.project.path("customers.csv")).unwrap();
+    std::fs::write(store.project.path("customers.csv"), customers.replace("Ada", "Eda")).unwrap();
+    store.run("build m.xml --out graph --overwrite").ok();
+    std::fs::write(store.project.path(".failing"), "/edges/").unwrap();
+    assert_eq!(store.run(export).code, Some(1));
+    assert_eq!(store.ask(contents), earlier);
+
+    std::fs::remove_file(store.project.path(".failing")).unwrap();
+    store.run(export).ok();
+    has(&store.ask(contents), &["Eda"]);
+    store.ask("s3.put_object(Bucket='data', Key='out/nodes/mine.csv', Body=b'~id')");
+    has(&store.run(export).stderr, &["not an export's", "nodes/mine.csv"]);
+}

@@ -3,14 +3,15 @@
 usage: serve.py FOLDER
 
 It prints both addresses once they work. The certificate authority is FOLDER/.authority.pem.
+While FOLDER/.failing exists, no upload can be completed whose path has that file's text.
 """
 
-import contextlib
 import os
 import signal
 import ssl
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -34,17 +35,28 @@ def run_to_first_draft(s3, build):
     time.sleep(0.5)
 
 
+def with_failures(application, failing):
+    def answer(request, start_response):
+        is_completion = request["REQUEST_METHOD"] == "POST" and "uploadId" in request["QUERY_STRING"]
+        if is_completion and failing.exists() and failing.read_text() in request["PATH_INFO"]:
+            start_response("500 Internal Server Error", [("Content-Length", "0")])
+            return []
+        return application(request, start_response)
+
+    return answer
+
+
 def main():
     import flask
     import trustme
-    from moto.server import ThreadedMotoServer
+    from moto.server import DomainDispatcherApplication, create_backend_app
     from werkzeug.serving import make_server
 
     folder = Path(sys.argv[1])
-    s3_server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
-    with contextlib.redirect_stdout(sys.stderr):
-        s3_server.start()
-    endpoint = f"http://127.0.0.1:{s3_server.get_host_and_port()[1]}"
+    store = with_failures(DomainDispatcherApplication(create_backend_app), folder / ".failing")
+    s3_server = make_server("127.0.0.1", 0, store, threaded=True)
+    threading.Thread(target=s3_server.serve_forever, daemon=True).start()
+    endpoint = f"http://127.0.0.1:{s3_server.port}"
     s3 = client(endpoint)
     s3.create_bucket(Bucket="data")
     for path in folder.rglob("*"):

@@ -46,6 +46,13 @@ pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
+/// The seeds of a random test: `TABLE2GRAPH_ROUNDS` of them, or else `rounds`, from `TABLE2GRAPH_SEED`.
+pub fn seeds(rounds: u64) -> std::ops::Range<u64> {
+    let number = |name| std::env::var(name).ok().map(|number| number.parse().unwrap());
+    let first = number("TABLE2GRAPH_SEED").unwrap_or(0);
+    first..first + number("TABLE2GRAPH_ROUNDS").unwrap_or(rounds)
+}
+
 pub fn csv_of(graph: &Graph, query: &str) -> String {
     let mut out = Vec::new();
     graph.sql(query).write(RowFormat::Csv, &mut out).unwrap();
