@@ -83,7 +83,8 @@ pub(super) fn foreign_file<'a>(
     // An editor may save a script as a new file, without its mark.
     let is_script = |path: &str| path.ends_with(".sh") || path.ends_with(".cypher");
     paths[first_unmarked..].iter().find(|path| {
-        let is_known = (!has_marks || is_script(path)) && is_known_by_sight(path);
-        !is_known && !(has_marks && folder.join(path).is_marked())
+        let is_ours = (!has_marks || is_script(path)) && is_known_by_sight(path)
+            || has_marks && folder.join(path).is_marked();
+        !is_ours
     })
 }
