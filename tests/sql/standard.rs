@@ -103,6 +103,16 @@ fn windows_and_outer_joins_are_the_same_on_a_cluster() {
 }
 
 #[test]
+fn a_constant_column_is_not_constant_after_grouping_sets() {
+    let rows = "SELECT 'x' AS s, k FROM t UNION ALL SELECT 'x', id FROM t";
+    let groups = format!("SELECT s, count(*) AS n FROM ({rows}) GROUP BY CUBE (s, k)");
+    check(&[
+        (&format!("SELECT s, count(*) FROM ({groups}) GROUP BY s"), ",6 x,6"),
+        (&format!("SELECT s, 0 FROM ({groups}) ORDER BY s NULLS FIRST LIMIT 2 OFFSET 5"), ",0 x,0"),
+    ]);
+}
+
+#[test]
 fn overflow_is_an_error() {
     let (_project, graph) = stored();
     for value in ["big + big", "-big - big", "big * 2", "sum(big)", "sum(big) OVER ()"] {

@@ -131,7 +131,7 @@ fn is_right_when_partitioned(plan: &dyn ExecutionPlan) -> bool {
             (Some(join), _) if *join.partition_mode() == PartitionMode::Partitioned => true,
             (Some(join), _) => is_one_task || is_probe_driven(*join.join_type()),
             (_, Some(join)) => is_one_task || is_probe_driven(*NestedLoopJoinExec::join_type(join)),
-            _ => ["CrossJoinExec", "WindowAggExec"].contains(&operator.name()),
+            _ => ["AggregateExec", "CrossJoinExec", "WindowAggExec"].contains(&operator.name()),
         };
     }
     // Ballista hands out the partitions of these scans, but forgets a memory scan's limit.

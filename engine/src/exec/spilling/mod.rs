@@ -2,7 +2,8 @@
 //!
 //! Its hash join cannot spill, and its window over whole partitions holds all its input. Each is
 //! wrapped in a [`SpillingExec`], which runs it on as many rows at a time as fit. The wrapper also
-//! hides a join from Ballista's scheduler, which would swap its sides or change its mode.
+//! hides a join from Ballista's scheduler, which would swap its sides or change its mode, and
+//! hides from the optimizer what it wrongly infers about grouping sets.
 
 mod join;
 mod rules;
@@ -18,7 +19,8 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, exec_datafusion_err};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_expr::OrderingRequirements;
+use datafusion::physical_expr::{EquivalenceProperties, OrderingRequirements, Partitioning};
+use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::stream::{RecordBatchReceiverStream, RecordBatchStreamAdapter};
 use datafusion::physical_plan::windows::WindowAggExec;
@@ -44,7 +46,19 @@ pub(crate) struct SpillingExec {
 impl SpillingExec {
     pub fn new(operator: Arc<dyn ExecutionPlan>, is_one_task: bool) -> Self {
         let mut properties = Arc::clone(operator.properties());
-        if !operator.is::<WindowAggExec>() {
+        if operator.is::<AggregateExec>() {
+            // Grouping sets put nulls in columns that DataFusion still takes for constant or sorted.
+            let partitions =
+                Partitioning::UnknownPartitioning(properties.partitioning.partition_count());
+            let unknown = EquivalenceProperties::new(operator.schema());
+            properties = Arc::new(
+                properties
+                    .as_ref()
+                    .clone()
+                    .with_eq_properties(unknown)
+                    .with_partitioning(partitions),
+            );
+        } else if !operator.is::<WindowAggExec>() {
             // A join that spills gives its rows in another order.
             let mut unordered = properties.eq_properties.clone();
             unordered.clear_orderings();

@@ -8,6 +8,7 @@ use datafusion::config::ConfigOptions;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::ensure_requirements::EnsureRequirements;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
+use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::joins::{
     CrossJoinExec, HashJoinExec, NestedLoopJoinExec, PartitionMode,
 };
@@ -72,7 +73,9 @@ impl PhysicalOptimizerRule for WrapJoins {
                 }
             } else if let Some(join) = node.downcast_ref::<NestedLoopJoinExec>() {
                 SpillingExec::new(Arc::clone(&node), !may_share(join.join_type()))
-            } else if node.is::<CrossJoinExec>() {
+            } else if node.is::<CrossJoinExec>()
+                || node.downcast_ref().is_some_and(has_grouping_sets)
+            {
                 SpillingExec::new(node, false)
             } else {
                 return Ok(Transformed::no(node));
@@ -89,6 +92,10 @@ impl PhysicalOptimizerRule for WrapJoins {
     fn schema_check(&self) -> bool {
         true
     }
+}
+
+fn has_grouping_sets(aggregate: &AggregateExec) -> bool {
+    aggregate.group_expr().has_grouping_set()
 }
 
 /// A bound on a plan's rows, if it has one. An estimate will not do, as it may be far too low.
