@@ -113,6 +113,15 @@ fn a_constant_column_is_not_constant_after_grouping_sets() {
 }
 
 #[test]
+fn a_filter_after_an_outer_join_stays_on_its_own_side() {
+    let join = "SELECT b.id FROM t a RIGHT JOIN t b ON a.id = b.id + 1 AND a.k = b.k";
+    check(&[
+        (&format!("{join} WHERE a.k IN (1, 2)"), "1"),
+        (&format!("{join} WHERE coalesce(a.k, 0) = 1"), "1"),
+    ]);
+}
+
+#[test]
 fn overflow_is_an_error() {
     let (_project, graph) = stored();
     for value in ["big + big", "-big - big", "big * 2", "sum(big)", "sum(big) OVER ()"] {

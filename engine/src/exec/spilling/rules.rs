@@ -30,6 +30,9 @@ type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
 /// so that nothing relies on an order that they may not keep.
 pub(crate) fn optimizer_rules(is_for_cluster: bool) -> Vec<Rule> {
     let mut rules = PhysicalOptimizer::new().rules;
+    // These move a filter to a join's side by its columns' names, which may be those of the other side.
+    // The logical optimizer has moved filters already, and no scan of ours takes one.
+    rules.retain(|rule| !rule.name().starts_with("FilterPushdown"));
     let partitioning = EnsureRequirements::new();
     let position = rules.iter().position(|rule| rule.name() == partitioning.name());
     rules.insert(position.unwrap_or(0), Arc::new(WrapJoins { is_for_cluster }));
