@@ -83,11 +83,7 @@ impl<'a> Sql<'a> {
         let mut items: Vec<_> = self
             .tokens
             .split(|token| {
-                match token.token {
-                    Token::LParen | Token::LBracket | Token::LBrace => depth += 1,
-                    Token::RParen | Token::RBracket | Token::RBrace => depth -= 1,
-                    _ => {}
-                }
+                depth += depth_change(token);
                 depth == 0 && token.token == Token::Comma
             })
             .collect();
@@ -141,21 +137,27 @@ impl<'a> Sql<'a> {
     }
 }
 
+/// 1 for an opening bracket, -1 for a closing one.
+fn depth_change(token: &TokenWithSpan) -> isize {
+    match token.token {
+        Token::LParen | Token::LBracket | Token::LBrace => 1,
+        Token::RParen | Token::RBracket | Token::RBrace => -1,
+        _ => 0,
+    }
+}
+
 fn most_open_brackets(tokens: &[TokenWithSpan]) -> usize {
     let open = tokens.iter().scan(0usize, |open, token| {
-        match token.token {
-            Token::LParen | Token::LBracket | Token::LBrace => *open += 1,
-            Token::RParen | Token::RBracket | Token::RBrace => *open = open.saturating_sub(1),
-            _ => {}
-        }
+        *open = open.saturating_add_signed(depth_change(token));
         Some(*open)
     });
     open.max().unwrap_or(0)
 }
 
 fn too_deep(place: Range<usize>) -> SqlError {
-    let message =
-        format!("the SQL nests deeper than the limit of 50 brackets or {MAX_DEPTH} operators");
+    let message = format!(
+        "the SQL nests deeper than the limit of {MAX_BRACKETS} brackets or {MAX_DEPTH} operators"
+    );
     SqlError::new(Some(place), message, "simplify it; write a long chain of OR as IN (…)")
 }
 
