@@ -20,6 +20,7 @@ mod expressions;
 mod formats;
 mod identity;
 mod integrating;
+mod layers;
 mod limits;
 mod links;
 mod manual;

@@ -15,47 +15,36 @@
 //! # Ok::<(), table2graph_engine::Error>(())
 //! ```
 
-mod build;
-mod cluster;
-mod database;
-mod error;
+mod author;
+mod common;
+mod convert;
 mod exec;
-mod explain;
 mod export;
 mod graph;
-mod infer;
-mod lookup;
-mod mapping;
-mod merge;
-mod output;
-mod parquet;
-mod picture;
-mod rdf;
-mod runtime;
-mod settings;
+mod query;
 mod source;
-mod staging;
-mod storage;
-mod walk;
 
-pub use build::Build;
-pub use cluster::{Executor, Notice, Scheduler};
 /// The version of Arrow in which [`Query::collect`] gives its rows.
 pub use datafusion::arrow;
-pub use error::{Error, Result};
-pub use explain::Explain;
-pub use export::{Export, ExportFormat};
-pub use graph::manifest::{LabelReport, Report, SourceReport, TripleCounts};
-pub use graph::{Graph, Index, Query, Stats};
-pub use infer::Infer;
-pub use mapping::Mapping;
-pub use merge::{Merge, Merged};
-pub use output::RowFormat;
-pub use picture::Picture;
-pub use rdf::{Checked, Rdf, Solutions, Sparql};
-pub use runtime::Progress;
 pub use table2graph_mappings::draft::Model;
 pub use table2graph_mappings::integrate::{
     DefaultMatcher, LabelProfile, Match, Matcher, Pair, PropertyProfile, Score,
 };
-pub use walk::Walk;
+
+pub use author::infer::Infer;
+pub use author::merge::{Merge, Merged};
+pub use common::error::{Error, Result};
+pub use common::output::RowFormat;
+pub use common::runtime::Progress;
+pub use convert::builder::Build;
+pub use convert::explain::Explain;
+pub use convert::mapping::Mapping;
+pub use exec::cluster::{Executor, Notice, Scheduler};
+pub use export::{Export, ExportFormat};
+pub use graph::index::Index;
+pub use graph::manifest::{LabelReport, Report, SourceReport, TripleCounts};
+pub use graph::sql::Query;
+pub use graph::stored::{Graph, Stats};
+pub use query::rdf::{Checked, Rdf, Solutions, Sparql};
+pub use query::visualization::Picture;
+pub use query::walk::Walk;

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::Mistake;
-use crate::xml::Element;
+use super::diagnostic::Mistake;
+use super::xml::Element;
 
 /// The attributes that state it, for the from and the to end.
 pub(crate) const ATTRIBUTES: [&str; 2] = ["from_cardinality", "to_cardinality"];

@@ -8,7 +8,7 @@ use codespan_reporting::diagnostic::{Diagnostic, Label};
 use codespan_reporting::files::{Files, SimpleFiles};
 use codespan_reporting::term::{self, Chars, Config};
 
-use crate::password_start;
+use super::secrets::password_start;
 
 const MAX_SHOWN: usize = 50;
 /// A line longer than this is named, not quoted.

@@ -3,8 +3,8 @@
 use quick_xml::Reader;
 use quick_xml::events::Event;
 
-use crate::writer::{Writer, attribute_value};
-use crate::xml;
+use super::writer::{Writer, attribute_value};
+use super::xml;
 
 /// A mapping with nothing in it.
 pub fn empty() -> String {

@@ -1,8 +1,9 @@
 //! `ForEach` elements in; plain `Mapping` elements, with `${name}` replaced, out.
 
-use crate::limits::{MAX_EXPANDED_BYTES, MAX_MAPPINGS};
-use crate::xml::Element;
-use crate::{Mistake, Span, Text, did_you_mean};
+use super::diagnostic::{Mistake, Span, did_you_mean};
+use super::limits::{MAX_EXPANDED_BYTES, MAX_MAPPINGS};
+use super::text::Text;
+use super::xml::Element;
 
 /// The variables of the enclosing repetitions, outermost first.
 pub(crate) type Bindings = Vec<(String, String)>;

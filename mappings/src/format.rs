@@ -5,8 +5,9 @@ use std::fmt;
 use encoding_rs::Encoding;
 use serde::{Deserialize, Serialize};
 
-use crate::xml::Element;
-use crate::{Mistake, Text};
+use super::diagnostic::Mistake;
+use super::text::Text;
+use super::xml::Element;
 
 /// A file format.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

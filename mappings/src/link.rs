@@ -1,7 +1,8 @@
 //! The `<Link>` element: edges between nodes whose properties are equal.
 
-use crate::xml::Element;
-use crate::{Mistake, Span, Text};
+use super::diagnostic::{Mistake, Span};
+use super::text::Text;
+use super::xml::Element;
 
 const DEFAULT_MAX_PAIRS: u32 = 1000;
 

@@ -5,7 +5,9 @@
 
 use std::collections::HashSet;
 
-use crate::{Link, MappingKind, MappingSpec, Origin, Source};
+use super::link::Link;
+use super::model::{MappingKind, MappingSpec};
+use super::source::{Origin, Source};
 
 /// Names, without their case and the spaces around them. It errs towards too many.
 #[derive(Debug, Default)]

@@ -2,7 +2,11 @@
 
 use std::fmt;
 
-use crate::{Cardinality, Link, MappingFiles, Source, Span, Text};
+use super::cardinality::Cardinality;
+use super::diagnostic::{MappingFiles, Span};
+use super::link::Link;
+use super::source::Source;
+use super::text::Text;
 
 /// Several mapping files, read as one.
 #[derive(Debug, Default)]

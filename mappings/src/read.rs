@@ -3,13 +3,15 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use crate::expand::{Bindings, Expansion};
-use crate::limits::MAX_FILE_BYTES;
-use crate::xml::{self, Element};
-use crate::{
-    Cardinality, Dangling, End, Link, Mapping, MappingKind, MappingSpec, Merge, Mistake, Origin,
-    Rule, Source, Span, Text, cardinality, did_you_mean,
-};
+use super::cardinality::{self, Cardinality};
+use super::diagnostic::{Mistake, Span, did_you_mean, listing};
+use super::expand::{Bindings, Expansion};
+use super::limits::MAX_FILE_BYTES;
+use super::link::Link;
+use super::model::{Dangling, End, Mapping, MappingKind, MappingSpec, Merge, Rule};
+use super::source::{Origin, Source};
+use super::text::Text;
+use super::xml::{self, Element};
 
 const FOR_BOTH: [&str; 3] = ["key_properties", "properties", "condition"];
 const FOR_NODES: [&str; 2] = ["node_type_label", "extra_labels"];
@@ -195,7 +197,7 @@ fn mapping(
         let missing: Vec<_> =
             FOR_EDGES.iter().filter(|name| get(name).is_none()).copied().collect();
         if let Some(first) = missing.first().filter(|_| !explained) {
-            let message = format!("edge `{label}` has no {}", crate::listing(&missing));
+            let message = format!("edge `{label}` has no {}", listing(&missing));
             mistakes.push(
                 element.span().mistake(message, format!("add <Map name=\"{first}\">…</Map>")),
             );

@@ -2,9 +2,10 @@
 
 use std::fmt;
 
-use crate::format::{ATTRIBUTES, ELEMENTS, FORMATS, text_options};
-use crate::xml::Element;
-use crate::{Format, Mistake, Patterns, Span, Text, TextOptions, did_you_mean};
+use super::diagnostic::{Mistake, Span, did_you_mean};
+use super::format::{ATTRIBUTES, ELEMENTS, FORMATS, Format, Patterns, TextOptions, text_options};
+use super::text::Text;
+use super::xml::Element;
 
 /// A table that mappings read.
 #[derive(Debug, Clone)]

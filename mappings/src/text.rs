@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::{Deref, Range};
 
-use crate::Span;
+use super::diagnostic::Span;
 
 /// An attribute value or element text from a mapping file. Equality ignores the place.
 #[derive(Debug, Clone)]

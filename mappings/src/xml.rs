@@ -8,8 +8,9 @@ use encoding_rs::{Encoding, UTF_8};
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, escape};
 
-use crate::limits::MAX_DEPTH;
-use crate::{Mistake, Span, Text, did_you_mean};
+use super::diagnostic::{Mistake, Span, did_you_mean};
+use super::limits::MAX_DEPTH;
+use super::text::Text;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Element {

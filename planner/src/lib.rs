@@ -18,7 +18,7 @@ pub use plan::{
 pub use resolve::{
     BoundLink, FileSchema, Label, LabelKind, LinkSet, Property, ResolvedMapping, Table, resolve,
 };
+pub use sql::standard::as_written;
 pub use sql::{
-    SqlError, as_written, nested_expression, plan_query, replace_scans, tables_read,
-    users_functions,
+    SqlError, nested_expression, plan_query, replace_scans, tables_read, users_functions,
 };

@@ -8,8 +8,10 @@ use table2graph_mappings::integrate::{
 };
 use table2graph_mappings::{Origin, Source};
 
-use crate::sql::Bound;
-use crate::{GraphPlan, Label, names, tables_read, types};
+use super::plan::GraphPlan;
+use super::resolve::Label;
+use super::sql::{Bound, tables_read};
+use super::{names, types};
 
 fn family(data_type: &DataType) -> Option<Family> {
     use DataType::*;

@@ -6,7 +6,7 @@ use chrono::format::{Item, Numeric, Parsed, StrftimeItems, parse};
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
 use datafusion::arrow::datatypes::DataType;
 
-use crate::parse::Problem;
+use super::parse::Problem;
 
 type Patterns = LazyLock<Vec<Vec<Item<'static>>>>;
 

@@ -7,8 +7,7 @@ use datafusion::arrow::error::ArrowError;
 use datafusion::common::Result;
 use datafusion::logical_expr::{ColumnarValue, Operator};
 
-use crate::Function;
-use crate::function::Arguments;
+use super::function::{Arguments, Function};
 
 type Kernel = fn(&dyn Datum, &dyn Datum) -> Result<ArrayRef, ArrowError>;
 

@@ -11,6 +11,9 @@ use datafusion::logical_expr::{
     ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 
+/// The one function that gives another value on each call.
+pub(crate) const VOLATILE: &str = "sparql_anew";
+
 /// A fault in the data, as opposed to one in a plan or in storage.
 #[derive(Debug, thiserror::Error)]
 #[error("{reason}")]
@@ -72,7 +75,7 @@ pub struct Function {
 impl Function {
     /// The function, for a registry.
     pub fn udf(&self) -> Arc<ScalarUDF> {
-        let is_volatile = self.name == crate::rdf::EVALUATE_ANEW.name;
+        let is_volatile = self.name == VOLATILE;
         let signature = Signature::variadic_any(if is_volatile {
             Volatility::Volatile
         } else {

@@ -8,7 +8,8 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type};
 use datafusion::common::Result;
 
-use crate::{Function, spell};
+use super::function::Function;
+use super::text::{can_spell, spell};
 
 /// `has_key(value, …)`: whether any value is not null.
 pub const HAS_KEY: Function = Function {
@@ -47,7 +48,7 @@ pub const KEY_TEXT: Function = Function {
 pub const QUALIFIED_KEY: Function = Function {
     name: "qualified_key",
     arguments: 2,
-    returns: |types| match types.iter().all(crate::can_spell) {
+    returns: |types| match types.iter().all(can_spell) {
         true => Ok(DataType::Utf8),
         false => datafusion::common::plan_err!("a list or a struct cannot be a key"),
     },

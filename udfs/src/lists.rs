@@ -9,8 +9,7 @@ use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::{Result, plan_err};
 
-use crate::function::{Arguments, plain_text};
-use crate::{BadValue, Function};
+use super::function::{Arguments, BadValue, Function, plain_text};
 
 /// `positions(list, …)`: the list 0, 1, … of the lists' one length. A null list has length 0.
 pub const POSITIONS: Function = Function {

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use datafusion::arrow::array::BinaryBuilder;
 use datafusion::arrow::datatypes::DataType;
 
-use crate::{BadValue, Function, spell};
+use super::function::{BadValue, Function};
+use super::text::spell;
 
 /// `as_number(value)`: bytes that compare as the number does, for text and for any numeric type.
 /// Text that is no number is an error. A float's NaN is greater than every number, as in SQL.

@@ -1,6 +1,6 @@
 //! A function that changes nothing, and that no optimizer looks through.
 
-use crate::Function;
+use super::function::Function;
 
 /// `opaque(value, tag…)`: the value. Tags keep two calls of one volatile function from being equal.
 pub const OPAQUE: Function = Function {

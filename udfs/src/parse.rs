@@ -6,10 +6,11 @@ use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, PrimitiveArray, St
 use datafusion::arrow::datatypes::*;
 use datafusion::common::{Result, plan_err};
 
-use crate::calendar::{Calendar, check_pattern};
-use crate::function::Arguments;
-use crate::number::Number;
-use crate::{BadValue, DecimalMark, Function, plain_number, reads_two_ways, spell};
+use super::calendar::{Calendar, check_pattern};
+use super::function::{Arguments, BadValue, Function};
+use super::marks::{DecimalMark, plain_number, reads_two_ways};
+use super::number::Number;
+use super::text::spell;
 
 /// `parse(value, null_of_the_type, format)`. A value that is not text is read from its spelling.
 pub const PARSE: Function =

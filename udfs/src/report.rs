@@ -9,9 +9,9 @@ use datafusion::arrow::util::display::array_value_to_string;
 use datafusion::common::{Result, ScalarValue, exec_err, plan_err};
 use datafusion::logical_expr::ColumnarValue;
 
-use crate::function::Arguments;
-use crate::key::key_text;
-use crate::{BadValue, Function, can_spell, spell};
+use super::function::{Arguments, BadValue, Function};
+use super::key::key_text;
+use super::text::{can_spell, spell};
 
 /// `fail_if(condition, value, part, …)`: the value, unless the condition holds in some row.
 /// The error joins the parts: literals as they are, and that row's values quoted.

@@ -6,8 +6,7 @@ use datafusion::arrow::array::StringArray;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Result;
 
-use crate::function::plain_text;
-use crate::{BadValue, Function};
+use super::function::{BadValue, Function, plain_text};
 
 /// `similar_pattern(pattern, escape)`: the regular expression that matches the same whole values.
 pub const SIMILAR_PATTERN: Function = Function {

@@ -12,7 +12,7 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::*;
 use datafusion::common::{Result, exec_err, plan_err};
 
-use crate::function::plain_text;
+use super::function::plain_text;
 
 /// Appends the spelling of the value in a row, which must not be null.
 pub type Speller = Box<dyn Fn(usize, &mut Vec<u8>) + Send + Sync>;

@@ -10,9 +10,9 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Result, plan_err};
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::function::Arguments;
-use crate::key::{has_key, key_text};
-use crate::{Function, can_spell};
+use super::function::{Arguments, Function};
+use super::key::{has_key, key_text};
+use super::text::can_spell;
 
 /// The type of every URI column.
 pub const URI_TYPE: DataType = DataType::FixedSizeBinary(16);

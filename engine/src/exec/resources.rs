@@ -15,9 +15,9 @@ use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::TryStreamExt;
 
-use crate::Error;
-use crate::staging::{Overflow, Rows, Shape, Stager, Staging};
-use crate::storage::SpillFolder;
+use super::staging::{Overflow, Rows, Shape, Stager, Staging};
+use crate::common::error::Error;
+use crate::common::storage::SpillFolder;
 
 const MAX_THREADS: usize = 1024;
 /// A merge cannot work in less, so a smaller limit only makes rows spill sooner.
@@ -41,7 +41,7 @@ impl Default for Resources {
 }
 
 impl Resources {
-    pub fn check(&self) -> crate::Result<()> {
+    pub fn check(&self) -> crate::common::error::Result<()> {
         if !(1..=MAX_THREADS).contains(&self.threads) {
             Err(Error::Usage(format!("the number of threads must be from 1 to {MAX_THREADS}")))
         } else if self.spill.0 != std::env::temp_dir() {
@@ -107,7 +107,7 @@ impl Resources {
 }
 
 /// A reservation from a task's pool. `purpose` completes "out of memory while".
-pub(super) fn reserve(
+pub(crate) fn reserve(
     context: &TaskContext,
     purpose: &str,
 ) -> datafusion::execution::memory_pool::MemoryReservation {

@@ -14,13 +14,11 @@ use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, Phy
 use datafusion::prelude::SessionConfig;
 use table2graph_planner::{Construct, Write, users_functions};
 
-use super::Resources;
-use super::construct::ConstructExec;
-use super::simplify::simplified;
+use super::cluster::Cluster;
+use super::operators::{ConstructExec, WriteExec, simplified};
+use super::resources::Resources;
 use super::spilling::optimizer_rules;
-use super::write::WriteExec;
-use crate::cluster::Cluster;
-use crate::staging::{Overflow, Staging};
+use super::staging::{Overflow, Staging};
 
 /// A sort holds many batches at once, and two of each spill that it merges.
 const BATCHES_IN_POOL: usize = 128;
@@ -76,7 +74,7 @@ impl Sessions {
     pub async fn anywhere(
         resources: &Resources,
         address: Option<&str>,
-    ) -> crate::Result<(Option<Cluster>, Self)> {
+    ) -> crate::common::error::Result<(Option<Cluster>, Self)> {
         let Some(address) = address else { return Ok((None, Self::local(resources)?)) };
         let cluster = Cluster::connect(address).await?;
         let sessions = Self::new(resources, cluster.config(), true)?;

@@ -9,11 +9,11 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::{collect, displayable};
 use table2graph_planner::Write;
 
-use super::Written;
-use crate::cluster::Cluster;
-use crate::parquet::WrittenFile;
-use crate::storage::Location;
-use crate::{Error, Result};
+use super::cluster::Cluster;
+use super::operators::Written;
+use crate::common::error::{Error, Result};
+use crate::common::parquet::WrittenFile;
+use crate::common::storage::Location;
 
 /// Each partition has a writer of its own, since those of a shuffle must all run at once.
 const WRITERS: usize = 1 << 20;

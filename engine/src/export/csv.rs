@@ -8,9 +8,8 @@ use table2graph_planner::names::{END_LABELS, ENDS, URI};
 use super::delimited::{Field, Quoting, header, records};
 use super::job::Job;
 use super::notes::as_text;
-use super::target::Folder;
-use super::unwritten;
-use crate::Result;
+use super::target::{Folder, unwritten};
+use crate::common::error::Result;
 
 const FORMULAS: &str = "text that a spreadsheet would run has `'` before it";
 

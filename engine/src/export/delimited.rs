@@ -6,8 +6,8 @@ use datafusion::arrow::datatypes::DataType;
 
 use super::job::Column;
 use super::notes::{Notes, as_text};
-use crate::Result;
-use crate::output::{ValueWriter, text_writer};
+use crate::common::error::Result;
+use crate::common::output::{ValueWriter, text_writer};
 
 /// One field of each record in a batch.
 pub(super) struct Field {

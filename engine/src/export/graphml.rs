@@ -8,9 +8,9 @@ use datafusion::arrow::datatypes::DataType;
 
 use super::job::{Column, Job, Table};
 use super::notes::as_text;
-use super::unwritten;
-use crate::Result;
-use crate::output::text_writer;
+use super::target::{GRAPHML_START, unwritten};
+use crate::common::error::Result;
+use crate::common::output::text_writer;
 
 const TWO_TYPES: &str = "values are written as text where labels give one name different types";
 const CONTROLS: &str = "text has a picture such as `␀` for each character that XML forbids";
@@ -20,8 +20,6 @@ struct Key {
     id: usize,
     type_name: &'static str,
 }
-
-pub(super) const START: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<graphml xmlns=\"http://graphml.graphdrawing.org/xmlns\">\n";
 
 pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
     let (mut keys, mut own_types) = (BTreeMap::<(bool, &str), Key>::new(), HashMap::new());
@@ -35,7 +33,7 @@ pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
         key.type_name = if key.type_name == type_name { type_name } else { "string" };
     }
 
-    let mut head = START.as_bytes().to_vec();
+    let mut head = GRAPHML_START.as_bytes().to_vec();
     for (is_edge, kind) in [(false, "node"), (true, "edge")] {
         let own = || keys.iter().filter(move |key| key.0.0 == is_edge);
         let names = job.notes.names(own().map(|key| key.0.1), &[], is_forbidden, str::to_owned);

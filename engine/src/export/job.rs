@@ -9,13 +9,14 @@ use datafusion::parquet::arrow::ProjectionMask;
 use table2graph_mappings::{did_you_mean, listing};
 use table2graph_planner::names::{self, ENDS, URI};
 
+use super::Settings;
 use super::notes::Notes;
-use super::{Settings, unwritten};
-use crate::graph::folder_names;
+use super::target::unwritten;
+use crate::common::error::{Error, Result};
+use crate::common::parquet::batch_rows;
+use crate::common::runtime::{Meter, locked};
 use crate::graph::manifest::{FileEntry, LabelEntry};
-use crate::parquet::batch_rows;
-use crate::runtime::{Meter, locked};
-use crate::{Error, Result};
+use crate::graph::publish::folder_names;
 
 const BATCH_ROWS: u64 = 4096;
 const BATCH_BYTES: u64 = 1 << 20;

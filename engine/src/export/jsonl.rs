@@ -6,8 +6,8 @@ use datafusion::arrow::array::{Array, RecordBatch};
 use table2graph_planner::names::{ENDS, LABELS, URI};
 
 use super::job::Job;
-use crate::Result;
-use crate::output::{ValueWriter, json_string, json_writer};
+use crate::common::error::Result;
+use crate::common::output::{ValueWriter, json_string, json_writer};
 
 pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
     job.tables.iter().try_for_each(|table| {

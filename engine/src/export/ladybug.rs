@@ -13,10 +13,10 @@ use table2graph_udfs::spell;
 use super::job::{Job, Table};
 use super::notes::as_text;
 use super::target::Folder;
-use crate::Result;
+use crate::common::error::Result;
+use crate::common::output::texts;
+use crate::common::parquet::ParquetWriter;
 use crate::graph::manifest::FileEntry;
-use crate::output::texts;
-use crate::parquet::ParquetWriter;
 
 /// Ladybug refuses these as properties, or reads them as something else. The last two only in edges.
 const RESERVED: [&str; 16] = [

@@ -13,20 +13,19 @@ mod neo4j;
 mod neptune;
 mod notes;
 mod ntriples;
-mod target;
+pub(crate) mod target;
 
 use std::fmt;
 use std::io::Write;
 use std::path::Path;
 
+use crate::common::error::{Error, Result};
+use crate::common::runtime::{self, Watcher};
+use crate::common::settings::progress_setter;
+use crate::exec::resources::Resources;
+use crate::graph::stored::Graph;
 use job::Job;
-use target::Folder;
-pub(crate) use target::{file, start_of};
-
-use crate::exec::Resources;
-use crate::runtime::{self, Watcher};
-use crate::settings::progress_setter;
-use crate::{Error, Graph, Result};
+use target::{Folder, unwritten, write_file};
 
 /// A format that a graph can be exported to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -146,7 +145,7 @@ impl<'a> Export<'a> {
         let (out, Settings { graph, format, overwrite, .. }) = (out.as_ref(), &self.settings);
         self.run(|job| {
             if format.is_one_file() {
-                return target::file(graph, out, *overwrite, |file| one_file(job, file));
+                return write_file(graph, out, *overwrite, |file| one_file(job, file));
             }
             let mut folder = Folder::begin(graph, out, *overwrite)?;
             match format {
@@ -198,8 +197,4 @@ fn one_file(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
         _ => jsonl::write(job, out),
     }?;
     out.flush().map_err(unwritten)
-}
-
-fn unwritten(cause: std::io::Error) -> Error {
-    Error::io("write", "the export")(cause)
 }

@@ -10,14 +10,11 @@ use table2graph_mappings::draft::quoted;
 use super::delimited::{Field, Typed, header, records};
 use super::job::{Column, Job, Table};
 use super::notes::as_text;
-use super::target::Folder;
-use super::unwritten;
-use crate::{Error, Result};
+use super::target::{Folder, NEO4J_SCRIPT_START, unwritten};
+use crate::common::error::{Error, Result};
 
 /// Each record must fit the importer's buffer, which has this size unless it is told another.
 const READ_BUFFER_BYTES: usize = 4 << 20;
-
-pub(super) const SCRIPT_START: &str = "#!/bin/sh\n# usage: import.sh [DATABASE [OPTION]...]\n";
 
 pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let (delimiter, longest, has_breaks) =
@@ -110,7 +107,7 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     folder.script(
         "import.sh",
         &format!(
-            "{SCRIPT_START}\
+            "{NEO4J_SCRIPT_START}\
             # Run it while the database is stopped. Afterwards: cypher-shell -d DATABASE -f indexes.cypher\n\
             set -eu\ncd \"$(dirname \"$0\")\"\ndatabase=${{1:-neo4j}}\n[ $# -eq 0 ] || shift\n\
             exec neo4j-admin database import full \"$database\" \"$@\" \\\n  \

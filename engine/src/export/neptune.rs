@@ -9,9 +9,8 @@ use table2graph_udfs::spell;
 
 use super::delimited::{Field, Typed, header, records};
 use super::job::{Column, Job, Table};
-use super::target::Folder;
-use super::unwritten;
-use crate::Result;
+use super::target::{Folder, unwritten};
+use crate::common::error::Result;
 
 pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let labels = job.notes.names(

@@ -7,8 +7,8 @@ use datafusion::arrow::array::{Array, ArrayRef};
 use datafusion::arrow::datatypes::DataType;
 use table2graph_mappings::listing;
 
-use crate::output::printable;
-use crate::runtime::locked;
+use crate::common::output::printable;
+use crate::common::runtime::locked;
 
 #[derive(Default)]
 pub(super) struct Notes {

@@ -10,8 +10,8 @@ use percent_encoding::percent_encode_byte;
 
 use super::job::{Column, Job, Table};
 use super::notes::as_text;
-use crate::output::{ValueWriter, text_writer};
-use crate::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::output::{ValueWriter, text_writer};
 
 const DEFAULT_BASE: &str = "http://example.org/graph/";
 const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";

@@ -15,17 +15,19 @@ use futures::future::try_join_all;
 use table2graph_planner::names::{ENDS, URI, column};
 use table2graph_udfs::ordered_number;
 
-use super::Draft;
+use super::lookup::{Lookup, Part};
 use super::manifest::{FileEntry, IndexEntry, SortedFile};
-use crate::build::table_scan;
-use crate::exec::{Resources, Sessions};
-use crate::lookup::{Lookup, Part};
-use crate::output::texts;
-use crate::parquet::SortedWriter;
-use crate::runtime::{self, Meter, Watcher, Workers};
-use crate::settings::{progress_setter, resource_setters};
-use crate::storage::Location;
-use crate::{Error, Graph, Result};
+use super::publish::Draft;
+use super::stored::Graph;
+use crate::common::error::{Error, Result};
+use crate::common::output::texts;
+use crate::common::parquet::SortedWriter;
+use crate::common::runtime::{self, Meter, Watcher, Workers};
+use crate::common::settings::{progress_setter, resource_setters};
+use crate::common::storage::Location;
+use crate::exec::resources::Resources;
+use crate::exec::session::Sessions;
+use crate::exec::tables::table_scan;
 
 /// A label with more extra labels than this has them looked up in its nodes, not in the manifest.
 const MAX_LISTED_LABELS: usize = 1000;

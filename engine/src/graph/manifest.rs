@@ -5,11 +5,11 @@ use std::io::{self, Read};
 
 use serde::{Deserialize, Serialize};
 
-use crate::parquet::{StoredFile, Tail};
-use crate::storage::Location;
-use crate::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::graph_folder::MANIFEST_NAME;
+use crate::common::parquet::{StoredFile, Tail};
+use crate::common::storage::Location;
 
-pub(crate) const FILE_NAME: &str = "manifest.json";
 const FORMAT: &str = "table2graph";
 const VERSION: u32 = 1;
 /// The last field, whose value is the checksum of all the text before this.
@@ -181,7 +181,7 @@ impl Manifest {
             format_version: u32,
             crc32: Option<u32>,
         }
-        let (location, mut bytes) = (folder.join(FILE_NAME), Vec::new());
+        let (location, mut bytes) = (folder.join(MANIFEST_NAME), Vec::new());
         match location.open() {
             Err(Error::Storage { cause, .. })
                 if matches!(

@@ -18,14 +18,16 @@ use table2graph_planner::names::{self, END_LABELS, REJECTS, column};
 use table2graph_planner::{SqlError, plan_query, reject_schema, tables_read};
 
 use super::manifest::{FileEntry, LabelEntry};
-use crate::build::table_scan;
-use crate::exec::{Resources, Sessions};
-use crate::output::{RowFormat, RowWriter};
-use crate::parquet::row_bytes;
-use crate::runtime::{self, Watcher};
-use crate::settings::{progress_setter, resource_setters};
-use crate::source::stored_table;
-use crate::{Error, Graph, Result};
+use super::stored::Graph;
+use crate::common::error::{Error, Result};
+use crate::common::output::{RowFormat, RowWriter};
+use crate::common::parquet::row_bytes;
+use crate::common::runtime::{self, Watcher};
+use crate::common::settings::{progress_setter, resource_setters};
+use crate::exec::resources::Resources;
+use crate::exec::session::Sessions;
+use crate::exec::tables::table_scan;
+use crate::source::stored::stored_table;
 
 /// A read-only query over a graph, ready to run.
 #[must_use]

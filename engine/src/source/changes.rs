@@ -10,9 +10,10 @@ use std::os::unix::fs::MetadataExt;
 
 use object_store::ObjectMeta;
 
-use super::{Found, SourceFiles};
-use crate::storage::{Location, Object};
-use crate::{Error, Result};
+use super::files::SourceFiles;
+use crate::common::error::{Error, Result};
+use crate::common::storage::{Location, Object};
+use crate::source::input::stream::Found;
 
 /// With more files than this in one folder of a store, listing them is cheaper than asking for each.
 const MAX_REQUESTS: usize = 16;

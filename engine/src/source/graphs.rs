@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::{Fault, Found, Inspector};
-use crate::graph::graph_of_file;
-use crate::graph::manifest::FILE_NAME;
-use crate::storage::Location;
+use crate::common::graph_folder::{MANIFEST_NAME, graph_of_file};
+use crate::common::storage::Location;
+use crate::source::input::inspector::{Fault, Inspector};
+use crate::source::input::stream::Found;
 
 /// Leaves out the files of the graph that is being built, and of any other that a folder holds whole.
 /// A path to some files of another graph reads them.
@@ -15,7 +15,7 @@ pub(crate) fn without_graphs(
     shown: &str,
     inspector: &mut Inspector<'_>,
 ) -> Result<Vec<Found>, Fault> {
-    let is_manifest = |file: &&Found| file.location.as_str().ends_with(FILE_NAME);
+    let is_manifest = |file: &&Found| file.location.as_str().ends_with(MANIFEST_NAME);
     let manifests: BTreeSet<_> =
         found.iter().filter(is_manifest).map(|file| file.location.real()).collect();
     let folder_of = |file: &Found| {
@@ -24,7 +24,7 @@ pub(crate) fn without_graphs(
         graph_of_file(real.as_str()).map(|folder| Location::from(folder.to_owned()))
     };
     let out = inspector.out.map(Location::real);
-    let is_whole = |graph: &Location| is_folder && manifests.contains(&graph.join(FILE_NAME));
+    let is_whole = |graph: &Location| is_folder && manifests.contains(&graph.join(MANIFEST_NAME));
     let graphs: BTreeSet<Location> = (found.iter().filter_map(folder_of))
         .filter(|graph| Some(graph) == out.as_ref() || is_whole(graph))
         .collect();
@@ -32,8 +32,9 @@ pub(crate) fn without_graphs(
         return Ok(found);
     }
     found.retain(|file| {
-        let is_its_manifest =
-            |graph: &Location| is_manifest(&file) && graph.join(FILE_NAME) == file.location.real();
+        let is_its_manifest = |graph: &Location| {
+            is_manifest(&file) && graph.join(MANIFEST_NAME) == file.location.real()
+        };
         !graphs.iter().any(is_its_manifest)
             && folder_of(file).is_none_or(|graph| !graphs.contains(&graph))
     });

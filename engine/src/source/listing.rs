@@ -8,12 +8,12 @@ use object_store::ObjectMeta;
 use table2graph_mappings::{Source, did_you_mean};
 
 use super::changes::{version_in_store, version_on_disk};
-use super::formats::is_passed_over;
-use super::{Fault, Found};
-use crate::Error;
-use crate::storage::{Location, Object, refuse_connection_string, split_url};
+use super::detect::is_passed_over;
+use crate::common::error::Error;
+use crate::common::storage::{Location, Object, refuse_connection_string, split_url};
+use crate::source::input::inspector::{Fault, OTHER_PATH_HELP};
+use crate::source::input::stream::Found;
 
-pub(super) const OTHER_PATH_HELP: &str = ", or give --source NAME=PATH";
 const GLOB_SIGNS: [char; 3] = ['*', '?', '['];
 const MATCHING: MatchOptions = MatchOptions {
     case_sensitive: true,

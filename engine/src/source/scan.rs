@@ -20,16 +20,20 @@ use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::logical_expr::{Expr, TableType};
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
+use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::{ExecutionPlan, PhysicalExpr};
 use futures::{StreamExt, stream};
 use object_store::ObjectStore;
-use serde::{Deserialize, Serialize};
 use table2graph_planner::names::{CULPRIT, LINES, REASON, ROW, ROW_BITS, ROW_ID};
 
-use super::{Layout, SourceFile, SourceFiles, arrow, delimited, parquet, rdf, records, stored};
-use crate::Result;
-use crate::exec::project;
+use super::files::{Layout, SourceFile, SourceFiles};
+use super::formats::delimited::read_delimited;
+use super::stored;
+use crate::common::error::Result;
+use crate::source::formats::{arrow, parquet, rdf, records};
+use crate::source::input::split::Split;
 
 const PARTITIONS_PER_THREAD: u64 = 4;
 const PARTITION_BYTES: Range<u64> = 64..128 << 20;
@@ -40,34 +44,7 @@ const MAX_PARTITIONS: u64 = 1024;
 const LINES_PER_PACKED_BYTE: u64 = 1024;
 const SPARE_LINES: u64 = 1 << 24;
 
-/// A part of one file.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Split<File = Arc<SourceFile>> {
-    pub file: File,
-    /// In text and in stored files, a range of bytes. In Parquet and Arrow, its row groups.
-    pub range: Range<u64>,
-    /// Its rows' `$row` is this plus their line in the split, from 0.
-    pub row: i64,
-    /// The most lines that it can have. The next split's `row` lies beyond them.
-    pub room: u64,
-    /// The `row_id()` of its first row. For text it is known only after counting.
-    pub first_row_id: i64,
-    /// How many of its rows to read, if not all.
-    pub limit: Option<usize>,
-}
-
-impl<File> Split<File> {
-    pub fn with_file<Other>(self, file: Other) -> Split<Other> {
-        Split {
-            file,
-            range: self.range,
-            row: self.row,
-            room: self.room,
-            first_row_id: self.first_row_id,
-            limit: self.limit,
-        }
-    }
-}
+pub(crate) type SourceSplit = Split<Arc<SourceFile>>;
 
 /// The table that one scan reads.
 #[derive(Debug, Clone)]
@@ -75,7 +52,7 @@ pub(crate) struct FileScan {
     /// The source's columns that the first columns of `schema` are.
     pub columns: Vec<usize>,
     pub schema: SchemaRef,
-    pub partitions: Vec<Vec<Split>>,
+    pub partitions: Vec<Vec<SourceSplit>>,
 }
 
 impl SourceFiles {
@@ -180,7 +157,7 @@ fn first_rows(
 }
 
 impl FileScan {
-    pub fn splits(&self) -> impl Iterator<Item = &Split> {
+    pub fn splits(&self) -> impl Iterator<Item = &SourceSplit> {
         self.partitions.iter().flatten()
     }
 
@@ -195,20 +172,21 @@ impl FileScan {
     /// The batches of one split.
     pub fn read(
         &self,
-        split: &Split,
+        split: &SourceSplit,
     ) -> Result<Box<dyn Iterator<Item = Result<RecordBatch>> + Send>> {
         let target = |column: &usize| self.columns.binary_search(column).ok();
         let (targets, schema): (Vec<_>, _) =
             (split.file.columns.iter().map(target).collect(), Arc::clone(&self.schema));
+        let own = &split.clone().with_file(split.file.found.clone());
         let batches: Box<dyn Iterator<Item = Result<RecordBatch>> + Send> = match &split.file.layout
         {
-            Layout::Delimited(layout) => Box::new(delimited::read(split, layout, targets, schema)?),
-            Layout::Parquet { .. } => Box::new(parquet::read(split, &targets, schema)?),
-            Layout::Stored(file) => Box::new(stored::read(split, file, schema)?),
-            Layout::Arrow { .. } => Box::new(arrow::read(split, &targets, schema)?),
-            Layout::Rdf(layout) => Box::new(rdf::read(split, layout, &targets, schema)?),
+            Layout::Delimited(layout) => Box::new(read_delimited(own, layout, targets, schema)?),
+            Layout::Parquet { .. } => Box::new(parquet::read(own, &targets, schema)?),
+            Layout::Stored(file) => Box::new(stored::read(own, file, schema)?),
+            Layout::Arrow { .. } => Box::new(arrow::read(own, &targets, schema)?),
+            Layout::Rdf(layout) => Box::new(rdf::read(own, layout, &targets, schema)?),
             Layout::Records { format, names } => {
-                Box::new(records::read(split, format, names, targets, schema)?)
+                Box::new(records::read(own, format, names, targets, schema)?)
             }
         };
         let batches = match split.limit {
@@ -275,7 +253,7 @@ impl FileScan {
         let (config, source) =
             plan.downcast_ref::<DataSourceExec>()?.downcast_to_file_source::<SplitSource>()?;
         let splits = |group: &FileGroup| {
-            group.iter().map(|file| file.extension::<Split>().cloned()).collect()
+            group.iter().map(|file| file.extension::<SourceSplit>().cloned()).collect()
         };
         let partitions = config.file_groups.iter().map(splits).collect::<Option<_>>()?;
         Some(Self {
@@ -291,7 +269,7 @@ impl FileScan {
         statistics: Option<Statistics>,
         fetch: Option<usize>,
     ) -> Arc<dyn ExecutionPlan> {
-        let file = |split: &Split| {
+        let file = |split: &SourceSplit| {
             let file = PartitionedFile::new(split.file.name.clone(), split.file.bytes);
             file.with_range(split.range.start as i64, split.range.end.min(split.file.bytes) as i64)
                 .with_extension(split.clone())
@@ -350,7 +328,7 @@ struct SplitSource {
 impl FileOpener for SplitSource {
     fn open(&self, file: PartitionedFile) -> PlanResult<FileOpenFuture> {
         let split = file
-            .extension::<Split>()
+            .extension::<SourceSplit>()
             .ok_or_else(|| internal_datafusion_err!("a file without its split"))?
             .clone();
         let source = FileScan {
@@ -400,4 +378,22 @@ impl FileSource for SplitSource {
     ) -> PlanResult<TreeNodeRecursion> {
         Ok(TreeNodeRecursion::Continue)
     }
+}
+
+/// The columns of `input` that a table scan asks for.
+fn project(
+    input: Arc<dyn ExecutionPlan>,
+    projection: Option<&Vec<usize>>,
+) -> PlanResult<Arc<dyn ExecutionPlan>> {
+    let schema = input.schema();
+    let Some(columns) =
+        projection.filter(|columns| !columns.iter().copied().eq(0..schema.fields().len()))
+    else {
+        return Ok(input);
+    };
+    let column = |&index: &usize| {
+        let name = schema.field(index).name();
+        (Arc::new(Column::new(name, index)) as Arc<dyn PhysicalExpr>, name.clone())
+    };
+    Ok(Arc::new(ProjectionExec::try_new(columns.iter().map(column), input)?))
 }

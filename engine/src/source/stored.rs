@@ -18,9 +18,13 @@ use datafusion::parquet::arrow::arrow_reader::{
 };
 use datafusion::physical_plan::ExecutionPlan;
 
-use super::{FileScan, Found, Layout, SourceFile, Split};
-use crate::Result;
-use crate::parquet::{StoredFile, batch_rows};
+use super::files::{Layout, SourceFile};
+use super::formats::expect_chunks;
+use super::scan::{FileScan, SourceSplit};
+use crate::common::error::Result;
+use crate::common::parquet::{StoredFile, batch_rows};
+use crate::source::input::split::Split;
+use crate::source::input::stream::Found;
 
 /// Fewer bytes than this are not worth a partition of their own.
 const MIN_PARTITION_BYTES: u64 = 1 << 20;
@@ -78,7 +82,7 @@ impl StoredTable {
     }
 
     /// Equal ranges of the files' bytes, though a small file is not cut.
-    fn partitions(&self, count: usize) -> Vec<Vec<Split>> {
+    fn partitions(&self, count: usize) -> Vec<Vec<SourceSplit>> {
         let total = self.total(|file| file.bytes);
         let target = total.div_ceil(count.min(self.files.len()).max(1) as u64);
         let target = target.min(total.div_ceil(count as u64).max(MIN_PARTITION_BYTES)).max(1);
@@ -129,7 +133,7 @@ pub(super) fn read(
     let mut in_file_order = roots.clone();
     in_file_order.sort_unstable();
     in_file_order.dedup();
-    super::parquet::expect_chunks(&file.input, &footer, &groups, &mask);
+    expect_chunks(&file.input, &footer, &groups, &mask);
     let rows = batch_rows(groups.iter().map(|&group| &all[group]), BATCH_BYTES, BATCH_ROWS);
     let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file, footer.clone())
         .with_row_groups(groups)

@@ -3,8 +3,8 @@
 use super::shape::{Graph, Link, Names};
 use super::sources::looked_up;
 use super::{Model, Reference, Shared, Table, quoted};
+use crate::cardinality::{self, Cardinality};
 use crate::writer::Writer;
-use crate::{Cardinality, cardinality};
 
 /// What a graph or a plan keeps for itself.
 pub(crate) const RESERVED: [&str; 6] =
@@ -31,7 +31,7 @@ pub(super) fn write(graph: &mut Graph<'_>, index: usize, out: &mut Writer) {
             Some(reference) if reference.is_partly_null => {
                 let nulls = tests(table, &reference.columns, "IS NULL").join(" OR ");
                 let value = format!("CASE WHEN {nulls} THEN {} END", sql(table, column));
-                properties.push(format!("{value} AS {}", name(&property_name(table, column))));
+                properties.push(format!("{value} AS {}", sql_name(&property_name(table, column))));
             }
             Some(_) => {}
             None if links.is_empty() && graph.model == Model::Zero => values.push(column),
@@ -184,10 +184,9 @@ fn edge(
 /// The key of a table's own elements. Where it is stored, it is `named`.
 fn key(graph: &Graph<'_>, index: usize, named: bool) -> Vec<String> {
     let (table, identity) = (&graph.schema.tables[index], &graph.shapes[index].identity);
-    let columns = identity
-        .columns
-        .iter()
-        .map(|&column| if named { item(table, column) } else { name(&table.columns[column].name) });
+    let columns = identity.columns.iter().map(|&column| {
+        if named { item(table, column) } else { sql_name(&table.columns[column].name) }
+    });
     let position = identity.position_unless.as_ref().map(|sets| {
         let has_null =
             |set: &Vec<usize>| format!("({})", tests(table, set, "IS NULL").join(" OR "));
@@ -211,7 +210,7 @@ fn target_key(graph: &Graph<'_>, index: usize, number: usize) -> Vec<String> {
         .position(|other| other == column)
         .filter(|_| !link.needs_join)
     {
-        Some(at) => name(&table.columns[link.reference.columns[at]].name),
+        Some(at) => sql_name(&table.columns[link.reference.columns[at]].name),
         None => looked_up(graph, index, number, position),
     };
     let position = identity.position_unless.as_ref().map(|_| "CAST(NULL AS bigint)".to_owned());
@@ -238,7 +237,7 @@ fn sql(table: &Table, column: usize) -> String {
 }
 
 /// A name that stands alone in a select list.
-pub(crate) fn name(name: &str) -> String {
+pub(crate) fn sql_name(name: &str) -> String {
     let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
     if is_plain { name.to_owned() } else { quoted(name, '"') }
@@ -247,7 +246,11 @@ pub(crate) fn name(name: &str) -> String {
 /// A column as a property.
 fn item(table: &Table, column: usize) -> String {
     let (own, stored) = (&table.columns[column].name, property_name(table, column));
-    if *own == stored { name(own) } else { format!("{} AS {}", name(own), name(&stored)) }
+    if *own == stored {
+        sql_name(own)
+    } else {
+        format!("{} AS {}", sql_name(own), sql_name(&stored))
+    }
 }
 
 fn property_name(table: &Table, column: usize) -> String {

@@ -9,11 +9,12 @@ pub mod rdf;
 mod shape;
 mod sources;
 
-pub(crate) use elements::{RESERVED, name as sql_name};
-pub(crate) use shape::Names;
-
-use crate::ColumnType;
+use crate::source::ColumnType;
 use crate::writer::Writer;
+
+pub(crate) use elements::{RESERVED, sql_name};
+pub(crate) use rdf::KEY;
+pub(crate) use shape::Names;
 
 /// What becomes a node.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

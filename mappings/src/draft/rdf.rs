@@ -5,11 +5,12 @@
 
 use std::collections::BTreeMap;
 
-use super::elements::{RESERVED, counted_edge, name};
+use super::elements::{RESERVED, counted_edge, sql_name};
 use super::quoted;
 use super::shape::Names;
+use crate::cardinality::Cardinality;
+use crate::source::ColumnType;
 use crate::writer::Writer;
-use crate::{Cardinality, ColumnType};
 
 /// The predicate that gives a resource a type.
 pub const TYPE: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type";
@@ -255,7 +256,7 @@ impl Shapes {
             out,
             source,
             [
-                ("properties", named.iter().map(|each| name(&each.0)).collect()),
+                ("properties", named.iter().map(|each| sql_name(&each.0)).collect()),
                 ("condition", Vec::new()),
             ],
         );

@@ -2,8 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::{Family, LabelProfile, Matcher, PropertyProfile, Score, Wishes};
-use crate::Rule;
+use super::Family;
+use super::matcher::{Matcher, Score};
+use super::profile::{LabelProfile, PropertyProfile};
+use super::wishes::Wishes;
+use crate::model::Rule;
 
 const LEAST_SCORE: f64 = 0.5;
 

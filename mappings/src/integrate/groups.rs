@@ -3,9 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::columns::{self, Column, common_rule};
-use super::{Data, Input, Item, LabelProfile, Match, Matcher, Score, Wishes};
+use super::matcher::{Matcher, Score};
+use super::profile::LabelProfile;
+use super::wishes::Wishes;
+use super::{Data, Input, Item, Match};
 use crate::draft::{Names, RESERVED};
-use crate::{MappingKind, Mentions, Rule};
+use crate::mentions::Mentions;
+use crate::model::{MappingKind, Rule};
 
 pub(super) struct Schema<'a> {
     pub inputs: &'a [Input],

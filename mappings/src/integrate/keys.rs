@@ -4,10 +4,9 @@
 
 use std::collections::HashMap;
 
-use super::columns;
 use super::groups::Schema;
-use super::profile::{hash, loosely};
-use super::{Data, LabelProfile, PropertyProfile, Row};
+use super::profile::{LabelProfile, PropertyProfile, hash, loosely};
+use super::{Data, Row, columns};
 
 /// A property says who someone is if most nodes have a value of their own.
 const TELLING: f64 = 0.5;

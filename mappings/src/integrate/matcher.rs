@@ -1,8 +1,9 @@
 //! Scores how likely two labels, or two properties, are to mean the same.
 
 use super::names::{Synonyms, essence, likeness};
-use super::{LabelProfile, PropertyProfile};
-use crate::words;
+use super::profile::{LabelProfile, PropertyProfile};
+use crate::draft::KEY;
+use crate::words::words;
 
 /// How alike two things are, and why.
 #[derive(Debug, Clone, Default)]
@@ -102,8 +103,7 @@ impl Matcher for DefaultMatcher {
         };
         // Nearly every label has an id, so that counts on neither side.
         let counts = |property: &PropertyProfile| {
-            !property.is_key()
-                || property.distinctness() > 0.0 && property.name() != crate::draft::rdf::KEY
+            !property.is_key() || property.distinctness() > 0.0 && property.name() != KEY
         };
         let counted: Vec<_> = pairs.iter().filter(|pair| pair.0.into_iter().all(counts)).collect();
         let all =

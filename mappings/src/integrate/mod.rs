@@ -15,12 +15,15 @@ mod write;
 
 use std::collections::BTreeMap;
 
+use serde::Serialize;
+
+use crate::draft::Names;
+use crate::link::Link;
+use crate::model::{Mapping, Rule};
+
 pub use matcher::{DefaultMatcher, Matcher, Pair, Score};
 pub use profile::{LabelProfile, PropertyProfile};
-use serde::Serialize;
 pub use wishes::Wishes;
-
-use crate::{Link, Mapping, Rule};
 
 /// One mapping, with its SQL bound.
 #[derive(Debug)]
@@ -148,7 +151,7 @@ pub fn integrate<D: Data>(
     matcher: &dyn Matcher,
     data: &D,
 ) -> Result<(String, Vec<Match>), D::Error> {
-    let mut names = crate::draft::Names::default();
+    let mut names = Names::default();
     for (number, input) in inputs.iter_mut().enumerate() {
         input.name = names.take(&input.name);
         input.labels.iter_mut().try_for_each(|label| label.measure(number, data))?;

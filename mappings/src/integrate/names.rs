@@ -1,7 +1,7 @@
 //! How alike two names are.
 
-use super::Score;
-use crate::words;
+use super::matcher::Score;
+use crate::words::words;
 
 /// Words that add nothing to a name.
 const FILLERS: [&str; 24] = [

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::{Data, Family};
-use crate::Rule;
+use crate::model::Rule;
 
 const SAMPLE: usize = 4096;
 /// Shorter numbers, such as ages and consecutive ids, are shared by chance.

@@ -1,7 +1,8 @@
 //! What the user has decided.
 
-use super::{Input, LabelProfile};
-use crate::did_you_mean;
+use super::Input;
+use super::profile::LabelProfile;
+use crate::diagnostic::did_you_mean;
 
 /// The threshold, and the matches that are forced or forbidden. A name is `Label` or `Label.property`.
 #[derive(Debug, Clone)]

@@ -4,10 +4,13 @@ use std::collections::HashMap;
 
 use super::groups::{Group, Member, Schema};
 use super::{Constructor, Item, Match};
+use crate::cardinality::{self, Cardinality};
 use crate::draft::{Names, quoted, sql_name};
 use crate::edit::NewElement;
+use crate::link::Link;
+use crate::model::{Dangling, End, MappingKind, Rule};
 use crate::writer::Writer;
-use crate::{Cardinality, Dangling, End, Link, MappingKind, Rule, cardinality, xml};
+use crate::xml;
 
 /// The name of a surrogate key.
 const SURROGATE: &str = "uid";

@@ -10,7 +10,8 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit, not, 
 use table2graph_mappings::Dangling;
 use table2graph_udfs::{SHOW_KEY, STEP};
 
-use super::{ComponentSet, GraphPlan};
+use super::GraphPlan;
+use super::sets::ComponentSet;
 use crate::names::{CULPRIT, ENDS, FOUND, ORDER, REASON, ROW, ROW_BITS, URI, column};
 
 /// The look-up of the ends of those edges in a set that have one policy.

@@ -10,9 +10,8 @@ use table2graph_mappings::{Dangling, Rule, Span};
 use table2graph_udfs as udfs;
 
 use crate::names::{self, ELEMENT, ENDS, LABELS, ORDER, ROW, ROW_BITS, ROW_ID, URI, column};
-use crate::resolve::BoundMapping;
+use crate::resolve::{BoundMapping, Label, Table};
 use crate::sql::Bound;
-use crate::{Label, Table};
 
 /// One mapping's part of the plan.
 #[derive(Debug)]

@@ -10,7 +10,8 @@ use datafusion::functions_nested::expr_fn::array_length;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast, lit};
 use table2graph_udfs::{EDGE_URI, KEY_TEXT, Merge, SHOW_KEY, URI_TYPE};
 
-use super::{GraphPlan, reject_schema};
+use super::GraphPlan;
+use super::checks::reject_schema;
 use crate::names::{ENDS, URI, column};
 use crate::resolve::{BoundLink, LinkSet};
 

@@ -7,9 +7,11 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 use table2graph_mappings::Rule;
 use table2graph_udfs::{FAIL_IF, FLAG, Merge, SHOW_KEY, VALUE};
 
-use super::{ComponentSet, GraphPlan};
+use super::GraphPlan;
+use super::sets::ComponentSet;
 use crate::names::{ELEMENT, ENDS, LABELS, MERGED, ORDER, ROW_BITS, TALLY, URI, column};
-use crate::{Label, LabelKind, types};
+use crate::resolve::{Label, LabelKind};
+use crate::types;
 
 /// What a column that follows the stored ones is true for.
 #[derive(Debug, Clone, PartialEq, Eq)]

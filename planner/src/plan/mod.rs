@@ -16,6 +16,8 @@ mod sets;
 
 use datafusion::common::Result;
 
+use crate::resolve::{BoundMapping, Label, LinkSet, ResolvedMapping, Table};
+
 pub use checks::{Check, Place, bad_row_schema, reject_schema};
 pub use constructors::{Branch, Constructor};
 pub use degrees::violations;
@@ -23,9 +25,6 @@ pub use merge::Tally;
 pub use nodes::{Construct, StagedSet, Write};
 pub use scan::Scan;
 pub use sets::ComponentSet;
-
-use crate::resolve::BoundMapping;
-use crate::{Label, LinkSet, ResolvedMapping, Table};
 
 /// Everything that a build runs. The plans that depend on earlier results are made by its methods.
 pub struct GraphPlan {

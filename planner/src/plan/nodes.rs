@@ -13,7 +13,7 @@ use datafusion::logical_expr::{
     Expr, Extension, LogicalPlan, UserDefinedLogicalNode, UserDefinedLogicalNodeCore,
 };
 
-use super::Branch;
+use super::constructors::Branch;
 
 /// Evaluates many branches on one pass over a source, and stages the rows of each in its set.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]

@@ -11,9 +11,13 @@ use datafusion::logical_expr::{
 };
 use table2graph_udfs::can_merge;
 
-use super::{Branch, ComponentSet, Construct, Constructor, GraphPlan, StagedSet, bad_row_schema};
-use crate::ResolvedMapping;
+use super::GraphPlan;
+use super::checks::bad_row_schema;
+use super::constructors::{Branch, Constructor};
+use super::nodes::{Construct, StagedSet};
+use super::sets::ComponentSet;
 use crate::names::{ROW, ROW_ID, column};
+use crate::resolve::ResolvedMapping;
 
 /// What a build needs from one source.
 #[derive(Debug)]

@@ -10,11 +10,10 @@ use datafusion::logical_expr::Expr;
 use table2graph_mappings::{Cardinality, Dangling, MappingKind, Rule};
 use table2graph_udfs::URI_TYPE;
 
-use super::Check;
+use super::checks::Check;
 use super::constructors::{self, Constructor, Maker};
 use crate::names::{ELEMENT, ENDS, LABELS, ORDER, URI, column, end_key};
-use crate::resolve::{BoundMapping, key_type};
-use crate::{Label, LabelKind, ResolvedMapping};
+use crate::resolve::{BoundMapping, Label, LabelKind, Property, ResolvedMapping, key_type};
 
 /// The components of one node label, or of one edge label between two node labels.
 #[derive(Debug)]
@@ -94,7 +93,7 @@ pub(super) fn plan_all(
             let checks = checks(&makers);
             let created_from = (!label.creators.is_empty()).then_some(resolved.mappings.len());
             let schema = schema(label, &makers, &checks, resolved);
-            let keeps_lone_values = |property: &crate::Property| {
+            let keeps_lone_values = |property: &Property| {
                 use Rule::*;
                 matches!(property.rule, First | Last | Min | Max | Fail)
                     && property.component_type == property.stored_type()

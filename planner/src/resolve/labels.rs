@@ -3,7 +3,9 @@
 use datafusion::arrow::datatypes::DataType;
 use table2graph_mappings::{Dangling, MappingSpec, Mistake, Rule, Text, did_you_mean};
 
-use super::{BoundMapping, Property, Table, properties};
+use super::mapping::BoundMapping;
+use super::properties::{self, Property};
+use super::table::Table;
 use crate::names;
 use crate::sql::Bound;
 

@@ -6,7 +6,7 @@ use datafusion::logical_expr::Expr;
 use table2graph_mappings::{Link, LinkSide, MappingSpec, Mistake, did_you_mean};
 use table2graph_udfs::can_spell;
 
-use super::{Label, LabelKind};
+use super::labels::{Label, LabelKind};
 use crate::names::ROW_ID;
 use crate::sql::Binder;
 use crate::types;

@@ -8,7 +8,7 @@ use table2graph_mappings::{
 };
 use table2graph_udfs::can_spell;
 
-use super::Table;
+use super::table::Table;
 use crate::sql::{Binder, Bound};
 use crate::types;
 

@@ -8,7 +8,9 @@ use datafusion::logical_expr::Expr;
 use table2graph_mappings::{MappingSpec, Merge, Mistake, Rule, did_you_mean};
 use table2graph_udfs::sum_type;
 
-use super::{BoundMapping, Label, Table};
+use super::labels::Label;
+use super::mapping::BoundMapping;
+use super::table::Table;
 use crate::sql::Bound;
 use crate::{names, types};
 

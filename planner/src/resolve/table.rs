@@ -12,8 +12,8 @@ use datafusion::logical_expr::{Expr, LogicalPlan, TableScan, TableSource, lit};
 use table2graph_mappings::{MappingSpec, Mistake, Origin, Source, Text, did_you_mean, listing};
 use table2graph_udfs::{PARSE, can_spell, check_format};
 
-use crate::sql::{Binder, SqlError, tables_read};
-use crate::{names, plan_query, replace_scans, types};
+use crate::sql::{Binder, SqlError, plan_query, replace_scans, tables_read};
+use crate::{names, types};
 
 const MAX_QUERY_DEPTH: usize = 64;
 

@@ -21,10 +21,11 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, lit};
-pub use parse::{Refusal, SparqlQuery};
 use table2graph_udfs::rdf::OBJECTS;
 
 use crate::names::column;
+
+pub use parse::{Refusal, SparqlQuery};
 
 /// The table that the first steps read.
 pub const SUBJECTS: &str = "subjects";

@@ -5,7 +5,7 @@ mod expression;
 mod nested_function;
 mod parse;
 mod query;
-mod standard;
+pub(crate) mod standard;
 mod syntax;
 
 use std::ops::Range;
@@ -19,7 +19,6 @@ use table2graph_udfs::{QUALIFIED_KEY, URI};
 pub(crate) use expression::{Binder, Bound};
 pub use nested_function::nested_expression;
 pub use query::{plan_query, replace_scans, tables_read};
-pub use standard::as_written;
 
 /// The functions that users' SQL may call, beside DataFusion's.
 pub fn users_functions() -> [Arc<ScalarUDF>; 2] {

@@ -14,9 +14,8 @@ use datafusion::common::Result;
 use oxrdf::Literal;
 use oxsdatatypes::{Decimal, Double, Float, Integer};
 
-use super::{Numeric, Term};
-use crate::Function;
-use crate::function::{Arguments, plain_text};
+use super::term::{Numeric, Term};
+use crate::function::{Arguments, Function, plain_text};
 
 /// Oxigraph's decimals are whole numbers of this many places.
 const SCALE: u8 = 18;

@@ -15,9 +15,8 @@ use spareval::{QueryEvaluator, QueryResults, QuerySolutionIter, ServiceHandler};
 use spargebra::algebra::GraphPattern;
 use spargebra::{Query, SparqlParser};
 
-use super::Term;
-use crate::Function;
-use crate::function::{Arguments, plain_text};
+use super::term::Term;
+use crate::function::{Arguments, Function, VOLATILE, plain_text};
 
 const SERVICE: &str = "urn:table2graph:rows";
 const MAX_PARSED: usize = 256;
@@ -33,7 +32,7 @@ pub const EVALUATE: Function = Function {
 
 /// The same for an expression that gives another term each time.
 pub const EVALUATE_ANEW: Function =
-    Function { name: "sparql_anew", kernel: |arguments| terms(arguments, false), ..EVALUATE };
+    Function { name: VOLATILE, kernel: |arguments| terms(arguments, false), ..EVALUATE };
 
 /// `sparql_holds(expression, base, term…)`: whether the expression's effective boolean value is true.
 pub const HOLDS: Function = Function {

@@ -12,7 +12,7 @@ pub use order::{ORDER_KEY, RANKED, UNRANKED};
 pub use pairs::{OBJECTS, PAIR_OBJECT, PAIR_PREDICATE};
 pub use term::{Numeric, Term, XSD};
 
-use crate::Function;
+use crate::function::Function;
 
 pub(crate) const FUNCTIONS: [Function; 14] = [
     EVALUATE,

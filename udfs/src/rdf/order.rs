@@ -9,9 +9,8 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Result;
 use oxsdatatypes::{Boolean, Date, DateTime, DayTimeDuration, Decimal, Time};
 
-use super::{Numeric, Term};
-use crate::Function;
-use crate::function::{Arguments, plain_text};
+use super::term::{Numeric, Term};
+use crate::function::{Arguments, Function, plain_text};
 
 /// `sparql_order(directions, term…)`: the key of `ORDER BY`. Each direction is `+` or `-`.
 pub const ORDER_KEY: Function = Function {

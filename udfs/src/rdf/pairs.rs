@@ -6,8 +6,7 @@ use datafusion::arrow::array::{ArrayRef, AsArray, ListBuilder, StringArray, Stri
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Result;
 
-use crate::Function;
-use crate::function::{Arguments, plain_text};
+use crate::function::{Arguments, Function, plain_text};
 
 /// `pair_predicate(pair)`.
 pub const PAIR_PREDICATE: Function = Function {

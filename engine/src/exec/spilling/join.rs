@@ -19,9 +19,9 @@ use futures::{StreamExt, TryStreamExt, stream};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::{Held, Out};
-use crate::exec::Resources;
-use crate::runtime::locked;
-use crate::staging::{BUCKETS, Rows, Shape, SortKey, bytes_of};
+use crate::common::runtime::locked;
+use crate::exec::resources::Resources;
+use crate::exec::staging::{BUCKETS, Rows, Shape, SortKey, bytes_of};
 
 /// What a row takes in the hash table.
 const TABLE_BYTES_PER_ROW: usize = 48;

@@ -12,8 +12,7 @@ mod window;
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{RecordBatch, UInt64Array};
-use datafusion::arrow::compute::take_record_batch;
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, exec_datafusion_err};
@@ -29,8 +28,9 @@ use datafusion::physical_plan::{
     PhysicalExpr, PlanProperties, replace_children_if_necessary,
 };
 use futures::{StreamExt, stream};
-pub(crate) use rules::{is_probe_driven, optimizer_rules};
 use tokio::sync::mpsc::Sender;
+
+pub(crate) use rules::{is_probe_driven, optimizer_rules};
 
 /// An operator may hold this much whatever the pool says, as it could not go on with less.
 const MIN_HELD_BYTES: usize = 4 << 20;
@@ -140,19 +140,6 @@ impl ExecutionPlan for SpillingExec {
             operator.execute(partition, context)
         }
     }
-}
-
-/// A batch as several of at most so many rows. They are copies, since a sort would count a slice as
-/// large as the batch that it is of.
-pub(super) fn pieces(batch: RecordBatch, rows: usize) -> impl Iterator<Item = Result<RecordBatch>> {
-    let all = batch.num_rows();
-    (0..all).step_by(rows).map(move |start| match all <= rows || batch.num_columns() == 0 {
-        true => Ok(batch.slice(start, rows.min(all - start))),
-        false => {
-            let own = UInt64Array::from_iter_values(start as u64..all.min(start + rows) as u64);
-            Ok(take_record_batch(&batch, &own)?)
-        }
-    })
 }
 
 /// Takes an operator's rows.

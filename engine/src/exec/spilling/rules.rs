@@ -18,7 +18,7 @@ use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{ExecutionPlan, StatisticsArgs};
 
 use super::SpillingExec;
-use crate::exec::StagedExec;
+use crate::exec::operators::StagedExec;
 
 /// A side that all partitions share cannot spill, so it must be sure to fill no more batches
 /// than this. A session's batches have fewer rows if its rows are long.

@@ -17,9 +17,10 @@ use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{ExecutionPlan, WindowExpr};
 use futures::TryStreamExt;
 
-use super::{Held, Out, pieces};
-use crate::exec::Resources;
-use crate::staging::{Overflow, Shape, Stager, Staging, bytes_of};
+use super::{Held, Out};
+use crate::exec::batches::pieces;
+use crate::exec::resources::Resources;
+use crate::exec::staging::{Overflow, Shape, Stager, Staging, bytes_of};
 
 pub(super) async fn run(
     operator: Arc<dyn ExecutionPlan>,

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 
-use crate::storage::{DRAFT_PREFIX, Locked};
+use crate::common::storage::{DRAFT_PREFIX, Locked};
 
 pub(super) struct Draft {
     folder: Locked,

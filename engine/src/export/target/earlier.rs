@@ -2,13 +2,16 @@
 
 use std::io::ErrorKind;
 
-use super::super::{graphml, neo4j};
-use crate::graph::folder_names;
-use crate::storage::Location;
-use crate::{Error, Graph, Result};
+use crate::common::error::{Error, Result};
+use crate::common::storage::Location;
+use crate::graph::publish::folder_names;
+use crate::graph::stored::Graph;
 
 const START_BYTES: u64 = 4096;
 const SCRIPT_BYTES: u64 = 64 << 20;
+pub(crate) const GRAPHML_START: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<graphml xmlns=\"http://graphml.graphdrawing.org/xmlns\">\n";
+pub(crate) const NEO4J_SCRIPT_START: &str =
+    "#!/bin/sh\n# usage: import.sh [DATABASE [OPTION]...]\n";
 const CSV_STARTS: [&str; 3] = ["_uri", ":START_ID", "~id"];
 const JSONL_STARTS: [&str; 2] = [r#"{"type":"node","uri":""#, r#"{"type":"edge","uri":""#];
 const PAGE_PARTS: [&str; 2] =
@@ -38,7 +41,7 @@ pub(super) fn is_ours(start: &str) -> bool {
             && uri.bytes().all(|digit| digit.is_ascii_hexdigit())
     });
     is_triple
-        || JSONL_STARTS.iter().chain([&graphml::START]).any(|ours| start.starts_with(ours))
+        || JSONL_STARTS.iter().chain([&GRAPHML_START]).any(|ours| start.starts_with(ours))
         || start.starts_with(PAGE_PARTS[0]) && start.contains(PAGE_PARTS[1])
 }
 
@@ -61,7 +64,7 @@ pub(super) fn foreign_file<'a>(
         String::from_utf8_lossy(&start.unwrap_or_default()).into_owned()
     };
     let import =
-        Some(read("import.sh", SCRIPT_BYTES)).filter(|text| text.starts_with(neo4j::SCRIPT_START));
+        Some(read("import.sh", SCRIPT_BYTES)).filter(|text| text.starts_with(NEO4J_SCRIPT_START));
     let load = Some(read("load.cypher", SCRIPT_BYTES)).filter(|text| {
         text.starts_with("CREATE NODE TABLE ") && text.contains("(`_uri` STRING PRIMARY KEY")
     });

@@ -8,21 +8,22 @@ use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-pub(crate) use earlier::start_of;
+use crate::common::error::{Error, Result};
+use crate::common::graph_folder::MANIFEST_NAME;
+use crate::common::storage::{Location, Output, Uncached, WholeFile};
+use crate::graph::stored::Graph;
 
-use crate::graph::manifest::FILE_NAME;
-use crate::storage::{Location, Output, Uncached, WholeFile};
-use crate::{Error, Graph, Result};
+pub(crate) use earlier::{GRAPHML_START, NEO4J_SCRIPT_START, start_of};
 
 /// Writes one file. Without `overwrite` it replaces only an empty file, an export or a report.
-pub(crate) fn file(
+pub(crate) fn write_file(
     graph: &Graph,
     out: &Path,
     overwrite: bool,
     write: impl FnOnce(&mut (dyn Write + Send)) -> Result<()>,
 ) -> Result<()> {
     let real = Location::new(out)?.writable()?.real();
-    let mut own = graph.manifest.files().map(|file| file.path.as_str()).chain([FILE_NAME]);
+    let mut own = graph.manifest.files().map(|file| file.path.as_str()).chain([MANIFEST_NAME]);
     if real.path().is_some_and(Path::is_dir)
         || own.any(|path| graph.folder.join(path).real() == real)
     {
@@ -126,7 +127,7 @@ impl<'a> Folder<'a> {
 
     pub fn script(&mut self, path: &str, text: &str) -> Result<()> {
         let (_, mut file) = self.create(path)?;
-        file.write_all(text.as_bytes()).map_err(super::unwritten)?;
+        file.write_all(text.as_bytes()).map_err(unwritten)?;
         if let Output::Local(file) = &file
             && text.starts_with("#!")
         {
@@ -145,4 +146,8 @@ impl<'a> Folder<'a> {
         }
         .map_err(failed)
     }
+}
+
+pub(super) fn unwritten(cause: std::io::Error) -> Error {
+    Error::io("write", "the export")(cause)
 }

@@ -5,7 +5,7 @@
 
 use std::io;
 
-use crate::storage::{DRAFT_PREFIX, Location, Locked, Object, Output, unique_id};
+use crate::common::storage::{DRAFT_PREFIX, Location, Locked, Object, Output, unique_id};
 
 fn is_draft(key: &str) -> bool {
     key.split_once('/').is_some_and(|(folder, _)| Locked::is_named(folder, DRAFT_PREFIX))

@@ -5,10 +5,10 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{FOLDERS, Target, draft_name, leftovers, may_write};
-use crate::graph::manifest::FILE_NAME;
-use crate::storage::Location;
-use crate::{Error, Result};
+use super::{Target, draft_name, leftovers, may_write};
+use crate::common::error::{Error, Result};
+use crate::common::graph_folder::{FOLDERS, MANIFEST_NAME};
+use crate::common::storage::Location;
 
 pub(super) struct Folder {
     graph: Location,
@@ -74,7 +74,7 @@ impl Folder {
 
 impl Target for Folder {
     fn commit(&mut self, files: Vec<(Location, String)>, manifest: String) -> Result<()> {
-        let written = self.draft.join(FILE_NAME);
+        let written = self.draft.join(MANIFEST_NAME);
         let mut touched = BTreeSet::from([written.clone()]);
         for (file, path) in &files {
             let target = self.path.join(path);
@@ -89,9 +89,9 @@ impl Target for Folder {
         };
         fs::write(&written, manifest)
             .and_then(|()| touched.iter().try_for_each(sync))
-            .and_then(|()| fs::rename(&written, self.path.join(FILE_NAME)))
+            .and_then(|()| fs::rename(&written, self.path.join(MANIFEST_NAME)))
             .and_then(|()| sync(&self.path))
-            .map_err(Error::io("write", self.graph.join(FILE_NAME)))
+            .map_err(Error::io("write", self.graph.join(MANIFEST_NAME)))
     }
 }
 

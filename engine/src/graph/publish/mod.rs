@@ -10,13 +10,13 @@ mod prefix;
 
 use std::collections::{HashMap, HashSet};
 
-use super::manifest::{FILE_NAME, FileEntry, IndexEntry, Manifest, SortedFile};
-use crate::parquet::WrittenFile;
-use crate::storage::{Location, is_unique_id, unique_id};
-use crate::{Error, Graph, Result};
+use crate::common::error::{Error, Result};
+use crate::common::graph_folder::{BUILDING_PREFIX, FOLDERS, MANIFEST_NAME, maker};
+use crate::common::parquet::WrittenFile;
+use crate::common::storage::{Location, unique_id};
+use crate::graph::manifest::{FileEntry, IndexEntry, Manifest, SortedFile};
+use crate::graph::stored::Graph;
 
-const DRAFT_PREFIX: &str = ".building-";
-const FOLDERS: [&str; 4] = ["nodes", "edges", "rejects", "index"];
 const MAX_FOLDER_BYTES: usize = 60;
 
 /// A graph whose files are written but which no reader can see.
@@ -114,29 +114,7 @@ impl Draft {
 }
 
 fn draft_name(id: &str) -> String {
-    format!("{DRAFT_PREFIX}{id}")
-}
-
-/// The build that made the file or draft folder at a path in a graph, if one did.
-fn maker(path: &str) -> Option<&str> {
-    let (top, name) = (path.split('/').next()?, path.rsplit('/').next()?);
-    let part = || {
-        let (id, number) = name.strip_prefix("part-")?.strip_suffix(".parquet")?.split_once('-')?;
-        (FOLDERS.contains(&top) && number.parse::<u64>().is_ok()).then_some(id)
-    };
-    top.strip_prefix(DRAFT_PREFIX).or_else(part).filter(|id| is_unique_id(id))
-}
-
-/// The folder of the graph that a file belongs to, judged by its path.
-pub(crate) fn graph_of_file(path: &str) -> Option<&str> {
-    // A node's file lies two folders down, an edge's three, and any other one.
-    let folders = path.rmatch_indices('/').map(|(at, _)| at).skip(1).take(3);
-    let is_top = |depth: usize, rest: &str| {
-        let expected = FOLDERS.iter().position(|top| rest.split('/').next() == Some(top));
-        expected.is_some_and(|top| [1, 2, 0, 0][top] == depth) && maker(rest).is_some()
-    };
-    let found = (0..).zip(folders).filter(|&(depth, at)| is_top(depth, &path[at + 1..])).last();
-    found.map(|(_, at)| &path[..at])
+    format!("{BUILDING_PREFIX}{id}")
 }
 
 /// Checks that a build may write at `graph`, which holds `paths`. Returns whether a graph is there.
@@ -163,13 +141,13 @@ fn may_write<'a>(
         Err(Error::Data(_))
             if paths.any(|path| !path.starts_with('.') && maker(path).is_some()) =>
         {
-            let problem = format!("holds a graph whose {FILE_NAME} cannot be read");
+            let problem = format!("holds a graph whose {MANIFEST_NAME} cannot be read");
             overwrite
                 .then_some(true)
                 .ok_or_else(|| refuse(&problem, "add --overwrite to replace it"))
         }
         Err(Error::Data(_)) => Err(refuse(
-            &format!("holds files that are not a graph's, among them {FILE_NAME}"),
+            &format!("holds files that are not a graph's, among them {MANIFEST_NAME}"),
             "choose a new or empty folder, or remove that file if it is of a damaged graph",
         )),
         Err(other) => Err(other),
@@ -181,7 +159,7 @@ fn leftovers(graph: &Location, mut paths: Vec<String>) -> Result<Vec<String>> {
     let manifest = match Manifest::read(graph) {
         // Until it is replaced, the files of a graph with a damaged manifest may still be of use.
         Err(Error::Data(_)) => {
-            paths.retain(|path| path.starts_with(DRAFT_PREFIX));
+            paths.retain(|path| path.starts_with(BUILDING_PREFIX));
             None
         }
         other => other?,

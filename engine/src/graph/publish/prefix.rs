@@ -10,10 +10,10 @@ use std::sync::Arc;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::{ObjectStoreExt, PutMode, UpdateVersion};
 
-use super::{Target, leftovers, maker, may_write};
-use crate::graph::manifest::FILE_NAME;
-use crate::storage::{Location, Object};
-use crate::{Error, Result};
+use super::{Target, leftovers, may_write};
+use crate::common::error::{Error, Result};
+use crate::common::graph_folder::{MANIFEST_NAME, maker};
+use crate::common::storage::{Location, Object};
 
 const COPIES_AT_ONCE: usize = 32;
 
@@ -35,7 +35,8 @@ enum State {
 
 impl Prefix {
     pub fn begin(graph: &Location, id: &str, overwrite: bool) -> Result<Self> {
-        let mode = match Object::at(&graph.join(FILE_NAME)).and_then(|manifest| manifest.head()) {
+        let mode = match Object::at(&graph.join(MANIFEST_NAME)).and_then(|manifest| manifest.head())
+        {
             Ok(found) => {
                 PutMode::Update(UpdateVersion { e_tag: found.e_tag, version: found.version })
             }
@@ -86,7 +87,7 @@ impl Target for Prefix {
         };
         let copies = files.iter().map(|(file, path)| Ok((Object::at(file)?.key, self.key(path)?)));
         let copies = copies.collect::<std::io::Result<Vec<_>>>().map_err(failed)?;
-        let target = Object::at(&self.graph.join(FILE_NAME)).map_err(failed)?;
+        let target = Object::at(&self.graph.join(MANIFEST_NAME)).map_err(failed)?;
         let copy_all = async |store: Arc<dyn object_store::ObjectStore>, _| {
             let copy = |(from, to)| {
                 let store = Arc::clone(&store);

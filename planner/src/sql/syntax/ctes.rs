@@ -11,8 +11,8 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::{has_volatile_call, last_part};
-use crate::SqlError;
 use crate::names::loosely;
+use crate::sql::SqlError;
 
 /// Spells each use of a CTE as DataFusion needs it. Returns the names of the tables that are read.
 ///

@@ -11,8 +11,8 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::{call, last_part, relation_name};
-use crate::SqlError;
 use crate::names::loosely;
+use crate::sql::SqlError;
 
 /// Gives the names of a relation's columns, where some CTEs are visible.
 pub(in crate::sql) type ColumnsOf<'a> = &'a dyn Fn(&[Cte], TableWithJoins) -> Option<Vec<String>>;

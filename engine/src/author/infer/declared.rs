@@ -1,0 +1,266 @@
+//! A database in; its tables with their declared keys, and how the rows keep those, out.
+
+use table2graph_mappings::draft::{Column, Place, Reference, Schema, Table};
+
+use super::discover::{self, Reader, Rows, Wanted};
+use crate::common::error::Result;
+use crate::common::output::counted;
+use crate::source::database::{Database, Dialect, Extract, ForeignKey, Listed, Relation};
+
+pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) -> Result<Schema> {
+    let mut foreign_keys = database.foreign_keys().await?;
+    let drafted = drafted(database, &foreign_keys);
+    foreign_keys.retain(|key| drafted.contains(&key.table));
+    let listed: Vec<&Listed> = drafted.iter().map(|&at| &database.tables[at]).collect();
+    let mut schema = Schema::default();
+    for &listed in &listed {
+        reader.meter.begin(format!("checking {}", listed.name));
+        let mut table = table(database, listed, url);
+        let key = positions(listed, &listed.key).unwrap_or_default();
+        if listed.key_is_sure
+            || key.is_empty()
+            || uniqueness(database, listed, &key).await? == (true, true)
+        {
+            table.key = key;
+        } else {
+            table.notes.push(format!(
+                "Its primary key {} is null or repeats in some rows, so it is not used.",
+                table.listed(&key)
+            ));
+        }
+        schema.tables.push(table);
+    }
+
+    let constraints = database.constraints().await?;
+    for key in &foreign_keys {
+        let position = |table: usize| drafted.iter().position(|&at| at == table);
+        let Some(own) = position(key.table) else { continue };
+        reader.meter.begin(format!("checking {}", listed[own].name));
+        let found = key.target.and_then(position).and_then(|target| {
+            let (columns, target_columns) = (
+                positions(listed[own], &key.columns)?,
+                positions(listed[target], &key.target_columns)?,
+            );
+            (columns.len() == target_columns.len()).then(|| Reference {
+                name: key.name.clone(),
+                columns,
+                target,
+                target_columns,
+                is_optional: key
+                    .columns
+                    .iter()
+                    .any(|column| constraints.allow_null(listed[own], column)),
+                is_unique: constraints.make_unique(listed[own], &key.columns),
+                ..Reference::default()
+            })
+        });
+        let Some(mut reference) = found else {
+            let columns = key.columns.join(", ");
+            schema.tables[own].notes.push(format!("The foreign key `{columns}` refers to nothing that can be read, so it stays a property."));
+            continue;
+        };
+        let is_twin = |other: &Reference| {
+            (&other.columns, other.target, &other.target_columns)
+                == (&reference.columns, reference.target, &reference.target_columns)
+        };
+        if schema.tables[own].references.iter().any(is_twin) {
+            continue;
+        }
+        let target = &mut schema.tables[reference.target];
+        if target.key.is_empty()
+            || !target.key.iter().all(|column| reference.target_columns.contains(column))
+        {
+            let (is_unique, is_complete) =
+                uniqueness(database, listed[reference.target], &reference.target_columns).await?;
+            reference.target_repeats = !is_unique;
+            if target.key.is_empty() && is_unique && is_complete {
+                target.key = reference.target_columns.clone();
+            }
+        }
+        check(database, [listed[own], listed[reference.target]], &mut reference).await?;
+        schema.tables[own].references.push(reference);
+    }
+
+    if foreign_keys.is_empty() {
+        let wanted = if listed.iter().all(|table| table.key.is_empty()) {
+            Wanted::Everything
+        } else {
+            Wanted::References
+        };
+        let mut rows = Vec::new();
+        for &listed in &listed {
+            let extract = Extract::new(
+                database.clone(),
+                relation(database, listed),
+                vec![true; listed.columns.len()],
+            );
+            rows.push(Rows::Database(extract.await?));
+        }
+        discover::discover(&mut schema, &rows, wanted, reader).await?;
+    } else {
+        compare_types(database, &listed, &mut schema).await?;
+        let (tables, keys) = (
+            counted(listed.len() as u64, "table"),
+            counted(foreign_keys.len() as u64, "foreign key"),
+        );
+        schema.notes.push(format!("The database declares {tables} and {keys}."));
+    }
+    Ok(schema)
+}
+
+/// Equal values have different key text if one side is read as a time, a bool or bytes and the other
+/// is not. Such a foreign key is loose too.
+async fn compare_types(database: &Database, listed: &[&Listed], schema: &mut Schema) -> Result<()> {
+    let mut wanted: Vec<_> = listed.iter().map(|table| vec![false; table.columns.len()]).collect();
+    for (own, reference) in schema
+        .tables
+        .iter()
+        .enumerate()
+        .flat_map(|(own, table)| table.references.iter().map(move |each| (own, each)))
+    {
+        reference.columns.iter().for_each(|&column| wanted[own][column] = true);
+        reference.target_columns.iter().for_each(|&column| wanted[reference.target][column] = true);
+    }
+    let mut spellings = Vec::new();
+    for (table, wanted) in listed.iter().zip(wanted) {
+        let read = Extract::new(database.clone(), relation(database, table), wanted).await?.schema;
+        let types = read.fields().iter().map(|field| field.data_type().clone());
+        spellings.push(
+            types
+                .map(|own| Some(own).filter(|own| !own.is_numeric() && !own.is_string()))
+                .collect::<Vec<_>>(),
+        );
+    }
+    for (own, table) in schema.tables.iter_mut().enumerate() {
+        for reference in &mut table.references {
+            let mut pairs = reference.columns.iter().zip(&reference.target_columns);
+            reference.is_loose |=
+                pairs.any(|(&a, &b)| spellings[own][a] != spellings[reference.target][b]);
+        }
+    }
+    Ok(())
+}
+
+/// The tables to draft: the database's own, and those elsewhere that they refer to.
+fn drafted(database: &Database, foreign_keys: &[ForeignKey]) -> Vec<usize> {
+    let is_drafted = |at: usize| database.tables[at].is_drafted;
+    let is_referred_to =
+        |at: usize| foreign_keys.iter().any(|key| key.target == Some(at) && is_drafted(key.table));
+    let is_elsewhere = |at: usize| database.dialect() == Dialect::Mysql && is_referred_to(at);
+    (0..database.tables.len()).filter(|&at| is_drafted(at) || is_elsewhere(at)).collect()
+}
+
+fn table(database: &Database, listed: &Listed, url: &str) -> Table {
+    let written = listed.written(&database.tables);
+    let is_namesake = |other: &&Listed| other.is_drafted && other.name == listed.name;
+    let has_namesake =
+        database.tables.iter().filter(is_namesake).count() > usize::from(listed.is_drafted);
+    Table {
+        name: if has_namesake && !listed.is_visible {
+            format!("{}_{}", listed.schema, listed.name)
+        } else {
+            listed.name.clone()
+        },
+        place: Place::Database {
+            url: url.to_owned(),
+            table: (!listed.is_read_alone).then_some(written),
+            sql: from(database, listed),
+            quote: database.dialect().quote_sign(),
+        },
+        columns: listed
+            .columns
+            .iter()
+            .map(|name| Column { name: name.clone(), declared: None })
+            .collect(),
+        key: Vec::new(),
+        references: Vec::new(),
+        notes: Vec::new(),
+    }
+}
+
+fn from(database: &Database, listed: &Listed) -> String {
+    format!("{}{}", if listed.is_read_alone { "ONLY " } else { "" }, listed.sql(database.dialect()))
+}
+
+fn relation(database: &Database, listed: &Listed) -> Relation {
+    let whole = Relation::table(listed, database.dialect());
+    if listed.is_read_alone { whole.alone() } else { whole }
+}
+
+fn positions(table: &Listed, names: &[String]) -> Option<Vec<usize>> {
+    names.iter().map(|name| table.columns.iter().position(|own| own == name)).collect()
+}
+
+fn columns(database: &Database, alias: &str, table: &Listed, columns: &[usize]) -> Vec<String> {
+    columns
+        .iter()
+        .map(|&at| format!("{alias}.{}", database.dialect().quote(&table.columns[at])))
+        .collect()
+}
+
+fn each(columns: &[String], test: &str, joint: &str) -> String {
+    columns.iter().map(|column| format!("{column} {test}")).collect::<Vec<_>>().join(joint)
+}
+
+fn count_if(condition: &str) -> String {
+    format!("count(CASE WHEN {condition} THEN 1 END)")
+}
+
+/// Whether some columns are unique where they have no null, and whether they never have one.
+async fn uniqueness(database: &Database, table: &Listed, key: &[usize]) -> Result<(bool, bool)> {
+    let key = columns(database, "t", table, key);
+    let whole = each(&key, "IS NOT NULL", " AND ");
+    let own = relation(database, table);
+    let [rows, complete] =
+        database.totals(own.clone(), ["count(*)".into(), count_if(&whole)]).await?;
+    // They must differ both for the database, which joins on them, and as the text of keys.
+    let exact = key.iter().map(|column| database.dialect().exactly(column)).collect();
+    for values in [key, exact] {
+        let groups = format!(
+            "(SELECT 1 AS one FROM {} t WHERE {whole} GROUP BY {}) g",
+            from(database, table),
+            values.join(", ")
+        );
+        if database.totals(Relation::from(own.title.clone(), groups), ["count(*)".into()]).await?
+            != [complete]
+        {
+            return Ok((false, rows == complete));
+        }
+    }
+    Ok((true, rows == complete))
+}
+
+/// Notes how the rows keep a foreign key. A database need not enforce one, and may compare loosely.
+async fn check(
+    database: &Database,
+    [table, target]: [&Listed; 2],
+    reference: &mut Reference,
+) -> Result<()> {
+    let own = columns(database, "t", table, &reference.columns);
+    let other = columns(database, "r", target, &reference.target_columns);
+    let equal = |spell: &dyn Fn(&str) -> String| {
+        let pairs =
+            other.iter().zip(&own).map(|(other, own)| format!("{} = {}", spell(other), spell(own)));
+        pairs.collect::<Vec<_>>().join(" AND ")
+    };
+    let joined = format!(
+        "{} t LEFT JOIN {} r ON {}",
+        from(database, table),
+        from(database, target),
+        equal(&str::to_owned)
+    );
+    let counts = [
+        "count(*)".to_owned(),
+        count_if(&each(&own, "IS NOT NULL", " OR ")),
+        count_if(&each(&own, "IS NOT NULL", " AND ")),
+        format!("count({})", other[0]),
+        count_if(&equal(&|column| database.dialect().exactly(column))),
+    ];
+    let [rows, begun, complete, found, exact] =
+        database.totals(Relation::from(relation(database, table).title, joined), counts).await?;
+    reference.has_nulls = complete < rows;
+    reference.is_partly_null = complete < begun;
+    reference.dangles = found < complete;
+    reference.is_loose = exact < found;
+    Ok(())
+}

@@ -1,0 +1,53 @@
+//! Puts a draft in a file, without losing anyone's edits to an earlier one.
+
+use std::path::{Component, Path, PathBuf};
+
+use crate::common::error::{Error, Result};
+use crate::common::storage::{folder_of, local_file, split_url};
+use crate::convert::signature::unedited;
+
+pub(crate) fn check(out: &Path, overwrite: bool) -> Result<()> {
+    local_file(out, "a mapping")?;
+    let is_unedited = || unedited(&std::fs::read_to_string(out).unwrap_or_default()).is_some();
+    let bytes = out.metadata().ok().filter(std::fs::Metadata::is_file).map_or(0, |file| file.len());
+    if overwrite
+        || bytes == 0
+        || bytes <= table2graph_mappings::MAX_FILE_BYTES as u64 && is_unedited()
+    {
+        return Ok(());
+    }
+    let help = "choose another name, or add --overwrite";
+    Err(Error::Usage(format!(
+        "{} exists, and is not an unedited draft\n  help: {help}",
+        out.display()
+    )))
+}
+
+/// How the mapping at `out` names a file or folder.
+pub(super) fn path_from(out: Option<&Path>, path: &Path) -> Result<String> {
+    if let Some(url) = path.to_str().filter(|text| split_url(text).is_some()) {
+        return Ok(url.to_owned());
+    }
+    // The name itself may be a link, whose own extension tells the format.
+    let real = |path: &Path| match path.file_name() {
+        Some(name) => Ok(folder_of(path).canonicalize()?.join(name)),
+        None => path.canonicalize(),
+    };
+    let full = real(path).map_err(Error::io("read", path.display()))?;
+    let start = out
+        .filter(|out| !out.starts_with("/dev"))
+        .and_then(|out| folder_of(out).canonicalize().ok());
+    let written = match start.filter(|start| path.is_relative() || full.starts_with(start)) {
+        Some(start) => {
+            let shared =
+                start.components().zip(full.components()).take_while(|(a, b)| a == b).count();
+            let up = start.components().skip(shared).map(|_| Component::ParentDir);
+            up.chain(full.components().skip(shared)).collect()
+        }
+        None => full,
+    };
+    let written = if written == PathBuf::new() { ".".into() } else { written };
+    written.into_os_string().into_string().map_err(|_| {
+        Error::Usage(format!("the path {} is not UTF-8\n  help: rename it", path.display()))
+    })
+}

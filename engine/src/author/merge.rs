@@ -1,0 +1,281 @@
+//! Integrates mappings whose schemas differ. Each is built once, so that its values can be compared.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringArray};
+use table2graph_mappings::integrate::{
+    self, Data, DefaultMatcher, Input, Match, Matcher, Row, Wishes,
+};
+use table2graph_udfs::{can_spell, key_text};
+
+use crate::author::infer::saving;
+use crate::common::error::{Error, Result};
+use crate::common::output::texts;
+use crate::common::runtime::{self, Watcher};
+use crate::common::settings::{progress_setter, resource_setters};
+use crate::common::storage::{ScratchFolder, save_file};
+use crate::convert::builder::Build;
+use crate::convert::mapping::Mapping;
+use crate::convert::signature::signed;
+use crate::exec::resources::Resources;
+use crate::graph::lookup::Lookup;
+use crate::graph::stored::Graph;
+use crate::source::files::Layout;
+
+/// Mappings to integrate, and how to match their labels.
+#[must_use]
+pub struct Merge<'a> {
+    mappings: Vec<Mapping>,
+    wishes: Wishes,
+    matcher: Option<&'a dyn Matcher>,
+    resources: Resources,
+    overwrite: bool,
+    watcher: Option<Watcher<'a>>,
+}
+
+/// An integrated mapping.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Merged {
+    /// The mapping.
+    pub mapping: Mapping,
+    /// What became of each label of each mapping after the first.
+    pub matches: Vec<Match>,
+}
+
+impl<'a> Merge<'a> {
+    /// The first is the base, and each of the others is merged into what came before it.
+    pub fn new(mappings: impl IntoIterator<Item = Mapping>) -> Self {
+        let (wishes, resources) = Default::default();
+        Self {
+            mappings: mappings.into_iter().collect(),
+            wishes,
+            matcher: None,
+            resources,
+            overwrite: false,
+            watcher: None,
+        }
+    }
+
+    /// The least score, from 0 to 1, at which labels merge. The default is 0.5.
+    pub fn threshold(mut self, threshold: f64) -> Self {
+        self.wishes.threshold = threshold;
+        self
+    }
+
+    /// Forces two labels, or two properties written as `Label.property`, to match or not to.
+    pub fn matching(
+        mut self,
+        one: impl Into<String>,
+        other: impl Into<String>,
+        must: bool,
+    ) -> Self {
+        self.wishes.pairs.push(([one.into(), other.into()], must));
+        self
+    }
+
+    /// Says whether a label's key identifies the same things as that of the label that it matches.
+    pub fn same_keys(mut self, label: impl Into<String>, are_same: bool) -> Self {
+        self.wishes.keys.push((label.into(), are_same));
+        self
+    }
+
+    /// Scores with this instead of the [`DefaultMatcher`].
+    pub fn matcher(mut self, matcher: &'a dyn Matcher) -> Self {
+        self.matcher = Some(matcher);
+        self
+    }
+
+    resource_setters!();
+
+    /// Whether [`save`](Self::save) may replace any file. It always replaces a draft that is unedited.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
+        self
+    }
+
+    progress_setter!('a);
+
+    /// The result. Its paths are absolute, so it can be saved anywhere.
+    pub fn run(&self) -> Result<Merged> {
+        self.merged(None)
+    }
+
+    /// Writes the result to a file, [without passwords](Mapping::without_passwords).
+    pub fn save(&self, out: impl AsRef<Path>) -> Result<Merged> {
+        let out = out.as_ref();
+        let is_out = |input: &Mapping| {
+            input.path.canonicalize().is_ok_and(|path| out.canonicalize().ok() == Some(path))
+        };
+        if self.mappings.iter().any(is_out) && !self.overwrite {
+            let help = "choose another name, or add --overwrite";
+            return Err(Error::Usage(format!(
+                "{} is one of the mappings to merge\n  help: {help}",
+                out.display()
+            )));
+        }
+        saving::check(out, self.overwrite)?;
+        let merged = self.merged(Some(out))?;
+        save_file(out, merged.mapping.without_passwords().text()).map(|()| merged)
+    }
+
+    fn build(&self, mapping: &Mapping) -> Build<'a> {
+        let mut build = Build::of([mapping.clone()]);
+        (build.resources, build.watcher) = (self.resources.clone(), self.watcher);
+        build
+    }
+
+    fn merged(&self, out: Option<&Path>) -> Result<Merged> {
+        if self.mappings.len() < 2 {
+            return Err(Error::Usage(
+                "there is nothing to merge\n  help: give two mappings or more".into(),
+            ));
+        }
+        let inputs = self
+            .mappings
+            .iter()
+            .map(|mapping| self.outline(mapping, out))
+            .collect::<Result<Vec<_>>>()?;
+        self.wishes.check(&inputs).map_err(|(message, help)| refusal(message, help))?;
+        let scratch = ScratchFolder::new(&self.resources.spill.0)?;
+        let built = self
+            .mappings
+            .iter()
+            .enumerate()
+            .map(|(number, each)| self.build(each).run(scratch.path.join(number.to_string())));
+        let (graphs, default) = (built.collect::<Result<Vec<Graph>>>()?, DefaultMatcher::default());
+        let (wishes, matcher) = (&self.wishes, self.matcher.unwrap_or(&default));
+        let (path, resources) = (out.unwrap_or(Path::new("<merged>")), &self.resources);
+        let trial = scratch.path.join("merged");
+        let (text, matches) = runtime::run(1, self.watcher, async move |meter| {
+            meter.begin("comparing");
+            let lookups = graphs
+                .iter()
+                .map(|graph| Lookup::new(graph, meter.clone()))
+                .collect::<Result<_>>()?;
+            integrate::integrate(
+                inputs,
+                wishes,
+                matcher,
+                &Graphs { lookups, path, trial, resources },
+            )
+        })?;
+        let mapping = Mapping::new(path, signed(text));
+        self.build(&mapping).validate().map_err(in_result).map(|_| Merged { mapping, matches })
+    }
+
+    fn outline(&self, mapping: &Mapping, out: Option<&Path>) -> Result<Input> {
+        let name =
+            mapping.path.file_stem().unwrap_or_default().to_string_lossy().replace(['<', '>'], "");
+        let (text, sources) = (mapping.text_at(out)?, std::sync::OnceLock::new());
+        self.build(mapping).with_changed_plan(
+            None,
+            |spec, _| _ = sources.set(spec.sources.clone()),
+            async |prepared, _| {
+                let first = prepared.files.iter().map(|files| files.as_ref()?.files.first());
+                let is_rdf: Vec<_> = first
+                    .map(|file| file.is_some_and(|file| matches!(file.layout, Layout::Rdf(_))))
+                    .collect();
+                Ok(prepared.plan.outline(name, text, sources.get_or_init(Vec::new), &is_rdf))
+            },
+        )
+    }
+}
+
+fn refusal(message: String, help: String) -> Error {
+    Error::Usage(format!("{message}\n  help: {help}"))
+}
+
+fn in_result(error: Error) -> Error {
+    let note =
+        "note: this is in the merged mapping; change that part of its input, or forbid the match";
+    match error {
+        Error::Mapping(mistakes) => Error::Mapping(format!("{mistakes}\n{note}")),
+        Error::Data(cause) => Error::Data(format!("{cause}\n  {note}")),
+        other => other,
+    }
+}
+
+struct Graphs<'a> {
+    lookups: Vec<Lookup<'a>>,
+    /// That of the merged mapping.
+    path: &'a Path,
+    /// Where to build it.
+    trial: PathBuf,
+    resources: &'a Resources,
+}
+
+impl Data for Graphs<'_> {
+    type Error = Error;
+
+    fn scan(
+        &self,
+        input: usize,
+        label: &str,
+        columns: &[&str],
+        visit: &mut dyn FnMut(&Row<'_>),
+    ) -> Result<()> {
+        let lookup = &self.lookups[input];
+        for part in (0..lookup.parts.len())
+            .filter(|&part| lookup.parts[part].label() == label && !columns.is_empty())
+        {
+            lookup.scan(part, columns, &mut |batch| {
+                let cells = columns
+                    .iter()
+                    .map(|name| Cells::new(batch.column(batch.schema().index_of(name)?)));
+                let (cells, mut row) =
+                    (cells.collect::<Result<Vec<_>>>()?, vec![Vec::new(); columns.len()]);
+                for index in 0..batch.num_rows() {
+                    cells
+                        .iter()
+                        .zip(&mut row)
+                        .for_each(|(cells, values)| cells.read(index, values));
+                    visit(&row);
+                }
+                Ok(true)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn disagreements(&self, mapping: String) -> Result<Vec<[String; 2]>> {
+        let meter = &self.lookups[0].meter;
+        let watcher = |_: &_| meter.check().map_or(ControlFlow::Break(()), ControlFlow::Continue);
+        let mut build = Build::of([Mapping::new(self.path, mapping)]).on_progress(&watcher);
+        build.resources = self.resources.clone();
+        let reports = build.run(&self.trial).map_err(in_result)?.manifest.report.labels.into_iter();
+        let each = reports.flat_map(|(label, report)| {
+            report.disagreements.into_keys().map(move |name| [label.clone(), name])
+        });
+        Ok(each.collect())
+    }
+
+    fn refusal(&self, message: String, help: String) -> Error {
+        refusal(message, help)
+    }
+}
+
+/// A column's values as key text. In a list, the offsets say where each row's start.
+struct Cells {
+    values: StringArray,
+    offsets: Option<Vec<i32>>,
+}
+
+impl Cells {
+    fn new(column: &ArrayRef) -> Result<Self> {
+        let list = column.as_list_opt::<i32>();
+        let values = list.map_or(column, |list| list.values());
+        let values = if can_spell(values.data_type()) { key_text(values)? } else { texts(values)? };
+        Ok(Self { values, offsets: list.map(|list| list.offsets().to_vec()) })
+    }
+
+    fn read<'a>(&'a self, row: usize, out: &mut Vec<&'a str>) {
+        let items =
+            self.offsets.as_ref().map_or(row..row + 1, |at| at[row] as usize..at[row + 1] as usize);
+        out.clear();
+        out.extend(
+            items.filter(|&item| self.values.is_valid(item)).map(|item| self.values.value(item)),
+        );
+    }
+}

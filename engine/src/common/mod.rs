@@ -1,0 +1,11 @@
+//! What every other group needs: errors, threads, storage, Parquet files and values as text.
+
+pub(crate) mod error;
+pub(crate) mod graph_folder;
+pub(crate) mod output;
+pub(crate) mod parquet;
+pub(crate) mod runtime;
+mod secrets;
+pub(crate) mod settings;
+pub(crate) mod storage;
+pub(crate) mod wire;

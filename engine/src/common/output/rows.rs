@@ -1,0 +1,127 @@
+//! A query's rows as a table, CSV or JSON.
+
+use std::io::{BufWriter, Write};
+
+use datafusion::arrow::array::{Array, RecordBatch};
+use datafusion::arrow::datatypes::Schema;
+use table2graph_planner::names;
+
+use super::table::Table;
+use super::values::{json_object, json_writer, texts};
+use crate::common::error::{Error, Result};
+
+/// How rows are printed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RowFormat {
+    /// Aligned, for reading. In a long result, a column widens where a longer value first comes.
+    Table,
+    /// With a header. Null is an empty field, and empty text is `""`.
+    Csv,
+    /// An array with one object for each row.
+    Json,
+}
+
+pub(crate) struct RowWriter<'a> {
+    format: RowFormat,
+    names: Vec<String>,
+    out: &'a mut (dyn Write + Send),
+    /// Output that is not yet written. Holding the header back keeps it from a query that fails at once.
+    pending: Vec<u8>,
+    rows: usize,
+    table: Table,
+}
+
+impl<'a> RowWriter<'a> {
+    pub fn new(format: RowFormat, schema: &Schema, out: &'a mut (dyn Write + Send)) -> Self {
+        let names = names::distinct(schema.fields().iter().map(|field| field.name().clone()));
+        let mut pending = Vec::new();
+        match format {
+            RowFormat::Csv => {
+                csv_record(names.iter().map(|name| Some(name.as_str())), &mut pending)
+            }
+            RowFormat::Json => pending.push(b'['),
+            RowFormat::Table => {}
+        }
+        Self { table: Table::new(&names), format, names, out, pending, rows: 0 }
+    }
+
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        if self.format == RowFormat::Json {
+            let columns = batch.columns().iter().map(json_writer).collect::<Result<Vec<_>>>()?;
+            for row in 0..batch.num_rows() {
+                self.pending.extend_from_slice(if self.rows + row > 0 { b",\n" } else { b"\n" });
+                json_object(
+                    self.names.iter().map(String::as_str).zip(&columns),
+                    row,
+                    &mut self.pending,
+                );
+            }
+        } else {
+            let columns = batch.columns().iter().map(texts).collect::<Result<Vec<_>>>()?;
+            for row in 0..batch.num_rows() {
+                let fields =
+                    columns.iter().map(|column| column.is_valid(row).then(|| column.value(row)));
+                match self.format {
+                    RowFormat::Table => self.table.add(fields),
+                    _ => csv_record(fields, &mut self.pending),
+                }
+                if self.table.is_full() {
+                    self.print_table()?;
+                }
+            }
+        }
+        self.rows += batch.num_rows();
+        self.flush()
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        match self.format {
+            RowFormat::Json => {
+                self.pending.extend_from_slice(if self.rows > 0 { b"\n]\n" } else { b"]\n" })
+            }
+            RowFormat::Csv => {}
+            RowFormat::Table => {
+                self.print_table()?;
+                self.pending = self.table.border();
+            }
+        }
+        self.flush()
+    }
+
+    fn print_table(&mut self) -> Result<()> {
+        let mut out = BufWriter::with_capacity(64 << 10, &mut *self.out);
+        let printed = self.table.print(&mut |line| out.write_all(line));
+        printed.and_then(|()| out.flush()).map_err(Error::io("write", "the result"))
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let pending = std::mem::take(&mut self.pending);
+        self.out
+            .write_all(&pending)
+            .and_then(|()| self.out.flush())
+            .map_err(Error::io("write", "the result"))
+    }
+}
+
+/// Text with its control characters escaped, so that data cannot drive a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    text.chars().for_each(|c| {
+        if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) }
+    });
+    shown
+}
+
+fn csv_record<'a>(fields: impl Iterator<Item = Option<&'a str>>, out: &mut Vec<u8>) {
+    for (index, field) in fields.enumerate() {
+        out.extend_from_slice(if index > 0 { b"," } else { b"" });
+        match field {
+            Some(text) if text.is_empty() || text.contains([',', '"', '\r', '\n']) => {
+                out.extend_from_slice(format!("\"{}\"", text.replace('"', "\"\"")).as_bytes());
+            }
+            _ => out.extend_from_slice(field.unwrap_or("").as_bytes()),
+        }
+    }
+    out.push(b'\n');
+}

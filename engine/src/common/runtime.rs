@@ -1,0 +1,127 @@
+//! Runs asynchronous work for a blocking call, on threads of its own.
+//!
+//! The caller's thread only relays progress, so a call also works from inside another runtime, and
+//! the callback always runs where the call was made.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::time::Duration;
+
+use datafusion::common::runtime::SpawnedTask;
+use tokio::sync::{Notify, Semaphore};
+
+use super::error::{Error, Result};
+
+/// Plans are walked recursively. The stack is only reserved, not used.
+const STACK_BYTES: usize = 64 << 20;
+const TICK: Duration = Duration::from_millis(50);
+
+/// How far a call has come.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What it is doing, such as `reading orders`. Empty while it gives its result.
+    pub step: String,
+    /// The share of that step that is done, from 0 to 1.
+    pub fraction: f64,
+}
+
+/// Where work posts its progress.
+#[derive(Clone, Default)]
+pub(crate) struct Meter {
+    progress: Arc<Mutex<Progress>>,
+    is_stopped: Arc<AtomicBool>,
+}
+
+impl Meter {
+    fn change<T>(&self, change: impl FnOnce(&mut Progress) -> T) -> T {
+        change(&mut locked(&self.progress))
+    }
+
+    pub fn begin(&self, step: impl Into<String>) {
+        self.change(|progress| *progress = Progress { step: step.into(), fraction: 0.0 });
+    }
+
+    /// For long work that never awaits, and so cannot be dropped.
+    pub fn check(&self) -> Result<()> {
+        if self.is_stopped.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    pub fn advance(&self, share: f64) {
+        self.change(|progress| progress.fraction = (progress.fraction + share).min(1.0));
+    }
+}
+
+/// Locks a mutex even if a thread has panicked with it, so that one failure is not made many.
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Lets as many tasks run as there are threads, first come first served.
+#[derive(Clone)]
+pub(crate) struct Workers {
+    turns: Arc<Semaphore>,
+    count: usize,
+}
+
+impl Workers {
+    pub fn new(count: usize) -> Self {
+        Self { turns: Arc::new(Semaphore::new(count)), count }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Waits for a turn, and then runs the task. Dropping this stops it.
+    pub async fn run<T: Send + 'static>(
+        &self,
+        task: impl Future<Output = T> + Send + 'static,
+    ) -> Result<T> {
+        let turn = Arc::clone(&self.turns).acquire_owned().await.map_err(Error::internal)?;
+        let task = SpawnedTask::spawn(async move {
+            let _turn = turn;
+            task.await
+        });
+        task.join().await.map_err(Error::internal)
+    }
+}
+
+pub(crate) type Watcher<'a> = &'a (dyn Fn(&Progress) -> ControlFlow<()> + 'a);
+
+/// Runs `work` to its end, or until `watcher` breaks. All its tasks have stopped on return.
+pub(crate) fn run<T: Send>(
+    threads: usize,
+    watcher: Option<Watcher<'_>>,
+    work: impl AsyncFnOnce(Meter) -> Result<T> + Send,
+) -> Result<T> {
+    let (meter, stop, (alive, ended)) = (Meter::default(), Notify::new(), mpsc::channel::<()>());
+    let drive = || {
+        let _alive = alive;
+        let mut builder = tokio::runtime::Builder::new_multi_thread();
+        let runtime =
+            builder.worker_threads(threads).thread_stack_size(STACK_BYTES).enable_all().build();
+        runtime.map_err(Error::io("start", "threads"))?.block_on(async {
+            tokio::select! {
+                result = work(meter.clone()) => result,
+                () = stop.notified() => Err(Error::Interrupted),
+            }
+        })
+    };
+    std::thread::scope(|scope| {
+        let driver = std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, drive)
+            .map_err(Error::io("start", "a thread"))?;
+        while let Some(watcher) = watcher
+            && ended.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout)
+        {
+            if watcher(&meter.change(|progress| progress.clone())).is_break() {
+                meter.is_stopped.store(true, Ordering::Relaxed);
+                stop.notify_one();
+            }
+        }
+        driver.join().unwrap_or_else(|_| Err(Error::internal("a thread panicked")))
+    })
+}

@@ -1,0 +1,183 @@
+//! The calls that take a mapping: validate, explain and build.
+
+use std::path::{Path, PathBuf};
+
+use table2graph_mappings::{MappingSpec, Mistake, Origin, Source};
+
+use super::explain::{self, Explain};
+use super::mapping::Mapping;
+use super::pipeline::{Run, staged_graph};
+use super::prepare::{MappingFile, Prepared, read_mappings};
+use super::preview::Preview;
+use crate::common::error::{Error, Result};
+use crate::common::runtime::{self, Meter, Watcher};
+use crate::common::settings::{progress_setter, resource_setters};
+use crate::common::storage::Location;
+use crate::exec::resources::Resources;
+use crate::graph::publish::Draft;
+use crate::graph::stored::Graph;
+
+/// Mapping files, and the settings to run them with.
+///
+/// Every call blocks until it is done, and runs its work on threads of its own.
+#[must_use]
+pub struct Build<'a> {
+    mappings: Vec<MappingFile>,
+    sources: Vec<(String, PathBuf)>,
+    pub(crate) resources: Resources,
+    cluster: Option<String>,
+    overwrite: bool,
+    pub(crate) watcher: Option<Watcher<'a>>,
+}
+
+impl<'a> Build<'a> {
+    /// Several mapping files act as one, in order.
+    pub fn new(mappings: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        Self::over(mappings.into_iter().map(|path| MappingFile::At(path.into())).collect())
+    }
+
+    /// The same for mappings that are in memory.
+    pub fn of(mappings: impl IntoIterator<Item = Mapping>) -> Self {
+        Self::over(mappings.into_iter().map(MappingFile::Held).collect())
+    }
+
+    fn over(mappings: Vec<MappingFile>) -> Self {
+        Self {
+            mappings,
+            sources: Vec::new(),
+            resources: Resources::default(),
+            cluster: None,
+            overwrite: false,
+            watcher: None,
+        }
+    }
+
+    /// Reads the source `name` from `path`, or from a database's URL, instead. A relative path starts at the working folder.
+    pub fn source(mut self, name: impl Into<String>, path: impl Into<PathBuf>) -> Self {
+        self.sources.push((name.into(), path.into()));
+        self
+    }
+
+    resource_setters!();
+
+    /// Runs the plans on the cluster whose scheduler is at `df://HOST:PORT`. Its executors have
+    /// their own threads and memory, and must see the sources and the graph at the same paths.
+    pub fn cluster(mut self, scheduler: impl Into<String>) -> Self {
+        self.cluster = Some(scheduler.into());
+        self
+    }
+
+    /// Whether [`run`](Self::run) may replace a graph. It never replaces other files.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
+        self
+    }
+
+    progress_setter!('a);
+
+    /// Checks the mapping against its sources' schemas, reading no rows. Returns the warnings.
+    pub fn validate(&self) -> Result<Vec<String>> {
+        self.with_plan(async |prepared, _| Ok(prepared.warnings))
+    }
+
+    /// The names of a source's columns, whatever mistakes the rest of the mapping has. There are none
+    /// if it has no such source.
+    pub fn columns(&self, source: &str) -> Result<Vec<String>> {
+        let only_sources = |spec: &mut MappingSpec, mistakes: &mut Vec<Mistake>| {
+            let is_query = |each: &Source| matches!(each.origin, Some(Origin::Query(_)));
+            if !spec.sources.iter().any(|each| each.name.as_str() == source && is_query(each)) {
+                spec.sources.retain(|each| each.name.as_str() == source);
+            }
+            (spec.mappings, spec.merges, spec.links) = Default::default();
+            mistakes.retain(|_| spec.sources.iter().any(|each| each.origin.is_none()));
+        };
+        self.with_changed_plan(None, only_sources, async |prepared, _| {
+            let tables = prepared.plan.tables.iter().filter(|table| table.name == source);
+            Ok(tables
+                .flat_map(|table| table.typed.fields())
+                .map(|field| field.name().clone())
+                .collect())
+        })
+    }
+
+    /// Describes the plans.
+    pub fn explain(&self, options: &Explain) -> Result<String> {
+        self.with_plan(async |prepared, meter| explain::explain(&prepared, options, &meter).await)
+    }
+
+    /// Builds the graph in `out`, a folder or an object store's URL. It appears whole or not at all.
+    pub fn run(&self, out: impl AsRef<Path>) -> Result<Graph> {
+        self.publish(out.as_ref(), self.overwrite, None)
+    }
+
+    /// Builds in `out` the graph of the first `rows` rows of each file source and database source,
+    /// on this machine. If that leaves rows out, an edge's end may be among them, so a missing end
+    /// becomes a node with only its key.
+    pub fn preview(&self, rows: usize, out: impl AsRef<Path>) -> Result<Graph> {
+        if rows == 0 || self.cluster.is_some() {
+            let help = "give it at least one row, and no cluster";
+            return Err(Error::Usage(format!("this cannot be previewed\n  help: {help}")));
+        }
+        let build = |creates_ends, overwrite| {
+            self.publish(out.as_ref(), overwrite, Some(Preview { rows, creates_ends }))
+        };
+        let is_cut = |graph: &Graph| {
+            graph.manifest.report.sources.values().any(|source| source.rows >= rows as u64)
+        };
+        let drops_edges = |graph: &Graph| {
+            graph.manifest.report.labels.values().any(|label| label.dangling_dropped > 0)
+        };
+        match build(false, self.overwrite) {
+            Ok(graph) if is_cut(&graph) && drops_edges(&graph) => build(true, true),
+            Err(error @ Error::Data(_)) => {
+                Some(build(true, self.overwrite)?).filter(is_cut).ok_or(error)
+            }
+            other => other,
+        }
+    }
+
+    fn publish(&self, out: &Path, overwrite: bool, preview: Option<Preview>) -> Result<Graph> {
+        let out = Location::new(out)?.writable()?;
+        // The draft outlives the tasks that write into it, so that nothing is left behind.
+        let mut draft = None;
+        let change = |spec: &mut MappingSpec, _: &mut Vec<Mistake>| {
+            preview.iter().for_each(|preview| preview.change(spec))
+        };
+        let staged = self.with_changed_plan(Some(&out), change, async |mut prepared, meter| {
+            prepared.row_limit = preview.map(|preview| preview.rows);
+            let folder = draft.insert(Draft::begin(&out, overwrite)?).folder();
+            let outcome = Run::new(&prepared, folder, &meter).all().await?;
+            Ok(staged_graph(&prepared, outcome))
+        })?;
+        draft.ok_or_else(|| Error::internal("a build without a draft"))?.publish(staged)
+    }
+
+    pub(crate) fn with_plan<T: Send>(
+        &self,
+        work: impl AsyncFnOnce(Prepared, Meter) -> Result<T> + Send,
+    ) -> Result<T> {
+        self.with_changed_plan(None, |_, _| {}, work)
+    }
+
+    /// `out` is where a graph is to be published, if one is.
+    pub(crate) fn with_changed_plan<T: Send>(
+        &self,
+        out: Option<&Location>,
+        change: impl FnOnce(&mut MappingSpec, &mut Vec<Mistake>) + Send,
+        work: impl AsyncFnOnce(Prepared, Meter) -> Result<T> + Send,
+    ) -> Result<T> {
+        let Self { mappings, sources, resources, cluster, .. } = self;
+        resources.check()?;
+        runtime::run(resources.threads, self.watcher, async move |meter| {
+            meter.begin("planning");
+            let (mut spec, mut mistakes) = read_mappings(mappings)?;
+            change(&mut spec, &mut mistakes);
+            let mut prepared =
+                Prepared::new(spec, mistakes, sources, out, resources, &meter).await?;
+            if let Some(address) = cluster {
+                prepared.connect(address).await?;
+            }
+            work(prepared, meter).await
+        })
+    }
+}

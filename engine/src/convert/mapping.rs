@@ -1,0 +1,117 @@
+//! A mapping file's text, held in memory.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use table2graph_mappings::{MAX_FILE_BYTES, edit, without_password};
+
+use super::signature::edited;
+use crate::common::error::{Error, Result};
+use crate::common::storage::{local_file, refuse_connection_string, save_file, split_url};
+use crate::source::database::{Address, is_database_url};
+
+/// The text of a mapping, and the file that it stands for.
+#[derive(Debug, Clone)]
+pub struct Mapping {
+    pub(crate) path: PathBuf,
+    pub(crate) text: String,
+}
+
+impl Mapping {
+    /// Messages call it `path`, and its relative paths start there. No such file need exist.
+    pub fn new(path: impl Into<PathBuf>, text: impl Into<String>) -> Self {
+        Self { path: path.into(), text: text.into() }
+    }
+
+    /// Reads a file. Its mistakes show when it is used.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let (path, bytes) = (path.as_ref(), read(path.as_ref())?);
+        match edit::text_of(&bytes).filter(|_| bytes.len() <= MAX_FILE_BYTES) {
+            Some(text) => Ok(Self::new(path, text)),
+            None => {
+                let (spec, mistakes) = table2graph_mappings::read(&[(path.to_owned(), bytes)]);
+                Err(Error::Mapping(spec.files.render(&mistakes)))
+            }
+        }
+    }
+
+    /// The file that it stands for.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Its XML.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Writes it to a file, whole or not at all, with paths that lead to the same sources from there.
+    /// The file holds [no password](Self::without_passwords).
+    pub fn save(&self, out: impl AsRef<Path>) -> Result<()> {
+        let out = local_file(out.as_ref(), "a mapping")?;
+        save_file(out, &self.without_passwords().text_at(Some(out))?)
+    }
+
+    /// The same with a variable, such as `${env:PGPASSWORD}`, in place of each database's password. A
+    /// second password of that kind of database has `PGPASSWORD_2`, and so on.
+    pub fn without_passwords(&self) -> Self {
+        let mut passwords: Vec<(&str, Option<String>)> = Vec::new();
+        let hide = |url: &str| match Address::without_password(url) {
+            (hidden, Some(variable)) => {
+                let own = (
+                    variable,
+                    Address::parse(url, Path::new("")).ok().and_then(Address::into_password),
+                );
+                if !passwords.contains(&own) {
+                    passwords.push(own.clone());
+                }
+                let earlier = passwords.iter().take_while(|known| **known != own);
+                Some(match earlier.filter(|known| known.0 == variable).count() {
+                    0 => hidden,
+                    count => hidden.replace(variable, &format!("{variable}_{}", count + 1)),
+                })
+            }
+            _ => (!is_database_url(url)).then(|| without_password(url)),
+        };
+        Self::new(&self.path, edited(&self.text, |text| edit::with_urls(text, hide)))
+    }
+
+    /// Its text as a file at `out` needs it. With no such file, its paths are absolute.
+    pub(crate) fn text_at(&self, out: Option<&Path>) -> Result<String> {
+        let folder = |file: &Path| {
+            let file = std::path::absolute(file).map_err(Error::io("find", file.display()))?;
+            Ok::<_, Error>(file.parent().map_or(file.clone(), Path::to_owned))
+        };
+        let (old, new) = (folder(&self.path)?, out.map(folder).transpose()?);
+        Ok(edit::with_paths(&self.text, |path| {
+            if split_url(path).is_some() || path.starts_with("${env:") {
+                return None;
+            }
+            let is_glob = path.contains(['*', '?', '[']) && !old.join(path).exists();
+            let start = |folder: &Path| match is_glob {
+                true => PathBuf::from(glob::Pattern::escape(&folder.to_string_lossy())),
+                false => folder.to_owned(),
+            };
+            let full = start(&old).join(path);
+            let below = new.as_ref().and_then(|new| full.strip_prefix(start(new)).ok());
+            let written = below.unwrap_or(&full).to_string_lossy();
+            Some(if written.is_empty() { ".".to_owned() } else { written.into_owned() })
+        }))
+    }
+}
+
+/// Reads one byte more than the limit allows, which is enough to refuse a file of any size.
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
+    refuse_connection_string(path)?;
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .map_err(|error| {
+            Error::Usage(format!(
+                "cannot read the mapping {}: {error}\n  help: check the path",
+                path.display()
+            ))
+        })?;
+    Ok(bytes)
+}

@@ -1,0 +1,188 @@
+//! Runs a build's plans in order: read the sources, merge the nodes, check and merge the edges.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::SchemaRef;
+use futures::future::try_join_all;
+use futures::{StreamExt, TryStreamExt, stream};
+use table2graph_planner::{Place, Scan, bad_row_schema};
+use tokio::sync::Semaphore;
+
+use super::after::{Linked, Violation};
+use super::merge::{Merged, Rejects};
+use super::read::{Copies, SourceRead};
+use super::runner::Runner;
+use crate::common::error::{Error, Result};
+use crate::common::runtime::Meter;
+use crate::common::storage::Location;
+use crate::convert::prepare::Prepared;
+use crate::exec::operators::StagedTable;
+use crate::exec::staging::{Rows, Shape, SortKey};
+use crate::exec::tables::table_scan;
+
+/// All that a build made. Its files are written but not published.
+#[derive(Debug, Default)]
+pub(crate) struct Outcome {
+    /// In the order of the plan's scans.
+    pub sources: Vec<SourceRead>,
+    /// In the order of the plan's sets.
+    pub sets: Vec<Merged>,
+    pub bad_rows: Vec<Rejects>,
+    /// In the order of the plan's links.
+    pub links: Vec<Linked>,
+    pub violations: Vec<Violation>,
+}
+
+/// One run of a prepared build.
+pub(crate) struct Run<'a> {
+    pub(super) prepared: &'a Prepared,
+    pub(super) runner: Runner<'a>,
+    pub(super) meter: &'a Meter,
+    /// Takes the files.
+    pub(super) folder: Location,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(prepared: &'a Prepared, folder: Location, meter: &'a Meter) -> Self {
+        Self { prepared, runner: Runner::new(prepared, meter), meter, folder }
+    }
+
+    pub async fn all(&self) -> Result<Outcome> {
+        let (plan, staging) = (&self.prepared.plan, &self.prepared.sessions.staging);
+        let mut outcome = Outcome::default();
+        let mut places = vec![Vec::new(); plan.tables.len()];
+        let (mut copies, copied_out) = (Copies::new(), self.copy_out().await?);
+        for scan in &plan.scans {
+            let sets = scan.constructors.iter().map(|&index| plan.constructors[index].branch.set);
+            let ahead: BTreeSet<usize> = sets.filter(|&set| self.may_write_ahead(set)).collect();
+            for &set in &ahead {
+                staging.allow_ahead(set, Arc::clone(&plan.sets[set].stored), self.folder.clone());
+            }
+            let read;
+            (read, places[scan.table]) =
+                self.read(scan, copied_out.files.get(&scan.table), &copies).await?;
+            let task_bytes = self.prepared.resources.task_bytes();
+            let end = |set| staging.end_ahead(set, &self.runner.workers, task_bytes);
+            try_join_all(ahead.into_iter().map(end)).await?;
+            copies.extend(self.copy(scan));
+            if let Some(set) = scan.bad_rows.filter(|_| read.bad_rows > 0) {
+                let rows = Arc::new(staging.take(set));
+                let sizing = self.prepared.sizing(&rows, [None; 2]);
+                let rows = table_scan(
+                    "bad_rows",
+                    self.table(rows, &bad_row_schema(), None, sizing.partitions),
+                )?;
+                outcome
+                    .bad_rows
+                    .push(self.rejects(plan.bad_rows(scan.table, rows, &places)?, sizing).await?);
+            }
+            outcome.sources.push(read);
+        }
+        drop((copies, copied_out));
+        outcome.sets = self.merge_all(&places).await?;
+        self.check_all_merged(&outcome)?;
+        for set in &plan.links {
+            outcome.links.push(self.link(set, &outcome.sets).await?);
+        }
+        // A preview lacks edges by design.
+        if self.prepared.row_limit.is_none() {
+            outcome.violations = self.check_cardinalities(&outcome.sets).await?;
+        }
+        Ok(outcome)
+    }
+
+    /// Each component that the scans made must have been merged or rejected, once. Whatever has lost
+    /// or repeated one, such as a fault of a cluster, that is an error and not a wrong graph.
+    fn check_all_merged(&self, outcome: &Outcome) -> Result<()> {
+        let (plan, mut staged) = (&self.prepared.plan, vec![0; outcome.sets.len()]);
+        for (constructor, counts) in outcome.constructors(self.prepared) {
+            staged[constructor.branch.set] += counts.components;
+        }
+        let mut sets = plan.sets.iter().zip(&outcome.sets).zip(staged);
+        match sets.find(|((_, merged), staged)| merged.components != *staged) {
+            None => Ok(()),
+            Some(((set, merged), staged)) => Err(Error::internal(format!(
+                "{staged} rows of `{}` were staged and {} merged, so the graph is not published",
+                plan.labels[set.label].name, merged.components
+            ))),
+        }
+    }
+
+    /// Reading files back from an object store would cost more than writing them ahead saves.
+    pub fn may_write_ahead(&self, set: usize) -> bool {
+        self.prepared.plan.sets[set].is_plain
+            && self.prepared.cluster.is_none()
+            && self.folder.path().is_some()
+    }
+
+    async fn merge_all(&self, places: &[Vec<Place>]) -> Result<Vec<Merged>> {
+        let plan = &self.prepared.plan;
+        self.meter.begin("merging");
+        let mut staged: Vec<_> = (0..plan.sets.len())
+            .map(|index| (index, self.prepared.sessions.staging.take(index)))
+            .collect();
+        let total_rows = staged.iter().map(|(_, rows)| rows.count()).sum::<usize>().max(1);
+        // The largest go first, so that the threads end together.
+        staged.sort_by_key(|(_, rows)| std::cmp::Reverse(rows.bytes()));
+        let (unchecked, checked): (Vec<_>, Vec<_>) =
+            staged.into_iter().partition(|(index, _)| plan.sets[*index].checks.is_empty());
+
+        let mebibytes = |bytes: usize| (bytes >> 20).min(u32::MAX as usize >> 4);
+        let lookup_memory = Semaphore::new(mebibytes(self.prepared.lookup_bytes()));
+        let mut done: Vec<Merged> = plan.sets.iter().map(|_| Merged::default()).collect();
+        for wave in [unchecked, checked] {
+            let merges = stream::iter(wave).map(async |(index, rows)| {
+                let (share, staged_bytes) = (rows.count() as f64 / total_rows as f64, rows.bytes());
+                let work = self.work(
+                    &plan.sets[index],
+                    Arc::new(rows.settled(&self.runner.workers).await?),
+                    &done,
+                )?;
+                let _memory = lookup_memory
+                    .acquire_many(mebibytes(work.sizing.table_bytes) as u32)
+                    .await
+                    .map_err(Error::internal)?;
+                Ok::<_, Error>((
+                    index,
+                    Merged { staged_bytes, ..self.merge(work, places, share).await? },
+                ))
+            });
+            let merged: Vec<_> = merges
+                .buffer_unordered(self.prepared.parallelism().clamp(2, 16) + 1)
+                .try_collect()
+                .await?;
+            merged.into_iter().for_each(|(index, merged)| done[index] = merged);
+        }
+        Ok(done)
+    }
+
+    /// The staged columns of a source that queries read.
+    pub fn copy(&self, scan: &Scan) -> Option<(usize, Arc<StagedTable>)> {
+        let (set, schema) = scan.copy.as_ref()?;
+        Some((
+            scan.table,
+            self.table(
+                Arc::new(self.prepared.sessions.staging.take(*set)),
+                schema,
+                None,
+                self.prepared.parallelism(),
+            ),
+        ))
+    }
+
+    pub(super) fn table(
+        &self,
+        rows: Arc<Rows>,
+        schema: &SchemaRef,
+        key: Option<SortKey>,
+        partitions: usize,
+    ) -> Arc<StagedTable> {
+        Arc::new(StagedTable {
+            rows,
+            shape: Shape { schema: Arc::clone(schema), key },
+            partitions,
+            shared: self.prepared.cluster.is_some(),
+        })
+    }
+}

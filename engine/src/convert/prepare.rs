@@ -1,0 +1,166 @@
+//! Mapping files in; a checked plan, and the files that it reads, out.
+
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use table2graph_mappings::{
+    MappingFiles, MappingSpec, Mistake, Origin, did_you_mean, without_password,
+};
+use table2graph_planner::{GraphPlan, resolve};
+
+use super::mapping::{self, Mapping};
+use crate::common::error::{Error, Result};
+use crate::common::runtime::Meter;
+use crate::common::storage::Location;
+use crate::exec::cluster::Cluster;
+use crate::exec::resources::Resources;
+use crate::exec::session::Sessions;
+use crate::source::database::{Extract, inspect_all};
+use crate::source::files::{SourceFiles, inspect};
+use crate::source::input::inspector::{Fault, Inspector};
+
+pub(crate) enum MappingFile {
+    At(PathBuf),
+    Held(Mapping),
+}
+
+pub(crate) struct Prepared {
+    pub mapping_files: MappingFiles,
+    pub plan: GraphPlan,
+    /// By source; `None` for a query.
+    pub files: Vec<Option<SourceFiles>>,
+    /// By source. A database's `files` are none until a run has copied its rows, and closed it.
+    pub databases: Mutex<Vec<Option<Extract>>>,
+    /// By source: what a database's source reads.
+    pub titles: Vec<Option<String>>,
+    pub warnings: Vec<String>,
+    pub resources: Resources,
+    pub sessions: Sessions,
+    pub cluster: Option<Cluster>,
+    /// The most rows to read from each source.
+    pub row_limit: Option<usize>,
+}
+
+/// What the files say, and the mistakes in them so far.
+pub(crate) fn read_mappings(mappings: &[MappingFile]) -> Result<(MappingSpec, Vec<Mistake>)> {
+    if mappings.is_empty() {
+        return Err(Error::Usage("no mapping file is given".into()));
+    }
+    let texts = mappings.iter().map(|file| match file {
+        MappingFile::At(path) => Ok((path.clone(), mapping::read(path)?)),
+        MappingFile::Held(held) => Ok((held.path.clone(), held.text.clone().into_bytes())),
+    });
+    Ok(table2graph_mappings::read(&texts.collect::<Result<Vec<_>>>()?))
+}
+
+impl Prepared {
+    pub async fn new(
+        spec: MappingSpec,
+        mut mistakes: Vec<Mistake>,
+        overrides: &[(String, PathBuf)],
+        out: Option<&Location>,
+        resources: &Resources,
+        meter: &Meter,
+    ) -> Result<Self> {
+        if mistakes.is_empty() {
+            check_overrides(&spec, overrides)?;
+        }
+
+        let (mut files, mut databases, mut unreadable) = (Vec::new(), Vec::new(), None);
+        for (source, database) in spec.sources.iter().zip(inspect_all(&spec, overrides).await) {
+            let given = overrides.iter().rfind(|given| given.0 == source.name.as_str());
+            let inspect_path = |folder, path| {
+                let inspector = Inspector::new(source, spec.mentions(source), meter);
+                inspect(inspector.for_graph(out), folder, path)
+            };
+            databases.push(database.as_ref().and_then(|extract| extract.as_ref().ok().cloned()));
+            let inspected = match (&source.origin, given) {
+                (Some(Origin::Path(_)), Some((_, path))) => Some(inspect_path(Path::new(""), path)),
+                (Some(Origin::Path(path)), None) => {
+                    Some(inspect_path(spec.files.folder(path.span()), Path::new(path.as_str())))
+                }
+                _ => database.map(|extract| Ok(extract?.no_files())),
+            };
+            files.push(inspected.transpose().unwrap_or_else(|fault| {
+                match fault {
+                    Fault::Mapping(mistake) => mistakes.push(mistake),
+                    Fault::Other(error) => drop(unreadable.get_or_insert(error)),
+                }
+                None
+            }));
+        }
+
+        meter.check()?;
+        let sessions = Sessions::local(resources)?;
+        let schemas: Vec<_> =
+            files.iter().map(|files| files.as_ref().map(|files| files.schema.clone())).collect();
+        let resolved =
+            resolve(&spec, &schemas, &sessions.queries, mistakes).map_err(|mistakes| {
+                match unreadable {
+                    Some(error) if mistakes.is_empty() => error,
+                    _ => Error::Mapping(spec.files.render(&mistakes)),
+                }
+            })?;
+        let plan = GraphPlan::new(resolved).map_err(Error::internal)?;
+
+        let mut warnings = plan.warnings.clone();
+        for scan in &plan.scans {
+            let oddities =
+                |extract: &Extract| extract.oddities(&plan.tables[scan.table].name, &scan.columns);
+            warnings.extend(databases[scan.table].iter().flat_map(oddities));
+            if let Some(files) = &files[scan.table] {
+                warnings.extend(
+                    files
+                        .warnings
+                        .iter()
+                        .cloned()
+                        .chain(files.gaps(&plan.tables[scan.table].name, &scan.columns)),
+                );
+            }
+        }
+        Ok(Self {
+            mapping_files: spec.files,
+            plan,
+            files,
+            titles: databases.iter().map(|extract| extract.as_ref().map(Extract::title)).collect(),
+            databases: Mutex::new(databases),
+            warnings,
+            resources: resources.clone(),
+            sessions,
+            cluster: None,
+            row_limit: None,
+        })
+    }
+
+    /// Has the plans run on the cluster at an address.
+    pub async fn connect(&mut self, address: &str) -> Result<()> {
+        (self.cluster, self.sessions) = Sessions::anywhere(&self.resources, Some(address)).await?;
+        Ok(())
+    }
+
+    /// How many partitions run at once.
+    pub fn parallelism(&self) -> usize {
+        self.cluster.as_ref().map_or(self.resources.threads, |cluster| cluster.cores)
+    }
+}
+
+fn check_overrides(spec: &MappingSpec, overrides: &[(String, PathBuf)]) -> Result<()> {
+    let with_files = || {
+        spec.sources
+            .iter()
+            .filter(|source| {
+                matches!(source.origin, Some(Origin::Path(_) | Origin::Database { .. }))
+            })
+            .map(|source| source.name.as_str())
+    };
+    match overrides.iter().find(|given| !with_files().any(|name| name == given.0)) {
+        Some((name, _)) => {
+            let help = did_you_mean(name, with_files(), "the sources with a path or a URL are");
+            let name = without_password(name);
+            Err(Error::Usage(format!(
+                "the mapping has no source `{name}` with a path or a URL\n  help: {help}"
+            )))
+        }
+        None => Ok(()),
+    }
+}

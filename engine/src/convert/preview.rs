@@ -1,0 +1,24 @@
+//! How a build of each source's first rows differs from a whole one.
+
+use table2graph_mappings::{Dangling, MappingKind, MappingSpec};
+
+/// How a preview differs from a build.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Preview {
+    pub rows: usize,
+    /// Whether an edge's missing end is made, where the mapping would drop the edge or fail.
+    pub creates_ends: bool,
+}
+
+impl Preview {
+    pub(super) fn change(&self, spec: &mut MappingSpec) {
+        for mapping in spec.mappings.iter_mut().filter(|_| self.creates_ends) {
+            if let MappingKind::Edge {
+                dangling: policy @ (Dangling::Drop | Dangling::Fail), ..
+            } = &mut mapping.kind
+            {
+                *policy = Dangling::Create;
+            }
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! What a scheduler's REST interface tells: its version, its executors and its jobs' tasks.
+
+use std::fmt;
+use std::time::Duration;
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use url::Url;
+
+use super::VERSION;
+use crate::common::error::{Error, Result};
+
+pub(super) const DEFAULT_PORT: u16 = 50050;
+const TIMEOUT: Duration = Duration::from_secs(5);
+
+/// A scheduler's address, and the means to ask it things.
+#[derive(Clone)]
+pub(super) struct Directory {
+    pub host: String,
+    pub port: u16,
+    http: reqwest::Client,
+}
+
+#[derive(Deserialize)]
+pub(super) struct ExecutorEntry {
+    pub id: String,
+    host: String,
+    pub specification: Specification,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Specification {
+    pub vcores: usize,
+}
+
+pub(super) fn mismatch(who: &str, theirs: &str, ours: &str) -> Error {
+    Error::Cluster(format!(
+        "version mismatch: {who} runs Table2Graph {theirs}, and this is {ours}\n  help: run one version of `table2graph` everywhere"
+    ))
+}
+
+/// Checks the version that a process's id starts with.
+fn check_id(who: &str, id: &str) -> Result<()> {
+    match id.strip_prefix("table2graph-").and_then(|rest| rest.rsplit_once('-')) {
+        Some((VERSION, _)) => Ok(()),
+        Some((version, _)) => Err(mismatch(who, version, VERSION)),
+        None => Err(Error::Cluster(format!(
+            "version mismatch: {who} is not Table2Graph's\n  help: start it with `table2graph`, which has our operators"
+        ))),
+    }
+}
+
+impl Directory {
+    pub fn new(address: &str) -> Result<Self> {
+        let plain = |url: &Url| {
+            url.scheme() == "df"
+                && url.username().is_empty()
+                && url.password().is_none()
+                && url.query().is_none()
+        };
+        let url = Url::parse(address).ok().filter(plain);
+        let (host, port) = url.as_ref().and_then(|url| Some((url.host_str()?.to_owned(), url.port().unwrap_or(DEFAULT_PORT)))).ok_or_else(|| {
+            Error::Usage(format!("that is not a scheduler's address\n  help: write df://HOST:PORT, as in df://localhost:{DEFAULT_PORT}"))
+        })?;
+        // Ballista's own connections take no proxy either, and nothing here needs certificates.
+        let http = reqwest::Client::builder()
+            .no_proxy()
+            .tls_built_in_root_certs(false)
+            .redirect(reqwest::redirect::Policy::none())
+            .timeout(TIMEOUT);
+        Ok(Self { host, port, http: http.build().map_err(Error::internal)? })
+    }
+
+    pub fn http_url(&self) -> String {
+        format!("http://{}:{}", self.host, self.port)
+    }
+
+    pub fn unreachable(&self, cause: &dyn std::error::Error) -> Error {
+        let root =
+            std::iter::successors(Some(cause), |cause| cause.source()).last().unwrap_or(cause);
+        Error::Cluster(format!(
+            "cannot reach the scheduler at {self}: {root}\n  help: check the address, and that `table2graph scheduler` runs there"
+        ))
+    }
+
+    async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
+        let answer = async {
+            self.http.get(format!("{}/api/{path}", self.http_url())).send().await?.bytes().await
+        };
+        let answer = answer.await.map_err(|error| self.unreachable(&error))?;
+        serde_json::from_slice(&answer).map_err(|_| {
+            Error::Cluster(format!("{self} does not answer as a scheduler\n  help: check the port"))
+        })
+    }
+
+    pub async fn scheduler_id(&self) -> Result<String> {
+        #[derive(Deserialize)]
+        struct State {
+            #[serde(default)]
+            scheduler_id: String,
+        }
+        Ok(self.get::<State>("state").await?.scheduler_id)
+    }
+
+    pub fn check_scheduler(&self, id: &str) -> Result<()> {
+        check_id(&format!("the scheduler at {self}"), id)
+    }
+
+    pub async fn executors(&self) -> Result<Vec<ExecutorEntry>> {
+        self.get("executors").await
+    }
+
+    /// How many of a job's partitions are done, over all its stages.
+    pub async fn partitions_done(&self, job: &str) -> Result<usize> {
+        let job: serde_json::Value = self.get(&format!("job/{job}/stages")).await?;
+        let tasks = job["stages"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .flat_map(|stage| stage["tasks"].as_array())
+            .flatten();
+        Ok(tasks.filter(|task| task["status"] == "Successful").count())
+    }
+}
+
+impl ExecutorEntry {
+    pub fn check(&self) -> Result<()> {
+        check_id(&format!("the executor on {}", self.host), &self.id)
+    }
+}
+
+impl fmt::Display for Directory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "df://{}:{}", self.host, self.port)
+    }
+}

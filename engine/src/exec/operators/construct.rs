@@ -1,0 +1,293 @@
+//! The operator that reads a source once and stages the rows of every branch.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Instant;
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int64Array, RecordBatch, StringArray};
+use datafusion::arrow::buffer::BooleanBuffer;
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{Field, Int64Type, Schema, SchemaRef};
+use datafusion::common::Result;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
+};
+use futures::StreamExt;
+use serde::{Deserialize, Serialize};
+use table2graph_planner::names::{CULPRIT, LINES, REASON};
+use table2graph_planner::{Branch, Construct};
+
+use super::bad_rows::{BadRow, BadRows, positions};
+use super::program::{Output, Program};
+use super::suspects::{Suspects, Watch};
+use super::{operator_basics, properties, report, report_schema};
+use crate::common::error::Error;
+use crate::exec::resources::Resources;
+use crate::exec::staging::{Overflow, Segment, Shape, SortKey, Stager, Staging};
+
+/// More than this in a cluster's task would only delay its writing.
+const MAX_TASK_STAGING_BYTES: usize = 1 << 30;
+
+/// What one partition did.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Constructed {
+    /// The rows read, bad ones too.
+    pub rows: u64,
+    #[serde(skip)]
+    rows_before_split: u64,
+    pub bad_rows: u64,
+    /// The other rows that gave no component, if the source has mappings of its own.
+    pub unused_rows: u64,
+    pub branches: Vec<BranchCounts>,
+    pub split_ends: Vec<SplitEnd>,
+    pub suspects: Suspects,
+    /// The bad row that ended the partition.
+    pub failure: Option<BadRow>,
+    /// On a cluster, where the rows of each set are.
+    pub segments: Vec<(usize, Segment)>,
+}
+
+#[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct BranchCounts {
+    pub filtered: u64,
+    pub null_keys: u64,
+    pub components: u64,
+    pub nanoseconds: u64,
+}
+
+/// The end of a split of text.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct SplitEnd {
+    /// The split's `$row`.
+    pub row: i64,
+    /// Its records.
+    pub rows: u64,
+    /// The lines that it spans, or the line of the problem.
+    pub lines: i64,
+    /// Why the rest of the file cannot be read.
+    pub problem: Option<String>,
+    pub warnings: Vec<String>,
+}
+
+impl std::ops::AddAssign for BranchCounts {
+    fn add_assign(&mut self, other: Self) {
+        self.filtered += other.filtered;
+        self.null_keys += other.null_keys;
+        self.components += other.components;
+        self.nanoseconds += other.nanoseconds;
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct ConstructExec {
+    compiled: Arc<Compiled>,
+    input: Arc<dyn ExecutionPlan>,
+    properties: Arc<PlanProperties>,
+}
+
+#[derive(Debug)]
+struct Compiled {
+    construct: Construct,
+    /// One branch, which gives the typed columns.
+    conversions: Program,
+    typed: SchemaRef,
+    branches: Program,
+    watch: Watch,
+}
+
+impl ConstructExec {
+    /// The expressions must be simplified.
+    pub fn new(construct: Construct, input: Arc<dyn ExecutionPlan>) -> Result<Self> {
+        let columns = construct.columns.iter().map(|column| column.1.clone()).collect();
+        let conversions = Program::new(
+            input.schema(),
+            &[Branch { set: 0, condition: None, lists: Vec::new(), has_key: None, columns }],
+        )?;
+        let fields = construct.columns.iter().zip(conversions.column_types(0));
+        let typed = Arc::new(Schema::new(
+            fields
+                .map(|(column, data_type)| Field::new(&column.0, data_type.clone(), true))
+                .collect::<Vec<_>>(),
+        ));
+        let branches = Program::new(Arc::clone(&typed), &construct.branches)?;
+        let watch = Watch::new(&construct, &input.schema());
+        Ok(Self::with(Arc::new(Compiled { construct, conversions, typed, branches, watch }), input))
+    }
+
+    pub fn construct(&self) -> &Construct {
+        &self.compiled.construct
+    }
+
+    fn with(compiled: Arc<Compiled>, input: Arc<dyn ExecutionPlan>) -> Self {
+        Self {
+            compiled,
+            properties: properties(report_schema(), input.output_partitioning().partition_count()),
+            input,
+        }
+    }
+
+    fn over(&self, input: Arc<dyn ExecutionPlan>) -> Self {
+        Self::with(Arc::clone(&self.compiled), input)
+    }
+}
+
+impl DisplayAs for ConstructExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "ConstructExec: {}", self.compiled.construct)
+    }
+}
+
+impl ExecutionPlan for ConstructExec {
+    operator_basics!("ConstructExec", input);
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let compiled = Arc::clone(&self.compiled);
+        let resources = Resources::of(&context)?;
+        let staging = match compiled.construct.staging.as_str() {
+            "" => context
+                .session_config()
+                .get_extension()
+                .ok_or_else(|| Error::internal("the session has no staging"))?,
+            folder => {
+                let budget_bytes =
+                    MAX_TASK_STAGING_BYTES.min(resources.staging_bytes() / resources.threads);
+                Arc::new(Staging::new(budget_bytes, Overflow::Shared(folder.to_owned().into())))
+            }
+        };
+        let sets = compiled.construct.sets.iter();
+        let shapes = sets.map(|(&id, set)| {
+            (
+                id,
+                Shape {
+                    schema: Arc::clone(&set.schema),
+                    key: set.by_uri.then_some(SortKey::FIRST),
+                },
+            )
+        });
+        let mut stager = Stager::new(Arc::clone(&staging), shapes, resources.task_bytes());
+        let mut input = self.input.execute(partition, context)?;
+        Ok(report(async move {
+            let mut done = Constructed {
+                branches: vec![BranchCounts::default(); compiled.construct.branches.len()],
+                ..Default::default()
+            };
+            while let Some(batch) = input.next().await {
+                if !compiled.take(batch?, &mut stager, &mut done)? {
+                    return Ok(done);
+                }
+                tokio::task::yield_now().await;
+            }
+            stager.finish()?;
+            done.segments = staging.hand_over()?;
+            Ok(done)
+        }))
+    }
+}
+
+impl Compiled {
+    /// Stages all that one batch gives. Returns whether to go on.
+    fn take(
+        &self,
+        batch: RecordBatch,
+        stager: &mut Stager,
+        done: &mut Constructed,
+    ) -> Result<bool> {
+        if let Some(end) = split_end(&batch, done.rows - done.rows_before_split) {
+            let go_on = end.problem.is_none();
+            done.split_ends.push(end);
+            done.rows_before_split = done.rows;
+            return Ok(go_on);
+        }
+        done.rows += batch.num_rows() as u64;
+        let mut bad =
+            BadRows { found: Default::default(), first_only: self.construct.bad_rows.is_none() };
+        let batch = bad.remove_marked(batch)?;
+        self.watch.look(&batch, &mut done.suspects);
+        for converted in bad.evaluate(&self.conversions, &batch, &mut |_| {})?.into_iter().flatten()
+        {
+            let typed = RecordBatch::try_new(Arc::clone(&self.typed), converted.columns)?;
+            let mut last = Instant::now();
+            let outputs = bad.evaluate(&self.branches, &typed, &mut |branch| {
+                let now = Instant::now();
+                done.branches[branch].nanoseconds +=
+                    (now - std::mem::replace(&mut last, now)).as_nanos() as u64;
+            })?;
+            done.unused_rows += self.unused_rows(&outputs) as u64;
+            for ((branch, parts), counts) in
+                self.construct.branches.iter().zip(outputs).zip(&mut done.branches)
+            {
+                for part in parts {
+                    let (filtered, null_keys, components) =
+                        (part.filtered as u64, part.null_keys as u64, part.rows as u64);
+                    *counts += BranchCounts { filtered, null_keys, components, nanoseconds: 0 };
+                    if part.rows > 0 {
+                        stager.add(branch.set, self.batch(branch.set, part.columns)?)?;
+                    }
+                }
+            }
+        }
+        done.bad_rows += bad.found.len() as u64;
+        match self.construct.bad_rows.filter(|_| !bad.found.is_empty()) {
+            None => done.failure = bad.found.into_values().next(),
+            Some(set) => {
+                let columns: Vec<ArrayRef> = vec![
+                    Arc::new(Int64Array::from_iter_values(bad.found.keys().copied())),
+                    Arc::new(StringArray::from_iter_values(
+                        bad.found.values().map(|bad| &bad.reason),
+                    )),
+                    Arc::new(StringArray::from_iter(
+                        bad.found.values().map(|bad| bad.value.as_deref()),
+                    )),
+                ];
+                stager.add(set, self.batch(set, columns)?)?;
+            }
+        }
+        Ok(done.failure.is_none())
+    }
+
+    /// A branch's outputs are of consecutive parts of one batch.
+    fn unused_rows(&self, outputs: &[Vec<Output>]) -> usize {
+        let Construct { branches, sets, .. } = &self.construct;
+        let mut used: Option<BooleanBuffer> = None;
+        for (_, parts) in branches.iter().zip(outputs).filter(|each| sets[&each.0.set].by_uri) {
+            let own = match &parts[..] {
+                [whole] => whole.used.clone(),
+                _ => parts.iter().flat_map(|part| &part.used).collect(),
+            };
+            let all = used.take().map_or_else(|| own.clone(), |so_far| &so_far | &own);
+            if all.count_set_bits() == all.len() {
+                return 0;
+            }
+            used = Some(all);
+        }
+        used.map_or(0, |used| used.len() - used.count_set_bits())
+    }
+
+    fn batch(&self, set: usize, mut columns: Vec<ArrayRef>) -> Result<RecordBatch> {
+        let schema = &self.construct.sets[&set].schema;
+        // Simplifying an expression can change the layout of its result, though not its values.
+        for (column, field) in columns
+            .iter_mut()
+            .zip(schema.fields())
+            .filter(|(column, field)| column.data_type() != field.data_type())
+        {
+            *column = cast(column, field.data_type())?;
+        }
+        Ok(RecordBatch::try_new(Arc::clone(schema), columns)?)
+    }
+}
+
+fn split_end(batch: &RecordBatch, rows: u64) -> Option<SplitEnd> {
+    let lines = batch.column_by_name(LINES)?.as_primitive::<Int64Type>().iter().next()??;
+    let problem =
+        batch.column_by_name(REASON)?.as_string::<i32>().iter().next()?.map(str::to_owned);
+    let warnings =
+        batch.column_by_name(CULPRIT).map_or("", |notes| notes.as_string::<i32>().value(0));
+    let warnings = warnings.lines().map(str::to_owned).collect();
+    Some(SplitEnd { row: positions(batch)[0], rows, lines, problem, warnings })
+}

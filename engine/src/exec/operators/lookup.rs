@@ -1,0 +1,222 @@
+//! The physical form of an endpoint check: marks each component whose end is among the nodes.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{BooleanArray, RecordBatch};
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::{DataFusionError, Result};
+use datafusion::execution::memory_pool::MemoryReservation;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, Distribution, ExecutionPlan, ExecutionPlanProperties,
+    InputDistributionRequirements, PlanProperties,
+};
+use futures::{StreamExt, TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
+use tokio::sync::OnceCell;
+
+use super::uri_table::UriSet;
+use super::{operator_basics, properties};
+use crate::common::error::Error;
+use crate::exec::resources::{Resources, reserve};
+use crate::exec::staging::{BUCKETS, Rows, Shape, SortKey, uris};
+
+/// How components meet the nodes that they end at.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Meeting {
+    /// Every partition sees all the nodes, in one hash table. Components keep their order.
+    Table,
+    /// Every partition sees all the nodes. Both sides are sorted into buckets, which may spill.
+    Buckets,
+    /// The same within each partition, after both sides are shuffled by the end's URI.
+    Shuffle,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Lookup {
+    pub meeting: Meeting,
+    /// The components' column with the end's URI.
+    pub end: usize,
+    /// How many nodes there are at most.
+    pub nodes: usize,
+}
+
+type Once<T> = Arc<OnceCell<Result<T, Arc<DataFusionError>>>>;
+
+#[derive(Clone)]
+pub(crate) struct LookupExec {
+    pub lookup: Lookup,
+    nodes: Arc<dyn ExecutionPlan>,
+    components: Arc<dyn ExecutionPlan>,
+    /// The nodes as all partitions share them, in the form that the meeting needs.
+    table: Once<Arc<(UriSet, MemoryReservation)>>,
+    buckets: Once<Arc<Rows>>,
+    properties: Arc<PlanProperties>,
+}
+
+impl LookupExec {
+    /// `schema` is the components' with the mark after it.
+    pub fn new(
+        lookup: Lookup,
+        schema: SchemaRef,
+        nodes: Arc<dyn ExecutionPlan>,
+        components: Arc<dyn ExecutionPlan>,
+    ) -> Self {
+        let properties = properties(schema, components.output_partitioning().partition_count());
+        Self {
+            lookup,
+            nodes,
+            components,
+            table: Once::default(),
+            buckets: Once::default(),
+            properties,
+        }
+    }
+
+    /// The most memory that [`Meeting::Table`] takes for so many nodes.
+    pub fn table_bytes(nodes: usize) -> usize {
+        UriSet::bytes_for(nodes)
+    }
+
+    fn over(&self, nodes: Arc<dyn ExecutionPlan>, components: Arc<dyn ExecutionPlan>) -> Self {
+        Self::new(self.lookup, self.schema(), nodes, components)
+    }
+
+    fn marked(&self, batch: &RecordBatch, nodes: &UriSet) -> Result<RecordBatch> {
+        let found = Arc::new(BooleanArray::from(nodes.contains(uris(batch, self.lookup.end))));
+        Ok(RecordBatch::try_new(
+            self.schema(),
+            batch.columns().iter().cloned().chain([found as _]).collect(),
+        )?)
+    }
+
+    async fn by_table(
+        self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<stream::BoxStream<'static, Result<RecordBatch>>> {
+        let table = once(&self.table, async {
+            let (memory, mut room) =
+                (reserve(&context, "checking the ends of edges"), self.lookup.nodes);
+            memory.try_grow(UriSet::bytes_for(room))?;
+            let (mut set, mut nodes) =
+                (UriSet::with_room(room), self.nodes.execute(0, Arc::clone(&context))?);
+            while let Some(batch) = nodes.try_next().await? {
+                room = room
+                    .checked_sub(batch.num_rows())
+                    .ok_or_else(|| Error::internal("more nodes than were written"))?;
+                set.add(uris(&batch, 0));
+            }
+            Ok(Arc::new((set, memory)))
+        })
+        .await?;
+        Ok(self
+            .components
+            .execute(partition, context)?
+            .map(move |batch| self.marked(&batch?, &table.0))
+            .boxed())
+    }
+
+    async fn by_buckets(
+        self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<stream::BoxStream<'static, Result<RecordBatch>>> {
+        let resources = Resources::of(&context)?;
+        let shape = |input: &Arc<dyn ExecutionPlan>, column| Shape {
+            schema: input.schema(),
+            key: Some(SortKey { column, byte: 0 }),
+        };
+        let (node_shape, shape) = (shape(&self.nodes, 0), shape(&self.components, self.lookup.end));
+        let sort_nodes = async |partition| {
+            resources.sort(self.nodes.execute(partition, Arc::clone(&context))?, &node_shape).await
+        };
+        let nodes = if self.lookup.meeting == Meeting::Shuffle {
+            sort_nodes(partition).await?
+        } else {
+            once(&self.buckets, sort_nodes(0)).await?
+        };
+        let components = resources
+            .sort(self.components.execute(partition, Arc::clone(&context))?, &shape)
+            .await?;
+
+        // Few rows need few shares. The nodes of one share should fit the processor's cache.
+        let shares = (nodes.count() / (8 << 10)).clamp(1, BUCKETS);
+        let this = Arc::new(self);
+        let share = move |index: usize| -> Result<_> {
+            let own = nodes
+                .share(&node_shape, index, shares)
+                .read_columns(&node_shape, vec![0])
+                .collect::<Result<Vec<_>>>()?;
+            let (count, memory) = (
+                own.iter().map(RecordBatch::num_rows).sum(),
+                reserve(&context, "checking the ends of edges"),
+            );
+            memory.try_grow(UriSet::bytes_for(count))?;
+            let mut table = (UriSet::with_room(count), memory);
+            own.iter().for_each(|batch| table.0.add(uris(batch, 0)));
+            let (this, all) = (Arc::clone(&this), (0..shape.schema.fields().len()).collect());
+            let batches = components.share(&shape, index, shares).read_columns(&shape, all);
+            Ok(stream::iter(batches.map(move |batch| {
+                let (set, _reserved) = &table;
+                this.marked(&batch?, set)
+            })))
+        };
+        Ok(stream::iter(0..shares).map(share).try_flatten().boxed())
+    }
+}
+
+async fn once<T: Clone>(cell: &Once<T>, make: impl Future<Output = Result<T>>) -> Result<T> {
+    cell.get_or_init(async || make.await.map_err(Arc::new))
+        .await
+        .clone()
+        .map_err(DataFusionError::Shared)
+}
+
+impl fmt::Debug for LookupExec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.fmt_as(DisplayFormatType::Default, f)
+    }
+}
+
+impl DisplayAs for LookupExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(
+            f,
+            "LookupExec: end={}, by={:?}",
+            self.components.schema().field(self.lookup.end).name(),
+            self.lookup.meeting
+        )
+    }
+}
+
+impl ExecutionPlan for LookupExec {
+    operator_basics!("LookupExec", nodes, components);
+
+    /// This tells Ballista to give every task all the nodes, unless they are shuffled.
+    fn input_distribution_requirements(&self) -> InputDistributionRequirements {
+        let nodes = if self.lookup.meeting == Meeting::Shuffle {
+            Distribution::UnspecifiedDistribution
+        } else {
+            Distribution::SinglePartition
+        };
+        InputDistributionRequirements::new(vec![nodes, Distribution::UnspecifiedDistribution])
+    }
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let this = self.clone();
+        let marked = stream::once(async move {
+            match this.lookup.meeting {
+                Meeting::Table => this.by_table(partition, context).await,
+                Meeting::Buckets | Meeting::Shuffle => this.by_buckets(partition, context).await,
+            }
+        });
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), marked.try_flatten())))
+    }
+}

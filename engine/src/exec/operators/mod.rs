@@ -1,0 +1,100 @@
+//! Our physical operators, and the rule that puts them in the place of DataFusion's.
+
+mod bad_rows;
+mod construct;
+mod groups;
+mod lookup;
+mod lowering;
+mod merge;
+mod program;
+mod simplify;
+mod staged;
+mod suspects;
+mod uri_table;
+mod write;
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{RecordBatch, StringArray};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::common::Result;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::physical_expr::EquivalenceProperties;
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{Partitioning, PlanProperties};
+use serde::Serialize;
+
+use crate::common::error::{Error, in_our_terms};
+
+pub(crate) use construct::{BranchCounts, ConstructExec, Constructed, SplitEnd};
+pub(crate) use lookup::{Lookup, LookupExec, Meeting};
+pub(crate) use lowering::{Tactics, lower};
+pub(crate) use merge::{Arrival, MergeExec, Merger};
+pub(crate) use simplify::simplified;
+pub(crate) use staged::{StagedExec, StagedScan, StagedTable};
+pub(crate) use suspects::Suspects;
+pub(crate) use write::{WriteExec, Written};
+
+/// The methods that every operator of ours has in common. Each makes its copy with other
+/// inputs in `over`.
+macro_rules! operator_basics {
+    ($name:literal, $($input:ident),+) => {
+        fn name(&self) -> &str {
+            $name
+        }
+
+        fn properties(&self) -> &Arc<PlanProperties> {
+            &self.properties
+        }
+
+        fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+            vec![$(&self.$input),+]
+        }
+
+        fn benefits_from_input_partitioning(&self) -> Vec<bool> {
+            vec![false; self.children().len()]
+        }
+
+        fn apply_expressions(
+            &self,
+            _: &mut dyn FnMut(&Arc<dyn datafusion::physical_plan::PhysicalExpr>) -> Result<datafusion::common::tree_node::TreeNodeRecursion>,
+        ) -> Result<datafusion::common::tree_node::TreeNodeRecursion> {
+            Ok(datafusion::common::tree_node::TreeNodeRecursion::Continue)
+        }
+
+        fn with_new_children(self: Arc<Self>, children: Vec<Arc<dyn ExecutionPlan>>) -> Result<Arc<dyn ExecutionPlan>> {
+            match children.as_slice() {
+                [$($input),+] => Ok(Arc::new(self.over($(Arc::clone($input)),+))),
+                _ => datafusion::common::internal_err!("{} has the wrong number of inputs", $name),
+            }
+        }
+    };
+}
+use operator_basics;
+
+pub(crate) fn properties(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
+    let partitioning = Partitioning::UnknownPartitioning(partitions);
+    Arc::new(PlanProperties::new(
+        EquivalenceProperties::new(schema),
+        partitioning,
+        EmissionType::Final,
+        Boundedness::Bounded,
+    ))
+}
+
+fn report_schema() -> SchemaRef {
+    Arc::new(Schema::new(vec![Field::new("report", DataType::Utf8, false)]))
+}
+
+/// A stream of one row: the JSON of what `work` returns.
+fn report<T: Serialize>(
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> SendableRecordBatchStream {
+    let row = async move {
+        let json =
+            serde_json::to_string(&work.await.map_err(in_our_terms)?).map_err(Error::internal)?;
+        Ok(RecordBatch::try_new(report_schema(), vec![Arc::new(StringArray::from(vec![json]))])?)
+    };
+    Box::pin(RecordBatchStreamAdapter::new(report_schema(), futures::stream::once(row)))
+}

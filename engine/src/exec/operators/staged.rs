@@ -1,0 +1,201 @@
+//! A staged set as a table. In a set of components, each partition is a range of buckets, in order.
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::{AsArray, RecordBatch, StringArray};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::stats::Precision;
+use datafusion::common::{Result, Statistics};
+use datafusion::config::ExecutionOptions;
+use datafusion::datasource::memory::MemorySourceConfig;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::{Expr, TableType};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
+    StatisticsArgs,
+};
+use futures::{TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
+
+use super::{operator_basics, properties};
+use crate::common::error::Error;
+use crate::exec::batches::pieces;
+use crate::exec::staging::{BUCKETS, Rows, Shape, Share, SortKey};
+
+#[derive(Debug, Clone)]
+pub(crate) struct StagedTable {
+    pub rows: Arc<Rows>,
+    pub shape: Shape,
+    pub partitions: usize,
+    /// Whether the rows are in shared files, and other processes will read them.
+    pub shared: bool,
+}
+
+#[async_trait]
+impl TableProvider for StagedTable {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.shape.schema)
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Temporary
+    }
+
+    async fn scan(
+        &self,
+        _: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        _: &[Expr],
+        _: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let columns =
+            projection.cloned().unwrap_or_else(|| (0..self.shape.schema.fields().len()).collect());
+        let partitions = self.partitions.clamp(1, BUCKETS);
+        // Ballista hands out the partitions of a memory scan, but not those of a leaf of ours. So the
+        // leaf is a list of shares, and the operator above it reads them.
+        let schema = Arc::new(Schema::new(vec![Field::new("share", DataType::Utf8, false)]));
+        let share = |index: usize| {
+            let share = if self.shared {
+                serde_json::to_string(&self.rows.share(&self.shape, index, partitions))
+            } else {
+                Ok(index.to_string())
+            };
+            Ok(vec![RecordBatch::try_new(
+                Arc::clone(&schema),
+                vec![Arc::new(StringArray::from(vec![share.map_err(Error::internal)?]))],
+            )?])
+        };
+        let shares = MemorySourceConfig::try_new_exec(
+            &(0..partitions).map(share).collect::<Result<Vec<_>>>()?,
+            Arc::clone(&schema),
+            None,
+        )?;
+        let scan = StagedScan {
+            key: self.shape.key,
+            columns,
+            rows: self.rows.count(),
+            bytes: self.rows.bytes(),
+        };
+        let local = (!self.shared).then(|| (Arc::clone(&self.rows), partitions));
+        Ok(Arc::new(StagedExec { local, ..StagedExec::new(scan, self.schema(), shares)? }))
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct StagedScan {
+    key: Option<SortKey>,
+    columns: Vec<usize>,
+    rows: usize,
+    bytes: usize,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct StagedExec {
+    pub scan: StagedScan,
+    /// Of all the set's columns.
+    pub set_schema: SchemaRef,
+    /// The rows and the number of shares, if they are in this process. A share is then its number.
+    local: Option<(Arc<Rows>, usize)>,
+    shares: Arc<dyn ExecutionPlan>,
+    properties: Arc<PlanProperties>,
+}
+
+impl StagedExec {
+    pub fn new(
+        scan: StagedScan,
+        set_schema: SchemaRef,
+        shares: Arc<dyn ExecutionPlan>,
+    ) -> Result<Self> {
+        let properties = properties(
+            Arc::new(set_schema.project(&scan.columns)?),
+            shares.output_partitioning().partition_count(),
+        );
+        Ok(Self { scan, set_schema, local: None, shares, properties })
+    }
+
+    fn over(&self, shares: Arc<dyn ExecutionPlan>) -> Self {
+        Self {
+            properties: properties(self.schema(), shares.output_partitioning().partition_count()),
+            shares,
+            ..self.clone()
+        }
+    }
+}
+
+impl DisplayAs for StagedExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(
+            f,
+            "StagedExec: columns={}, partitions={}",
+            self.scan.columns.len(),
+            self.properties.partitioning.partition_count()
+        )
+    }
+}
+
+impl ExecutionPlan for StagedExec {
+    operator_basics!("StagedExec", shares);
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let (shape, columns, local) = (
+            Shape { schema: Arc::clone(&self.set_schema), key: self.scan.key },
+            self.scan.columns.clone(),
+            self.local.clone(),
+        );
+        let read = move |text: &str| -> Result<_> {
+            let share: Share = match &local {
+                Some((rows, count)) => {
+                    rows.share(&shape, text.parse().map_err(Error::internal)?, *count)
+                }
+                None => serde_json::from_str(text).map_err(Error::internal)?,
+            };
+            Ok(share.read_columns(&shape, columns.clone()))
+        };
+        // A query over long values has asked for smaller batches than usual.
+        let batch_rows = Some(context.session_config().batch_size())
+            .filter(|rows| *rows < ExecutionOptions::default().batch_size.into())
+            .unwrap_or(usize::MAX / 2);
+        let cut = move |batch| stream::iter(pieces(batch, batch_rows));
+        let batches = self.shares.execute(partition, context)?.and_then(move |shares| {
+            let shares = shares
+                .column(0)
+                .as_string::<i32>()
+                .iter()
+                .flatten()
+                .map(&read)
+                .collect::<Result<Vec<_>>>();
+            std::future::ready(shares.map(|shares| stream::iter(shares.into_iter().flatten())))
+        });
+        Ok(datafusion::physical_plan::coop::make_cooperative(Box::pin(
+            RecordBatchStreamAdapter::new(
+                self.schema(),
+                batches.try_flatten().map_ok(cut).try_flatten(),
+            ),
+        )))
+    }
+
+    /// Lets a query build its hash joins on the smaller side.
+    fn statistics_from_inputs(
+        &self,
+        _: &[Arc<Statistics>],
+        arguments: &StatisticsArgs,
+    ) -> Result<Arc<Statistics>> {
+        let shares =
+            arguments.partition().map_or(1, |_| self.properties.partitioning.partition_count());
+        let (rows, bytes) = (
+            Precision::Inexact(self.scan.rows / shares),
+            Precision::Inexact(self.scan.bytes / shares),
+        );
+        Ok(Arc::new(
+            Statistics::new_unknown(&self.schema()).with_num_rows(rows).with_total_byte_size(bytes),
+        ))
+    }
+}

@@ -1,0 +1,237 @@
+//! Holds sets of rows between the plan that makes them and the plans that read them.
+//!
+//! Rows stay in memory, as runs, while they fit a budget. Beyond it the largest set moves to disk,
+//! as a segment. A cluster's task moves all its rows to shared storage in the same form.
+
+mod ahead;
+mod copy;
+mod hope;
+mod loose;
+mod rows;
+mod run;
+mod segment;
+mod stager;
+mod weave;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{Seek, Write};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::common::Result;
+
+use crate::common::error::Error;
+use crate::common::runtime::locked;
+use crate::common::storage::{Location, SpillFolder, unique_id};
+use ahead::Ahead;
+use loose::Loose;
+use run::Run;
+use segment::Medium;
+
+pub(crate) use ahead::AheadFile;
+pub(crate) use rows::{Rows, Shape, Share};
+pub(crate) use run::{BUCKETS, SortKey, bytes_of, uris};
+pub(crate) use segment::Segment;
+pub(crate) use stager::Stager;
+
+/// A reader holds one batch of each segment, so they are small. A wide one has much metadata.
+const SEGMENT_BATCH_BYTES: usize = 256 << 10;
+const SEGMENT_BATCH_BYTES_PER_COLUMN: usize = 2 << 10;
+
+pub(crate) struct Staging {
+    sets: Mutex<BTreeMap<usize, Set>>,
+    held_bytes: Arc<AtomicUsize>,
+    /// The part of that which cannot spill, as it belongs to rows that are written ahead.
+    ahead_bytes: Arc<AtomicUsize>,
+    budget_bytes: usize,
+    overflow: Overflow,
+    /// Whether components may stay [`Loose`]. Whoever takes them must then settle them.
+    hopeful: bool,
+}
+
+/// Where rows go that do not stay in memory.
+pub(crate) enum Overflow {
+    Spill(SpillFolder),
+    Shared(Location),
+}
+
+#[derive(Default)]
+struct Set {
+    shape: Option<Shape>,
+    rows: Rows,
+    run_bytes: usize,
+    /// Once some of a set's rows are sorted, all must be.
+    is_sorted: bool,
+    /// The rows that have come loose.
+    loose_rows: usize,
+    ahead: Option<Arc<Ahead>>,
+    /// One file for all its spills, so that the open files are as few as the sets.
+    spill: Arc<Mutex<Option<Arc<File>>>>,
+}
+
+/// Some bytes of the budget, which are given back on drop.
+struct Held(Vec<Arc<AtomicUsize>>, usize);
+
+impl Held {
+    fn new(bytes: usize, counters: &[&Arc<AtomicUsize>]) -> Self {
+        for counter in counters {
+            counter.fetch_add(bytes, Ordering::Relaxed);
+        }
+        Self(counters.iter().copied().cloned().collect(), bytes)
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        for counter in &self.0 {
+            counter.fetch_sub(self.1, Ordering::Relaxed);
+        }
+    }
+}
+
+impl Staging {
+    pub fn new(budget_bytes: usize, overflow: Overflow) -> Self {
+        Self {
+            sets: Mutex::default(),
+            held_bytes: Arc::default(),
+            ahead_bytes: Arc::default(),
+            budget_bytes,
+            overflow,
+            hopeful: false,
+        }
+    }
+
+    /// Lets components stay unsorted while no URI repeats.
+    pub fn hopeful(self) -> Self {
+        Self { hopeful: true, ..self }
+    }
+
+    fn add(&self, id: usize, shape: &Shape, batches: &[RecordBatch]) -> Result<()> {
+        let hope = self.hopeful
+            && shape.key.is_some()
+            && locked(&self.sets).get(&id).is_none_or(|set| !set.is_sorted);
+        let loose = if hope { Loose::new(batches)? } else { None };
+        let run = loose.is_none().then(|| Run::new(batches, shape.key)).transpose()?;
+        let bytes =
+            loose.iter().map(|loose| loose.bytes).chain(run.iter().map(|run| run.bytes)).sum();
+
+        let mut sets = locked(&self.sets);
+        let set = sets.entry(id).or_default();
+        set.shape.get_or_insert_with(|| shape.clone());
+        set.run_bytes += bytes;
+        set.rows.held.push(Held::new(bytes, &[&self.held_bytes]));
+        set.rows.runs.extend(run);
+        set.is_sorted |= loose.as_ref().is_none_or(|loose| {
+            set.ahead.as_ref().is_some_and(|ahead| !ahead.sample(&loose.prints))
+        });
+        set.loose_rows += loose.as_ref().map_or(0, Loose::rows);
+        set.rows.loose.extend(loose);
+        drop(sets);
+        self.write_loose(id)?;
+
+        let (sets, held_bytes) = (locked(&self.sets), self.held_bytes.load(Ordering::Relaxed));
+        // What is held may be on its way out already. Spilling crumbs meanwhile would not help.
+        let worthwhile = self.budget_bytes / (4 * sets.len());
+        let largest = sets
+            .iter()
+            .max_by_key(|(_, set)| set.run_bytes)
+            .filter(|(_, set)| set.run_bytes >= worthwhile)
+            .map(|(id, _)| *id);
+        drop(sets);
+        match (&self.overflow, largest.filter(|_| held_bytes > self.budget_bytes)) {
+            (_, None) => Ok(()),
+            (Overflow::Spill(folder), Some(largest)) => self.spill(largest, folder),
+            (Overflow::Shared(folder), Some(_)) => self.share(folder),
+        }
+    }
+
+    fn spill(&self, id: usize, folder: &SpillFolder) -> Result<()> {
+        let Some(spill) = locked(&self.sets).get(&id).map(|set| Arc::clone(&set.spill)) else {
+            return Ok(());
+        };
+        let mut spill = locked(&spill);
+        let file = match &*spill {
+            Some(file) => file,
+            None => &*spill.insert(Arc::new(folder.file()?)),
+        };
+        let offset = file.as_ref().stream_position().map_err(folder.failed())?;
+        self.move_out(id, (Medium::Spill(Arc::clone(file)), offset), &mut file.as_ref(), |error| {
+            folder.failed()(error)
+        })
+        .map(drop)
+    }
+
+    /// Moves the runs of all sets into one new file.
+    fn share(&self, folder: &Location) -> Result<()> {
+        let ids: Vec<usize> = locked(&self.sets)
+            .iter()
+            .filter(|(_, set)| !set.rows.runs.is_empty())
+            .map(|(id, _)| *id)
+            .collect();
+        if ids.is_empty() {
+            return Ok(());
+        }
+        let location = folder.join(&format!("{}.staged", unique_id()));
+        let (mut out, failed) = (location.create()?, |error| Error::io("write", &location)(error));
+        ids.into_iter().try_fold(0, |offset, id| {
+            self.move_out(id, (Medium::Shared(location.clone()), offset), &mut out, failed)
+        })?;
+        Ok(out.finish().map_err(failed)?)
+    }
+
+    /// Writes a set's runs as a segment. Returns the offset after it.
+    fn move_out(
+        &self,
+        id: usize,
+        place: (Medium, u64),
+        out: &mut dyn Write,
+        failed: impl Fn(std::io::Error) -> Error,
+    ) -> Result<u64> {
+        let taken = locked(&self.sets).get_mut(&id).and_then(|set| {
+            (set.run_bytes, set.is_sorted) = (0, true);
+            let segments = std::mem::take(&mut set.rows.segments);
+            Some((
+                set.shape.clone()?,
+                std::mem::replace(&mut set.rows, Rows { segments, ..Rows::default() }),
+            ))
+        });
+        let Some((shape, mut rows)) = taken else { return Ok(place.1) };
+        for loose in std::mem::take(&mut rows.loose) {
+            rows.runs.push(Run::new(&loose.batches, shape.key)?);
+        }
+        let columns = shape.schema.fields().len();
+        let batch_bytes = SEGMENT_BATCH_BYTES.max(columns * SEGMENT_BATCH_BYTES_PER_COLUMN);
+        let batches = rows.share(&shape, 0, 1).read(&shape, (0..columns).collect(), batch_bytes);
+        let segment = Segment::write(batches, shape.key, place, out, failed)?;
+        tracing::debug!(set = id, rows = segment.rows, bytes = segment.bytes(), "spilled");
+        let end = segment.end;
+        self.adopt([(id, segment)]);
+        Ok(end)
+    }
+
+    /// Moves all rows to shared storage, and returns where they are, by set.
+    pub fn hand_over(&self) -> Result<Vec<(usize, Segment)>> {
+        let Overflow::Shared(folder) = &self.overflow else { return Ok(Vec::new()) };
+        self.share(folder)?;
+        let sets = std::mem::take(&mut *locked(&self.sets));
+        Ok(sets
+            .into_iter()
+            .flat_map(|(id, set)| set.rows.segments.into_iter().map(move |segment| (id, segment)))
+            .collect())
+    }
+
+    /// Adds written segments to their sets, whichever process wrote them.
+    pub fn adopt(&self, segments: impl IntoIterator<Item = (usize, Segment)>) {
+        let mut sets = locked(&self.sets);
+        segments
+            .into_iter()
+            .for_each(|(id, segment)| sets.entry(id).or_default().rows.segments.push(segment));
+    }
+
+    /// Hands over a finished set. Its memory and its spill are freed when it is dropped.
+    pub fn take(&self, id: usize) -> Rows {
+        locked(&self.sets).remove(&id).unwrap_or_default().rows
+    }
+}

@@ -1,0 +1,86 @@
+//! One task's way into a staging: gathers each set's small batches into runs.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::common::Result;
+
+use super::Staging;
+use super::rows::Shape;
+use super::run::bytes_of;
+
+/// A run is sorted while it fits the processor's cache.
+const RUN_ROWS: usize = 32 << 10;
+const RUN_BYTES: usize = 4 << 20;
+/// Each run costs something for each column and bucket, so a wide set has larger runs.
+const RUN_BYTES_PER_COLUMN: usize = 16 << 10;
+/// The most that one task keeps waiting, over all its sets.
+const MAX_PENDING_BYTES: usize = 48 << 20;
+
+pub(crate) struct Stager {
+    staging: Arc<Staging>,
+    pending: BTreeMap<usize, Pending>,
+    pending_bytes: usize,
+    max_pending_bytes: usize,
+}
+
+struct Pending {
+    shape: Shape,
+    batches: Vec<RecordBatch>,
+    rows: usize,
+    bytes: usize,
+}
+
+impl Stager {
+    pub fn new(
+        staging: Arc<Staging>,
+        sets: impl IntoIterator<Item = (usize, Shape)>,
+        task_bytes: usize,
+    ) -> Self {
+        let pending = sets
+            .into_iter()
+            .map(|(set, shape)| (set, Pending { shape, batches: Vec::new(), rows: 0, bytes: 0 }))
+            .collect();
+        Self {
+            staging,
+            pending,
+            pending_bytes: 0,
+            max_pending_bytes: MAX_PENDING_BYTES.min(task_bytes),
+        }
+    }
+
+    pub fn add(&mut self, set: usize, batch: RecordBatch) -> Result<()> {
+        let Some(pending) = self.pending.get_mut(&set) else {
+            return datafusion::common::internal_err!("no staged set {set}");
+        };
+        let (bytes, run_bytes) =
+            (bytes_of(batch.columns()), RUN_BYTES.max(batch.num_columns() * RUN_BYTES_PER_COLUMN));
+        (pending.rows, pending.bytes) = (pending.rows + batch.num_rows(), pending.bytes + bytes);
+        pending.batches.push(batch);
+        self.pending_bytes += bytes;
+        if pending.rows >= RUN_ROWS || pending.bytes >= run_bytes {
+            self.flush(set)?;
+        }
+        if self.pending_bytes > self.max_pending_bytes { self.finish() } else { Ok(()) }
+    }
+
+    pub fn finish(&mut self) -> Result<()> {
+        self.pending
+            .keys()
+            .copied()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .try_for_each(|set| self.flush(set))
+    }
+
+    fn flush(&mut self, set: usize) -> Result<()> {
+        let Some(pending) = self.pending.get_mut(&set).filter(|pending| pending.rows > 0) else {
+            return Ok(());
+        };
+        let batches = std::mem::take(&mut pending.batches);
+        self.pending_bytes -= pending.bytes;
+        (pending.rows, pending.bytes) = (0, 0);
+        self.staging.add(set, &pending.shape, &batches)
+    }
+}

@@ -1,0 +1,96 @@
+//! URIs as numbers, and sets of them.
+
+use std::collections::{HashMap, HashSet};
+use std::hash::{BuildHasherDefault, Hasher};
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, RecordBatch};
+
+use crate::common::error::{Error, Result};
+
+/// In the order of the bytes.
+pub(crate) type Uri = u128;
+
+pub(crate) type UriMap<T> = HashMap<Uri, T, BuildHasherDefault<AlreadyHashed>>;
+
+#[derive(Default)]
+pub(crate) struct AlreadyHashed(u64);
+
+impl Hasher for AlreadyHashed {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = xxhash_rust::xxh3::xxh3_64(bytes);
+    }
+
+    fn write_u128(&mut self, uri: Uri) {
+        self.0 = uri as u64;
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+/// The values of a batch's column of URIs.
+pub(crate) fn uris<'a>(
+    batch: &'a RecordBatch,
+    column: &str,
+) -> Result<impl Iterator<Item = Uri> + use<'a>> {
+    let values = batch.column_by_name(column).and_then(|values| values.as_fixed_size_binary_opt());
+    let values = values.filter(|values| values.value_length() == 16).ok_or_else(|| {
+        Error::Data(format!("the graph's `{column}` holds no URIs\n  help: build the graph again"))
+    })?;
+    Ok(values.value_data().as_chunks().0.iter().map(|bytes| Uri::from_be_bytes(*bytes)))
+}
+
+pub(crate) fn uri_hex(uri: Uri) -> String {
+    format!("{uri:032x}")
+}
+
+pub(crate) struct UriSet {
+    sorted: Vec<Uri>,
+    hashed: HashSet<Uri, BuildHasherDefault<AlreadyHashed>>,
+}
+
+impl FromIterator<Uri> for UriSet {
+    fn from_iter<T: IntoIterator<Item = Uri>>(uris: T) -> Self {
+        let hashed: HashSet<Uri, _> = uris.into_iter().collect();
+        let mut sorted: Vec<Uri> = hashed.iter().copied().collect();
+        sorted.sort_unstable();
+        Self { sorted, hashed }
+    }
+}
+
+impl UriSet {
+    pub fn is_empty(&self) -> bool {
+        self.sorted.is_empty()
+    }
+
+    pub fn contains(&self, uri: Uri) -> bool {
+        self.hashed.contains(&uri)
+    }
+
+    pub fn sorted(&self) -> &[Uri] {
+        &self.sorted
+    }
+
+    fn has_from_to(&self, least: Uri, greatest: Uri) -> bool {
+        let next = self.sorted.partition_point(|&uri| uri < least);
+        self.sorted.get(next).is_some_and(|&uri| uri <= greatest)
+    }
+
+    /// Whether a file with this first and last URI, if those are known, may hold one of the set.
+    pub(super) fn may_lie_in(&self, range: Option<&[String; 2]>) -> bool {
+        let bound = |end: usize| Uri::from_str_radix(&range?[end], 16).ok();
+        self.has_from_to(bound(0).unwrap_or(0), bound(1).unwrap_or(Uri::MAX))
+    }
+
+    /// The same for each page.
+    pub(super) fn lies_between(&self, least: &ArrayRef, greatest: &ArrayRef) -> BooleanArray {
+        let bound = |bounds: &ArrayRef, page: usize| {
+            let bounds =
+                bounds.as_fixed_size_binary_opt().filter(|bounds| bounds.is_valid(page))?;
+            Some(Uri::from_be_bytes(bounds.value(page).try_into().ok()?))
+        };
+        let test = |page| Some(self.has_from_to(bound(least, page)?, bound(greatest, page)?));
+        (0..least.len()).map(test).collect()
+    }
+}

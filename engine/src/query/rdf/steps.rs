@@ -1,0 +1,139 @@
+//! Runs the steps of a rule plan in turn, each into Parquet files that the later ones read.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::TableProvider;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, lit};
+use datafusion::physical_plan::execute_stream;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
+use table2graph_planner::names::column;
+use table2graph_planner::replace_scans;
+use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
+
+use super::load::Loaded;
+use super::query::Sparql;
+use super::results::Shape;
+use crate::common::error::{Error, Result};
+use crate::common::runtime::Meter;
+use crate::common::storage::Location;
+use crate::exec::cluster::Cluster;
+use crate::exec::resources::Resources;
+use crate::exec::session::Sessions;
+use crate::exec::store::Venue;
+use crate::exec::tables::table_scan;
+use crate::source::stored::stored_table;
+
+/// A side of a join that has no more than this goes whole to every partition of the other.
+const BROADCAST_ROWS: usize = 128 << 10;
+const BROADCAST_BYTES: usize = 8 << 20;
+
+pub(super) struct Steps<'a> {
+    queries: &'a [Sparql],
+    plan: &'a RulePlan,
+    folder: Location,
+    session: SessionState,
+    cluster: Option<Cluster>,
+    meter: Meter,
+    tables: HashMap<String, Arc<dyn TableProvider>>,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Steps<'a> {
+    pub async fn new(
+        queries: &'a [Sparql],
+        plan: &'a RulePlan,
+        folder: Location,
+        resources: &Resources,
+        cluster: Option<&str>,
+        meter: Meter,
+    ) -> Result<Self> {
+        let (cluster, sessions) = Sessions::anywhere(resources, cluster).await?;
+        let mut session = sessions.queries;
+        let options = session.config_mut().options_mut();
+        options.optimizer.hash_join_single_partition_threshold = BROADCAST_BYTES;
+        options.optimizer.hash_join_single_partition_threshold_rows = BROADCAST_ROWS;
+        let (tables, warnings) = Default::default();
+        Ok(Self { queries, plan, folder, session, cluster, meter, tables, warnings })
+    }
+
+    pub async fn run(&mut self, Loaded { graph, is_kept, warnings }: Loaded) -> Result<()> {
+        self.meter.begin("joining");
+        let (plan, files) = (self.plan, &graph.manifest.nodes[0].files);
+        let files = files.iter().map(|file| graph.file(file));
+        if is_kept {
+            let pairs = table_scan(PAIRS, stored_table(files, subjects_schema([PAIRS])))?;
+            self.store(SUBJECTS, &plan.subjects_from_pairs(pairs)?, &plan.subjects_schema())
+                .await?;
+        } else {
+            self.tables.insert(SUBJECTS.into(), stored_table(files, plan.subjects_schema()));
+        }
+        self.warnings = warnings;
+        self.warn_of_absent_predicates().await?;
+        for step in &plan.steps {
+            self.store(&step.name, &self.bound(&step.plan)?, &step.schema).await?;
+            self.meter.advance(1.0 / plan.steps.len() as f64);
+        }
+        self.meter.begin("");
+        Ok(())
+    }
+
+    /// The terms of a query's answer.
+    pub async fn answer(&self, query: usize) -> Result<BoxStream<'static, Result<RecordBatch>>> {
+        let plan =
+            self.session.create_physical_plan(&self.bound(&self.plan.answers[query].plan)?).await?;
+        match &self.cluster {
+            Some(cluster) => cluster.run(plan, &|_| {}).await,
+            None => Ok(execute_stream(plan, self.session.task_ctx())?.map_err(Error::from).boxed()),
+        }
+    }
+
+    pub fn shape(&self, query: usize) -> Shape<'_> {
+        match self.queries[query].parsed.is_ask {
+            true => Shape::Ask,
+            false => Shape::Select(&self.plan.answers[query].variables),
+        }
+    }
+
+    /// A misspelt predicate would otherwise make a rule pass in silence.
+    async fn warn_of_absent_predicates(&mut self) -> Result<()> {
+        for (name, predicate) in &self.plan.lists {
+            let subjects =
+                LogicalPlanBuilder::new(table_scan(SUBJECTS, Arc::clone(&self.tables[SUBJECTS]))?);
+            let first = subjects
+                .filter(column(name).is_not_null())?
+                .project([lit(true)])?
+                .limit(0, Some(1))?;
+            let here = Venue { session: &self.session, cluster: None };
+            if here.collect(&first.build()?).await?.is_empty() {
+                self.warnings.push(predicate.as_ref().map_or("the data has no triples".into(), |predicate| {
+                    format!("no triple has the predicate <{predicate}>; check its spelling and its prefix")
+                }));
+            }
+        }
+        Ok(())
+    }
+
+    fn bound(&self, plan: &LogicalPlan) -> Result<LogicalPlan> {
+        Ok(replace_scans(plan.clone(), |scan| {
+            let name = scan.table_name.table();
+            Ok(self
+                .tables
+                .get(name)
+                .map(|table| table_scan(name, Arc::clone(table)))
+                .transpose()?)
+        })?)
+    }
+
+    async fn store(&mut self, name: &str, rows: &LogicalPlan, schema: &SchemaRef) -> Result<()> {
+        let venue = Venue { session: &self.session, cluster: self.cluster.as_ref() };
+        let files = venue.store(rows.clone(), schema, &self.folder).await?;
+        let table = stored_table(files.into_iter().map(|file| file.stored), Arc::clone(schema));
+        self.tables.insert(name.into(), table);
+        Ok(())
+    }
+}

@@ -1,0 +1,158 @@
+//! Pictures of a graph: a diagram of its schema, a drawing of some nodes, and a report with both.
+//!
+//! A page is one file that loads nothing. Layout is done here, so its script only moves the view.
+
+mod drawing;
+mod layers;
+mod markup;
+mod measures;
+mod report;
+mod sample;
+mod schema;
+
+use std::io::Write;
+use std::path::Path;
+
+use table2graph_mappings::{did_you_mean, listing};
+use table2graph_planner::names::{self, URI};
+use table2graph_udfs::uri_of;
+
+use crate::common::error::{Error, Result};
+use crate::common::runtime::{self, Watcher};
+use crate::common::settings::{progress_setter, resource_setters};
+use crate::exec::resources::Resources;
+use crate::exec::session::Sessions;
+use crate::export::target::write_file;
+use crate::graph::lookup::{Lookup, Uri};
+use crate::graph::stored::Graph;
+use sample::Sample;
+
+const NODES: usize = 80;
+const MAX_NODES: usize = 2000;
+
+/// A page that shows a graph, and its settings.
+#[must_use]
+pub struct Picture<'a> {
+    graph: &'a Graph,
+    subject: Subject,
+    nodes: usize,
+    overwrite: bool,
+    resources: Resources,
+    watcher: Option<Watcher<'a>>,
+}
+
+enum Subject {
+    Report,
+    Sample,
+    Around { label: String, key: Vec<Option<String>>, hops: usize },
+}
+
+impl Graph {
+    /// Its labels with their counts, and how they are joined, as SVG.
+    pub fn diagram(&self) -> String {
+        schema::graph_diagram(&self.manifest).0
+    }
+
+    /// A page with its schema, properties, degrees, hubs, disagreements, rejects and a sample.
+    pub fn report(&self) -> Picture<'_> {
+        self.picture(Subject::Report)
+    }
+
+    /// A page with only a connected sample.
+    pub fn draw(&self) -> Picture<'_> {
+        self.picture(Subject::Sample)
+    }
+
+    /// A page with the node that has this text as its key, and those within so many hops of it.
+    pub fn draw_around(&self, label: &str, key: &[Option<&str>], hops: usize) -> Picture<'_> {
+        let key = key.iter().map(|value| value.map(str::to_owned)).collect();
+        self.picture(Subject::Around { label: label.to_owned(), key, hops })
+    }
+
+    fn picture(&self, subject: Subject) -> Picture<'_> {
+        Picture {
+            graph: self,
+            subject,
+            nodes: NODES,
+            overwrite: false,
+            resources: Resources::default(),
+            watcher: None,
+        }
+    }
+}
+
+impl<'a> Picture<'a> {
+    /// The most nodes to draw, up to 2,000. The default is 80.
+    pub fn nodes(mut self, nodes: usize) -> Self {
+        self.nodes = nodes;
+        self
+    }
+
+    /// Whether [`save`](Self::save) may replace any file. It always replaces an earlier report or export.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
+        self
+    }
+
+    resource_setters!();
+
+    progress_setter!('a);
+
+    /// The page.
+    pub fn html(&self) -> Result<String> {
+        let Self { graph, subject, nodes, resources, watcher, .. } = self;
+        resources.check()?;
+        if !(1..=MAX_NODES).contains(nodes) {
+            return Err(Error::Usage(format!("a drawing has from 1 to {MAX_NODES} nodes")));
+        }
+        runtime::run(resources.threads, *watcher, async move |meter| {
+            meter.begin("sampling");
+            let lookup = Lookup::new(graph, meter)?;
+            let name =
+                graph.folder.as_str().trim_end_matches(['/', '.']).rsplit('/').next().unwrap_or("");
+            let body = match subject {
+                Subject::Report => {
+                    report::report(&lookup, name, *nodes, &Sessions::local(resources)?.queries)
+                        .await?
+                }
+                Subject::Sample => drawing::drawing(&lookup, &Sample::of_graph(&lookup, *nodes)?),
+                Subject::Around { label, key, hops } => {
+                    let centre = node(&lookup, label, key)?;
+                    drawing::drawing(&lookup, &Sample::around(&lookup, centre, *hops, *nodes)?)
+                }
+            };
+            Ok(markup::page(name, body))
+        })
+    }
+
+    /// Writes the page to a path or an object store's URL, whole or not at all.
+    pub fn save(&self, out: impl AsRef<Path>) -> Result<()> {
+        let out = out.as_ref();
+        write_file(self.graph, out, self.overwrite, |file: &mut (dyn Write + Send)| {
+            file.write_all(self.html()?.as_bytes()).map_err(Error::io("write", out.display()))
+        })
+    }
+}
+
+fn node(lookup: &Lookup<'_>, label: &str, key: &[Option<String>]) -> Result<sample::Node> {
+    let labels = || lookup.node_parts().map(|part| lookup.parts[part].label());
+    let part = names::find(labels(), label).map_err(|_| {
+        let help = did_you_mean(label, labels(), "the node labels are");
+        Error::Usage(format!("unknown node label `{label}`\n  help: {help}"))
+    })?;
+    let (entry, key) =
+        (lookup.parts[part].entry, key.iter().map(Option::as_deref).collect::<Vec<_>>());
+    let (uri, mut is_there) = (Uri::from_be_bytes(uri_of(&entry.label, &key)), false);
+    lookup.find(part, URI, &[uri].into_iter().collect(), &[], &mut |_| {
+        is_there = true;
+        Ok(false)
+    })?;
+    is_there.then_some((part, uri)).ok_or_else(|| {
+        let given = listing(&key.iter().map(|value| value.unwrap_or("null")).collect::<Vec<_>>());
+        let names = listing(&entry.key.iter().map(|key| &key.name).collect::<Vec<_>>());
+        Error::Usage(format!(
+            "no `{}` has the key {given}\n  help: its key is {names}",
+            entry.label
+        ))
+    })
+}

@@ -1,0 +1,127 @@
+//! Finds the nodes that pass a filter: those where a search starts, and those where it arrives.
+
+use datafusion::arrow::array::{ArrayRef, BooleanArray, RecordBatch};
+use datafusion::arrow::compute::and_kleene;
+use table2graph_planner::names::URI;
+use table2graph_udfs::uri_of;
+
+use super::bind::{Filter, Place};
+use crate::common::error::Result;
+use crate::graph::lookup::{Lookup, Uri, UriSet, uris};
+
+/// How the nodes of one part can be found, the cheapest first.
+enum Access {
+    /// The whole key is given, and its hash is the URI.
+    Uri(Uri),
+    /// There are these tests on the key's first value.
+    Key(Filter),
+    Scan,
+}
+
+fn access(lookup: &Lookup<'_>, part: usize, filter: &Filter, has_plain_numbers: bool) -> Access {
+    let entry = lookup.parts[part].entry;
+    let on = |name: &str| {
+        let conditions = filter.conditions.iter().filter(|condition| condition.property == name);
+        conditions.cloned().collect::<Vec<_>>()
+    };
+    let Some(first) = entry.key.first() else { return Access::Scan };
+    let texts = entry
+        .key
+        .iter()
+        .map(|key| on(&key.name).iter().find_map(|each| each.key_text(has_plain_numbers)));
+    match (texts.collect::<Option<Vec<_>>>(), on(&first.name)) {
+        (Some(texts), _) => {
+            let key: Vec<_> = texts.iter().map(|text| Some(text.as_str())).collect();
+            Access::Uri(Uri::from_be_bytes(uri_of(&entry.label, &key)))
+        }
+        (None, conditions) if conditions.is_empty() => Access::Scan,
+        (None, conditions) => Access::Key(Filter { conditions, extra_labels: Vec::new() }),
+    }
+}
+
+/// A guess at how much work a search from this node is. It does not depend on the index, so neither
+/// does the order of the matches.
+pub(super) fn cost(lookup: &Lookup<'_>, node: &Place) -> u64 {
+    let cost = |(&part, filter): (&usize, &Filter)| match access(lookup, part, filter, true) {
+        Access::Uri(_) => 1,
+        Access::Key(_) => 2 + lookup.parts[part].rows() / 10_000,
+        Access::Scan if filter.is_empty() => 4 + lookup.parts[part].rows(),
+        Access::Scan => 3 + lookup.parts[part].rows() / 100,
+    };
+    node.parts.iter().map(cost).sum()
+}
+
+/// Gives `take` each node of a part that passes, until it returns false. About `most_held` are
+/// gathered at a time.
+pub(super) fn each(
+    lookup: &Lookup<'_>,
+    part: usize,
+    filter: &Filter,
+    most_held: usize,
+    take: &mut dyn FnMut(Uri) -> Result<bool>,
+) -> Result<()> {
+    let mut take_all = |uris: &mut dyn Iterator<Item = Uri>| {
+        for uri in uris {
+            if !take(uri)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    };
+    match access(lookup, part, filter, lookup.has_plain_numbers(part)) {
+        Access::Uri(uri) => {
+            let found = passing(lookup, part, filter, &[uri].into_iter().collect())?;
+            take_all(&mut found.sorted().iter().copied()).map(drop)
+        }
+        Access::Key(on_key) => by_key(lookup, part, &on_key, most_held, &mut |found| {
+            let is_all = on_key.columns() == filter.columns();
+            let found = if is_all { found } else { passing(lookup, part, filter, &found)? };
+            take_all(&mut found.sorted().iter().copied())
+        }),
+        Access::Scan => {
+            let columns = [vec![URI], filter.columns()].concat();
+            lookup
+                .scan(part, &columns, &mut |batch| take_all(&mut uris(&filter.apply(batch)?, URI)?))
+        }
+    }
+}
+
+fn by_key(
+    lookup: &Lookup<'_>,
+    part: usize,
+    on_key: &Filter,
+    most_held: usize,
+    take: &mut dyn FnMut(UriSet) -> Result<bool>,
+) -> Result<()> {
+    let test = |least: &ArrayRef, greatest: &ArrayRef| {
+        let anywhere = BooleanArray::from(vec![true; least.len()]);
+        on_key.conditions.iter().try_fold(anywhere, |pages, condition| {
+            Ok(and_kleene(&pages, &condition.may_hold(least, greatest)?)?)
+        })
+    };
+    let mut found = Vec::new();
+    lookup.by_key(part, &test, &mut |batch| {
+        gather(on_key, batch, &mut found)?;
+        Ok(found.len() < most_held || take(found.drain(..).collect())?)
+    })?;
+    if found.is_empty() { Ok(()) } else { take(found.into_iter().collect()).map(drop) }
+}
+
+/// Those of some URIs that are nodes of a part, and pass.
+pub(super) fn passing(
+    lookup: &Lookup<'_>,
+    part: usize,
+    filter: &Filter,
+    among: &UriSet,
+) -> Result<UriSet> {
+    let mut found = Vec::new();
+    lookup.find(part, URI, among, &filter.columns(), &mut |batch| {
+        gather(filter, batch, &mut found)
+    })?;
+    Ok(found.into_iter().collect())
+}
+
+fn gather(filter: &Filter, batch: RecordBatch, found: &mut Vec<Uri>) -> Result<bool> {
+    found.extend(uris(&filter.apply(batch)?, URI)?);
+    Ok(true)
+}

@@ -1,0 +1,214 @@
+//! A mapping's database sources in; their columns, and later their rows, out.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use futures::{Stream, TryStreamExt, stream};
+use table2graph_mappings::{DatabaseRows, MappingSpec, Origin};
+use table2graph_planner::{FileSchema, types};
+use tokio::sync::mpsc;
+
+use super::Database;
+use super::address::{Address, is_database_url};
+use super::catalog::Listed;
+use super::relation::{Column, Dialect, Relation};
+use super::rows::Gathered;
+use crate::common::error::Result;
+use crate::common::parquet::FileSeries;
+use crate::common::storage::Location;
+use crate::source::files::SourceFiles;
+use crate::source::input::inspector::Fault;
+
+/// A table or query that is ready to be read.
+#[derive(Clone)]
+pub(crate) struct Extract {
+    database: Database,
+    relation: Relation,
+    columns: Vec<Column>,
+    /// What the database says, if row-level security applies.
+    hidden_rows: Option<String>,
+    pub schema: SchemaRef,
+}
+
+/// By source; `None` for one that is not a database's. `overrides` may replace URLs.
+pub(crate) async fn inspect_all(
+    spec: &MappingSpec,
+    overrides: &[(String, PathBuf)],
+) -> Vec<Option<Result<Extract, Fault>>> {
+    let (mut open, mut all) = (Vec::new(), Vec::new());
+    for source in &spec.sources {
+        let Some(Origin::Database { url, rows }) = &source.origin else {
+            all.push(None);
+            continue;
+        };
+        let given = overrides.iter().rfind(|given| given.0 == source.name.as_str());
+        let address = match given.map(|given| given.1.to_string_lossy()) {
+            Some(url) if is_database_url(&url) || url.contains("://") => {
+                Address::parse(&url, Path::new(""))
+            }
+            Some(file) => Address::parse(&format!("sqlite:{file}"), Path::new("")),
+            None => Address::parse(url, spec.files.folder(url.span())),
+        };
+        let inspect = async {
+            let address =
+                address.map_err(|(cause, help)| Fault::Mapping(url.span().mistake(cause, help)))?;
+            if address.dialect == Dialect::Sqlite && !address.file.exists() {
+                let cause = format!("there is no file {address}");
+                return Err(Fault::Mapping(url.span().mistake(cause, address.remedy())));
+            }
+            let database = connection(&mut open, address).await?;
+            let relation = relation(&database, rows).await?;
+            // Which columns are in use is known only once they have types.
+            let mentions = spec.mentions(source);
+            let wanted =
+                relation.columns.iter().map(|column| mentions.may_use(&column.0)).collect();
+            Ok(Extract::new(database, relation, wanted).await?)
+        };
+        all.push(Some(inspect.await));
+    }
+    all
+}
+
+/// The one connection to a database, or the one failure.
+async fn connection(
+    open: &mut Vec<(Address, Result<Database>)>,
+    address: Address,
+) -> Result<Database> {
+    if let Some((_, known)) = open.iter().find(|known| known.0 == address) {
+        return known.clone();
+    }
+    let database = Database::open(address.clone()).await;
+    open.push((address, database.clone()));
+    database
+}
+
+async fn relation(database: &Database, rows: &DatabaseRows) -> Result<Relation, Fault> {
+    match rows {
+        DatabaseRows::Table(name) => match Listed::find(&database.tables, name) {
+            Ok(table) => Ok(Relation::table(table, database.dialect())),
+            Err(help) => {
+                let cause = format!("{} has no table `{name}`", database.address);
+                Err(Fault::Mapping(name.span().mistake(cause, help)))
+            }
+        },
+        DatabaseRows::Query(text) => {
+            let sql = text.trim_end_matches(|c: char| c == ';' || c.is_whitespace()).to_owned();
+            let describe = database.call(move |driver| {
+                let relation = Relation::query(&sql, driver.names(&sql)?);
+                // Only a query can stand where this puts it.
+                driver.names(&relation.plain()).map(|_| relation)
+            });
+            describe.await.map_err(|failure| {
+                let help = "write one SELECT, in the database's own SQL";
+                Fault::Mapping(
+                    text.span().mistake(format!("the database refuses the query: {failure}"), help),
+                )
+            })
+        }
+    }
+}
+
+impl Extract {
+    pub async fn new(database: Database, relation: Relation, wanted: Vec<bool>) -> Result<Self> {
+        let own = relation.clone();
+        let found = database
+            .call(move |driver| Ok((driver.columns(&own, &wanted)?, driver.hidden_rows(&own)?)))
+            .await;
+        let (columns, hidden_rows) = found.map_err(database.failed(&relation.title))?;
+        let fields = relation.columns.iter().zip(&columns);
+        let fields =
+            fields.map(|((name, _), column)| Field::new(name, column.data_type.clone(), true));
+        let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
+        Ok(Self { database, relation, columns, hidden_rows, schema })
+    }
+
+    /// What it is, with no secret.
+    pub fn title(&self) -> String {
+        format!("{} in {}", self.relation.title, self.database.address)
+    }
+
+    /// The source as files, of which there are none until it is [copied](Self::copy).
+    pub fn no_files(&self) -> SourceFiles {
+        let schema = FileSchema { schema: Arc::clone(&self.schema), untyped: false };
+        SourceFiles { files: Vec::new(), schema, warnings: Vec::new() }
+    }
+
+    /// A warning for each of the `used` columns that is not read as its own type, and one if rows may be hidden.
+    pub fn oddities(&self, source: &str, used: &[usize]) -> Vec<String> {
+        let warning = |&at: &usize| {
+            let (field, oddity) = (self.schema.field(at), self.columns[at].oddity?);
+            let (name, read_as) = (field.name(), types::name(field.data_type()));
+            Some(format!(
+                "column `{name}` of source `{source}` is read as {read_as}, since it holds {oddity}"
+            ))
+        };
+        let hidden = self.hidden_rows.iter().map(|said| {
+            format!(
+                "row-level security may hide rows of source `{source}` from this user ({said}); \
+                read it as a role with BYPASSRLS to get them all"
+            )
+        });
+        used.iter().filter_map(warning).chain(hidden).collect()
+    }
+
+    /// The `used` columns of all the rows. The stream ends well only if the database says that it has sent them all.
+    pub fn batches(
+        &self,
+        used: &[usize],
+    ) -> Result<impl Stream<Item = Result<RecordBatch>> + Send + use<>> {
+        let items: Vec<_> = used.iter().map(|&at| self.columns[at].select.clone()).collect();
+        self.query(used, self.relation.select(&items))
+    }
+
+    fn query(
+        &self,
+        used: &[usize],
+        sql: String,
+    ) -> Result<impl Stream<Item = Result<RecordBatch>> + Send + use<>> {
+        let mut gathered = Gathered::new(Arc::new(self.schema.project(used)?));
+        let (batches, received) = mpsc::channel(2);
+        let ended = self.database.call(move |driver| {
+            let send = |batch| batches.blocking_send(batch).map_err(|_| "interrupted".to_owned());
+            driver.rows(&sql, &mut |cells| gathered.add(cells).map_or(Ok(()), send))?;
+            send(gathered)
+        });
+        let batches = stream::try_unfold((received, ended), async |(mut received, ended)| {
+            match received.recv().await {
+                Some(gathered) => Ok(Some((Gathered::typed(gathered)?, (received, ended)))),
+                None => ended.await.map(|()| None),
+            }
+        });
+        let (database, title) = (self.database.clone(), self.relation.title.clone());
+        Ok(batches.map_err(move |failure| database.failed(&title)(failure)))
+    }
+
+    /// Writes the `used` columns of the rows, in order and up to a `limit`, to Parquet files in `folder`.
+    pub async fn copy(
+        &self,
+        used: &[usize],
+        limit: Option<usize>,
+        folder: &Location,
+    ) -> Result<SourceFiles> {
+        let limit =
+            limit.map_or(String::new(), |rows| format!(" LIMIT {}", rows.min(i64::MAX as usize)));
+        let mut batches =
+            std::pin::pin!(self.query(used, self.relation.in_order(&self.columns, used) + &limit)?);
+        let mut series = FileSeries::new(folder.clone());
+        while let Some(mut batch) = batches.try_next().await? {
+            if used.is_empty() {
+                // A Parquet file needs a column to have rows.
+                let nothing =
+                    datafusion::arrow::array::new_null_array(&DataType::Int64, batch.num_rows());
+                batch = RecordBatch::try_from_iter_with_nullable([("nothing", nothing, true)])?;
+            }
+            series.write(&batch)?;
+        }
+        let mut files = self.no_files();
+        for written in series.finish()? {
+            files.add_written(written, used)?;
+        }
+        Ok(files)
+    }
+}

@@ -1,0 +1,130 @@
+//! A table or a query in a database, and the SQL that reads it.
+
+use datafusion::arrow::datatypes::{DataType, TimeUnit};
+use table2graph_planner::names;
+
+use super::catalog::Listed;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Dialect {
+    Sqlite,
+    Postgres,
+    Mysql,
+}
+
+impl Dialect {
+    pub fn quote_sign(self) -> char {
+        if self == Dialect::Mysql { '`' } else { '"' }
+    }
+
+    pub fn quote(self, name: &str) -> String {
+        table2graph_mappings::draft::quoted(name, self.quote_sign())
+    }
+
+    /// A value as bytes, which no collation holds equal to others.
+    pub fn exactly(self, value: &str) -> String {
+        match self {
+            Dialect::Sqlite => format!("CAST({value} AS BLOB)"),
+            Dialect::Postgres => format!("{value}::text COLLATE \"C\""),
+            Dialect::Mysql => format!("CAST({value} AS BINARY)"),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Relation {
+    /// What it is, for messages.
+    pub title: String,
+    /// What comes before `SELECT`.
+    with: String,
+    from: String,
+    /// Each column's name, and the SQL that refers to it.
+    pub columns: Vec<(String, String)>,
+    /// The SQL of its primary key.
+    key: Vec<String>,
+    key_is_sure: bool,
+}
+
+/// How one column is read.
+#[derive(Debug, Clone)]
+pub(crate) struct Column {
+    pub data_type: DataType,
+    /// The SQL that gives its values, as text unless they are binary.
+    pub(super) select: String,
+    /// The SQL that orders rows by it, with nulls last and text by its bytes.
+    pub(super) order: String,
+    /// What values it has that its own type cannot hold here, so that it is read as another.
+    pub oddity: Option<&'static str>,
+}
+
+impl Relation {
+    pub fn table(table: &Listed, dialect: Dialect) -> Self {
+        // SQLite takes an unknown name in quotes for text, unless a table qualifies it.
+        let column = |name: &String| format!("t.{}", dialect.quote(name));
+        Self {
+            title: format!("table `{}`", table.name),
+            with: String::new(),
+            from: format!("{} t", table.sql(dialect)),
+            columns: table.columns.iter().map(|name| (name.clone(), column(name))).collect(),
+            key: table.key.iter().map(column).collect(),
+            key_is_sure: table.key_is_sure && !table.is_read_alone,
+        }
+    }
+
+    /// The same without the rows of tables that inherit from it.
+    pub fn alone(self) -> Self {
+        Self { from: format!("ONLY {}", self.from), ..self }
+    }
+
+    /// A query whose columns have these names, which may repeat.
+    pub(super) fn query(sql: &str, column_names: Vec<String>) -> Self {
+        let aliases: Vec<_> = (1..=column_names.len()).map(|number| format!("c{number}")).collect();
+        Self {
+            title: "a query".into(),
+            with: format!("WITH table2graph_rows ({}) AS ({sql}\n) ", aliases.join(", ")),
+            from: "table2graph_rows".into(),
+            columns: names::distinct(column_names).into_iter().zip(aliases).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Whatever can follow `FROM`.
+    pub fn from(title: String, from: String) -> Self {
+        Self { title, from, ..Self::default() }
+    }
+
+    pub fn select(&self, items: &[String]) -> String {
+        let items = if items.is_empty() { "1".to_owned() } else { items.join(", ") };
+        format!("{}SELECT {items} FROM {}", self.with, self.from)
+    }
+
+    /// A query of all its columns as they are.
+    pub(super) fn plain(&self) -> String {
+        self.select(&self.columns.iter().map(|column| column.1.clone()).collect::<Vec<_>>())
+    }
+
+    /// The query of the `used` columns: by the primary key, and then if need be by all the values.
+    pub(super) fn in_order(&self, columns: &[Column], used: &[usize]) -> String {
+        let items: Vec<_> =
+            used.iter().map(|&at| format!("{} AS table2graph_{at}", columns[at].select)).collect();
+        let needs_values = self.key.is_empty() || !self.key_is_sure;
+        let values = columns.iter().filter(|_| needs_values).map(|column| column.order.as_str());
+        let order: Vec<&str> = self.key.iter().map(String::as_str).chain(values).collect();
+        format!("{} ORDER BY {}", self.select(&items), order.join(", "))
+    }
+}
+
+/// The type of decimals with so many digits before and after the point, if there is one.
+pub(super) fn decimal(whole: u64, scale: u64) -> Option<DataType> {
+    match (whole + scale).max(1) {
+        precision @ ..=38 => Some(DataType::Decimal128(precision as u8, scale as i8)),
+        precision @ ..=76 => Some(DataType::Decimal256(precision as u8, scale as i8)),
+        _ => None,
+    }
+}
+
+pub(super) const TIME: DataType = DataType::Time64(TimeUnit::Microsecond);
+
+pub(super) fn timestamp(zoned: bool) -> DataType {
+    DataType::Timestamp(TimeUnit::Microsecond, zoned.then(|| "UTC".into()))
+}

@@ -1,0 +1,176 @@
+//! SQLite, through the bundled library.
+
+mod constraints;
+mod survey;
+
+use std::time::Duration;
+
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, OpenFlags};
+
+use crate::source::database::address::Address;
+use crate::source::database::catalog::{self, ForeignKey, Listed};
+use crate::source::database::driver::{Driver, Failure, Visit};
+use crate::source::database::relation::{Column, Relation};
+use crate::source::database::rows::Cell;
+use survey::Survey;
+
+pub(super) struct Sqlite(Connection);
+
+fn failure(error: rusqlite::Error) -> Failure {
+    match error {
+        // Its own text would quote our SQL around the user's.
+        rusqlite::Error::SqlInputError { msg, .. } => msg,
+        other => other.to_string(),
+    }
+}
+
+fn literal(text: &str) -> String {
+    table2graph_mappings::draft::quoted(text, '\'')
+}
+
+impl Sqlite {
+    pub fn open(address: &Address) -> Result<Self, Failure> {
+        // An absolute path cannot be taken for a URI or for `:memory:`.
+        let file = std::path::absolute(&address.file).map_err(|error| error.to_string())?;
+        let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let connection = Connection::open_with_flags(file, flags).map_err(failure)?;
+        connection.busy_timeout(Duration::from_secs(address.timeout_seconds)).map_err(failure)?;
+        // The snapshot starts with the first read, which is of the list of tables.
+        connection.execute_batch("PRAGMA query_only = true; BEGIN").map_err(failure)?;
+        Ok(Self(connection))
+    }
+}
+
+impl Driver for Sqlite {
+    fn rows(&mut self, sql: &str, visit: Visit<'_>) -> Result<(), Failure> {
+        let mut statement = self.0.prepare(sql).map_err(failure)?;
+        let width = statement.column_count();
+        let mut rows = statement.query([]).map_err(failure)?;
+        while let Some(row) = rows.next().map_err(failure)? {
+            let cell = |at: usize| {
+                Ok(match row.get_ref(at).map_err(failure)? {
+                    ValueRef::Null => Cell::Null,
+                    ValueRef::Integer(number) => Cell::Integer(number),
+                    ValueRef::Real(number) => Cell::Real(number),
+                    ValueRef::Text(bytes) => Cell::Text(bytes),
+                    ValueRef::Blob(bytes) => Cell::Blob(bytes),
+                })
+            };
+            visit(&(0..width).map(cell).collect::<Result<Vec<_>, Failure>>()?)?;
+        }
+        Ok(())
+    }
+
+    fn names(&mut self, sql: &str) -> Result<Vec<String>, Failure> {
+        Ok(self.0.prepare(sql).map_err(failure)?.column_names().map(str::to_owned).collect())
+    }
+
+    fn tables(&mut self) -> Result<Vec<Listed>, Failure> {
+        self.texts("SELECT count(*) FROM sqlite_schema")?;
+        let mut tables = Vec::new();
+        let list = r"SELECT name, type FROM pragma_table_list
+            WHERE schema = 'main' AND name NOT LIKE 'sqlite\_%' ESCAPE '\' ORDER BY name";
+        for row in self.texts(list)? {
+            let (name, kind) = (literal(&row[0]), &row[1]);
+            // A key with no index of its own is the row id. Any other may hold nulls, or 1 and '1'.
+            let columns = format!(
+                "SELECT 'main', {name}, name, pk,
+                    NOT EXISTS (SELECT 1 FROM pragma_index_list({name}) WHERE origin = 'pk')
+                FROM pragma_table_xinfo({name}) WHERE hidden <> 1 ORDER BY cid"
+            );
+            // A view of a dropped table, or a table of an extension, cannot be read.
+            tables.extend(catalog::tables(&self.texts(&columns).unwrap_or_default(), |rest| {
+                Listed {
+                    is_visible: true,
+                    is_drafted: kind == "table" || kind == "virtual",
+                    key_is_sure: rest[0] == "1",
+                    ..Listed::default()
+                }
+            }));
+        }
+        Ok(tables)
+    }
+
+    fn constraints(&mut self) -> Result<Vec<Vec<String>>, Failure> {
+        // A table of an extension, which has no page, may not be readable.
+        self.texts(
+            r#"WITH t AS MATERIALIZED (SELECT name FROM sqlite_schema WHERE type = 'table' AND rootpage > 0)
+            SELECT 'main', t.name, '', c.name FROM t, pragma_table_xinfo(t.name) c WHERE c."notnull"
+            UNION ALL SELECT 'main', t.name, i.name, c.name
+            FROM t, pragma_index_list(t.name) i, pragma_index_info(i.name) c WHERE i."unique" AND NOT i.partial
+            ORDER BY 2, 3"#,
+        )
+    }
+
+    fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, Failure> {
+        let mut keys = Vec::new();
+        for (table, listed) in tables.iter().enumerate().filter(|table| table.1.is_drafted) {
+            let name = literal(&listed.name);
+            let sql = self.texts(&format!(
+                "SELECT sql FROM sqlite_schema WHERE name = {name} AND type = 'table'"
+            ))?;
+            // They are numbered from the last that is written.
+            let rows = self.texts(&format!(
+                r#"SELECT id, "table", "from", "to" FROM pragma_foreign_key_list({name}) ORDER BY id DESC, seq"#
+            ))?;
+            let groups: Vec<_> = rows.chunk_by(|a, b| a[0] == b[0]).collect();
+            let mut names = constraints::names(&sql.concat().concat());
+            if names.len() != groups.len() {
+                names = vec![None; groups.len()];
+            }
+            for (rows, name) in groups.into_iter().zip(names) {
+                // SQLite ignores the case of ASCII letters in names, and keeps them as they are written.
+                let spelled = |table: &Listed, name: &String| {
+                    table
+                        .columns
+                        .iter()
+                        .find(|own| own.eq_ignore_ascii_case(name))
+                        .unwrap_or(name)
+                        .clone()
+                };
+                let target =
+                    tables.iter().position(|table| table.name.eq_ignore_ascii_case(&rows[0][1]));
+                let target_columns = match target.map(|target| &tables[target]) {
+                    Some(target) if rows[0][3].is_empty() => target.key.clone(),
+                    Some(target) => rows.iter().map(|row| spelled(target, &row[3])).collect(),
+                    None => Vec::new(),
+                };
+                let columns = rows.iter().map(|row| spelled(listed, &row[2])).collect();
+                keys.push(ForeignKey { name, table, columns, target, target_columns });
+            }
+        }
+        Ok(keys)
+    }
+
+    fn columns(&mut self, relation: &Relation, wanted: &[bool]) -> Result<Vec<Column>, Failure> {
+        let statement = self.0.prepare(&relation.plain()).map_err(failure)?;
+        let mut surveys: Vec<Survey> = statement
+            .columns()
+            .map(|column| Survey::new(column.decl_type().unwrap_or("")))
+            .collect();
+        drop(statement);
+        let surveyed: Vec<usize> = (0..wanted.len()).filter(|&at| wanted[at]).collect();
+        if !surveyed.is_empty() {
+            let items: Vec<_> = surveyed.iter().map(|&at| relation.columns[at].1.clone()).collect();
+            self.rows(&relation.select(&items), &mut |cells| {
+                surveyed.iter().zip(cells).for_each(|(&at, cell)| surveys[at].add(cell));
+                Ok(())
+            })?;
+        }
+        let column = |(((_, sql), survey), &wanted): ((&(String, String), Survey), &bool)| {
+            let (data_type, oddity) = if wanted {
+                survey.result()
+            } else {
+                (datafusion::arrow::datatypes::DataType::Utf8, None)
+            };
+            Column {
+                data_type,
+                select: sql.clone(),
+                order: format!("{sql} COLLATE BINARY NULLS LAST"),
+                oddity,
+            }
+        };
+        Ok(relation.columns.iter().zip(surveys).zip(wanted).map(column).collect())
+    }
+}

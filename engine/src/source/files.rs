@@ -1,0 +1,279 @@
+//! A source's path in; its files, their layouts and the columns of them all out.
+
+use std::collections::HashSet;
+use std::path::Path;
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, Field, Schema};
+use serde::{Deserialize, Serialize};
+use table2graph_mappings::Format;
+use table2graph_planner::{FileSchema, names, types};
+
+use super::detect::{choose, identify, partitions};
+use super::formats::records::{RecordFormat, Shape};
+use super::graphs::without_graphs;
+use super::listing::list;
+use crate::common::error::Result;
+use crate::common::parquet::{StoredFile, WrittenFile};
+use crate::source::formats::records::{excel, json, patterns, xml};
+use crate::source::formats::{arrow, delimited, parquet, rdf};
+use crate::source::input::frame;
+use crate::source::input::inspector::{Fault, Inspected, Inspector};
+use crate::source::input::stream::{Found, Packing};
+
+/// A source's files, in name order, and the columns of them all.
+#[derive(Debug)]
+pub(crate) struct SourceFiles {
+    pub files: Vec<Arc<SourceFile>>,
+    pub schema: FileSchema,
+    pub warnings: Vec<String>,
+}
+
+/// One file, and what is needed to read any part of it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct SourceFile {
+    pub(super) found: Found,
+    /// For each of the file's columns, the source's column.
+    pub(super) columns: Vec<usize>,
+    /// The source's columns that its folders' names give, with their values.
+    pub(super) constants: Vec<(usize, Option<String>)>,
+    pub layout: Layout,
+}
+
+impl std::ops::Deref for SourceFile {
+    type Target = Found;
+
+    fn deref(&self) -> &Found {
+        &self.found
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) enum Layout {
+    Delimited(delimited::Delimited),
+    /// Each row group's rows and bytes.
+    Parquet {
+        row_groups: Vec<(u64, u64)>,
+    },
+    /// The same for each batch of a file. A stream is one group.
+    Arrow {
+        row_groups: Vec<(u64, u64)>,
+    },
+    /// With the names of its columns, if its records name their values.
+    Records {
+        format: RecordFormat,
+        names: Vec<String>,
+    },
+    Rdf(rdf::Rdf),
+    /// Parquet that Table2Graph wrote, read as it is.
+    Stored(StoredFile),
+}
+
+impl Layout {
+    /// What the position of a row counts, and that of the first if the file has one before it is read.
+    pub fn positions(&self) -> (&'static str, Option<u64>) {
+        match self {
+            Layout::Delimited(layout) => ("line", Some(layout.first_line)),
+            Layout::Records { format, .. } => (format.unit(), Some(1)),
+            Layout::Rdf(layout) => (layout.unit(), Some(1)),
+            Layout::Parquet { .. } | Layout::Arrow { .. } | Layout::Stored(_) => ("row", None),
+        }
+    }
+}
+
+/// Lists the files at `path`, which starts at `folder`, and finds their columns.
+pub(crate) fn inspect(
+    mut inspector: Inspector<'_>,
+    folder: &Path,
+    path: &Path,
+) -> Result<SourceFiles, Fault> {
+    let (shown, (found, is_folder)) =
+        (path.to_string_lossy(), list(inspector.source, folder, path)?);
+    let found = without_graphs(found, is_folder, &shown, &mut inspector)?;
+    let chosen =
+        choose(identify(found, is_folder, &inspector)?, is_folder, &shown, &mut inspector)?;
+    let untyped = !matches!(chosen[0].1, Format::Parquet | Format::Arrow);
+    let inspected = inspect_each(&mut inspector, chosen)?;
+    check_members(&inspected, &inspector)?;
+    let (mut fields, mut files): (Vec<Field>, Vec<Arc<SourceFile>>) = Default::default();
+    for (found, (mut own, layout)) in inspected {
+        let mut constants = partitions(&found, &shown);
+        constants.retain(|constant| own.iter().all(|column| column.0 != constant.0));
+        own.extend(constants.iter().map(|constant| (constant.0.clone(), DataType::Utf8)));
+        let mut columns =
+            match_columns(&names::distinct(own.iter().map(|column| column.0.clone())), &mut fields);
+        for (&column, (_, data_type)) in columns.iter().zip(&own) {
+            let field = &mut fields[column];
+            let Some(wider) = types::widen(field.data_type(), data_type) else {
+                let (here, before) = (types::name(data_type), types::name(field.data_type()));
+                let message = format!(
+                    "column `{}` is {here} in {} and {before} in earlier files",
+                    field.name(),
+                    found.name
+                );
+                return Err(
+                    inspector.mistake(message, "no type holds both; read the files as two sources")
+                );
+            };
+            field.set_data_type(wider);
+        }
+        let in_folders = columns.split_off(own.len() - constants.len());
+        let constants =
+            in_folders.into_iter().zip(constants.into_iter().map(|constant| constant.1)).collect();
+        files.push(Arc::new(SourceFile { found, columns, constants, layout }));
+    }
+    if files.is_empty() {
+        return Err(inspector.mistake(
+            format!("{shown} holds no header and no rows"),
+            "check the file, and any `skip_rows` or `record`",
+        ));
+    }
+    let schema = FileSchema { schema: Arc::new(Schema::new(fields)), untyped };
+    Ok(SourceFiles { files, schema, warnings: inspector.warnings })
+}
+
+/// The columns and layout of each file that holds something.
+fn inspect_each(
+    inspector: &mut Inspector<'_>,
+    files: Vec<(Found, Format)>,
+) -> Result<Vec<(Found, Inspected<Layout>)>, Fault> {
+    let (mut all, mut shape, is_xml) = (Vec::new(), Shape::default(), files[0].1 == Format::Xml);
+    let records = |format| Layout::Records { format, names: Vec::new() };
+    let named = |format| (Vec::new(), records(format));
+    for (file, format) in files {
+        inspector.meter.check()?;
+        let inspected = match format {
+            Format::Csv | Format::Tsv => {
+                delimited::inspect(&file, format, inspector)?.map(with_layout(Layout::Delimited))
+            }
+            Format::Parquet => Some(parquet::inspect(&file)?)
+                .map(with_layout(|row_groups| Layout::Parquet { row_groups })),
+            Format::Arrow => Some(arrow::inspect(&file)?)
+                .map(with_layout(|row_groups| Layout::Arrow { row_groups })),
+            Format::Json | Format::Jsonl => {
+                json::inspect(&file, format, inspector, &mut shape)?.map(named)
+            }
+            Format::Xml => xml::inspect(&file, inspector, &mut shape)?.map(named),
+            Format::Excel => excel::inspect(&file, inspector)?.map(with_layout(records)),
+            Format::Text => Some(patterns::inspect(&file, inspector)?).map(with_layout(records)),
+            Format::NTriples | Format::NQuads | Format::Turtle | Format::RdfXml => {
+                Some(rdf::inspect(&file, format, inspector)?).map(with_layout(Layout::Rdf))
+            }
+        };
+        all.extend(inspected.map(|inspected| (file, inspected)));
+    }
+    // Records that name their values have the columns of all the files.
+    let shared = shape.columns(is_xml);
+    if shared.len() > frame::MAX_COLUMNS {
+        let message =
+            format!("the records have more names than the limit of {}", frame::MAX_COLUMNS);
+        return Err(
+            inspector.mistake(message, "give one object for each row, with a name for each column")
+        );
+    }
+    for (_, (columns, layout)) in all.iter_mut().filter(|_| !shared.is_empty()) {
+        if let Layout::Records { names, .. } = layout {
+            (*names, *columns) =
+                (shared.iter().map(|column| column.0.clone()).collect(), shared.clone());
+        }
+    }
+    Ok(all)
+}
+
+fn with_layout<T>(wrap: impl Fn(T) -> Layout) -> impl Fn(Inspected<T>) -> Inspected<Layout> {
+    move |(columns, layout)| (columns, wrap(layout))
+}
+
+/// An archive often holds several tables. They are one source only if they have the same columns.
+fn check_members(
+    files: &[(Found, Inspected<Layout>)],
+    inspector: &Inspector<'_>,
+) -> Result<(), Fault> {
+    let columns = |file: &(Found, Inspected<Layout>)| {
+        file.1.0.iter().map(|column| names::loosely(&column.0)).collect::<HashSet<_>>()
+    };
+    for archive in files
+        .chunk_by(|a, b| a.0.location == b.0.location)
+        .filter(|_| inspector.source.member.is_none())
+    {
+        if archive.iter().any(|member| columns(member) != columns(&archive[0])) {
+            let name = |member: &(Found, Inspected<Layout>)| {
+                if let Packing::Member(_, name) = &member.0.packing {
+                    name.clone()
+                } else {
+                    String::new()
+                }
+            };
+            let all = table2graph_mappings::listing(&archive.iter().map(name).collect::<Vec<_>>());
+            let help =
+                format!("give the source member=\"…\", a name or a glob, to choose from {all}");
+            return Err(inspector.mistake("the archive holds several tables".into(), help));
+        }
+    }
+    Ok(())
+}
+
+/// The source's column for each of a file's, adding those that earlier files lack.
+fn match_columns(own: &[String], fields: &mut Vec<Field>) -> Vec<usize> {
+    if own.iter().eq(fields.iter().map(Field::name)) {
+        return (0..own.len()).collect();
+    }
+    let earlier = fields.len();
+    let exact: Vec<_> =
+        own.iter().map(|name| fields.iter().position(|field| field.name() == name)).collect();
+    let mut taken: Vec<usize> = exact.iter().flatten().copied().collect();
+    let mut place = |(name, exact): (&String, Option<usize>)| {
+        let loose =
+            || names::find(fields[..earlier].iter().map(|field| field.name().as_str()), name).ok();
+        let column = exact
+            .or_else(|| loose().filter(|column| !taken.contains(column)))
+            .unwrap_or_else(|| {
+                fields.push(Field::new(name, DataType::Null, true));
+                fields.len() - 1
+            });
+        taken.push(column);
+        column
+    };
+    own.iter().zip(exact).map(&mut place).collect()
+}
+
+impl SourceFiles {
+    /// Adds a Parquet file that this process wrote, which has these of the source's columns.
+    pub fn add_written(&mut self, file: WrittenFile, columns: &[usize]) -> Result<()> {
+        let found = Found::plain(file.stored.location, file.stored.bytes);
+        let layout = Layout::Parquet { row_groups: parquet::inspect(&found)?.1 };
+        self.files.push(Arc::new(SourceFile {
+            found,
+            columns: columns.to_vec(),
+            constants: Vec::new(),
+            layout,
+        }));
+        Ok(())
+    }
+
+    /// Whether nothing has said what type a column's values are of.
+    pub fn is_untyped(&self, column: usize) -> bool {
+        self.schema.untyped || self.files.iter().all(|file| !file.columns.contains(&column))
+    }
+
+    /// A warning for each of `columns` that some file lacks.
+    pub fn gaps(&self, source: &str, columns: &[usize]) -> Vec<String> {
+        let width = self.schema.schema.fields().len();
+        let gap = |&column: &usize| {
+            let mut lacking = self.files.iter().filter(|file| {
+                file.columns.len() + file.constants.len() < width
+                    && !file.columns.contains(&column)
+                    && file.constants.iter().all(|constant| constant.0 != column)
+            });
+            let (first, name) = (&lacking.next()?.name, self.schema.schema.field(column).name());
+            let others = match lacking.count() {
+                0 => String::new(),
+                count => format!(" and {count} more"),
+            };
+            Some(format!(
+                "column `{name}` of source `{source}` is missing from {first}{others}, and is null there"
+            ))
+        };
+        columns.iter().filter_map(gap).collect()
+    }
+}

@@ -1,0 +1,259 @@
+//! One split of delimited text in; batches of the text columns in use out.
+
+use std::io::{self, Read, Seek, SeekFrom};
+
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
+use datafusion::arrow::datatypes::{Field, SchemaRef};
+use table2graph_text::{Record, Records, Simd, Tokens, first_record_from};
+use table2graph_udfs::BadValue;
+
+use super::Delimited;
+use crate::common::error::Result;
+use crate::source::input::charset::{self, Charset, ENCODING_HELP, escaped};
+use crate::source::input::frame::{
+    self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame, MAX_RECORD_BYTES, describe,
+};
+use crate::source::input::split::Split;
+use crate::source::input::text_column::TextColumn;
+
+/// Small enough that a chunk and its tokens stay in the processor's cache.
+const CHUNK_BYTES: usize = 128 << 10;
+
+type Input = Box<dyn Read + Send>;
+
+/// Reads the records that start within a split. `targets` says, for each of the file's columns,
+/// which column of `schema` takes it.
+pub(crate) fn read_delimited(
+    split: &Split,
+    layout: &Delimited,
+    targets: Vec<Option<usize>>,
+    schema: SchemaRef,
+) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+    let file = &split.file;
+    let (input, length, chunk_bytes): (Input, _, _) = match layout.start(file) {
+        Some(first) => {
+            let mut input = file.file()?;
+            let start = first_record_from(
+                &mut input,
+                layout.dialect(),
+                first..file.bytes,
+                split.range.start,
+                MAX_RECORD_BYTES,
+            );
+            let start = start
+                .and_then(|start| input.seek(SeekFrom::Start(start)))
+                .map_err(file.failed())?;
+            // A split in which no record starts has nothing to read.
+            let length = split.range.end.saturating_sub(start);
+            let input = input.take(if length == 0 { 0 } else { file.bytes - start });
+            (Box::new(input), length, CHUNK_BYTES.min(file.bytes as usize + 1))
+        }
+        None => {
+            let mut text = layout.charset.text(file)?;
+            io::copy(&mut (&mut text).take(layout.first_record), &mut io::sink())
+                .map_err(file.failed())?;
+            (Box::new(text), u64::MAX, CHUNK_BYTES)
+        }
+    };
+    let tokens = Tokens::new(layout.dialect(), layout.options.quoted_empty_is_text, Simd::best());
+    let columns = schema.fields().iter().map(|_| TextColumn::default()).collect();
+    let reader = Reader {
+        records: Records::new(input, tokens, chunk_bytes, MAX_RECORD_BYTES),
+        rows: Rows { layout: layout.clone(), targets, columns, scratch: Vec::new() },
+        length,
+        at_header: layout.options.header
+            && layout.start(file).is_none_or(|first| split.range.start == first),
+    };
+    Ok(frame::batches(reader, Frame::new(split, schema)))
+}
+
+struct Reader {
+    records: Records<Input>,
+    rows: Rows,
+    /// Records that start this far after the first belong to the next split.
+    length: u64,
+    at_header: bool,
+}
+
+impl Fill for Reader {
+    fn fill(&mut self, frame: &mut Frame) -> Result<Option<End>> {
+        let mut bytes_read = 0;
+        while frame.rows() < BATCH_ROWS && bytes_read < BATCH_BYTES {
+            match self.records.advance() {
+                Ok(true) => {}
+                Ok(false) => return Ok(Some((self.records.line(), None))),
+                Err(error) => {
+                    return describe(error, &frame.split.file)
+                        .map(|(line, problem)| Some((line, Some(problem))));
+                }
+            }
+            let (tokens, bytes) = (self.records.tokens(), self.records.bytes());
+            let all_utf8 = simdutf8::basic::from_utf8(bytes).is_ok();
+            bytes_read += bytes.len();
+            for record in tokens.records() {
+                let line = self.records.line() + u64::from(record.line);
+                if self.records.offset() + u64::from(record.start) >= self.length {
+                    return Ok(Some((line, None)));
+                } else if !std::mem::take(&mut self.at_header) {
+                    self.rows.add(frame, Written { tokens, bytes, record }, line, all_utf8)?;
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn column(&mut self, index: usize, _: &Field, rows: usize) -> Result<Option<ArrayRef>> {
+        Ok(self.rows.columns[index].finish(rows))
+    }
+}
+
+/// A record as it is written.
+#[derive(Clone, Copy)]
+struct Written<'a> {
+    tokens: &'a Tokens,
+    bytes: &'a [u8],
+    record: &'a Record,
+}
+
+/// The batch that is being built.
+struct Rows {
+    layout: Delimited,
+    targets: Vec<Option<usize>>,
+    columns: Vec<TextColumn>,
+    scratch: Vec<u8>,
+}
+
+impl Rows {
+    #[inline]
+    fn add(
+        &mut self,
+        frame: &mut Frame,
+        written: Written<'_>,
+        line: u64,
+        all_utf8: bool,
+    ) -> Result<()> {
+        let Written { tokens, bytes, record } = written;
+        let Some(last) = tokens.cells(record).last() else { return Ok(()) };
+        let (fields, extent) = (record.fields as usize, last.column as usize + 1);
+        // A record may lack the file's trailing delimiter, if its last value shows that it lacks no field.
+        let fits = extent <= self.targets.len()
+            && (fields == self.layout.fields || fields == extent && extent == self.targets.len());
+        if !fits {
+            return self.add_misfit(frame, written, line);
+        }
+        let row = frame.begin_row(line);
+        if !all_utf8
+            && std::str::from_utf8(&bytes[record.start as usize..record.end as usize]).is_err()
+        {
+            return self.add_repaired(frame, written, row);
+        }
+        let plain = !self.layout.options.trim && self.layout.options.nulls.is_empty();
+        for cell in tokens.cells(record) {
+            let Some(target) = self.targets[cell.column as usize] else { continue };
+            let value = tokens.value(bytes, record, cell, &mut self.scratch);
+            let value = if plain {
+                Some(value)
+            } else {
+                self.layout.value(value, bytes[cell.start as usize])
+            };
+            // SAFETY: the chunk or else this record was found to be UTF-8, and only ASCII was removed.
+            value.into_iter().for_each(|value| unsafe { self.columns[target].set(row, value) });
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn add_misfit(
+        &mut self,
+        frame: &mut Frame,
+        Written { tokens, bytes, record }: Written<'_>,
+        line: u64,
+    ) -> Result<()> {
+        if tokens
+            .cells(record)
+            .iter()
+            .all(|cell| bytes[cell.start as usize..cell.end as usize].trim_ascii().is_empty())
+        {
+            return Ok(());
+        }
+        let written = &bytes[record.start as usize..record.end as usize];
+        let written = self
+            .layout
+            .charset
+            .repair(&frame.split.file, written)?
+            .map_or_else(|| escaped(written), String::from);
+        let found = record.fields as usize;
+        let expected =
+            if found == self.layout.fields { self.targets.len() } else { self.layout.fields };
+        let remedy = if found > expected {
+            "quote the values that hold the delimiter"
+        } else {
+            "add the missing fields"
+        };
+        let fields = if found == 1 { "field" } else { "fields" };
+        frame.begin_row(line);
+        frame.blame(
+            format!(
+                "{found} {fields} where {expected} are expected, in {}; {remedy}",
+                BadValue::quote(&written)
+            ),
+            written,
+        );
+        Ok(())
+    }
+
+    /// Adds a record that is not UTF-8. Only the columns in use matter.
+    #[cold]
+    fn add_repaired(
+        &mut self,
+        frame: &mut Frame,
+        Written { tokens, bytes, record }: Written<'_>,
+        row: usize,
+    ) -> Result<()> {
+        let mut values = Vec::new();
+        for cell in tokens.cells(record) {
+            let Some(target) = self.targets[cell.column as usize] else { continue };
+            let value = tokens.value(bytes, record, cell, &mut self.scratch);
+            let Some(text) = self.layout.charset.repair(&frame.split.file, value)? else {
+                let (name, value, charset) =
+                    (frame.schema.field(target).name(), escaped(value), &self.layout.charset);
+                let remedy = match charset {
+                    Charset::Unmarked(_) => {
+                        format!("correct it or, if the file is not UTF-8, {ENCODING_HELP}")
+                    }
+                    _ => format!("correct it, or {ENCODING_HELP}"),
+                };
+                let reason = format!(
+                    "column `{name}`: {} is not {} text; {remedy}",
+                    BadValue::quote(&value),
+                    charset.name()
+                );
+                frame.blame(reason, value);
+                return Ok(());
+            };
+            if text.as_bytes() != value {
+                frame.note(charset::note(&frame.split.file));
+            }
+            values.push((target, text.into_owned(), bytes[cell.start as usize]));
+        }
+        for (target, text, first) in values {
+            // SAFETY: it is a string, from which only ASCII is removed.
+            self.layout
+                .value(text.as_bytes(), first)
+                .into_iter()
+                .for_each(|value| unsafe { self.columns[target].set(row, value) });
+        }
+        Ok(())
+    }
+}
+
+impl Delimited {
+    /// A field's value as the options leave it, or `None` for null. `first` is its first byte as written.
+    fn value<'a>(&self, value: &'a [u8], first: u8) -> Option<&'a [u8]> {
+        let options = &self.options;
+        let value = if options.trim { value.trim_ascii() } else { value };
+        let is_kept =
+            !value.is_empty() || options.quoted_empty_is_text && Some(first) == options.quote;
+        (is_kept && !options.nulls.iter().any(|marker| marker.as_bytes() == value)).then_some(value)
+    }
+}

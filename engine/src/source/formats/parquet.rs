@@ -1,0 +1,117 @@
+//! Parquet in; batches of the columns in use, in plain types and with their row numbers, out.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
+use datafusion::parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+};
+use datafusion::parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask};
+use datafusion::parquet::basic::{LogicalType, Type as PhysicalType};
+use datafusion::parquet::errors::ParquetError;
+use datafusion::parquet::file::reader::ChunkReader;
+use table2graph_planner::types::plain;
+
+use crate::common::error::{Error, Result};
+use crate::common::parquet::batch_rows;
+use crate::common::storage::Input;
+use crate::source::input::inspector::Inspected;
+use crate::source::input::split::Split;
+use crate::source::input::stream::Found;
+use crate::source::input::typed::Typed;
+
+const BATCH_ROWS: u64 = 8192;
+const BATCH_BYTES: u64 = 16 << 20;
+
+pub(crate) fn inspect(file: &Found) -> Result<Inspected<Vec<(u64, u64)>>> {
+    let metadata = metadata(&file.file()?).map_err(Error::parquet("read", &file.name))?;
+    let column = |(index, field): (usize, &Arc<Field>)| {
+        (
+            field.name().clone(),
+            if is_uuid(&metadata, index) { DataType::Utf8 } else { plain(field.data_type()) },
+        )
+    };
+    let row_groups = metadata
+        .metadata()
+        .row_groups()
+        .iter()
+        .map(|group| (group.num_rows() as u64, group.total_byte_size() as u64));
+    Ok((metadata.schema().fields().iter().enumerate().map(column).collect(), row_groups.collect()))
+}
+
+/// The file's metadata, set to read text straight into its plain layout.
+///
+/// INT96 times would be read as nanoseconds, which wrap around outside the years 1677 to 2262.
+/// Unless the writer recorded its unit, they are read as the microseconds that Spark writes.
+fn metadata(file: &impl ChunkReader) -> Result<ArrowReaderMetadata, ParquetError> {
+    let found = ArrowReaderMetadata::load(file, ArrowReaderOptions::new())?;
+    let mut notes = found.metadata().file_metadata().key_value_metadata().into_iter().flatten();
+    let unit_is_recorded = notes.any(|note| note.key == ARROW_SCHEMA_META_KEY);
+    let fields =
+        found.schema().fields().iter().zip(found.parquet_schema().root_schema().get_fields()).map(
+            |(field, column)| {
+                let is_int96 =
+                    column.is_primitive() && column.get_physical_type() == PhysicalType::INT96;
+                field.as_ref().clone().with_data_type(match field.data_type() {
+                    _ if is_int96 && !unit_is_recorded => {
+                        DataType::Timestamp(TimeUnit::Microsecond, None)
+                    }
+                    text if plain(text) == DataType::Utf8 && !text.is_decimal() => DataType::Utf8,
+                    other => other.clone(),
+                })
+            },
+        );
+    let options =
+        ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields.collect::<Vec<_>>())));
+    ArrowReaderMetadata::try_new(Arc::clone(found.metadata()), options)
+}
+
+fn is_uuid(metadata: &ArrowReaderMetadata, column: usize) -> bool {
+    let column = &metadata.parquet_schema().root_schema().get_fields()[column];
+    column.get_basic_info().logical_type_ref() == Some(&LogicalType::Uuid)
+}
+
+/// Reads a split's row groups. `targets` says, for each of the file's columns, which column of
+/// `schema` takes it.
+pub(crate) fn read(
+    split: &Split,
+    targets: &[Option<usize>],
+    schema: SchemaRef,
+) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+    let (file, name) = (split.file.file()?, split.file.name.clone());
+    let metadata = metadata(&file).map_err(Error::parquet("read", &name))?;
+    let groups: Vec<usize> = split.range.clone().map(|group| group as usize).collect();
+    if groups.last() >= Some(&metadata.metadata().num_row_groups()) {
+        return Err(split.file.changed());
+    }
+    let used: Vec<usize> = (0..targets.len()).filter(|&column| targets[column].is_some()).collect();
+    let mut typed = Typed::new(split, targets, schema, |column| is_uuid(&metadata, column));
+    let own_groups = groups.iter().map(|&group| metadata.metadata().row_group(group));
+    let batch_rows = batch_rows(own_groups, BATCH_BYTES, BATCH_ROWS);
+    let mask = ProjectionMask::roots(metadata.parquet_schema(), used);
+    expect_chunks(&file, &metadata, &groups, &mask);
+    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
+    let reader =
+        builder.with_row_groups(groups).with_projection(mask).with_batch_size(batch_rows).build();
+
+    Ok(reader.map_err(Error::parquet("read", &name))?.map(move |batch| {
+        typed.batch(&batch.map_err(|error| Error::parquet("read", &name)(error.into()))?)
+    }))
+}
+
+/// Tells a file which of its column chunks will be read, so that a store is asked for few, large ranges.
+pub(crate) fn expect_chunks(
+    file: &Input,
+    metadata: &ArrowReaderMetadata,
+    groups: &[usize],
+    mask: &ProjectionMask,
+) {
+    let leaves: Vec<usize> = (0..metadata.parquet_schema().num_columns())
+        .filter(|&leaf| mask.leaf_included(leaf))
+        .collect();
+    let chunks = groups.iter().flat_map(|&group| leaves.iter().map(move |&leaf| (group, leaf)));
+    let chunks =
+        chunks.map(|(group, leaf)| metadata.metadata().row_group(group).column(leaf).byte_range());
+    file.expect(chunks.map(|(start, length)| start..start.saturating_add(length)), leaves.len());
+}

@@ -1,0 +1,309 @@
+//! XML with one element for each record in; each record as a JSON object out.
+//!
+//! Attributes and child elements become its members, and a name that repeats becomes a list. No
+//! entity but XML's own is expanded, and nothing else is ever opened.
+
+use std::collections::{HashMap, HashSet};
+use std::io::{self, BufRead, Read};
+
+use quick_xml::events::{BytesStart, Event};
+use quick_xml::{Reader, XmlVersion, escape};
+use serde::{Deserialize, Serialize};
+use table2graph_mappings::{TextOptions, listing};
+
+use super::json_shape::{OWN_TEXT, Shape};
+use super::{RecordFormat, Step, Steps, survey};
+use crate::common::error::Result;
+use crate::source::input::charset::Charset;
+use crate::source::input::frame::MAX_RECORD_BYTES;
+use crate::source::input::inspector::{Fault, Inspector};
+use crate::source::input::stream::{Found, Stream};
+
+const MAX_DEPTH: usize = 256;
+/// So many elements are looked at to find which are the records.
+const SAMPLED_ELEMENTS: usize = 10_000;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Xml {
+    charset: Charset,
+    options: TextOptions,
+    /// The name of the records' elements, without a prefix.
+    pub record: String,
+    /// Whether any other element beside a record is an error, as nobody has said which are wanted.
+    is_strict: bool,
+    /// Whether no two records start on one line.
+    pub by_line: bool,
+}
+
+/// Adds a file's records to `shape`. `None` if it has none.
+pub(crate) fn inspect(
+    file: &Found,
+    inspector: &Inspector<'_>,
+    shape: &mut Shape,
+) -> Result<Option<RecordFormat>, Fault> {
+    let (source, mut start) = (inspector.source, Vec::new());
+    file.unpacked()?.take(200).read_to_end(&mut start).map_err(file.failed())?;
+    let declared =
+        table2graph_mappings::declared_encoding(&start).map_or("UTF-8", |encoding| encoding.name());
+    let charset = match (&source.text.encoding, Charset::of(file, source.text.encoding.as_deref())?)
+    {
+        (None, Charset::Unmarked(_)) => Charset::of(file, Some(declared))?,
+        (_, known) => known,
+    };
+    let record = match &source.record {
+        Some(name) => name.rsplit(':').next().unwrap_or("").to_owned(),
+        None => match &record_names(&charset, file)?[..] {
+            [] => String::new(),
+            [only] => only.clone(),
+            several => {
+                let help =
+                    format!("give the source record=\"…\", with one of {}", listing(several));
+                return Err(inspector.mistake(
+                    format!("{} has several kinds of element that could be its records", file.name),
+                    help,
+                ));
+            }
+        },
+    };
+    let xml = Xml {
+        charset,
+        options: source.text.clone(),
+        record,
+        is_strict: source.record.is_none(),
+        by_line: true,
+    };
+    Ok(survey(xml.steps(file)?, file, inspector, shape)?
+        .map(|by_line| RecordFormat::Xml(Xml { by_line, ..xml })))
+}
+
+/// The names of the root's children or, where one only wraps all the rest, of its children.
+fn record_names(charset: &Charset, file: &Found) -> Result<Vec<String>> {
+    let (mut events, mut buffer) = (Events::new(charset.text(file)?), Vec::new());
+    let (mut levels, mut with_attributes, mut depth): (Vec<Vec<String>>, HashSet<usize>, usize) =
+        Default::default();
+    for _ in 0..SAMPLED_ELEMENTS {
+        // A fault is reported when the records are read.
+        let (tag, opens) = match events.next(&mut buffer) {
+            Ok(Event::Start(tag)) => (tag, true),
+            Ok(Event::Empty(tag)) => (tag, false),
+            Ok(Event::End(_)) => {
+                depth = depth.saturating_sub(1);
+                continue;
+            }
+            Ok(Event::Eof) | Err(_) => break,
+            Ok(_) => continue,
+        };
+        levels.resize(levels.len().max(depth + 1), Vec::new());
+        levels[depth].push(local(tag.name().0).to_owned());
+        with_attributes.extend(tag.attributes().next().map(|_| depth));
+        depth += usize::from(opens);
+    }
+    let wraps = |level: usize| {
+        let is_list =
+            |inner: &Vec<String>| inner.len() > 1 && inner.iter().all(|name| *name == inner[0]);
+        levels[level].len() == 1
+            && !with_attributes.contains(&level)
+            && levels[level + 1..].iter().find(|inner| inner.len() != 1).is_some_and(is_list)
+    };
+    let mut names = (1..levels.len())
+        .find(|&level| !wraps(level))
+        .map_or(Vec::new(), |level| levels[level].clone());
+    names.sort();
+    names.dedup();
+    Ok(names)
+}
+
+fn local(name: &str) -> &str {
+    name.rsplit(':').next().unwrap_or(name)
+}
+
+/// Counts lines, and fails if too many bytes pass, so that no event can take all memory.
+struct Counted {
+    text: Stream,
+    line: u64,
+    bytes: usize,
+}
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(buffer)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
+
+impl BufRead for Counted {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        match self.bytes {
+            ..=MAX_RECORD_BYTES => self.text.fill_buf(),
+            _ => Err(io::Error::other(format!(
+                "a record is longer than the limit of {} MiB",
+                MAX_RECORD_BYTES >> 20
+            ))),
+        }
+    }
+
+    fn consume(&mut self, count: usize) {
+        if let (1.., Ok(bytes)) = (count, self.text.fill_buf()) {
+            self.line += bytes[..count].iter().filter(|&&byte| byte == b'\n').count() as u64;
+        }
+        self.bytes += count;
+        self.text.consume(count);
+    }
+}
+
+struct Events(Reader<Counted>);
+
+impl Events {
+    fn new(text: Stream) -> Self {
+        Self(Reader::from_reader(Counted { text, line: 0, bytes: 0 }))
+    }
+
+    fn next<'a>(&mut self, buffer: &'a mut Vec<u8>) -> Result<Event<'a>, String> {
+        buffer.clear();
+        self.0.read_event_into(buffer).map_err(|error| error.to_string())
+    }
+}
+
+/// An element that is being read.
+#[derive(Default)]
+struct Open {
+    name: String,
+    text: String,
+    /// Each name, in order, with the JSON of its values.
+    members: Vec<(String, Vec<String>)>,
+    places: HashMap<String, usize>,
+}
+
+impl Open {
+    fn new(tag: &BytesStart<'_>, options: &TextOptions) -> Result<Self, String> {
+        let mut open = Self { name: local(tag.name().0).to_owned(), ..Self::default() };
+        for attribute in tag.attributes() {
+            let attribute = attribute.map_err(|error| error.to_string())?;
+            let (name, value) =
+                (attribute.key.0, attribute.normalized_value(XmlVersion::Implicit1_0));
+            if name != "xmlns" && !name.starts_with("xmlns:") && name != "xsi:nil" {
+                open.add(
+                    local(name),
+                    json(options.value(&value.map_err(|error| error.to_string())?)),
+                );
+            }
+        }
+        Ok(open)
+    }
+
+    fn add(&mut self, name: &str, value: String) {
+        let place = *self.places.entry(name.to_owned()).or_insert(self.members.len());
+        if place == self.members.len() {
+            self.members.push((name.to_owned(), Vec::new()));
+        }
+        self.members[place].1.push(value);
+    }
+
+    /// Its JSON. A record is an object even if it has only text.
+    fn close(mut self, options: &TextOptions, is_record: bool) -> String {
+        let text = std::mem::take(&mut self.text);
+        if self.members.is_empty() && !is_record {
+            return json(options.value(&text));
+        } else if !text.trim().is_empty() {
+            self.add(OWN_TEXT, json(options.value(&text)));
+        }
+        let member = |(name, values): &(String, Vec<String>)| match &values[..] {
+            [one] => format!("{}:{one}", json(Some(name))),
+            several => format!("{}:[{}]", json(Some(name)), several.join(",")),
+        };
+        format!("{{{}}}", self.members.iter().map(member).collect::<Vec<_>>().join(","))
+    }
+}
+
+fn json(text: Option<&str>) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+impl Xml {
+    pub(super) fn steps(&self, file: &Found) -> Result<Steps> {
+        let mut records = Records {
+            xml: self.clone(),
+            events: Events::new(self.charset.text(file)?),
+            depth: 0,
+            record_depth: None,
+            has_root: false,
+        };
+        Ok(Box::new(move || {
+            Ok(records.advance().unwrap_or_else(|cause| {
+                let help = "check that the file is whole, well-formed XML, its `encoding`, and the source's `record`";
+                Step::End((records.events.0.get_ref().line, Some(format!("{cause}\n  help: {help}"))))
+            }))
+        }))
+    }
+}
+
+struct Records {
+    xml: Xml,
+    events: Events,
+    /// How many elements are open around the records.
+    depth: usize,
+    record_depth: Option<usize>,
+    has_root: bool,
+}
+
+impl Records {
+    fn advance(&mut self) -> Result<Step, String> {
+        let (mut open, mut buffer, mut line): (Vec<Open>, _, _) = (Vec::new(), Vec::new(), 0);
+        loop {
+            if open.is_empty() {
+                (line, self.events.0.get_mut().bytes) = (self.events.0.get_ref().line, 0);
+            }
+            let event = self.events.next(&mut buffer)?;
+            let closes = matches!(event, Event::Empty(_) | Event::End(_));
+            match (&event, open.last_mut()) {
+                (Event::Start(tag) | Event::Empty(tag), inner) => {
+                    let name = local(tag.name().0);
+                    self.has_root = true;
+                    if inner.is_some()
+                        || name == self.xml.record && (self.depth > 0 || !self.xml.is_strict)
+                    {
+                        self.record_depth = Some(self.depth);
+                        open.push(Open::new(tag, &self.xml.options)?);
+                    } else if self.xml.is_strict
+                        && self.record_depth.is_some_and(|depth| depth >= self.depth)
+                    {
+                        return Err(format!(
+                            "a `{name}` element follows the `{}` records",
+                            self.xml.record
+                        ));
+                    } else {
+                        self.depth += 1;
+                    }
+                }
+                (Event::Text(text), Some(inner)) => inner.text += &text.xml10_content(),
+                (Event::CData(text), Some(inner)) => inner.text += &text.xml10_content(),
+                (Event::GeneralRef(name), Some(inner)) => {
+                    inner.text += &escape::unescape(&format!("&{};", &**name))
+                        .map_err(|error| error.to_string())?
+                }
+                (Event::Eof, None) if self.depth == 0 && self.has_root => {
+                    return Ok(Step::End((0, None)));
+                }
+                (Event::Eof, _) if self.has_root => {
+                    return Err("the XML ends before its elements do".into());
+                }
+                (Event::Eof, _) => return Err("the file holds no XML element".into()),
+                _ => {}
+            }
+            if open.len() > MAX_DEPTH {
+                return Err(format!("elements nest deeper than the limit of {MAX_DEPTH}"));
+            }
+            match (closes.then(|| open.pop()), open.last_mut()) {
+                (None, _) => {}
+                (Some(None), _) => self.depth = self.depth.saturating_sub(1),
+                (Some(Some(record)), None) => {
+                    return Ok(Step::Object(line, record.close(&self.xml.options, true)));
+                }
+                (Some(Some(child)), Some(parent)) => {
+                    parent.add(&child.name.clone(), child.close(&self.xml.options, false))
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! Which encoding a text file is in.
+//!
+//! A file with no mark and no option is read as UTF-8, at no cost, until some value is not. Only then
+//! is the whole file examined. If it has no multi-byte UTF-8 at all it is Windows-1252, and all that
+//! was read before was ASCII, which the two share.
+
+use std::borrow::Cow;
+use std::collections::VecDeque;
+use std::io::{BufRead, BufReader};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use serde::{Deserialize, Serialize};
+
+use super::decode::Decoded;
+use super::stream::{Found, Stream};
+use crate::common::error::Result;
+use crate::common::runtime::locked;
+use crate::common::storage::unique_id;
+
+pub(crate) const ENCODING_HELP: &str =
+    "give the source its encoding, as in encoding=\"windows-1252\"";
+const UNDEFINED_IN_1252: [u8; 5] = [0x81, 0x8d, 0x8f, 0x90, 0x9d];
+const MAX_REMEMBERED: usize = 256;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) enum Charset {
+    /// With or without a byte-order mark.
+    Utf8 {
+        mark_bytes: usize,
+    },
+    /// UTF-8, unless it turns out to be Windows-1252. The id stands for the file within one build.
+    Unmarked(String),
+    Other(String),
+}
+
+impl Charset {
+    /// A byte-order mark overrides what is `given`.
+    pub(crate) fn of(file: &Found, given: Option<&str>) -> Result<Self> {
+        let mut stream = file.unpacked()?;
+        let start = stream.fill_buf().map_err(file.failed())?;
+        let pairs = start[..start.len().min(256)].as_chunks::<2>().0;
+        let mostly_zero = |half: usize| {
+            2 * pairs.iter().filter(|pair| pair[half] == 0 && pair[1 - half] != 0).count()
+                > pairs.len()
+        };
+        let unmarked = [UTF_16BE, UTF_16LE]
+            .into_iter()
+            .enumerate()
+            .find(|each| mostly_zero(each.0))
+            .map(|each| each.1);
+        let marked = Encoding::for_bom(start);
+        let given = given.and_then(|name| Encoding::for_label(name.as_bytes()));
+        // The name `utf-16` leaves the order of the bytes open.
+        let given = given.map(|given| unmarked.filter(|_| given == UTF_16LE).unwrap_or(given));
+        Ok(match marked.map(|mark| mark.0).or(given).or(unmarked) {
+            Some(encoding) if encoding == UTF_8 => {
+                Self::Utf8 { mark_bytes: marked.map_or(0, |mark| mark.1) }
+            }
+            Some(encoding) => Self::Other(encoding.name().to_owned()),
+            None => Self::Unmarked(unique_id()),
+        })
+    }
+
+    pub fn name(&self) -> &str {
+        if let Self::Other(name) = self { name } else { UTF_8.name() }
+    }
+
+    /// Where the text starts among the file's bytes, if those are its bytes.
+    pub fn start(&self) -> Option<u64> {
+        match self {
+            Self::Utf8 { mark_bytes } => Some(*mark_bytes as u64),
+            Self::Unmarked(_) => Some(0),
+            Self::Other(_) => None,
+        }
+    }
+
+    /// The file's text, without its mark. It is UTF-8 but for what [`Self::repair`] must see.
+    pub(crate) fn text(&self, file: &Found) -> Result<Stream> {
+        let mut stream = file.unpacked()?;
+        match self.start() {
+            Some(start) => stream
+                .fill_buf()
+                .map(drop)
+                .map(|()| stream.consume(start as usize))
+                .map_err(file.failed())?,
+            None => {
+                let encoding = Encoding::for_label(self.name().as_bytes()).unwrap_or(UTF_8);
+                stream = Box::new(BufReader::new(Decoded::new(stream, encoding)));
+            }
+        }
+        Ok(stream)
+    }
+
+    /// For a reader that cannot repair: the encoding of the whole file, and whether that is a guess.
+    pub(crate) fn settled(&self, file: &Found) -> Result<(Self, bool)> {
+        let Self::Unmarked(id) = self else { return Ok((self.clone(), false)) };
+        let mut stream = file.unpacked()?;
+        while let bytes @ [_, ..] = stream.fill_buf().map_err(file.failed())? {
+            let length = bytes.len();
+            if !bytes.is_ascii() {
+                let is_guessed = is_single_byte(id, file)?;
+                return Ok((
+                    if is_guessed { Self::Other(WINDOWS_1252.name().into()) } else { self.clone() },
+                    is_guessed,
+                ));
+            }
+            stream.consume(length);
+        }
+        Ok((self.clone(), false))
+    }
+
+    /// Some bytes of the file as text, or `None` if they are damaged. It is owned if it was Windows-1252.
+    pub(crate) fn repair<'a>(&self, file: &Found, bytes: &'a [u8]) -> Result<Option<Cow<'a, str>>> {
+        Ok(match (simdutf8::basic::from_utf8(bytes), self) {
+            (Ok(text), _) => Some(text.into()),
+            (_, Self::Unmarked(id))
+                if !bytes.iter().any(|byte| UNDEFINED_IN_1252.contains(byte))
+                    && is_single_byte(id, file)? =>
+            {
+                Some(WINDOWS_1252.decode_without_bom_handling(bytes).0)
+            }
+            _ => None,
+        })
+    }
+}
+
+/// The warning for a file in which something was repaired.
+pub(crate) fn note(file: &Found) -> String {
+    format!(
+        "{} is not UTF-8, and is read as Windows-1252; give the source its `encoding` to confirm or change that",
+        file.name
+    )
+}
+
+/// Each process examines a file once, however many of its tasks ask.
+fn is_single_byte(id: &str, file: &Found) -> Result<bool> {
+    type Answer = Arc<OnceLock<Result<bool>>>;
+    static KNOWN: Mutex<VecDeque<(String, Answer)>> = Mutex::new(VecDeque::new());
+    let mut known = locked(&KNOWN);
+    let answer =
+        known.iter().find(|each| each.0 == id).map(|each| Arc::clone(&each.1)).unwrap_or_else(
+            || {
+                known.truncate(MAX_REMEMBERED);
+                known.push_front((id.to_owned(), Answer::default()));
+                Arc::clone(&known[0].1)
+            },
+        );
+    drop(known);
+    answer
+        .get_or_init(|| Ok(!has_multi_byte_utf8(file.unpacked()?).map_err(file.failed())?))
+        .clone()
+}
+
+fn has_multi_byte_utf8(mut stream: Stream) -> std::io::Result<bool> {
+    // A character may lie across two reads, so the end of each is looked at again with the next.
+    let mut bytes = Vec::new();
+    while let more @ [_, ..] = stream.fill_buf()? {
+        bytes.drain(..bytes.len().saturating_sub(3));
+        bytes.extend_from_slice(more);
+        let length = more.len();
+        stream.consume(length);
+        if !bytes.is_ascii() && bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// Text with each byte that is not UTF-8 written as `\xNN`.
+pub(crate) fn escaped(bytes: &[u8]) -> String {
+    bytes
+        .utf8_chunks()
+        .map(|chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii()))
+        .collect()
+}

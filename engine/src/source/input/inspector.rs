@@ -1,0 +1,91 @@
+//! What every format is given while it finds a file's columns.
+
+use datafusion::arrow::datatypes::DataType;
+use table2graph_mappings::{Mentions, Mistake, Source};
+
+use super::stream::Found;
+use crate::common::error::Error;
+use crate::common::runtime::Meter;
+use crate::common::storage::Location;
+
+pub(crate) const OTHER_PATH_HELP: &str = ", or give --source NAME=PATH";
+
+/// A file's own column names and types, and what its format needs to know to read it.
+pub(crate) type Inspected<Layout> = (Vec<(String, DataType)>, Layout);
+
+/// Why a source cannot be read.
+pub(crate) enum Fault {
+    Mapping(Mistake),
+    Other(Error),
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Fault::Other(error)
+    }
+}
+
+/// Where there is no mapping, a mistake is one in the call.
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::Mapping(Mistake { message, help, .. }) => {
+                Error::Usage(format!("{message}\n  help: {}", help.replace(OTHER_PATH_HELP, "")))
+            }
+            Fault::Other(error) => error,
+        }
+    }
+}
+
+/// A source whose files are being looked at.
+pub(crate) struct Inspector<'a> {
+    pub source: &'a Source,
+    pub mentions: Mentions,
+    pub meter: &'a Meter,
+    /// Where the graph that is made of it goes.
+    pub out: Option<&'a Location>,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Inspector<'a> {
+    pub fn new(source: &'a Source, mentions: Mentions, meter: &'a Meter) -> Self {
+        Self { source, mentions, meter, out: None, warnings: Vec::new() }
+    }
+
+    /// Keeps the files of the graph that is being built out of the source.
+    pub fn for_graph(self, out: Option<&'a Location>) -> Self {
+        Self { out, ..self }
+    }
+
+    pub fn mistake(&self, message: String, help: impl Into<String>) -> Fault {
+        Fault::Mapping(self.source.span().mistake(message, help))
+    }
+
+    pub fn note(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    pub fn note_titles(&mut self, file: &Found, lines: u64) {
+        let remedy =
+            format!("give the source skip_rows=\"{lines}\" to confirm that, or another number");
+        self.note(format!(
+            "the header of {} is taken from line {}, and what is above it for a title; {remedy}",
+            file.name,
+            lines + 1
+        ));
+    }
+}
+
+/// A header's names without the spaces around them, unless that makes two the same.
+pub(crate) fn header_names(names: Vec<String>) -> Vec<String> {
+    let is_needed =
+        |name: &String| names.iter().any(|other| other != name && other.trim() == name.trim());
+    names
+        .iter()
+        .map(|name| {
+            if name.trim() != name && !is_needed(name) { name.trim() } else { name }.to_owned()
+        })
+        .collect()
+}

@@ -1,0 +1,10 @@
+//! What the readers of all formats share: byte streams, encodings, splits and bad rows.
+
+pub(crate) mod charset;
+mod decode;
+pub(crate) mod frame;
+pub(crate) mod inspector;
+pub(crate) mod split;
+pub(crate) mod stream;
+pub(crate) mod text_column;
+pub(crate) mod typed;

@@ -1,0 +1,185 @@
+//! A file as a stream of bytes, whether it is plain, compressed or in a zip archive.
+
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+
+use serde::{Deserialize, Serialize};
+use zip::{CompressionMethod, ZipArchive};
+
+use crate::common::error::{Error, Result};
+use crate::common::storage::{Input, Location};
+
+const BUFFER_BYTES: usize = 64 << 10;
+
+pub(crate) type Stream = Box<dyn BufRead + Send>;
+
+/// A file, or a member of an archive.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Found {
+    pub location: Location,
+    /// As the mapping or the caller would write it.
+    pub name: String,
+    pub bytes: u64,
+    pub packing: Packing,
+    /// What tells it from another file of its name, if it is a user's. Only the client needs it.
+    #[serde(skip)]
+    pub(crate) version: Option<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Packing {
+    Plain,
+    Gzip,
+    Zstd,
+    Bzip2,
+    Xz,
+    /// A zip archive, before a member is chosen.
+    Zip,
+    /// One of its members, by position and name.
+    Member(usize, String),
+}
+
+impl Found {
+    /// A file that is named by its location.
+    pub(crate) fn plain(location: Location, bytes: u64) -> Self {
+        Self { name: location.to_string(), location, bytes, packing: Packing::Plain, version: None }
+    }
+
+    /// Finds how it is packed from its first bytes, since names often lie.
+    pub fn examined(self) -> Result<Self> {
+        let start = if self.bytes == 0 {
+            Default::default()
+        } else {
+            self.location.read(0..self.bytes.min(10))?
+        };
+        let packing = match &start[..] {
+            [0x1f, 0x8b, ..] => Packing::Gzip,
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Packing::Zstd,
+            [b'B', b'Z', b'h', b'1'..=b'9', rest @ ..]
+                if rest == b"1AY&SY" || rest.starts_with(b"\x17rE8P") =>
+            {
+                Packing::Bzip2
+            }
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Packing::Xz,
+            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Packing::Zip,
+            _ => Packing::Plain,
+        };
+        Ok(Self { packing, ..self })
+    }
+
+    /// The files in a zip archive, in name order.
+    pub fn members(&self) -> Result<Vec<Found>> {
+        let mut archive = ZipArchive::new(BufReader::new(self.location.open()?))
+            .map_err(|error| self.failed()(damaged(error)))?;
+        let mut members = Vec::new();
+        for index in 0..archive.len() {
+            let member =
+                archive.by_index_raw(index).map_err(|error| self.failed()(damaged(error)))?;
+            let name = String::from_utf8_lossy(member.name_raw()).into_owned();
+            if member.is_file() {
+                members.push(Found {
+                    name: format!("{}/{name}", self.name),
+                    packing: Packing::Member(index, name),
+                    ..self.clone()
+                });
+            }
+        }
+        members.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(members)
+    }
+
+    pub fn failed(&self) -> impl FnOnce(io::Error) -> Error + use<> {
+        Error::io("read", self.name.clone())
+    }
+
+    pub(crate) fn changed(&self) -> Error {
+        let help = "build again when nothing is writing it, or build from a copy";
+        self.failed()(io::Error::other(format!("it changed during the build\n  help: {help}")))
+    }
+
+    /// The file itself, which must be as it was when it was listed.
+    pub fn file(&self) -> Result<Input> {
+        let file = self.location.open()?;
+        match datafusion::parquet::file::reader::Length::len(&file) == self.bytes {
+            true => Ok(file),
+            false => Err(self.changed()),
+        }
+    }
+
+    pub(crate) fn unpacked(&self) -> Result<Stream> {
+        let file = BufReader::with_capacity(BUFFER_BYTES, self.file()?);
+        let unpacked: Box<dyn Read + Send> = match self.packing {
+            Packing::Plain | Packing::Zip => return Ok(Box::new(file)),
+            Packing::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(file)),
+            Packing::Zstd => {
+                let mut decoder = zstd::Decoder::with_buffer(file).map_err(self.failed())?;
+                // Files made with `zstd --long=31` are common among large dumps.
+                decoder.window_log_max(31).map_err(self.failed())?;
+                Box::new(decoder)
+            }
+            Packing::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(file)),
+            Packing::Xz => Box::new(liblzma::bufread::XzDecoder::new_multi_decoder(file)),
+            Packing::Member(index, _) => member(file, index).map_err(self.failed())?,
+        };
+        Ok(Box::new(BufReader::with_capacity(BUFFER_BYTES, Unpacking(unpacked))))
+    }
+}
+
+fn damaged(cause: impl std::fmt::Display) -> io::Error {
+    let help = "fetch or pack the file again";
+    io::Error::other(format!("the archive is damaged or cut short ({cause})\n  help: {help}"))
+}
+
+struct Unpacking(Box<dyn Read + Send>);
+
+impl Read for Unpacking {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0
+            .read(buffer)
+            .map_err(|error| if error.raw_os_error().is_some() { error } else { damaged(error) })
+    }
+}
+
+/// The `zip` crate's own reader borrows its archive, so it cannot be handed to a task.
+fn member(
+    file: impl BufRead + Seek + Send + 'static,
+    index: usize,
+) -> io::Result<Box<dyn Read + Send>> {
+    let mut archive = ZipArchive::new(file).map_err(damaged)?;
+    let member = archive.by_index_raw(index).map_err(damaged)?;
+    let (start, length, method, checksum) =
+        (member.data_start(), member.compressed_size(), member.compression(), member.crc32());
+    let refuse = |cause: String| {
+        Err(io::Error::other(format!("{cause}\n  help: unpack the archive, and give the file")))
+    };
+    if member.encrypted() {
+        return refuse("it is encrypted".into());
+    }
+    drop(member);
+    let mut file = archive.into_inner();
+    file.seek(SeekFrom::Start(start.ok_or_else(|| damaged("a member has no start"))?))?;
+    let packed = file.take(length);
+    let unpacked: Box<dyn Read + Send> = match method {
+        CompressionMethod::STORE => Box::new(packed),
+        CompressionMethod::DEFLATE => Box::new(flate2::bufread::DeflateDecoder::new(packed)),
+        CompressionMethod::DEFLATE64 => Box::new(deflate64::Deflate64Decoder::with_buffer(packed)),
+        CompressionMethod::BZIP2 => Box::new(bzip2::bufread::BzDecoder::new(packed)),
+        other => return refuse(format!("its compression method is {other}")),
+    };
+    Ok(Box::new(Checked { reader: flate2::CrcReader::new(unpacked), checksum }))
+}
+
+struct Checked {
+    reader: flate2::CrcReader<Box<dyn Read + Send>>,
+    checksum: u32,
+}
+
+impl Read for Checked {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.reader.read(buffer)? {
+            0 if !buffer.is_empty() && self.reader.crc().sum() != self.checksum => {
+                Err(io::Error::other("the checksum is wrong"))
+            }
+            count => Ok(count),
+        }
+    }
+}
