@@ -1,5 +1,6 @@
 //! Each command as calls to the engine.
 
+use std::ffi::OsString;
 use std::fmt;
 use std::io::{self, Write};
 use std::time::Instant;
@@ -9,14 +10,15 @@ use table2graph_engine::{self as engine, Build, Explain, Graph, Infer};
 
 use crate::arguments::{
     Arguments, Command, Export, ExportFormat, Input, Model, PlanFormat, Resources, Walk,
+    without_passwords,
 };
 use crate::{merge, progress, rdf, servers, summary};
 
 pub enum Failure {
     Engine(engine::Error),
     Output(io::Error),
-    /// The run was sound, and its data is not.
-    Violations,
+    /// The command has printed what it found, and ends with this code.
+    Exit(u8),
 }
 
 impl From<engine::Error> for Failure {
@@ -30,7 +32,7 @@ impl fmt::Display for Failure {
         match self {
             Failure::Engine(error) => error.fmt(f),
             Failure::Output(error) => write!(f, "cannot write the result: {error}"),
-            Failure::Violations => f.write_str("some rules are violated"),
+            Failure::Exit(code) => write!(f, "exit code {code}"),
         }
     }
 }
@@ -47,7 +49,8 @@ macro_rules! limited {
 }
 pub(crate) use limited as with_limits;
 
-pub fn run(command: Command) -> Result<(), Failure> {
+/// `given` is the command line, whose passwords no output may quote.
+pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
     match command {
         Command::Infer { source, model, out, overwrite, limits } => {
             let model = match model {
@@ -80,7 +83,8 @@ pub fn run(command: Command) -> Result<(), Failure> {
                 started.elapsed().as_secs_f64()
             ))
         }
-        Command::Validate { input } => {
+        Command::Validate { input, json: true } => diagnose(&build(input), given),
+        Command::Validate { input, json: false } => {
             warn(&build(input).validate()?);
             print("The mapping is valid.\n")
         }
@@ -95,11 +99,7 @@ pub fn run(command: Command) -> Result<(), Failure> {
         Command::Stats { graph, json } => {
             let stats = Graph::open(graph)?.stats();
             match json {
-                true => print(
-                    &(serde_json::to_string_pretty(&stats)
-                        .map_err(|error| Failure::Output(error.into()))?
-                        + "\n"),
-                ),
+                true => print_json(serde_json::to_string_pretty(&stats)),
                 false => print(&(summary::summary(&stats) + &summary::measures(&stats))),
             }
         }
@@ -159,6 +159,23 @@ pub fn run(command: Command) -> Result<(), Failure> {
     }
 }
 
+fn diagnose(build: &Build<'_>, given: &[OsString]) -> Result<(), Failure> {
+    let mut diagnostics = build.diagnose()?;
+    for diagnostic in &mut diagnostics {
+        for text in [&mut diagnostic.message].into_iter().chain(&mut diagnostic.help) {
+            *text = without_passwords(std::mem::take(text), given);
+        }
+    }
+    let error = diagnostics.iter().find(|diagnostic| diagnostic.severity == "error");
+    let result = serde_json::json!({"valid": error.is_none(), "diagnostics": diagnostics});
+    print_json(serde_json::to_string_pretty(&result))?;
+    match error.map(|error| error.kind) {
+        None => Ok(()),
+        Some("mapping" | "usage") => Err(Failure::Exit(2)),
+        Some(_) => Err(Failure::Exit(1)),
+    }
+}
+
 fn export(arguments: Export) -> engine::Result<()> {
     let Export {
         graph,
@@ -213,6 +230,10 @@ pub fn print(text: &str) -> Result<(), Failure> {
         .write_all(text.as_bytes())
         .and_then(|()| io::stdout().flush())
         .map_err(Failure::Output)
+}
+
+fn print_json(json: serde_json::Result<String>) -> Result<(), Failure> {
+    print(&(json.map_err(|error| Failure::Output(error.into()))? + "\n"))
 }
 
 pub fn warn(warnings: &[String]) {

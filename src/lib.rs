@@ -55,9 +55,9 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     // SAFETY: ignoring a signal runs no code. A write past a file size limit then fails like any other.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 
-    let Err(error) = commands::run(command) else { return 0 };
+    let Err(error) = commands::run(command, &given) else { return 0 };
     let (prefix, code) = match &error {
-        commands::Failure::Violations => return 3,
+        commands::Failure::Exit(code) => return *code,
         // The reader, such as `head`, has all that it wants.
         commands::Failure::Output(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {
             return 0;

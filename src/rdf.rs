@@ -46,7 +46,7 @@ pub fn check(
     };
     let printed = print(&checked.violations.iter().map(line).collect::<String>());
     match checked.violations.iter().any(|(_, count)| *count > 0) {
-        true => Err(Failure::Violations),
+        true => Err(Failure::Exit(3)),
         false => printed,
     }
 }

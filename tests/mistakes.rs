@@ -259,3 +259,46 @@ fn a_mapping_may_start_with_several_byte_order_marks() {
     let mapping = std::fs::read_to_string(project.path("m.xml")).unwrap();
     assert_eq!(project.file("m.xml", format!("\u{feff}\u{feff}{mapping}")).counts(), (1, 0));
 }
+
+#[test]
+fn validate_gives_diagnostics_as_json_with_their_spans() {
+    let diagnose = |project: &Project, mapping: &str| {
+        let finished = project.run(&["validate", mapping, "--json"]);
+        assert_eq!(finished.stderr, "");
+        (finished.code, serde_json::from_str::<serde_json::Value>(&finished.stdout).unwrap())
+    };
+    let mapping = r#"<Mappings version="1"><Source name="t" path="t.csv"/>
+<Mapping source="t"><Map name="node_type_label">Pé</Map><Map name="key_properties">nmae</Map></Mapping>
+</Mappings>"#;
+    let project = Project::empty().file("m.xml", mapping).file("t.csv", "name\n");
+    let expected = serde_json::json!({"valid": false, "diagnostics": [{
+        "severity": "error",
+        "kind": "mapping",
+        "message": "source `t` has no column `nmae`",
+        "help": "did you mean `name`?",
+        "span": {"file": "m.xml", "line": 2, "column": 84, "end_line": 2, "end_column": 88},
+    }]});
+    assert_eq!(diagnose(&project, "m.xml"), (Some(2), expected));
+
+    let (code, absent) = diagnose(&project, "absent.xml");
+    let only = &absent["diagnostics"][0];
+    assert_eq!(
+        (code, &only["kind"], &only["help"]),
+        (Some(2), &"usage".into(), &"check the path".into())
+    );
+
+    let rule = r#"<Merge label="P" property="id" rule="max"/>"#;
+    let (code, valid) =
+        diagnose(&Project::over("id\n", "", &[], &[&rule, &node("P", "id")]), "m.xml");
+    let only = &valid["diagnostics"][0];
+    assert_eq!(
+        (code, &valid["valid"], &only["severity"]),
+        (Some(0), &true.into(), &"warning".into())
+    );
+
+    let (code, unreadable) =
+        diagnose(&Project::over("\"id", "", &[], &[&node("P", "id")]), "m.xml");
+    let only = &unreadable["diagnostics"][0];
+    assert_eq!((code, &only["kind"]), (Some(1), &"data".into()));
+    assert_eq!(only["message"], "t.csv, line 1: a quote opens here and never closes");
+}

@@ -37,6 +37,7 @@ pub use common::error::{Error, Result};
 pub use common::output::RowFormat;
 pub use common::runtime::Progress;
 pub use convert::builder::Build;
+pub use convert::diagnostics::{Diagnostic, Span};
 pub use convert::explain::Explain;
 pub use convert::mapping::Mapping;
 pub use exec::cluster::{Executor, Notice, Scheduler};

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::diagnostic::Mistake;
+use super::diagnostic::Diagnostic;
 use super::xml::Element;
 
 /// The attributes that state it, for the from and the to end.
@@ -31,7 +31,11 @@ impl Cardinality {
         }
     }
 
-    pub(crate) fn read(element: &Element, end: usize, mistakes: &mut Vec<Mistake>) -> Option<Self> {
+    pub(crate) fn read(
+        element: &Element,
+        end: usize,
+        mistakes: &mut Vec<Diagnostic>,
+    ) -> Option<Self> {
         let text = element.get(ATTRIBUTES[end])?;
         let read = || {
             let (least, most) =

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
-use codespan_reporting::diagnostic::{Diagnostic, Label};
+use codespan_reporting::diagnostic as codespan;
 use codespan_reporting::files::{Files, SimpleFiles};
 use codespan_reporting::term::{self, Chars, Config};
 
@@ -24,20 +24,36 @@ pub struct Span {
 
 impl Span {
     /// A mistake at this place.
-    pub fn mistake(self, message: impl Into<String>, help: impl Into<String>) -> Mistake {
-        Mistake { span: self, message: message.into(), help: help.into() }
+    pub fn mistake(self, message: impl Into<String>, help: impl Into<String>) -> Diagnostic {
+        Diagnostic { span: self, message: message.into(), help: help.into() }
     }
 }
 
 /// Something wrong in a mapping: its place, its cause and a remedy.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Mistake {
+pub struct Diagnostic {
     /// The place.
     pub span: Span,
     /// The cause.
     pub message: String,
     /// The remedy.
     pub help: String,
+}
+
+impl Diagnostic {
+    /// In file order. A `ForEach` repeats a mistake at one place with other names in it, and only the
+    /// first of those is kept.
+    pub fn distinct(all: &[Self]) -> Vec<&Self> {
+        let mut seen = HashSet::new();
+        let is_new = |each: &&Self| seen.insert((each.span, each.before_names().to_owned()));
+        let mut distinct: Vec<_> = all.iter().filter(is_new).collect();
+        distinct.sort_by_key(|each| each.span);
+        distinct
+    }
+
+    fn before_names(&self) -> &str {
+        self.message.split('`').next().unwrap_or_default()
+    }
 }
 
 /// The text of the mapping files, which spans point into.
@@ -60,30 +76,33 @@ impl MappingFiles {
 
     /// `file:line`, for a message.
     pub fn place(&self, span: Span) -> String {
-        format!("{}:{}", self.paths[span.file].display(), self.line_and_column(span).0)
+        format!("{}:{}", self.paths[span.file].display(), self.positions(span)[0].0)
     }
 
-    fn line_and_column(&self, span: Span) -> (usize, usize) {
-        let location = self.texts.location(span.file, span.start);
-        location.map_or((1, 1), |location| (location.line_number, location.column_number))
+    /// The file that holds `span`.
+    pub fn path(&self, span: Span) -> &Path {
+        &self.paths[span.file]
     }
 
-    /// Shows mistakes in file order. Of those at one place, as `ForEach` gives, one is shown.
-    pub fn render(&self, mistakes: &[Mistake]) -> String {
-        let mut seen = HashSet::new();
-        let mut distinct: Vec<_> = mistakes
-            .iter()
-            .filter(|mistake| seen.insert((mistake.span, mistake.message.split('`').next())))
-            .collect();
-        distinct.sort_by_key(|mistake| mistake.span);
+    /// The line and column at which a span starts, and those just after its end. Both count from 1.
+    pub fn positions(&self, span: Span) -> [(usize, usize); 2] {
+        [span.start, span.end].map(|offset| {
+            let location = self.texts.location(span.file, offset);
+            location.map_or((1, 1), |location| (location.line_number, location.column_number))
+        })
+    }
+
+    /// Shows the [distinct](Diagnostic::distinct) ones of some diagnostics.
+    pub fn render(&self, mistakes: &[Diagnostic]) -> String {
+        let distinct = Diagnostic::distinct(mistakes);
         let mut out = String::new();
         for mistake in distinct.iter().take(MAX_SHOWN) {
             match self.quote(mistake) {
                 Some(quoted) => out.push_str(&quoted),
                 None => {
                     let (place, column) =
-                        (self.place(mistake.span), self.line_and_column(mistake.span).1);
-                    let Mistake { message, help, .. } = mistake;
+                        (self.place(mistake.span), self.positions(mistake.span)[0].1);
+                    let Diagnostic { message, help, .. } = mistake;
                     let _ = write!(
                         out,
                         "error: {message}\n  --> {place}:{column}\n  = help: {help}\n\n"
@@ -100,7 +119,7 @@ impl MappingFiles {
         }
     }
 
-    fn quote(&self, mistake: &Mistake) -> Option<String> {
+    fn quote(&self, mistake: &Diagnostic) -> Option<String> {
         let Span { file, start, end } = mistake.span;
         let text = self.texts.source(file).ok()?;
         let line = self.texts.line_range(file, self.texts.line_index(file, start).ok()?).ok()?;
@@ -110,9 +129,9 @@ impl MappingFiles {
         let line_end = line.start + text[line].trim_end().len();
         let marked =
             text.floor_char_boundary(start)..text.floor_char_boundary(end.min(line_end).max(start));
-        let diagnostic = Diagnostic::error()
+        let diagnostic = codespan::Diagnostic::error()
             .with_message(&mistake.message)
-            .with_label(Label::primary(file, marked))
+            .with_label(codespan::Label::primary(file, marked))
             .with_note(format!("help: {}", mistake.help));
         let config = Config { chars: Chars::ascii(), ..Config::default() };
         term::emit_into_string(&config, &self.texts, &diagnostic).ok()

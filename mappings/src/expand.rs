@@ -1,6 +1,6 @@
 //! `ForEach` elements in; plain `Mapping` elements, with `${name}` replaced, out.
 
-use super::diagnostic::{Mistake, Span, did_you_mean};
+use super::diagnostic::{Diagnostic, Span, did_you_mean};
 use super::limits::{MAX_EXPANDED_BYTES, MAX_MAPPINGS};
 use super::text::Text;
 use super::xml::Element;
@@ -12,7 +12,7 @@ pub(crate) type Bindings = Vec<(String, String)>;
 #[derive(Default)]
 pub(crate) struct Expansion {
     pub mappings: Vec<(Element, Bindings)>,
-    pub mistakes: Vec<Mistake>,
+    pub mistakes: Vec<Diagnostic>,
     steps: usize,
     bytes: usize,
 }
@@ -22,7 +22,7 @@ const MAX_STEPS: usize = 20 * MAX_MAPPINGS;
 
 impl Expansion {
     /// Adds the mappings under `parent`. An error is a limit, after which nothing more is read.
-    pub fn add(&mut self, parent: &Element, bindings: &mut Bindings) -> Result<(), Mistake> {
+    pub fn add(&mut self, parent: &Element, bindings: &mut Bindings) -> Result<(), Diagnostic> {
         for child in &parent.children {
             self.step(child.span())?;
             match child.name.as_str() {
@@ -47,7 +47,7 @@ impl Expansion {
         Ok(())
     }
 
-    fn repeat(&mut self, for_each: &Element, bindings: &mut Bindings) -> Result<(), Mistake> {
+    fn repeat(&mut self, for_each: &Element, bindings: &mut Bindings) -> Result<(), Diagnostic> {
         self.spend(
             for_each.text.len() + 64 * (for_each.children.len() + for_each.attributes.len()),
             for_each.span(),
@@ -97,7 +97,7 @@ impl Expansion {
         Ok(())
     }
 
-    fn range(&mut self, range: &Element) -> Result<Vec<Bindings>, Mistake> {
+    fn range(&mut self, range: &Element) -> Result<Vec<Bindings>, Diagnostic> {
         let mistakes = &mut self.mistakes;
         range.allow_attributes(&["name", "from", "to"], mistakes);
         let name = range.require("name", mistakes);
@@ -128,7 +128,7 @@ impl Expansion {
         &mut self,
         element: &Element,
         bindings: &Bindings,
-    ) -> Result<Element, Mistake> {
+    ) -> Result<Element, Diagnostic> {
         let mut copy = Element {
             name: element.name.clone(),
             attributes: Vec::new(),
@@ -146,7 +146,7 @@ impl Expansion {
         Ok(copy)
     }
 
-    fn substitute(&mut self, text: &Text, bindings: &Bindings) -> Result<Text, Mistake> {
+    fn substitute(&mut self, text: &Text, bindings: &Bindings) -> Result<Text, Diagnostic> {
         self.spend(text.len() + 16, text.span())?;
         let (mut out, mut done) = (Text::empty(text.span()), 0);
         for (start, _) in text.match_indices("${") {
@@ -180,12 +180,12 @@ impl Expansion {
         Ok(out)
     }
 
-    fn step(&mut self, span: Span) -> Result<(), Mistake> {
+    fn step(&mut self, span: Span) -> Result<(), Diagnostic> {
         self.steps += 1;
         if self.steps > MAX_STEPS { Err(too_many(span)) } else { Ok(()) }
     }
 
-    fn spend(&mut self, bytes: usize, span: Span) -> Result<(), Mistake> {
+    fn spend(&mut self, bytes: usize, span: Span) -> Result<(), Diagnostic> {
         self.bytes += bytes;
         if self.bytes <= MAX_EXPANDED_BYTES {
             return Ok(());
@@ -196,7 +196,7 @@ impl Expansion {
     }
 }
 
-fn too_many(span: Span) -> Mistake {
+fn too_many(span: Span) -> Diagnostic {
     let message =
         format!("the mapping expands beyond the limit of {MAX_MAPPINGS} mappings or repetitions");
     span.mistake(message, "narrow the <ForEach>, or use unnest(…) for values that lie in one cell")

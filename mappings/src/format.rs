@@ -5,7 +5,7 @@ use std::fmt;
 use encoding_rs::Encoding;
 use serde::{Deserialize, Serialize};
 
-use super::diagnostic::Mistake;
+use super::diagnostic::Diagnostic;
 use super::text::Text;
 use super::xml::Element;
 
@@ -184,7 +184,7 @@ pub enum LineKind {
 }
 
 impl Patterns {
-    pub(crate) fn read(source: &Element, mistakes: &mut Vec<Mistake>) -> Self {
+    pub(crate) fn read(source: &Element, mistakes: &mut Vec<Diagnostic>) -> Self {
         let mut patterns = Self::default();
         for child in source.children.iter().filter(|child| ELEMENTS.contains(&child.name.as_str()))
         {
@@ -211,7 +211,7 @@ impl Patterns {
     }
 }
 
-pub(crate) fn text_options(element: &Element, mistakes: &mut Vec<Mistake>) -> TextOptions {
+pub(crate) fn text_options(element: &Element, mistakes: &mut Vec<Diagnostic>) -> TextOptions {
     let mut character = |name: &str| {
         let text = element.get(name)?;
         match text.as_bytes() {

@@ -1,4 +1,4 @@
-//! The mapping language: XML text in, a [`MappingSpec`] and its [`Mistake`]s out.
+//! The mapping language: XML text in, a [`MappingSpec`] and its [`Diagnostic`]s out.
 //!
 //! This crate knows the shape of a mapping and nothing of the tables it names. SQL stays text
 //! here, with enough positions for the planner to point into it.
@@ -23,7 +23,7 @@ mod writer;
 mod xml;
 
 pub use cardinality::Cardinality;
-pub use diagnostic::{MappingFiles, Mistake, Span, did_you_mean, listing};
+pub use diagnostic::{Diagnostic, MappingFiles, Span, did_you_mean, listing};
 pub use format::{Format, LineKind, Patterns, TextOptions};
 pub use limits::MAX_FILE_BYTES;
 pub use link::{Link, LinkSide};

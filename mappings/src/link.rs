@@ -1,6 +1,6 @@
 //! The `<Link>` element: edges between nodes whose properties are equal.
 
-use super::diagnostic::{Mistake, Span};
+use super::diagnostic::{Diagnostic, Span};
 use super::text::Text;
 use super::xml::Element;
 
@@ -33,7 +33,7 @@ pub struct LinkSide {
 impl Link {
     pub(crate) const SIDES: [&str; 2] = ["From", "To"];
 
-    pub(crate) fn read(element: &Element, mistakes: &mut Vec<Mistake>) -> Option<Self> {
+    pub(crate) fn read(element: &Element, mistakes: &mut Vec<Diagnostic>) -> Option<Self> {
         element.allow_attributes(&["label", "max_pairs"], mistakes);
         element.allow_children(&Self::SIDES, mistakes);
         let max_pairs = element.get("max_pairs").map_or(DEFAULT_MAX_PAIRS, |text| {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use super::cardinality::{self, Cardinality};
-use super::diagnostic::{Mistake, Span, did_you_mean, listing};
+use super::diagnostic::{Diagnostic, Span, did_you_mean, listing};
 use super::expand::{Bindings, Expansion};
 use super::limits::MAX_FILE_BYTES;
 use super::link::Link;
@@ -24,7 +24,7 @@ const FOR_EDGES: [&str; 5] = [
 ];
 
 /// Reads the files, each a path and its bytes, as one mapping.
-pub fn read(files: &[(PathBuf, Vec<u8>)]) -> (MappingSpec, Vec<Mistake>) {
+pub fn read(files: &[(PathBuf, Vec<u8>)]) -> (MappingSpec, Vec<Diagnostic>) {
     let (mut spec, mut mistakes) = (MappingSpec::default(), Vec::new());
     let roots: Vec<_> = files
         .iter()
@@ -61,7 +61,11 @@ pub fn read(files: &[(PathBuf, Vec<u8>)]) -> (MappingSpec, Vec<Mistake>) {
     (spec, mistakes)
 }
 
-fn root(spec: &mut MappingSpec, path: &std::path::Path, bytes: &[u8]) -> Result<Element, Mistake> {
+fn root(
+    spec: &mut MappingSpec,
+    path: &std::path::Path,
+    bytes: &[u8],
+) -> Result<Element, Diagnostic> {
     if bytes.len() > MAX_FILE_BYTES {
         let span = Span { file: spec.files.add(path, String::new()), start: 0, end: 0 };
         let message =
@@ -92,7 +96,7 @@ fn root(spec: &mut MappingSpec, path: &std::path::Path, bytes: &[u8]) -> Result<
 }
 
 /// Reads the links, sources and merge rules. Files that act as one may repeat these, but not contradict.
-fn read_declarations(root: &Element, spec: &mut MappingSpec, mistakes: &mut Vec<Mistake>) {
+fn read_declarations(root: &Element, spec: &mut MappingSpec, mistakes: &mut Vec<Diagnostic>) {
     root.allow_attributes(
         &["version", "dangling", "xmlns:xsi", "xsi:noNamespaceSchemaLocation"],
         mistakes,
@@ -137,7 +141,7 @@ fn read_declarations(root: &Element, spec: &mut MappingSpec, mistakes: &mut Vec<
     }
 }
 
-fn merge(element: &Element, mistakes: &mut Vec<Mistake>) -> Option<Merge> {
+fn merge(element: &Element, mistakes: &mut Vec<Diagnostic>) -> Option<Merge> {
     let before = mistakes.len();
     element.allow_attributes(&["label", "property", "rule"], mistakes);
     element.allow_children(&[], mistakes);
@@ -154,7 +158,7 @@ fn mapping(
     element: &Element,
     bindings: Bindings,
     dangling: Dangling,
-    mistakes: &mut Vec<Mistake>,
+    mistakes: &mut Vec<Diagnostic>,
 ) -> Option<Mapping> {
     let for_edges = [&["dangling"][..], &cardinality::ATTRIBUTES].concat();
     element.allow_attributes(&[&["source"][..], &for_edges].concat(), mistakes);
@@ -225,7 +229,7 @@ fn mapping(
     })
 }
 
-fn maps(mapping: &Element, mistakes: &mut Vec<Mistake>) -> HashMap<&'static str, Text> {
+fn maps(mapping: &Element, mistakes: &mut Vec<Diagnostic>) -> HashMap<&'static str, Text> {
     let known = || FOR_NODES.into_iter().chain(FOR_BOTH).chain(FOR_EDGES);
     let mut maps = HashMap::new();
     for map in mapping.children_named("Map") {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::diagnostic::{Mistake, Span, did_you_mean};
+use super::diagnostic::{Diagnostic, Span, did_you_mean};
 use super::format::{ATTRIBUTES, ELEMENTS, FORMATS, Format, Patterns, TextOptions, text_options};
 use super::text::Text;
 use super::xml::Element;
@@ -119,7 +119,7 @@ impl fmt::Display for ColumnType {
 }
 
 impl Source {
-    pub(crate) fn read(element: &Element, mistakes: &mut Vec<Mistake>) -> Option<Source> {
+    pub(crate) fn read(element: &Element, mistakes: &mut Vec<Diagnostic>) -> Option<Source> {
         let before = mistakes.len();
         element.allow_attributes(&[&GENERAL[..], &ATTRIBUTES].concat(), mistakes);
         element.allow_children(&[&["Column", "Query"][..], &ELEMENTS].concat(), mistakes);
@@ -197,7 +197,7 @@ impl Source {
     }
 }
 
-fn origin(element: &Element, options: &[Text], mistakes: &mut Vec<Mistake>) -> Option<Origin> {
+fn origin(element: &Element, options: &[Text], mistakes: &mut Vec<Diagnostic>) -> Option<Origin> {
     let queries: Vec<_> = element.children_named("Query").collect();
     queries.iter().for_each(|query| query.allow_attributes(&[], mistakes));
     let [path, url, table] = ["path", "url", "table"].map(|name| element.get(name));
@@ -234,7 +234,7 @@ fn origin(element: &Element, options: &[Text], mistakes: &mut Vec<Mistake>) -> O
     Some(origin)
 }
 
-fn column(element: &Element, mistakes: &mut Vec<Mistake>) -> Option<Column> {
+fn column(element: &Element, mistakes: &mut Vec<Diagnostic>) -> Option<Column> {
     element.allow_attributes(&["name", "type", "format"], mistakes);
     element.allow_children(&[], mistakes);
     let name = element.require("name", mistakes);
@@ -252,7 +252,7 @@ fn column(element: &Element, mistakes: &mut Vec<Mistake>) -> Option<Column> {
     Some(Column { name: name?.clone(), column_type, format: format.filter(|_| takes_one).cloned() })
 }
 
-fn column_type(text: &Text) -> Result<ColumnType, Mistake> {
+fn column_type(text: &Text) -> Result<ColumnType, Diagnostic> {
     let word = text.trim();
     if let Some(known) = TYPES.iter().find(|known| known.0 == word) {
         return Ok(known.1);

@@ -8,7 +8,7 @@ use encoding_rs::{Encoding, UTF_8};
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, escape};
 
-use super::diagnostic::{Mistake, Span, did_you_mean};
+use super::diagnostic::{Diagnostic, Span, did_you_mean};
 use super::limits::MAX_DEPTH;
 use super::text::Text;
 
@@ -29,7 +29,7 @@ impl Element {
         self.attributes.iter().find(|(key, _)| key.as_str() == name).map(|(_, value)| value)
     }
 
-    pub fn require(&self, name: &str, mistakes: &mut Vec<Mistake>) -> Option<&Text> {
+    pub fn require(&self, name: &str, mistakes: &mut Vec<Diagnostic>) -> Option<&Text> {
         let found = self.get(name).filter(|value| !value.trim().is_empty());
         if found.is_none() {
             let message = format!("<{}> has no {name}", self.name);
@@ -43,7 +43,7 @@ impl Element {
     }
 
     /// Reports every attribute that is not among `known`.
-    pub fn allow_attributes(&self, known: &[&str], mistakes: &mut Vec<Mistake>) {
+    pub fn allow_attributes(&self, known: &[&str], mistakes: &mut Vec<Diagnostic>) {
         for (key, _) in self.attributes.iter().filter(|(key, _)| !known.contains(&key.as_str())) {
             let help = did_you_mean(key, known, "remove it; the attributes here are");
             mistakes.push(
@@ -53,7 +53,7 @@ impl Element {
     }
 
     /// Reports every child that is not among `known`, and any text.
-    pub fn allow_children(&self, known: &[&str], mistakes: &mut Vec<Mistake>) {
+    pub fn allow_children(&self, known: &[&str], mistakes: &mut Vec<Diagnostic>) {
         self.refuse_children_but(known, mistakes);
         let text = self.text.trimmed();
         if !text.is_empty() {
@@ -63,12 +63,12 @@ impl Element {
     }
 
     /// The text of an element that holds nothing else.
-    pub fn only_text(&self, mistakes: &mut Vec<Mistake>) -> Text {
+    pub fn only_text(&self, mistakes: &mut Vec<Diagnostic>) -> Text {
         self.refuse_children_but(&[], mistakes);
         self.text.trimmed()
     }
 
-    fn refuse_children_but(&self, known: &[&str], mistakes: &mut Vec<Mistake>) {
+    fn refuse_children_but(&self, known: &[&str], mistakes: &mut Vec<Diagnostic>) {
         for child in self.children.iter().filter(|child| !known.contains(&child.name.as_str())) {
             let help = did_you_mean(&child.name, known, "remove it; the elements here are");
             let message = format!("<{}> cannot hold the element `{}`", self.name, child.name);
@@ -81,7 +81,7 @@ impl Element {
         &self,
         name: &str,
         options: &[(&str, T)],
-        mistakes: &mut Vec<Mistake>,
+        mistakes: &mut Vec<Diagnostic>,
     ) -> Option<T> {
         let value = self.get(name)?;
         let found = options.iter().find(|(word, _)| *word == value.trim());
@@ -120,7 +120,7 @@ pub(crate) fn decode(bytes: &[u8]) -> (String, Option<usize>) {
 }
 
 /// Parses one file. Broken XML gives one mistake, since what follows it cannot be trusted.
-pub(crate) fn parse(file: usize, xml: &str) -> Result<Element, Mistake> {
+pub(crate) fn parse(file: usize, xml: &str) -> Result<Element, Diagnostic> {
     let parser = Parser { file, xml };
     let mut reader = Reader::from_str(xml);
     let (mut open, mut root): (Vec<Element>, _) = (Vec::new(), None);
@@ -198,7 +198,7 @@ impl Parser<'_> {
         Span { file: self.file, start, end }
     }
 
-    fn malformed(&self, at: usize, cause: &str) -> Mistake {
+    fn malformed(&self, at: usize, cause: &str) -> Diagnostic {
         let help = "match every tag and quote; in text, write `<` as `&lt;` and `&` as `&amp;`";
         self.span(at, at + 1).mistake(format!("the XML is not well formed: {cause}"), help)
     }
@@ -215,7 +215,7 @@ impl Parser<'_> {
         text
     }
 
-    fn element(&self, tag: &BytesStart<'_>, start: usize) -> Result<Element, Mistake> {
+    fn element(&self, tag: &BytesStart<'_>, start: usize) -> Result<Element, Diagnostic> {
         if !tag.name().0.starts_with(|first: char| first.is_alphabetic() || first == '_') {
             return Err(self.malformed(start, "`<` does not start a tag here"));
         }
@@ -235,7 +235,7 @@ impl Parser<'_> {
         Ok(Element { text: Text::empty(name.span()), name, attributes, children: Vec::new() })
     }
 
-    fn unescape(&self, mut start: usize, end: usize, out: &mut Text) -> Result<(), Mistake> {
+    fn unescape(&self, mut start: usize, end: usize, out: &mut Text) -> Result<(), Diagnostic> {
         while start < end {
             let rest = &self.xml[start..end];
             let length = match rest.find('&') {

@@ -111,6 +111,13 @@ pub fn validate(py: Python<'_>, input: Input, options: Options) -> PyResult<Vec<
     options.run(py, |watcher| input.build(&options, watcher)?.validate())
 }
 
+/// The diagnostics as JSON.
+#[pyfunction]
+pub fn diagnose(py: Python<'_>, input: Input, options: Options) -> PyResult<String> {
+    let diagnostics = options.run(py, |watcher| input.build(&options, watcher)?.diagnose())?;
+    serde_json::to_string(&diagnostics).map_err(|error| InternalError::new_err(error.to_string()))
+}
+
 #[pyfunction]
 pub fn explain(
     py: Python<'_>,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import glob
 import html
+import json
 import os
 import re
 import shutil
@@ -179,6 +180,13 @@ class Mapping:
         paths, _frames = _paths(sources)
         with options() as settings:
             warn(_native.validate(([self._xml], paths), settings))
+
+    def diagnose(self, *, sources: Sources | None = None) -> list[dict[str, Any]]:
+        """The errors or warnings that `validate` finds, as data: the `diagnostics` of `validate --json`."""
+        paths, _frames = _paths(sources)
+        with options() as settings:
+            diagnostics: list[dict[str, Any]] = json.loads(_native.diagnose(([self._xml], paths), settings))
+        return diagnostics
 
     def explain(
         self,

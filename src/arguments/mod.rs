@@ -106,10 +106,15 @@ pub enum Command {
         resources: Resources,
     },
     /// Check a mapping against its sources' schemas
-    #[command(after_help = "Example:\n  table2graph validate nodes.xml edges.xml")]
+    #[command(
+        after_help = "Examples:\n  table2graph validate nodes.xml edges.xml\n  table2graph validate shop.xml --json"
+    )]
     Validate {
         #[command(flatten)]
         input: Input,
+        /// Print the errors and warnings as JSON, each with its file, line and column
+        #[arg(long)]
+        json: bool,
     },
     /// Print the plans
     #[command(
@@ -304,7 +309,7 @@ pub struct Memory {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Model {
-    /// Each row, except that a table which only links two others becomes edges
+    /// Each row, except that a junction table of a many-to-many relationship becomes edges
     Full,
     /// Each row
     Node,

@@ -10,7 +10,8 @@ use table2graph_mappings::integrate::{
 use table2graph_udfs::{can_spell, key_text};
 
 use crate::author::infer::saving;
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, FailureKind, Result};
 use crate::common::output::texts;
 use crate::common::runtime::{self, Watcher};
 use crate::common::settings::{progress_setter, resource_setters};
@@ -98,26 +99,28 @@ impl<'a> Merge<'a> {
     progress_setter!('a);
 
     /// The result. Its paths are absolute, so it can be saved anywhere.
-    pub fn run(&self) -> Result<Merged> {
-        self.merged(None)
+    pub fn run(&self) -> Result<Merged, Error> {
+        Ok(self.merged(None)?)
     }
 
     /// Writes the result to a file, [without passwords](Mapping::without_passwords).
-    pub fn save(&self, out: impl AsRef<Path>) -> Result<Merged> {
+    pub fn save(&self, out: impl AsRef<Path>) -> Result<Merged, Error> {
         let out = out.as_ref();
         let is_out = |input: &Mapping| {
             input.path.canonicalize().is_ok_and(|path| out.canonicalize().ok() == Some(path))
         };
         if self.mappings.iter().any(is_out) && !self.overwrite {
             let help = "choose another name, or add --overwrite";
-            return Err(Error::Usage(format!(
-                "{} is one of the mappings to merge\n  help: {help}",
+            return Err(Failure::usage(format!(
+                "{} is one of the mappings to merge",
                 out.display()
-            )));
+            ))
+            .help(help)
+            .into());
         }
         saving::check(out, self.overwrite)?;
         let merged = self.merged(Some(out))?;
-        save_file(out, merged.mapping.without_passwords().text()).map(|()| merged)
+        Ok(save_file(out, merged.mapping.without_passwords().text()).map(|()| merged)?)
     }
 
     fn build(&self, mapping: &Mapping) -> Build<'a> {
@@ -128,9 +131,9 @@ impl<'a> Merge<'a> {
 
     fn merged(&self, out: Option<&Path>) -> Result<Merged> {
         if self.mappings.len() < 2 {
-            return Err(Error::Usage(
-                "there is nothing to merge\n  help: give two mappings or more".into(),
-            ));
+            return Err(
+                Failure::usage("there is nothing to merge").help("give two mappings or more")
+            );
         }
         let inputs = self
             .mappings
@@ -139,11 +142,9 @@ impl<'a> Merge<'a> {
             .collect::<Result<Vec<_>>>()?;
         self.wishes.check(&inputs).map_err(|(message, help)| refusal(message, help))?;
         let scratch = ScratchFolder::new(&self.resources.spill.0)?;
-        let built = self
-            .mappings
-            .iter()
-            .enumerate()
-            .map(|(number, each)| self.build(each).run(scratch.path.join(number.to_string())));
+        let built = self.mappings.iter().enumerate().map(|(number, each)| {
+            self.build(each).publish_at(&scratch.path.join(number.to_string()))
+        });
         let (graphs, default) = (built.collect::<Result<Vec<Graph>>>()?, DefaultMatcher::default());
         let (wishes, matcher) = (&self.wishes, self.matcher.unwrap_or(&default));
         let (path, resources) = (out.unwrap_or(Path::new("<merged>")), &self.resources);
@@ -183,17 +184,17 @@ impl<'a> Merge<'a> {
     }
 }
 
-fn refusal(message: String, help: String) -> Error {
-    Error::Usage(format!("{message}\n  help: {help}"))
+fn refusal(message: String, help: String) -> Failure {
+    Failure::usage(message).help(help)
 }
 
-fn in_result(error: Error) -> Error {
-    let note =
-        "note: this is in the merged mapping; change that part of its input, or forbid the match";
-    match error {
-        Error::Mapping(mistakes) => Error::Mapping(format!("{mistakes}\n{note}")),
-        Error::Data(cause) => Error::Data(format!("{cause}\n  {note}")),
-        other => other,
+fn in_result(error: Error) -> Failure {
+    let failure = Failure::from(error);
+    match failure.kind {
+        FailureKind::Mapping(_) | FailureKind::Data => failure.note(
+            "this is in the merged mapping; change that part of its input, or forbid the match",
+        ),
+        _ => failure,
     }
 }
 
@@ -207,7 +208,7 @@ struct Graphs<'a> {
 }
 
 impl Data for Graphs<'_> {
-    type Error = Error;
+    type Error = Failure;
 
     fn scan(
         &self,
@@ -251,7 +252,7 @@ impl Data for Graphs<'_> {
         Ok(each.collect())
     }
 
-    fn refusal(&self, message: String, help: String) -> Error {
+    fn refusal(&self, message: String, help: String) -> Failure {
         refusal(message, help)
     }
 }

@@ -1,16 +1,12 @@
-//! What can go wrong, by whose fault it is.
+//! The error that callers see: a kind, and a whole message.
 
-use std::fmt::Display;
 use std::io;
 use std::sync::Arc;
 
-use datafusion::arrow::error::ArrowError as ArrowFailure;
+use datafusion::arrow::error::ArrowError;
 use datafusion::common::DataFusionError;
-use datafusion::parquet::errors::ParquetError;
-use table2graph_udfs::BadValue;
 
-use super::secrets::without_secrets;
-use super::wire::Wired;
+use super::failure::{Failure, FailureKind};
 
 /// The result of the library's calls.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -29,7 +25,7 @@ pub enum Error {
     #[error("{0}")]
     Data(String),
     /// Reading or writing failed.
-    #[error("cannot {action}: {cause}{}", remedy(cause))]
+    #[error("cannot {action}: {cause}{}", help_line(storage_help(cause)))]
     #[non_exhaustive]
     Storage {
         /// What was being done, and to which file.
@@ -54,118 +50,81 @@ pub enum Error {
     Internal(String),
 }
 
-fn remedy(cause: &io::Error) -> &'static str {
+/// The remedy for an error of the system, if it will not pass by itself.
+pub(super) fn storage_help(cause: &io::Error) -> Option<&'static str> {
     use io::ErrorKind::*;
-    match cause.kind() {
-        StorageFull | QuotaExceeded | FileTooLarge => {
-            "\n  help: free some space, or write to another disk"
+    Some(match cause.kind() {
+        StorageFull | QuotaExceeded | FileTooLarge => "free some space, or write to another disk",
+        PermissionDenied | ReadOnlyFilesystem => "check the permissions, or choose another place",
+        NotFound | NotADirectory | IsADirectory => "check the path",
+        _ => return None,
+    })
+}
+
+fn help_line(help: Option<&str>) -> String {
+    help.map_or(String::new(), |help| format!("\n  help: {help}"))
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        let place = failure.place.map_or(String::new(), |place| format!("{place}: "));
+        // A mapping's diagnostics are not indented, and neither are the notes below them.
+        let indent = if matches!(failure.kind, FailureKind::Mapping(_)) { "" } else { "  " };
+        let notes: String =
+            failure.notes.iter().map(|note| format!("\n{indent}note: {note}")).collect();
+        let advice = notes + &help_line(failure.help.as_deref());
+        let text = format!("{place}{}{advice}", failure.cause);
+        match failure.kind {
+            FailureKind::Mapping(_) => Error::Mapping(text),
+            FailureKind::Usage => Error::Usage(text),
+            FailureKind::Data | FailureKind::BadRow => Error::Data(text),
+            FailureKind::Storage { action, error } if text == error.to_string() => {
+                Error::Storage { action, cause: error }
+            }
+            FailureKind::Storage { action, error } => {
+                Error::Storage { action, cause: Arc::new(io::Error::new(error.kind(), text)) }
+            }
+            FailureKind::Memory => Error::Memory(text),
+            FailureKind::Cluster => Error::Cluster(text),
+            FailureKind::Interrupted => Error::Interrupted,
+            FailureKind::Internal => Error::Internal(text),
         }
-        PermissionDenied | ReadOnlyFilesystem => {
-            "\n  help: check the permissions, or choose another place"
-        }
-        NotFound | NotADirectory | IsADirectory => "\n  help: check the path",
-        _ => "",
     }
 }
 
-impl Error {
-    /// Makes the error of an attempt to `verb` a place, as in `.map_err(Error::io("read", path))`.
-    pub(crate) fn io(verb: &str, place: impl Display) -> impl FnOnce(io::Error) -> Error {
-        move |cause| Error::Storage { action: format!("{verb} {place}"), cause: Arc::new(cause) }
-    }
-
-    /// The same for Parquet, whose errors are of storage or else of a damaged file.
-    pub(crate) fn parquet(verb: &str, place: impl Display) -> impl FnOnce(ParquetError) -> Error {
-        move |error| {
-            let cause = match error {
-                ParquetError::External(cause) => match cause.downcast::<io::Error>() {
-                    Ok(cause) => return Error::io(verb, place)(*cause),
-                    Err(other) => other.to_string(),
-                },
-                other => other.to_string(),
-            };
-            Error::Data(format!(
-                "cannot {verb} {place} as Parquet: {cause}\n  help: check that the file is whole, and is Parquet"
-            ))
+/// For the engine's own use of a public call. The whole message becomes the cause.
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Mapping(text) => Failure::new(FailureKind::Mapping(None), text),
+            Error::Usage(text) => Failure::usage(text),
+            Error::Data(text) => Failure::data(text),
+            Error::Storage { action, cause } => {
+                let text = cause.to_string();
+                Failure::new(FailureKind::Storage { action, error: cause }, text)
+            }
+            Error::Memory(text) => Failure::memory(text),
+            Error::Cluster(text) => Failure::cluster(text),
+            Error::Interrupted => Failure::interrupted(),
+            Error::Internal(text) => Failure::internal(text),
         }
-    }
-
-    pub(crate) fn internal(cause: impl Display) -> Error {
-        Error::Internal(cause.to_string())
-    }
-}
-
-/// The cause of a failed evaluation, without the names of the layers that it passed through.
-pub(crate) fn plain_cause(error: &DataFusionError) -> String {
-    match error.find_root() {
-        DataFusionError::Execution(text)
-        | DataFusionError::Plan(text)
-        | DataFusionError::NotImplemented(text) => text.clone(),
-        DataFusionError::ArrowError(cause, _) => cause.to_string(),
-        DataFusionError::External(cause) => cause.to_string(),
-        other => other.strip_backtrace(),
-    }
-}
-
-/// Makes ours of an error that an executor would pass on only as text. Ballista's own must stay as
-/// they are, since it recovers from some.
-pub(crate) fn in_our_terms(error: DataFusionError) -> DataFusionError {
-    match error.find_root() {
-        DataFusionError::External(_) | DataFusionError::IoError(_)
-            if BadValue::behind(&error).is_none() =>
-        {
-            error
-        }
-        _ => Error::from(error).into(),
     }
 }
 
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
-        use DataFusionError::*;
-        let root = error.find_root();
-        let inner: Option<&(dyn std::error::Error + Send + Sync)> = match root {
-            External(inner) => Some(inner.as_ref()),
-            IoError(failed) => failed.get_ref().map(|inner| inner as _),
-            _ => None,
-        };
-        if let Some(Wired(ours)) = inner.and_then(|inner| inner.downcast_ref()) {
-            return ours.clone();
-        }
-        let cause = without_secrets(&plain_cause(&error));
-        match root {
-            ResourcesExhausted(text) => Error::Memory(text.clone()),
-            IoError(failed) => {
-                Error::io("use", "a file")(io::Error::new(failed.kind(), failed.to_string()))
-            }
-            ArrowError(failed, _) if let ArrowFailure::IoError(_, failed) = &**failed => {
-                Error::io("use", "a spill file")(io::Error::new(failed.kind(), failed.to_string()))
-            }
-            ObjectStore(failed) if matches!(**failed, object_store::Error::NotFound { .. }) => {
-                Error::io("read", "a file")(io::Error::new(io::ErrorKind::NotFound, cause))
-            }
-            ObjectStore(_) => Error::io("read", "a file")(io::Error::other(cause)),
-            Execution(_) | ArrowError(..) | ParquetError(_) | External(_) => Error::Data(cause),
-            Plan(_) | NotImplemented(_) => Error::Usage(cause),
-            _ => Error::Internal(cause),
-        }
+        Failure::from(error).into()
     }
 }
 
-impl From<ArrowFailure> for Error {
-    fn from(error: ArrowFailure) -> Self {
-        DataFusionError::from(error).into()
+impl From<ArrowError> for Error {
+    fn from(error: ArrowError) -> Self {
+        Failure::from(error).into()
     }
 }
 
 impl From<Error> for DataFusionError {
     fn from(error: Error) -> Self {
-        // Ballista repeats a task that fails with an I/O error, which suits those that may pass.
-        match &error {
-            Error::Storage { cause, .. } if remedy(cause).is_empty() => {
-                DataFusionError::IoError(io::Error::other(Wired(error)))
-            }
-            _ => DataFusionError::External(Box::new(Wired(error))),
-        }
+        Failure::from(error).into()
     }
 }

@@ -11,7 +11,7 @@ use std::time::Duration;
 use datafusion::common::runtime::SpawnedTask;
 use tokio::sync::{Notify, Semaphore};
 
-use super::error::{Error, Result};
+use super::failure::{Failure, Result};
 
 /// Plans are walked recursively. The stack is only reserved, not used.
 const STACK_BYTES: usize = 64 << 20;
@@ -45,7 +45,7 @@ impl Meter {
 
     /// For long work that never awaits, and so cannot be dropped.
     pub fn check(&self) -> Result<()> {
-        if self.is_stopped.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+        if self.is_stopped.load(Ordering::Relaxed) { Err(Failure::interrupted()) } else { Ok(()) }
     }
 
     pub fn advance(&self, share: f64) {
@@ -79,12 +79,12 @@ impl Workers {
         &self,
         task: impl Future<Output = T> + Send + 'static,
     ) -> Result<T> {
-        let turn = Arc::clone(&self.turns).acquire_owned().await.map_err(Error::internal)?;
+        let turn = Arc::clone(&self.turns).acquire_owned().await.map_err(Failure::internal)?;
         let task = SpawnedTask::spawn(async move {
             let _turn = turn;
             task.await
         });
-        task.join().await.map_err(Error::internal)
+        task.join().await.map_err(Failure::internal)
     }
 }
 
@@ -102,10 +102,10 @@ pub(crate) fn run<T: Send>(
         let mut builder = tokio::runtime::Builder::new_multi_thread();
         let runtime =
             builder.worker_threads(threads).thread_stack_size(STACK_BYTES).enable_all().build();
-        runtime.map_err(Error::io("start", "threads"))?.block_on(async {
+        runtime.map_err(Failure::io("start", "threads"))?.block_on(async {
             tokio::select! {
                 result = work(meter.clone()) => result,
-                () = stop.notified() => Err(Error::Interrupted),
+                () = stop.notified() => Err(Failure::interrupted()),
             }
         })
     };
@@ -113,7 +113,7 @@ pub(crate) fn run<T: Send>(
         let driver = std::thread::Builder::new()
             .stack_size(STACK_BYTES)
             .spawn_scoped(scope, drive)
-            .map_err(Error::io("start", "a thread"))?;
+            .map_err(Failure::io("start", "a thread"))?;
         while let Some(watcher) = watcher
             && ended.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout)
         {
@@ -122,6 +122,6 @@ pub(crate) fn run<T: Send>(
                 stop.notify_one();
             }
         }
-        driver.join().unwrap_or_else(|_| Err(Error::internal("a thread panicked")))
+        driver.join().unwrap_or_else(|_| Err(Failure::internal("a thread panicked")))
     })
 }

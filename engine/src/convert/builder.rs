@@ -2,14 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use table2graph_mappings::{MappingSpec, Mistake, Origin, Source};
+use table2graph_mappings::{Diagnostic, MappingSpec, Origin, Source};
 
 use super::explain::{self, Explain};
 use super::mapping::Mapping;
 use super::pipeline::{Run, staged_graph};
 use super::prepare::{MappingFile, Prepared, read_mappings};
 use super::preview::Preview;
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, FailureKind, Result};
 use crate::common::runtime::{self, Meter, Watcher};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::common::storage::Location;
@@ -27,6 +28,8 @@ pub struct Build<'a> {
     pub(crate) resources: Resources,
     cluster: Option<String>,
     overwrite: bool,
+    /// Whether the engine wrote the mapping, so that messages should not speak of it.
+    pub(crate) is_generated: bool,
     pub(crate) watcher: Option<Watcher<'a>>,
 }
 
@@ -48,6 +51,7 @@ impl<'a> Build<'a> {
             resources: Resources::default(),
             cluster: None,
             overwrite: false,
+            is_generated: false,
             watcher: None,
         }
     }
@@ -76,14 +80,14 @@ impl<'a> Build<'a> {
     progress_setter!('a);
 
     /// Checks the mapping against its sources' schemas, reading no rows. Returns the warnings.
-    pub fn validate(&self) -> Result<Vec<String>> {
-        self.with_plan(async |prepared, _| Ok(prepared.warnings))
+    pub fn validate(&self) -> Result<Vec<String>, Error> {
+        Ok(self.with_plan(async |prepared, _| Ok(prepared.warnings))?)
     }
 
     /// The names of a source's columns, whatever mistakes the rest of the mapping has. There are none
     /// if it has no such source.
-    pub fn columns(&self, source: &str) -> Result<Vec<String>> {
-        let only_sources = |spec: &mut MappingSpec, mistakes: &mut Vec<Mistake>| {
+    pub fn columns(&self, source: &str) -> Result<Vec<String>, Error> {
+        let only_sources = |spec: &mut MappingSpec, mistakes: &mut Vec<Diagnostic>| {
             let is_query = |each: &Source| matches!(each.origin, Some(Origin::Query(_)));
             if !spec.sources.iter().any(|each| each.name.as_str() == source && is_query(each)) {
                 spec.sources.retain(|each| each.name.as_str() == source);
@@ -91,32 +95,38 @@ impl<'a> Build<'a> {
             (spec.mappings, spec.merges, spec.links) = Default::default();
             mistakes.retain(|_| spec.sources.iter().any(|each| each.origin.is_none()));
         };
-        self.with_changed_plan(None, only_sources, async |prepared, _| {
+        Ok(self.with_changed_plan(None, only_sources, async |prepared, _| {
             let tables = prepared.plan.tables.iter().filter(|table| table.name == source);
             Ok(tables
                 .flat_map(|table| table.typed.fields())
                 .map(|field| field.name().clone())
                 .collect())
-        })
+        })?)
     }
 
     /// Describes the plans.
-    pub fn explain(&self, options: &Explain) -> Result<String> {
-        self.with_plan(async |prepared, meter| explain::explain(&prepared, options, &meter).await)
+    pub fn explain(&self, options: &Explain) -> Result<String, Error> {
+        Ok(self.with_plan(async |prepared, meter| {
+            explain::explain(&prepared, options, &meter).await
+        })?)
     }
 
     /// Builds the graph in `out`, a folder or an object store's URL. It appears whole or not at all.
-    pub fn run(&self, out: impl AsRef<Path>) -> Result<Graph> {
-        self.publish(out.as_ref(), self.overwrite, None)
+    pub fn run(&self, out: impl AsRef<Path>) -> Result<Graph, Error> {
+        Ok(self.publish_at(out.as_ref())?)
+    }
+
+    pub(crate) fn publish_at(&self, out: &Path) -> Result<Graph> {
+        self.publish(out, self.overwrite, None)
     }
 
     /// Builds in `out` the graph of the first `rows` rows of each file source and database source,
     /// on this machine. If that leaves rows out, an edge's end may be among them, so a missing end
     /// becomes a node with only its key.
-    pub fn preview(&self, rows: usize, out: impl AsRef<Path>) -> Result<Graph> {
+    pub fn preview(&self, rows: usize, out: impl AsRef<Path>) -> Result<Graph, Error> {
         if rows == 0 || self.cluster.is_some() {
             let help = "give it at least one row, and no cluster";
-            return Err(Error::Usage(format!("this cannot be previewed\n  help: {help}")));
+            return Err(Failure::usage("this cannot be previewed").help(help).into());
         }
         let build = |creates_ends, overwrite| {
             self.publish(out.as_ref(), overwrite, Some(Preview { rows, creates_ends }))
@@ -128,11 +138,11 @@ impl<'a> Build<'a> {
             graph.manifest.report.labels.values().any(|label| label.dangling_dropped > 0)
         };
         match build(false, self.overwrite) {
-            Ok(graph) if is_cut(&graph) && drops_edges(&graph) => build(true, true),
-            Err(error @ Error::Data(_)) => {
-                Some(build(true, self.overwrite)?).filter(is_cut).ok_or(error)
+            Ok(graph) if is_cut(&graph) && drops_edges(&graph) => Ok(build(true, true)?),
+            Err(error) if error.is_data() => {
+                Some(build(true, self.overwrite)?).filter(is_cut).ok_or(error.into())
             }
-            other => other,
+            other => Ok(other?),
         }
     }
 
@@ -140,16 +150,19 @@ impl<'a> Build<'a> {
         let out = Location::new(out)?.writable()?;
         // The draft outlives the tasks that write into it, so that nothing is left behind.
         let mut draft = None;
-        let change = |spec: &mut MappingSpec, _: &mut Vec<Mistake>| {
+        let is_generated = self.is_generated;
+        let change = |spec: &mut MappingSpec, _: &mut Vec<Diagnostic>| {
             preview.iter().for_each(|preview| preview.change(spec))
         };
         let staged = self.with_changed_plan(Some(&out), change, async |mut prepared, meter| {
             prepared.row_limit = preview.map(|preview| preview.rows);
             let folder = draft.insert(Draft::begin(&out, overwrite)?).folder();
             let outcome = Run::new(&prepared, folder, &meter).all().await?;
-            Ok(staged_graph(&prepared, outcome))
-        })?;
-        draft.ok_or_else(|| Error::internal("a build without a draft"))?.publish(staged)
+            Ok(staged_graph(&prepared, outcome, !is_generated))
+        });
+        let staged = staged
+            .map_err(|failure| if is_generated { without_mapping(failure) } else { failure })?;
+        draft.ok_or_else(|| Failure::internal("a build without a draft"))?.publish(staged)
     }
 
     pub(crate) fn with_plan<T: Send>(
@@ -163,7 +176,7 @@ impl<'a> Build<'a> {
     pub(crate) fn with_changed_plan<T: Send>(
         &self,
         out: Option<&Location>,
-        change: impl FnOnce(&mut MappingSpec, &mut Vec<Mistake>) + Send,
+        change: impl FnOnce(&mut MappingSpec, &mut Vec<Diagnostic>) + Send,
         work: impl AsyncFnOnce(Prepared, Meter) -> Result<T> + Send,
     ) -> Result<T> {
         let Self { mappings, sources, resources, cluster, .. } = self;
@@ -180,4 +193,15 @@ impl<'a> Build<'a> {
             work(prepared, meter).await
         })
     }
+}
+
+/// A failure with no mention of a source's name or options, for a user who wrote no mapping.
+fn without_mapping(mut failure: Failure) -> Failure {
+    if let Some(place) = &mut failure.place {
+        place.source = None;
+    }
+    if matches!(failure.kind, FailureKind::BadRow) {
+        failure.help = None;
+    }
+    failure
 }

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use table2graph_mappings::{MAX_FILE_BYTES, edit, without_password};
 
 use super::signature::edited;
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::storage::{local_file, refuse_connection_string, save_file, split_url};
 use crate::source::database::{Address, is_database_url};
 
@@ -25,13 +26,13 @@ impl Mapping {
     }
 
     /// Reads a file. Its mistakes show when it is used.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let (path, bytes) = (path.as_ref(), read(path.as_ref())?);
         match edit::text_of(&bytes).filter(|_| bytes.len() <= MAX_FILE_BYTES) {
             Some(text) => Ok(Self::new(path, text)),
             None => {
                 let (spec, mistakes) = table2graph_mappings::read(&[(path.to_owned(), bytes)]);
-                Err(Error::Mapping(spec.files.render(&mistakes)))
+                Err(Failure::mapping(spec.files, mistakes).into())
             }
         }
     }
@@ -48,9 +49,9 @@ impl Mapping {
 
     /// Writes it to a file, whole or not at all, with paths that lead to the same sources from there.
     /// The file holds [no password](Self::without_passwords).
-    pub fn save(&self, out: impl AsRef<Path>) -> Result<()> {
+    pub fn save(&self, out: impl AsRef<Path>) -> Result<(), Error> {
         let out = local_file(out.as_ref(), "a mapping")?;
-        save_file(out, &self.without_passwords().text_at(Some(out))?)
+        Ok(save_file(out, &self.without_passwords().text_at(Some(out))?)?)
     }
 
     /// The same with a variable, such as `${env:PGPASSWORD}`, in place of each database's password. A
@@ -80,8 +81,8 @@ impl Mapping {
     /// Its text as a file at `out` needs it. With no such file, its paths are absolute.
     pub(crate) fn text_at(&self, out: Option<&Path>) -> Result<String> {
         let folder = |file: &Path| {
-            let file = std::path::absolute(file).map_err(Error::io("find", file.display()))?;
-            Ok::<_, Error>(file.parent().map_or(file.clone(), Path::to_owned))
+            let file = std::path::absolute(file).map_err(Failure::io("find", file.display()))?;
+            Ok::<_, Failure>(file.parent().map_or(file.clone(), Path::to_owned))
         };
         let (old, new) = (folder(&self.path)?, out.map(folder).transpose()?);
         Ok(edit::with_paths(&self.text, |path| {
@@ -108,10 +109,8 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
     File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
         .map_err(|error| {
-            Error::Usage(format!(
-                "cannot read the mapping {}: {error}\n  help: check the path",
-                path.display()
-            ))
+            Failure::usage(format!("cannot read the mapping {}: {error}", path.display()))
+                .help("check the path")
         })?;
     Ok(bytes)
 }

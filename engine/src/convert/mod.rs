@@ -1,9 +1,10 @@
 //! Turns a mapping into a graph: validates it, explains its plans and runs them.
 
 pub(crate) mod builder;
+pub(crate) mod diagnostics;
 pub(crate) mod explain;
 pub(crate) mod mapping;
-pub(crate) mod pipeline;
+mod pipeline;
 mod prepare;
 mod preview;
 pub(crate) mod signature;

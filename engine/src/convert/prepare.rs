@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use table2graph_mappings::{
-    MappingFiles, MappingSpec, Mistake, Origin, did_you_mean, without_password,
+    Diagnostic, MappingFiles, MappingSpec, Origin, did_you_mean, without_password,
 };
 use table2graph_planner::{GraphPlan, resolve};
 
 use super::mapping::{self, Mapping};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime::Meter;
 use crate::common::storage::Location;
 use crate::exec::cluster::Cluster;
@@ -42,9 +42,9 @@ pub(crate) struct Prepared {
 }
 
 /// What the files say, and the mistakes in them so far.
-pub(crate) fn read_mappings(mappings: &[MappingFile]) -> Result<(MappingSpec, Vec<Mistake>)> {
+pub(crate) fn read_mappings(mappings: &[MappingFile]) -> Result<(MappingSpec, Vec<Diagnostic>)> {
     if mappings.is_empty() {
-        return Err(Error::Usage("no mapping file is given".into()));
+        return Err(Failure::usage("no mapping file is given"));
     }
     let texts = mappings.iter().map(|file| match file {
         MappingFile::At(path) => Ok((path.clone(), mapping::read(path)?)),
@@ -56,7 +56,7 @@ pub(crate) fn read_mappings(mappings: &[MappingFile]) -> Result<(MappingSpec, Ve
 impl Prepared {
     pub async fn new(
         spec: MappingSpec,
-        mut mistakes: Vec<Mistake>,
+        mut mistakes: Vec<Diagnostic>,
         overrides: &[(String, PathBuf)],
         out: Option<&Location>,
         resources: &Resources,
@@ -94,14 +94,12 @@ impl Prepared {
         let sessions = Sessions::local(resources)?;
         let schemas: Vec<_> =
             files.iter().map(|files| files.as_ref().map(|files| files.schema.clone())).collect();
-        let resolved =
-            resolve(&spec, &schemas, &sessions.queries, mistakes).map_err(|mistakes| {
-                match unreadable {
-                    Some(error) if mistakes.is_empty() => error,
-                    _ => Error::Mapping(spec.files.render(&mistakes)),
-                }
-            })?;
-        let plan = GraphPlan::new(resolved).map_err(Error::internal)?;
+        let resolved = match (resolve(&spec, &schemas, &sessions.queries, mistakes), unreadable) {
+            (Ok(resolved), _) => resolved,
+            (Err(mistakes), Some(failure)) if mistakes.is_empty() => return Err(failure),
+            (Err(mistakes), _) => return Err(Failure::mapping(spec.files, mistakes)),
+        };
+        let plan = GraphPlan::new(resolved).map_err(Failure::internal)?;
 
         let mut warnings = plan.warnings.clone();
         for scan in &plan.scans {
@@ -157,9 +155,8 @@ fn check_overrides(spec: &MappingSpec, overrides: &[(String, PathBuf)]) -> Resul
         Some((name, _)) => {
             let help = did_you_mean(name, with_files(), "the sources with a path or a URL are");
             let name = without_password(name);
-            Err(Error::Usage(format!(
-                "the mapping has no source `{name}` with a path or a URL\n  help: {help}"
-            )))
+            Err(Failure::usage(format!("the mapping has no source `{name}` with a path or a URL"))
+                .help(help))
         }
         None => Ok(()),
     }

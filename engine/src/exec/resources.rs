@@ -16,7 +16,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::TryStreamExt;
 
 use super::staging::{Overflow, Rows, Shape, Stager, Staging};
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::common::storage::SpillFolder;
 
 const MAX_THREADS: usize = 1024;
@@ -41,9 +41,9 @@ impl Default for Resources {
 }
 
 impl Resources {
-    pub fn check(&self) -> crate::common::error::Result<()> {
+    pub fn check(&self) -> crate::common::failure::Result<()> {
         if !(1..=MAX_THREADS).contains(&self.threads) {
-            Err(Error::Usage(format!("the number of threads must be from 1 to {MAX_THREADS}")))
+            Err(Failure::usage(format!("the number of threads must be from 1 to {MAX_THREADS}")))
         } else if self.spill.0 != std::env::temp_dir() {
             std::fs::create_dir_all(&self.spill.0).map_err(self.spill.failed())
         } else {
@@ -85,7 +85,7 @@ impl Resources {
         Ok(context
             .session_config()
             .get_extension()
-            .ok_or_else(|| Error::internal("the session has no resources"))?)
+            .ok_or_else(|| Failure::internal("the session has no resources"))?)
     }
 
     /// Sorts a stream into buckets, spilling what one task may not keep.

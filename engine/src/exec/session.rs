@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::catalog::Session;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::context::QueryPlanner;
 use datafusion::execution::{SessionState, SessionStateBuilder};
@@ -12,6 +13,7 @@ use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionConfig;
+use table2graph_planner::SqlError;
 use table2graph_planner::{Construct, Write, users_functions};
 
 use super::cluster::Cluster;
@@ -74,7 +76,7 @@ impl Sessions {
     pub async fn anywhere(
         resources: &Resources,
         address: Option<&str>,
-    ) -> crate::common::error::Result<(Option<Cluster>, Self)> {
+    ) -> crate::common::failure::Result<(Option<Cluster>, Self)> {
         let Some(address) = address else { return Ok((None, Self::local(resources)?)) };
         let cluster = Cluster::connect(address).await?;
         let sessions = Self::new(resources, cluster.config(), true)?;
@@ -106,15 +108,19 @@ impl QueryPlanner for Planner {
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Planner)]);
         planner.create_physical_plan(plan, session).await.map_err(|error| match error.find_root() {
             // The optimizer has failed to make it a join, and the message is its debug text.
-            DataFusionError::NotImplemented(cause) if cause.contains("<subquery>") => {
-                let help = "write it as a join";
-                DataFusionError::NotImplemented(format!(
-                    "a subquery is not supported there\n  help: {help}"
-                ))
+            DataFusionError::NotImplemented(_) if has_subquery(plan) => {
+                SqlError::refusal("a subquery is not supported there", "write it as a join")
             }
             _ => error,
         })
     }
+}
+
+fn has_subquery(plan: &LogicalPlan) -> bool {
+    let is_owner = |node: &LogicalPlan| {
+        Ok(node.apply_subqueries(|_| Ok(TreeNodeRecursion::Stop))? == TreeNodeRecursion::Stop)
+    };
+    plan.exists(is_owner).unwrap_or(false)
 }
 
 #[async_trait]

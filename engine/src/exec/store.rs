@@ -11,7 +11,7 @@ use table2graph_planner::Write;
 
 use super::cluster::Cluster;
 use super::operators::Written;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::parquet::WrittenFile;
 use crate::common::storage::Location;
 
@@ -53,7 +53,7 @@ impl Venue<'_> {
         let (reports, mut files) = (self.collect(&write.over(rows)).await?, Vec::new());
         for report in reports.iter().flat_map(|batch| batch.column(0).as_string::<i32>()).flatten()
         {
-            files.extend(serde_json::from_str::<Written>(report).map_err(Error::internal)?.files);
+            files.extend(serde_json::from_str::<Written>(report).map_err(Failure::internal)?.files);
         }
         Ok(files)
     }

@@ -8,7 +8,7 @@ use datafusion::common::TableReference;
 use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::parquet::WrittenFile;
 use crate::source::stored::stored_table;
 

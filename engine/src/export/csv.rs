@@ -9,7 +9,7 @@ use super::delimited::{Field, Quoting, header, records};
 use super::job::Job;
 use super::notes::as_text;
 use super::target::{Folder, unwritten};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 
 const FORMULAS: &str = "text that a spreadsheet would run has `'` before it";
 

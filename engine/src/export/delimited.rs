@@ -6,7 +6,7 @@ use datafusion::arrow::datatypes::DataType;
 
 use super::job::Column;
 use super::notes::{Notes, as_text};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::{ValueWriter, text_writer};
 
 /// One field of each record in a batch.

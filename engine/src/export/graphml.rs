@@ -9,7 +9,7 @@ use datafusion::arrow::datatypes::DataType;
 use super::job::{Column, Job, Table};
 use super::notes::as_text;
 use super::target::{GRAPHML_START, unwritten};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::text_writer;
 
 const TWO_TYPES: &str = "values are written as text where labels give one name different types";

@@ -12,7 +12,7 @@ use table2graph_planner::names::{self, ENDS, URI};
 use super::Settings;
 use super::notes::Notes;
 use super::target::unwritten;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::parquet::batch_rows;
 use crate::common::runtime::{Meter, locked};
 use crate::graph::manifest::{FileEntry, LabelEntry};
@@ -84,9 +84,10 @@ impl<'a> Job<'a> {
         let find = |wanted: &String| {
             let found = names::find(all(), wanted).ok().and_then(|at| all().nth(at));
             found.ok_or_else(|| {
-                Error::Usage(format!(
-                    "the graph has no label `{wanted}`\n  help: {}",
-                    did_you_mean(wanted, all(), "its labels are")
+                Failure::usage(format!("the graph has no label `{wanted}`")).help(did_you_mean(
+                    wanted,
+                    all(),
+                    "its labels are",
                 ))
             })
         };
@@ -106,11 +107,12 @@ impl<'a> Job<'a> {
                 edges.iter().map(|entry| entry.label.as_str()).filter(dangles).collect();
             if !dangling.is_empty() {
                 let help = "build with dangling=\"drop\" or \"create\", or choose the other labels with --label";
-                return Err(Error::Data(format!(
-                    "{} needs both ends of every edge, but dangling ones were kept in {}\n  help: {help}",
+                return Err(Failure::data(format!(
+                    "{} needs both ends of every edge, but dangling ones were kept in {}",
                     settings.format,
                     listing(&dangling)
-                )));
+                ))
+                .help(help));
             }
             let is_end = |label: &&str| {
                 edges
@@ -274,7 +276,7 @@ impl<'a> Job<'a> {
                     })
                 });
                 let rows = std::panic::catch_unwind(encoding)
-                    .unwrap_or_else(|_| Err(Error::internal("a thread panicked")));
+                    .unwrap_or_else(|_| Err(Failure::internal("a thread panicked")));
                 let is_early = |(turn, _): &mut (Result<usize>, _)| {
                     turn.as_ref().is_ok_and(|&turn| turn != number)
                 };

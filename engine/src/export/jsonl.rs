@@ -6,7 +6,7 @@ use datafusion::arrow::array::{Array, RecordBatch};
 use table2graph_planner::names::{ENDS, LABELS, URI};
 
 use super::job::Job;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::{ValueWriter, json_string, json_writer};
 
 pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {

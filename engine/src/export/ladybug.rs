@@ -13,7 +13,7 @@ use table2graph_udfs::spell;
 use super::job::{Job, Table};
 use super::notes::as_text;
 use super::target::Folder;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::texts;
 use crate::common::parquet::ParquetWriter;
 use crate::graph::manifest::FileEntry;

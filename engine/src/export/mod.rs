@@ -19,7 +19,8 @@ use std::fmt;
 use std::io::Write;
 use std::path::Path;
 
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime::{self, Watcher};
 use crate::common::settings::progress_setter;
 use crate::exec::resources::Resources;
@@ -141,9 +142,9 @@ impl<'a> Export<'a> {
 
     /// Writes a file or a folder, at a path or an object store's URL. It appears whole or not at
     /// all. A file replaces an earlier export or report of its name.
-    pub fn save(&self, out: impl AsRef<Path>) -> Result<Vec<String>> {
+    pub fn save(&self, out: impl AsRef<Path>) -> Result<Vec<String>, Error> {
         let (out, Settings { graph, format, overwrite, .. }) = (out.as_ref(), &self.settings);
-        self.run(|job| {
+        Ok(self.run(|job| {
             if format.is_one_file() {
                 return write_file(graph, out, *overwrite, |file| one_file(job, file));
             }
@@ -155,18 +156,18 @@ impl<'a> Export<'a> {
                 _ => csv::write(job, &mut folder),
             }?;
             folder.commit()
-        })
+        })?)
     }
 
     /// Writes a format that is one file to a stream.
-    pub fn write(&self, out: &mut (dyn Write + Send)) -> Result<Vec<String>> {
+    pub fn write(&self, out: &mut (dyn Write + Send)) -> Result<Vec<String>, Error> {
         let format = self.settings.format;
         if !format.is_one_file() {
-            return Err(Error::Usage(format!(
-                "a {format} export is several files\n  help: give --out a folder"
-            )));
+            return Err(Failure::usage(format!("a {format} export is several files"))
+                .help("give --out a folder")
+                .into());
         }
-        self.run(|job| one_file(job, out))
+        Ok(self.run(|job| one_file(job, out))?)
     }
 
     fn run(&self, work: impl FnOnce(&Job<'_>) -> Result<()> + Send) -> Result<Vec<String>> {
@@ -177,9 +178,8 @@ impl<'a> Export<'a> {
             (settings.formula_safe, "formula safety", ExportFormat::Csv),
         ] {
             if is_given && settings.format != format {
-                return Err(Error::Usage(format!(
-                    "{option} is only for the format {format}\n  help: leave it out"
-                )));
+                return Err(Failure::usage(format!("{option} is only for the format {format}"))
+                    .help("leave it out"));
             }
         }
         runtime::run(1, self.watcher, async move |meter| {

@@ -11,7 +11,7 @@ use super::delimited::{Field, Typed, header, records};
 use super::job::{Column, Job, Table};
 use super::notes::as_text;
 use super::target::{Folder, NEO4J_SCRIPT_START, unwritten};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 /// Each record must fit the importer's buffer, which has this size unless it is told another.
 const READ_BUFFER_BYTES: usize = 4 << 20;
@@ -167,6 +167,7 @@ fn array_delimiter(job: &Job<'_>) -> Result<char> {
     }
     let mut candidates = [';', '|', '^', '~', '\u{1f}'].into_iter().chain('\u{e000}'..='\u{f8ff}');
     candidates.find(|sign| !used.contains(sign)).ok_or_else(|| {
-        Error::Data("the lists hold every sign that could separate their items\n  help: leave their labels out with --label".into())
+        Failure::data("the lists hold every sign that could separate their items")
+            .help("leave their labels out with --label")
     })
 }

@@ -10,7 +10,7 @@ use table2graph_udfs::spell;
 use super::delimited::{Field, Typed, header, records};
 use super::job::{Column, Job, Table};
 use super::target::{Folder, unwritten};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 
 pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let labels = job.notes.names(

@@ -10,7 +10,7 @@ use percent_encoding::percent_encode_byte;
 
 use super::job::{Column, Job, Table};
 use super::notes::as_text;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::output::{ValueWriter, text_writer};
 
 const DEFAULT_BASE: &str = "http://example.org/graph/";
@@ -34,9 +34,8 @@ fn base(given: &str) -> Result<String> {
         Ok(_) if !given.contains(is_unfit) && !has_bad_escape && given.matches('#').count() < 2 => {
             Ok(format!("{given}{}", if given.ends_with(['/', '#', ':']) { "" } else { "/" }))
         }
-        _ => Err(Error::Usage(format!(
-            "the base is not an absolute IRI\n  help: write one such as {DEFAULT_BASE}, with no spaces or quotes"
-        ))),
+        _ => Err(Failure::usage("the base is not an absolute IRI")
+            .help(format!("write one such as {DEFAULT_BASE}, with no spaces or quotes"))),
     }
 }
 

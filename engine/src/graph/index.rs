@@ -19,7 +19,8 @@ use super::lookup::{Lookup, Part};
 use super::manifest::{FileEntry, IndexEntry, SortedFile};
 use super::publish::Draft;
 use super::stored::Graph;
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::output::texts;
 use crate::common::parquet::SortedWriter;
 use crate::common::runtime::{self, Meter, Watcher, Workers};
@@ -54,7 +55,7 @@ impl<'a> Index<'a> {
 
     /// Indexes the graph that is now in this one's place, and returns it. The index appears whole or
     /// not at all, and replaces any other.
-    pub fn run(&self) -> Result<Graph> {
+    pub fn run(&self) -> Result<Graph, Error> {
         let (resources, folder) = (&self.resources, self.graph.folder.clone().writable()?);
         resources.check()?;
         let draft = Draft::begin(&folder, true)?;
@@ -77,7 +78,7 @@ impl<'a> Index<'a> {
             index.files = sort_all(&lookup, resources, &target).await?;
             Ok(index)
         })?;
-        draft.publish_index(graph.manifest, index)
+        Ok(draft.publish_index(graph.manifest, index)?)
     }
 }
 
@@ -192,7 +193,7 @@ impl SortedCopy {
 
     fn finish(&self, writer: SortedWriter) -> Result<SortedFile> {
         let (written, [first, last]) = writer.finish()?;
-        let hex = |uri| Ok::<_, Error>(texts(uri)?.value(0).to_owned());
+        let hex = |uri| Ok::<_, Failure>(texts(uri)?.value(0).to_owned());
         let holds_uris = self.by == URI || self.ends.is_some();
         let file = FileEntry::new(written.location.to_string(), &written, self.ends.clone());
         let range = if holds_uris { Some([hex(&first)?, hex(&last)?]) } else { None };

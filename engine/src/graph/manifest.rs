@@ -5,7 +5,7 @@ use std::io::{self, Read};
 
 use serde::{Deserialize, Serialize};
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::graph_folder::MANIFEST_NAME;
 use crate::common::parquet::{StoredFile, Tail};
 use crate::common::storage::Location;
@@ -183,20 +183,19 @@ impl Manifest {
         }
         let (location, mut bytes) = (folder.join(MANIFEST_NAME), Vec::new());
         match location.open() {
-            Err(Error::Storage { cause, .. })
+            Err(failure)
                 if matches!(
-                    cause.kind(),
-                    io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+                    failure.io_kind(),
+                    Some(io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
                 ) =>
             {
                 return Ok(None);
             }
-            file => file?.read_to_end(&mut bytes).map_err(Error::io("read", &location))?,
+            file => file?.read_to_end(&mut bytes).map_err(Failure::io("read", &location))?,
         };
         let damaged = |cause: String| {
-            Error::Data(format!(
-                "{location} is not a graph's manifest: {cause}\n  help: check the path, or build the graph again"
-            ))
+            Failure::data(format!("{location} is not a graph's manifest: {cause}"))
+                .help("check the path, or build the graph again")
         };
         let stamp: Stamp =
             serde_json::from_slice(&bytes).map_err(|error| damaged(error.to_string()))?;
@@ -204,9 +203,10 @@ impl Manifest {
             return Err(damaged(format!("its format is `{}`", stamp.format)));
         } else if stamp.format_version != VERSION {
             let version = stamp.format_version;
-            return Err(Error::Data(format!(
-                "{folder} has format version {version}, and this release reads {VERSION}\n  help: use a later Table2Graph"
-            )));
+            return Err(Failure::data(format!(
+                "{folder} has format version {version}, and this release reads {VERSION}"
+            ))
+            .help("use a later Table2Graph"));
         }
         let manifest: Self =
             serde_json::from_slice(&bytes).map_err(|error| damaged(error.to_string()))?;
@@ -224,7 +224,7 @@ impl Manifest {
 
     /// The text of the file.
     pub fn text(&self) -> Result<String> {
-        let json = serde_json::to_string_pretty(self).map_err(Error::internal)?;
+        let json = serde_json::to_string_pretty(self).map_err(Failure::internal)?;
         let fields = json.trim_end_matches('}').trim_end();
         Ok(format!("{fields}{CHECKSUM_FIELD}{}\n}}\n", crc32fast::hash(fields.as_bytes())))
     }

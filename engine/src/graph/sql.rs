@@ -15,11 +15,12 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::TryStreamExt;
 use table2graph_mappings::did_you_mean;
 use table2graph_planner::names::{self, END_LABELS, REJECTS, column};
-use table2graph_planner::{SqlError, plan_query, reject_schema, tables_read};
+use table2graph_planner::{plan_query, reject_schema, tables_read};
 
 use super::manifest::{FileEntry, LabelEntry};
 use super::stored::Graph;
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::output::{RowFormat, RowWriter};
 use crate::common::parquet::row_bytes;
 use crate::common::runtime::{self, Watcher};
@@ -57,10 +58,10 @@ impl Graph {
         let find = |name: &String| {
             names::find(all(), name).map_err(|_| {
                 let help = did_you_mean(name, all(), "the tables are");
-                Error::Usage(format!("unknown table `{name}`\n  help: {help}"))
+                Failure::usage(format!("unknown table `{name}`")).help(help)
             })
         };
-        let wanted = tables_read(query).map_err(refusal)?;
+        let wanted = tables_read(query)?;
         let wanted: BTreeSet<usize> = wanted.iter().map(find).collect::<Result<_>>()?;
         let table = |index: usize| {
             let (name, table) = match self.manifest.labels().nth(index) {
@@ -117,7 +118,7 @@ impl Graph {
             });
         }
         let plan: LogicalPlan =
-            union.ok_or_else(|| Error::internal("a label without files"))?.build()?;
+            union.ok_or_else(|| Failure::internal("a label without files"))?.build()?;
         Ok(Arc::new(ViewTable::new(plan, None)))
     }
 }
@@ -134,19 +135,19 @@ impl<'a> Query<'a> {
     progress_setter!('a);
 
     /// The result's schema and all its rows.
-    pub fn collect(&self) -> Result<(SchemaRef, Vec<RecordBatch>)> {
-        self.run(async |rows| Ok((rows.schema(), rows.try_collect().await?)))
+    pub fn collect(&self) -> Result<(SchemaRef, Vec<RecordBatch>), Error> {
+        Ok(self.run(async |rows| Ok((rows.schema(), rows.try_collect().await?)))?)
     }
 
     /// Writes the result as it comes.
-    pub fn write(&self, format: RowFormat, out: &mut (dyn Write + Send)) -> Result<()> {
-        self.run(async move |mut rows| {
+    pub fn write(&self, format: RowFormat, out: &mut (dyn Write + Send)) -> Result<(), Error> {
+        Ok(self.run(async move |mut rows| {
             let mut writer = RowWriter::new(format, &rows.schema(), out);
             while let Some(batch) = rows.try_next().await? {
                 writer.write(&batch)?;
             }
             writer.finish()
-        })
+        })?)
     }
 
     pub(crate) fn each(&self, mut take: impl FnMut(RecordBatch) + Send) -> Result<()> {
@@ -171,7 +172,7 @@ impl<'a> Query<'a> {
             let row_bytes =
                 graph.manifest.labels().filter(is_read).map(|entry| graph.row_bytes(&entry.files));
             let session = sessions.for_rows_of(row_bytes.sum::<Result<_>>()?, resources);
-            let plan = plan_query(text, &tables, &session).map_err(refusal)?;
+            let plan = plan_query(text, &tables, &session)?;
             let plan = session.create_physical_plan(&plan).await?;
             let Some(cluster) = cluster else {
                 return consume(execute_stream(plan, session.task_ctx())?).await;
@@ -183,8 +184,4 @@ impl<'a> Query<'a> {
             consume(Box::pin(RecordBatchStreamAdapter::new(schema, rows.map_err(Into::into)))).await
         })
     }
-}
-
-fn refusal(error: SqlError) -> Error {
-    Error::Usage(format!("{}\n  help: {}", error.message, error.help))
 }

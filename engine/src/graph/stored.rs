@@ -6,7 +6,8 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::manifest::{FileEntry, LabelEntry, Manifest, Report, TripleCounts};
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::parquet::StoredFile;
 use crate::common::storage::Location;
 
@@ -46,12 +47,11 @@ pub struct Stats {
 
 impl Graph {
     /// Opens the graph in a folder, or at an object store's URL. Only its manifest is read.
-    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self, Error> {
         let folder = Location::new(folder.as_ref())?;
         let missing = || {
-            Error::Usage(format!(
-                "there is no graph at {folder}\n  help: give the folder that `build --out` wrote"
-            ))
+            Failure::usage(format!("there is no graph at {folder}"))
+                .help("give the folder that `build --out` wrote")
         };
         Ok(Self { manifest: Manifest::read(&folder)?.ok_or_else(missing)?, folder })
     }

@@ -11,7 +11,7 @@ use std::os::unix::fs::MetadataExt;
 use object_store::ObjectMeta;
 
 use super::files::SourceFiles;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::storage::{Location, Object};
 use crate::source::input::stream::Found;
 
@@ -44,7 +44,7 @@ impl SourceFiles {
             let folder = Location::from(folder.to_owned());
             let mut listed = None;
             if files.len() > MAX_REQUESTS && files[0].location.path().is_none() {
-                listed = Some(versions_in(&folder).map_err(Error::io("list", &folder))?);
+                listed = Some(versions_in(&folder).map_err(Failure::io("list", &folder))?);
             }
             for file in files {
                 let now = match &listed {

@@ -13,7 +13,7 @@ use super::detect::{choose, identify, partitions};
 use super::formats::records::{RecordFormat, Shape};
 use super::graphs::without_graphs;
 use super::listing::list;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::parquet::{StoredFile, WrittenFile};
 use crate::source::formats::records::{excel, json, patterns, xml};
 use crate::source::formats::{arrow, delimited, parquet, rdf};

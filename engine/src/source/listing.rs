@@ -9,9 +9,9 @@ use table2graph_mappings::{Source, did_you_mean};
 
 use super::changes::{version_in_store, version_on_disk};
 use super::detect::is_passed_over;
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::common::storage::{Location, Object, refuse_connection_string, split_url};
-use crate::source::input::inspector::{Fault, OTHER_PATH_HELP};
+use crate::source::input::inspector::Fault;
 use crate::source::input::stream::Found;
 
 const GLOB_SIGNS: [char; 3] = ['*', '?', '['];
@@ -54,7 +54,7 @@ fn bad_glob(source: &Source, error: glob::PatternError) -> Fault {
 fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
     let (full, mut paths) = (folder.join(path), Vec::new());
     if full.exists() {
-        walk(&full, &mut paths).map_err(Error::io("list", full.display()))?;
+        walk(&full, &mut paths).map_err(Failure::io("list", full.display()))?;
     } else if path.to_string_lossy().contains(GLOB_SIGNS) {
         let pattern = Path::new(&Pattern::escape(&folder.to_string_lossy())).join(path);
         for matched in glob::glob_with(&pattern.to_string_lossy(), MATCHING)
@@ -63,7 +63,7 @@ fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
             matched
                 .map_err(io::Error::from)
                 .and_then(|matched| walk(&matched, &mut paths))
-                .map_err(Error::io("list", path.display()))?;
+                .map_err(Failure::io("list", path.display()))?;
         }
     } else {
         let siblings = full
@@ -77,10 +77,11 @@ fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
             .collect();
         siblings.sort();
         let wanted = full.file_name().unwrap_or_default().to_string_lossy();
+        let other_path = if source.origin.is_some() { ", or give --source NAME=PATH" } else { "" };
         let help = did_you_mean(
             &wanted,
             siblings,
-            &format!("correct the path{OTHER_PATH_HELP}; beside it are"),
+            &format!("correct the path{other_path}; beside it are"),
         );
         return Err(mistake(source, format!("there is no file {}", full.display()), help));
     }
@@ -92,7 +93,7 @@ fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
             .unwrap_or(&file)
             .display()
             .to_string();
-        match file.metadata().map_err(Error::io("read", &name))? {
+        match file.metadata().map_err(Failure::io("read", &name))? {
             metadata if metadata.is_file() => Ok(Found {
                 name,
                 version: Some(version_on_disk(&metadata)),
@@ -134,7 +135,7 @@ fn in_store(source: &Source, url: Location) -> Search {
         match Object::at(&url).and_then(|object| object.head()) {
             Ok(object) => return Ok((vec![found(url, object)], false)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            Err(error) => return Err(Error::io("read", &url)(error).into()),
+            Err(error) => return Err(Failure::io("read", &url)(error).into()),
         }
     }
     if on_the_web {
@@ -158,8 +159,9 @@ fn in_store(source: &Source, url: Location) -> Search {
         });
         matched.is_some_and(|end| !key[end..].split('/').any(is_passed_over))
     };
-    let objects =
-        Object::at(&prefix).and_then(|prefix| prefix.list()).map_err(Error::io("list", &prefix))?;
+    let objects = Object::at(&prefix)
+        .and_then(|prefix| prefix.list())
+        .map_err(Failure::io("list", &prefix))?;
     Ok((
         objects
             .into_iter()

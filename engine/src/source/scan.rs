@@ -31,7 +31,7 @@ use table2graph_planner::names::{CULPRIT, LINES, REASON, ROW, ROW_BITS, ROW_ID};
 use super::files::{Layout, SourceFile, SourceFiles};
 use super::formats::delimited::read_delimited;
 use super::stored;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::source::formats::{arrow, parquet, rdf, records};
 use crate::source::input::split::Split;
 

@@ -21,7 +21,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use super::files::{Layout, SourceFile};
 use super::formats::expect_chunks;
 use super::scan::{FileScan, SourceSplit};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::parquet::{StoredFile, batch_rows};
 use crate::source::input::split::Split;
 use crate::source::input::stream::Found;

@@ -63,9 +63,7 @@ pub(super) fn pair(
             let is_apart = |property: &PropertyProfile| matches!(property.family, Family::Apart(_));
             let fit = (a.family == b.family || !is_apart(a) && !is_apart(b))
                 && common_rule(rule(a), rule(b)).is_some();
-            let names = [(labels[0], a), (labels[1], b)]
-                .map(|(label, property)| format!("{}.{}", label.name, property.name));
-            let wish = wishes.about([&names[0], &names[1]]);
+            let wish = wishes.about_properties([(labels[0], a), (labels[1], b)]);
             let score = match wish {
                 Some(true) if fit => Score::new(1.0, "forced"),
                 None if fit => matcher.properties(labels, [a, b]),

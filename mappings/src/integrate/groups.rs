@@ -225,7 +225,10 @@ impl<'a> Schema<'a> {
                 let keeps_name = mentions.names(&property.name)
                     || property.is_key()
                         && member.label.properties[theirs].is_key()
-                        && score.evidence != "forced";
+                        && self.wishes.about_properties([
+                            (member.label, &member.label.properties[theirs]),
+                            (label, property),
+                        ]) != Some(true);
                 let is_free =
                     chosen[own].is_none() && chosen.iter().flatten().all(|each| each.0 != column);
                 let rule =

@@ -1,7 +1,7 @@
 //! What the user has decided.
 
 use super::Input;
-use super::profile::LabelProfile;
+use super::profile::{LabelProfile, PropertyProfile};
 use crate::diagnostic::did_you_mean;
 
 /// The threshold, and the matches that are forced or forbidden. A name is `Label` or `Label.property`.
@@ -84,5 +84,15 @@ impl Wishes {
             .iter()
             .rfind(|key| labels.iter().any(|label| label.name == key.0))
             .map(|key| key.1)
+    }
+
+    /// Whether two properties are forced to match, or forbidden to, if either.
+    pub(super) fn about_properties(
+        &self,
+        properties: [(&LabelProfile, &PropertyProfile); 2],
+    ) -> Option<bool> {
+        let [one, other] =
+            properties.map(|(label, property)| format!("{}.{}", label.name, property.name));
+        self.about([&one, &other])
     }
 }

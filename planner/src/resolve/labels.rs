@@ -1,7 +1,7 @@
 //! Bound mappings in; one [`Label`] for each node and edge type out, with its key settled.
 
 use datafusion::arrow::datatypes::DataType;
-use table2graph_mappings::{Dangling, MappingSpec, Mistake, Rule, Text, did_you_mean};
+use table2graph_mappings::{Dangling, Diagnostic, MappingSpec, Rule, Text, did_you_mean};
 
 use super::mapping::BoundMapping;
 use super::properties::{self, Property};
@@ -51,7 +51,7 @@ pub(super) fn resolve_all(
     spec: &MappingSpec,
     mappings: &[BoundMapping],
     tables: &[Option<Table>],
-    mistakes: &mut Vec<Mistake>,
+    mistakes: &mut Vec<Diagnostic>,
     warnings: &mut Vec<String>,
 ) -> Vec<Label> {
     let mut labels = Labels { spec, mappings, all: Vec::new(), mistakes };
@@ -77,7 +77,7 @@ struct Labels<'a> {
     spec: &'a MappingSpec,
     mappings: &'a [BoundMapping],
     all: Vec<Label>,
-    mistakes: &'a mut Vec<Mistake>,
+    mistakes: &'a mut Vec<Diagnostic>,
 }
 
 impl<'a> Labels<'a> {

@@ -3,7 +3,7 @@
 use datafusion::arrow::datatypes::DataType;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::Expr;
-use table2graph_mappings::{Link, LinkSide, MappingSpec, Mistake, did_you_mean};
+use table2graph_mappings::{Diagnostic, Link, LinkSide, MappingSpec, did_you_mean};
 use table2graph_udfs::can_spell;
 
 use super::labels::{Label, LabelKind};
@@ -41,7 +41,7 @@ pub(super) fn resolve_all(
     spec: &MappingSpec,
     labels: &[Label],
     state: &SessionState,
-    mistakes: &mut Vec<Mistake>,
+    mistakes: &mut Vec<Diagnostic>,
 ) -> Vec<LinkSet> {
     let mut sets: Vec<LinkSet> = Vec::new();
     // A mistake elsewhere may be why a property seems to be missing.
@@ -83,7 +83,7 @@ fn bind(
     side: &LinkSide,
     labels: &[Label],
     state: &SessionState,
-    mistakes: &mut Vec<Mistake>,
+    mistakes: &mut Vec<Diagnostic>,
 ) -> Option<(usize, BoundSide)> {
     let (before, is_node) = (mistakes.len(), |label: &Label| label.kind == LabelKind::Node);
     let Some(index) =

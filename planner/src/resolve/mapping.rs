@@ -4,7 +4,7 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::utils::split_conjunction;
 use table2graph_mappings::{
-    Dangling, Mapping, MappingKind, MappingSpec, Mistake, Text, did_you_mean,
+    Dangling, Diagnostic, Mapping, MappingKind, MappingSpec, Text, did_you_mean,
 };
 use table2graph_udfs::can_spell;
 
@@ -31,7 +31,7 @@ pub(super) fn bind(
     spec: &MappingSpec,
     tables: &mut [Option<Table>],
     state: &SessionState,
-    mistakes: &mut Vec<Mistake>,
+    mistakes: &mut Vec<Diagnostic>,
 ) -> BoundMapping {
     let before = mistakes.len();
     let (condition, key, properties, extra_labels, end_keys) = Default::default();
@@ -75,7 +75,7 @@ pub(super) fn bind(
     bound
 }
 
-fn check_types(bound: &BoundMapping, binder: &Binder, mistakes: &mut Vec<Mistake>) {
+fn check_types(bound: &BoundMapping, binder: &Binder, mistakes: &mut Vec<Diagnostic>) {
     let mut refuse = |item: &Bound, role: &str, help: &str| {
         let message = format!(
             "`{}` is of type {}, which cannot be {role}",

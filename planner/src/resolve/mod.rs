@@ -9,7 +9,7 @@ mod properties;
 mod table;
 
 use datafusion::execution::SessionState;
-use table2graph_mappings::{MappingSpec, Mistake};
+use table2graph_mappings::{Diagnostic, MappingSpec};
 
 pub(crate) use labels::key_type;
 pub use labels::{Label, LabelKind};
@@ -36,8 +36,8 @@ pub fn resolve(
     spec: &MappingSpec,
     schemas: &[Option<FileSchema>],
     state: &SessionState,
-    mut mistakes: Vec<Mistake>,
-) -> Result<ResolvedMapping, Vec<Mistake>> {
+    mut mistakes: Vec<Diagnostic>,
+) -> Result<ResolvedMapping, Vec<Diagnostic>> {
     let (mut tables, table_order) = table::resolve_all(spec, schemas, state, &mut mistakes);
     let mappings: Vec<_> = spec
         .mappings

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::Expr;
-use table2graph_mappings::{MappingSpec, Merge, Mistake, Rule, did_you_mean};
+use table2graph_mappings::{Diagnostic, MappingSpec, Merge, Rule, did_you_mean};
 use table2graph_udfs::sum_type;
 
 use super::labels::Label;
@@ -42,7 +42,7 @@ pub(super) fn resolve(
     spec: &MappingSpec,
     mappings: &[BoundMapping],
     tables: &[Option<Table>],
-    mistakes: &mut Vec<Mistake>,
+    mistakes: &mut Vec<Diagnostic>,
 ) -> Vec<Property> {
     let (mut order, mut values) =
         (Vec::new(), HashMap::<&str, Vec<(&BoundMapping, &Bound)>>::new());
@@ -93,7 +93,7 @@ pub(super) fn resolve(
     order.into_iter().map(property).collect()
 }
 
-pub(super) fn check_name(item: &Bound, mistakes: &mut Vec<Mistake>) {
+pub(super) fn check_name(item: &Bound, mistakes: &mut Vec<Diagnostic>) {
     if names::is_reserved(&item.name) || item.name.is_empty() {
         let message = format!("`{}` is reserved, and cannot name a property", item.name);
         mistakes.push(
@@ -119,7 +119,7 @@ fn component_type(
     values: &[(&BoundMapping, &Bound)],
     spec: &MappingSpec,
     tables: &[Option<Table>],
-) -> Result<DataType, Mistake> {
+) -> Result<DataType, Diagnostic> {
     if rule == Rule::Count {
         return Ok(DataType::Boolean);
     }
@@ -194,7 +194,7 @@ pub(super) fn check_merge_targets(
     labels: &[Label],
     spec: &MappingSpec,
     mappings: &[BoundMapping],
-    mistakes: &mut Vec<Mistake>,
+    mistakes: &mut Vec<Diagnostic>,
     warnings: &mut Vec<String>,
 ) {
     for merge in spec.merges.iter().filter(|_| !spec.incomplete) {

@@ -9,7 +9,7 @@ use datafusion::datasource::empty::EmptyTable;
 use datafusion::datasource::provider_as_source;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Expr, LogicalPlan, TableScan, TableSource, lit};
-use table2graph_mappings::{MappingSpec, Mistake, Origin, Source, Text, did_you_mean, listing};
+use table2graph_mappings::{Diagnostic, MappingSpec, Origin, Source, Text, did_you_mean, listing};
 use table2graph_udfs::{PARSE, can_spell, check_format};
 
 use crate::sql::{Binder, SqlError, plan_query, replace_scans, tables_read};
@@ -61,7 +61,7 @@ pub(super) fn resolve_all(
     spec: &MappingSpec,
     schemas: &[Option<FileSchema>],
     state: &SessionState,
-    mistakes: &mut Vec<Mistake>,
+    mistakes: &mut Vec<Diagnostic>,
 ) -> (Vec<Option<Table>>, Vec<usize>) {
     let tables = spec.sources.iter().map(|_| None).collect();
     let mut resolver =
@@ -74,7 +74,7 @@ struct Resolver<'a> {
     spec: &'a MappingSpec,
     schemas: &'a [Option<FileSchema>],
     state: &'a SessionState,
-    mistakes: &'a mut Vec<Mistake>,
+    mistakes: &'a mut Vec<Diagnostic>,
     tables: Vec<Option<Table>>,
     done: Vec<usize>,
     open: Vec<usize>,
@@ -100,7 +100,7 @@ impl Resolver<'_> {
         self.done.push(index);
     }
 
-    fn query(&mut self, source: &Source, text: &Text) -> Result<Option<Table>, Mistake> {
+    fn query(&mut self, source: &Source, text: &Text) -> Result<Option<Table>, Diagnostic> {
         let source_names = || self.spec.sources.iter().map(|source| source.name.as_str());
         let mut tables: Vec<(String, Arc<dyn TableSource>)> = Vec::new();
         for name in tables_read(text).map_err(|error| error.in_mapping(text))? {
@@ -167,8 +167,8 @@ impl Resolver<'_> {
 fn typed(
     source: &Source,
     files: &FileSchema,
-    mistakes: &mut Vec<Mistake>,
-) -> Result<Table, Mistake> {
+    mistakes: &mut Vec<Diagnostic>,
+) -> Result<Table, Diagnostic> {
     let raw = &files.schema;
     let column_names = || raw.fields().iter().map(|field| field.name().as_str());
     if let Some(name) = column_names().find(|name| names::is_internal(name)) {

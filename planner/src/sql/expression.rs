@@ -19,7 +19,7 @@ use datafusion::sql::sqlparser::ast::{
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use table2graph_mappings::draft::quoted;
-use table2graph_mappings::{Mistake, Span, Text, listing};
+use table2graph_mappings::{Diagnostic, Span, Text, listing};
 use table2graph_udfs::OPAQUE;
 
 use super::context::Context;
@@ -87,7 +87,7 @@ impl Binder {
         &mut self,
         text: &Text,
         state: &SessionState,
-        mistakes: &mut Vec<Mistake>,
+        mistakes: &mut Vec<Diagnostic>,
     ) -> Vec<Bound> {
         let (mut bound, mut errors) = (Vec::new(), Vec::new());
         match Sql::new(text) {
@@ -109,7 +109,7 @@ impl Binder {
         &mut self,
         text: &Text,
         state: &SessionState,
-        mistakes: &mut Vec<Mistake>,
+        mistakes: &mut Vec<Diagnostic>,
     ) -> Option<Bound> {
         let mut bind = || {
             let sql = Sql::new(text).map_err(|error| vec![error])?;

@@ -8,12 +8,13 @@ mod query;
 pub(crate) mod standard;
 mod syntax;
 
+use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::common::DataFusionError;
 use datafusion::logical_expr::ScalarUDF;
-use table2graph_mappings::{Mistake, Text};
+use table2graph_mappings::{Diagnostic, Text};
 use table2graph_udfs::{QUALIFIED_KEY, URI};
 
 pub(crate) use expression::{Binder, Bound};
@@ -45,8 +46,24 @@ impl SqlError {
         Self { place, message: message.into(), help: help.into() }
     }
 
+    /// An error for code that DataFusion calls. [`Self::behind`] gets the fields back.
+    pub fn refusal(message: impl Into<String>, help: impl Into<String>) -> DataFusionError {
+        DataFusionError::External(Box::new(Self::new(None, message, help)))
+    }
+
+    /// The refusal behind an error, if that is its cause.
+    pub fn behind(error: &DataFusionError) -> Option<&Self> {
+        match error.find_root() {
+            DataFusionError::External(cause) => cause.downcast_ref(),
+            _ => None,
+        }
+    }
+
     /// Rewords one of DataFusion's planning errors, whose remedy is often in its later lines.
     pub(crate) fn from_engine(place: Option<Range<usize>>, error: &DataFusionError) -> Self {
+        if let Some(refusal) = Self::behind(error) {
+            return Self { place, ..refusal.clone() };
+        }
         let root = error.find_root();
         let text = match root {
             DataFusionError::Plan(text)
@@ -56,9 +73,6 @@ impl SqlError {
         };
         let mut lines = text.lines().map(str::trim);
         let message = lines.next().unwrap_or("").trim_end_matches('.');
-        if let Some(help) = lines.clone().find_map(|line| line.strip_prefix("help: ")) {
-            return Self::new(place, message, help);
-        }
         let help = match lines.find_map(|line| line.strip_prefix("Did you mean '")) {
             Some(name) => format!("did you mean `{}`?", name.trim_end_matches(['\'', '?'])),
             None if text.contains("Utf8") || text.contains("String") => {
@@ -69,7 +83,15 @@ impl SqlError {
         Self::new(place, message, help)
     }
 
-    pub(crate) fn in_mapping(self, text: &Text) -> Mistake {
+    pub(crate) fn in_mapping(self, text: &Text) -> Diagnostic {
         self.place.map_or(text.span(), |place| text.span_of(place)).mistake(self.message, self.help)
     }
 }
+
+impl fmt::Display for SqlError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}; {}", self.message, self.help)
+    }
+}
+
+impl std::error::Error for SqlError {}

@@ -15,7 +15,7 @@ use table2graph_planner::types::declared;
 use table2graph_udfs::{URI_TYPE, parse_text, spell, uri_of};
 
 use super::discover::{Reader, Rows};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::exec::staging::{BUCKETS, Overflow, Shape, SortKey, Stager, Staging, uris};
 
 /// About how many values are compared at once.
@@ -155,7 +155,7 @@ impl Counts {
                 let common = |&[a, b]: &[usize; 2]| {
                     sets[a].iter().filter(|value| sets[b].binary_search(value).is_ok()).count()
                 };
-                Ok::<_, Error>((
+                Ok::<_, Failure>((
                     sets.iter().map(Vec::len).collect::<Vec<_>>(),
                     pairs.iter().map(common).collect::<Vec<_>>(),
                 ))

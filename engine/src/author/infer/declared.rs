@@ -3,7 +3,7 @@
 use table2graph_mappings::draft::{Column, Place, Reference, Schema, Table};
 
 use super::discover::{self, Reader, Rows, Wanted};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::counted;
 use crate::source::database::{Database, Dialect, Extract, ForeignKey, Listed, Relation};
 

@@ -17,12 +17,13 @@ use table2graph_planner::names::{LINES, REASON};
 use super::counts::Counts;
 use super::profile::Profile;
 use super::{keys, references, shared};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::output::counted;
 use crate::common::runtime::{Meter, Workers};
 use crate::exec::resources::Resources;
 use crate::source::database::Extract;
 use crate::source::files::SourceFiles;
+use crate::source::input::frame::end_failure;
 use crate::source::scan::SourceSplit;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -163,7 +164,7 @@ impl<'a> Reader<'a> {
                 }
                 add(&mut state, &RecordBatch::new_empty(Arc::clone(&empty)))?;
                 meter.advance(share);
-                Ok::<_, Error>((state, skipped))
+                Ok::<_, Failure>((state, skipped))
             })
         };
         let (mut states, mut all) = (Vec::new(), Skipped::default());
@@ -186,9 +187,8 @@ impl Skipped {
         let first = reasons.as_string::<i32>().iter().flatten().next();
         if lines.null_count() < lines.len() {
             // This is the row that ends a split.
-            return first.map_or(Ok(batch.slice(0, 0)), |problem| {
-                Err(Error::Data(format!("{file}: {problem}")))
-            });
+            return first
+                .map_or(Ok(batch.slice(0, 0)), |problem| Err(end_failure(problem).context(file)));
         }
         self.rows += (reasons.len() - reasons.null_count()) as u64;
         self.first = self.first.take().or(first.map(str::to_owned));

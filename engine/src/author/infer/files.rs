@@ -8,7 +8,7 @@ use table2graph_mappings::{Format, Mentions, Source, listing};
 
 use super::discover::{self, Reader, Rows, Wanted};
 use super::saving::path_from;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime::Meter;
 use crate::source::detect::{identify, partitions, split_name};
 use crate::source::files::{SourceFiles, inspect};
@@ -46,10 +46,11 @@ pub(super) async fn schema(
             Some(format) => files.push((file, format)),
             None if is_one_file => {
                 let help = "give it the extension of its format, such as .csv, or write a mapping with `format`";
-                return Err(Error::Usage(format!(
-                    "{} is not a table in a format that its name tells\n  help: {help}",
+                return Err(Failure::usage(format!(
+                    "{} is not a table in a format that its name tells",
                     file.name
-                )));
+                ))
+                .help(help));
             }
             None => left_out.push(file.name.rsplit('/').next().unwrap_or("").to_owned()),
         }

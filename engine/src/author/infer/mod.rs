@@ -20,7 +20,8 @@ use std::path::{Path, PathBuf};
 
 use table2graph_mappings::draft::{self, Model};
 
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime::{self, Watcher};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::common::storage::{save_file, split_url};
@@ -63,16 +64,16 @@ impl<'a> Infer<'a> {
     progress_setter!('a);
 
     /// The text of the mapping. Its paths are absolute, so it can be saved anywhere.
-    pub fn text(&self) -> Result<String> {
-        self.draft(None)
+    pub fn text(&self) -> Result<String, Error> {
+        Ok(self.draft(None)?)
     }
 
     /// Writes the mapping to a file. Its paths start there if the source lies below it, or was
     /// given by a relative path.
-    pub fn save(&self, out: impl AsRef<Path>) -> Result<()> {
+    pub fn save(&self, out: impl AsRef<Path>) -> Result<(), Error> {
         let out = out.as_ref();
         saving::check(out, self.overwrite)?;
-        save_file(out, &self.draft(Some(out))?)
+        Ok(save_file(out, &self.draft(Some(out))?)?)
     }
 
     fn draft(&self, out: Option<&Path>) -> Result<String> {
@@ -87,7 +88,7 @@ impl<'a> Infer<'a> {
                 () => return files::schema(source, out, &reader).await,
             };
             let address = Address::parse(&url, Path::new(""))
-                .map_err(|(cause, help)| Error::Usage(format!("{cause}\n  help: {help}")))?;
+                .map_err(|(cause, help)| Failure::usage(cause).help(help))?;
             let (mut url, variable) = Address::without_password(&url);
             if !address.file.as_os_str().is_empty() && !url.contains("${env:") {
                 url = format!("sqlite:{}", saving::path_from(out, &address.file)?);
@@ -107,7 +108,7 @@ impl<'a> Infer<'a> {
             let shown = source.to_string_lossy();
             let shown = if split_url(&shown).is_some() { "the source".into() } else { shown };
             let help = "give a database with tables that the user may read, a data file, or a folder of them";
-            return Err(Error::Usage(format!("{shown} holds no table\n  help: {help}")));
+            return Err(Failure::usage(format!("{shown} holds no table")).help(help));
         }
         Ok(signed(draft::write(&schema, *model)))
     }

@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::shared::{is_email, is_phone};
 use super::types::Typing;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 
 const SKETCH_HASHES: usize = 256;
 /// Columns after these are not tried as parts of a two-column key.

@@ -10,7 +10,7 @@ use table2graph_mappings::{Cardinality, ColumnType};
 use table2graph_udfs::rdf::Term;
 
 use super::Infer;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::storage::ScratchFolder;
 use crate::convert::builder::Build;
 use crate::convert::mapping::Mapping;

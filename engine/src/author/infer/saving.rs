@@ -2,7 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::storage::{folder_of, local_file, split_url};
 use crate::convert::signature::unedited;
 
@@ -17,10 +17,8 @@ pub(crate) fn check(out: &Path, overwrite: bool) -> Result<()> {
         return Ok(());
     }
     let help = "choose another name, or add --overwrite";
-    Err(Error::Usage(format!(
-        "{} exists, and is not an unedited draft\n  help: {help}",
-        out.display()
-    )))
+    Err(Failure::usage(format!("{} exists, and is not an unedited draft", out.display()))
+        .help(help))
 }
 
 /// How the mapping at `out` names a file or folder.
@@ -33,7 +31,7 @@ pub(super) fn path_from(out: Option<&Path>, path: &Path) -> Result<String> {
         Some(name) => Ok(folder_of(path).canonicalize()?.join(name)),
         None => path.canonicalize(),
     };
-    let full = real(path).map_err(Error::io("read", path.display()))?;
+    let full = real(path).map_err(Failure::io("read", path.display()))?;
     let start = out
         .filter(|out| !out.starts_with("/dev"))
         .and_then(|out| folder_of(out).canonicalize().ok());
@@ -48,6 +46,6 @@ pub(super) fn path_from(out: Option<&Path>, path: &Path) -> Result<String> {
     };
     let written = if written == PathBuf::new() { ".".into() } else { written };
     written.into_os_string().into_string().map_err(|_| {
-        Error::Usage(format!("the path {} is not UTF-8\n  help: rename it", path.display()))
+        Failure::usage(format!("the path {} is not UTF-8", path.display())).help("rename it")
     })
 }

@@ -8,7 +8,7 @@ use table2graph_planner::names;
 
 use super::table::Table;
 use super::values::{json_object, json_writer, texts};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 /// How rows are printed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -92,7 +92,7 @@ impl<'a> RowWriter<'a> {
     fn print_table(&mut self) -> Result<()> {
         let mut out = BufWriter::with_capacity(64 << 10, &mut *self.out);
         let printed = self.table.print(&mut |line| out.write_all(line));
-        printed.and_then(|()| out.flush()).map_err(Error::io("write", "the result"))
+        printed.and_then(|()| out.flush()).map_err(Failure::io("write", "the result"))
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -100,7 +100,7 @@ impl<'a> RowWriter<'a> {
         self.out
             .write_all(&pending)
             .and_then(|()| self.out.flush())
-            .map_err(Error::io("write", "the result"))
+            .map_err(Failure::io("write", "the result"))
     }
 }
 

@@ -14,7 +14,7 @@ use serde::Serialize;
 use table2graph_planner::types::plain;
 use table2graph_udfs::{can_spell, speller};
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 /// Appends the value in a row.
 pub(crate) type ValueWriter = Box<dyn Fn(usize, &mut Vec<u8>)>;
@@ -100,7 +100,7 @@ pub(crate) fn text_writer(array: &ArrayRef) -> Result<ValueWriter> {
             let formatter = ArrayFormatter::try_new(&array, &FormatOptions::new())?;
             let (mut bytes, mut ends) = (Vec::new(), vec![0]);
             for row in 0..array.len() {
-                write!(bytes, "{}", formatter.value(row)).map_err(Error::internal)?;
+                write!(bytes, "{}", formatter.value(row)).map_err(Failure::internal)?;
                 ends.push(bytes.len());
             }
             Box::new(move |row, out| out.extend_from_slice(&bytes[ends[row]..ends[row + 1]]))

@@ -17,7 +17,6 @@ use crate::common::storage::Input;
 
 /// A look-up reads whole blocks, so they are about as small as the pages of an index.
 const BLOCK_BYTES: usize = 16 << 10;
-pub(super) const DAMAGED: &str = "is damaged";
 
 /// Where a file's tail starts, and the tail's checksum.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -110,6 +109,15 @@ impl CheckedInput {
         CheckedTail(self.tail.clone())
     }
 
+    /// Reads the whole file.
+    pub(super) fn check_all(&self) -> ParquetResult<()> {
+        const STEP_BYTES: usize = 256 * BLOCK_BYTES;
+        for start in (0..self.len()).step_by(STEP_BYTES) {
+            self.get_bytes(start, STEP_BYTES.min((self.len() - start) as usize))?;
+        }
+        Ok(())
+    }
+
     /// A range of the bytes before the tail, which starts at `end`.
     fn blocks(&self, range: Range<u64>, end: u64, table: &[u8]) -> ParquetResult<Bytes> {
         let first = range.start / BLOCK_BYTES as u64;
@@ -130,10 +138,13 @@ impl CheckedInput {
 /// The tail of a file that has been opened before.
 pub(crate) struct CheckedTail(Option<(u64, Bytes)>);
 
+/// Some bytes of a file that are not as they were written.
+#[derive(Debug, thiserror::Error)]
+#[error("the checksum of bytes {} to {} is wrong", .0.start, .0.end)]
+pub(super) struct Damage(Range<u64>);
+
 fn damaged(range: Range<u64>) -> ParquetError {
-    let cause =
-        format!("{DAMAGED}: the checksum of bytes {} to {} is wrong", range.start, range.end);
-    ParquetError::External(cause.into())
+    ParquetError::External(Box::new(Damage(range)))
 }
 
 impl Length for CheckedInput {

@@ -29,7 +29,7 @@ use datafusion::parquet::file::writer::SerializedFileWriter;
 use serde::{Deserialize, Serialize};
 use table2graph_planner::names::{ENDS, LABELS, URI};
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::storage::{Location, Output, unique_id};
 use checksums::Summing;
 use flat::FlatColumn;
@@ -84,10 +84,10 @@ fn finish_file(
         file.write_all(&table)?;
         file.finish()
     };
-    let footer = end().map_err(Error::parquet("write", &location))?;
+    let footer = end().map_err(Failure::parquet("write", &location))?;
     // Finishing the file has flushed its buffers.
     let (bytes, output) = (file.bytes_written() as u64, file.inner_mut().get_mut());
-    output.inner.finish().map_err(Error::io("write", &location))?;
+    output.inner.finish().map_err(Failure::io("write", &location))?;
     let rows = footer.file_metadata().num_rows() as u64;
     Ok(StoredFile { location, rows, bytes, tail: output.tail() })
 }
@@ -122,7 +122,7 @@ impl ParquetWriter {
         let output = summed(output);
         let (file, factory) = ArrowWriter::try_new(output, schema.clone(), Some(settings.build()))
             .and_then(ArrowWriter::into_serialized_writer)
-            .map_err(Error::parquet("write", &location))?;
+            .map_err(Failure::parquet("write", &location))?;
         let mut columns: Vec<Column> =
             schema.fields().iter().map(|_| Column::General(Vec::new())).collect();
         for (leaf, description) in file.schema_descr().columns().iter().enumerate() {
@@ -136,7 +136,7 @@ impl ParquetWriter {
 
     /// The batch must have rows.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        self.encode(batch).map_err(Error::parquet("write", &self.location))
+        self.encode(batch).map_err(Failure::parquet("write", &self.location))
     }
 
     fn encode(&mut self, batch: &RecordBatch) -> Result<(), ParquetError> {
@@ -213,15 +213,15 @@ impl ParquetWriter {
     /// Writes the end of the file, but leaves it to the caller to finish.
     pub fn into_output(mut self) -> Result<Output> {
         let ended = self.end_row_group().and_then(|()| self.file.into_inner());
-        let buffered = ended.map_err(Error::parquet("write", &self.location))?;
+        let buffered = ended.map_err(Failure::parquet("write", &self.location))?;
         buffered
             .into_inner()
             .map(|summing| summing.inner)
-            .map_err(|error| Error::io("write", &self.location)(error.into_error()))
+            .map_err(|error| Failure::io("write", &self.location)(error.into_error()))
     }
 
     pub fn finish(mut self) -> Result<WrittenFile> {
-        self.end_row_group().map_err(Error::parquet("write", &self.location))?;
+        self.end_row_group().map_err(Failure::parquet("write", &self.location))?;
         Ok(WrittenFile { stored: finish_file(self.file, self.location)?, values: self.values })
     }
 }

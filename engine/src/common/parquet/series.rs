@@ -3,7 +3,7 @@
 use datafusion::arrow::array::RecordBatch;
 
 use super::{ParquetWriter, WrittenFile};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::storage::Location;
 
 pub(crate) struct FileSeries {

@@ -11,7 +11,7 @@ use super::stored::StoredFile;
 use super::{
     FILE_BYTES, ROW_GROUP_BYTES, ROW_GROUP_ROWS, SummedOutput, finish_file, new_file, summed,
 };
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::storage::Location;
 
 const PAGE_ROWS: usize = 512;
@@ -46,7 +46,7 @@ impl SortedWriter {
             settings.set_column_compression(ColumnPath::from(name), Compression::UNCOMPRESSED)
         });
         let writer = ArrowWriter::try_new(summed(output), first.schema(), Some(settings.build()))
-            .map_err(Error::parquet("write", &location))?;
+            .map_err(Failure::parquet("write", &location))?;
         let by = first.schema().index_of(by)?;
         let value = first.column(by).slice(0, 1);
         Ok(Self { location, writer, by, range: [value.clone(), value], cells: 0 })
@@ -63,7 +63,7 @@ impl SortedWriter {
                 Ok(())
             }
         });
-        written.map_err(Error::parquet("write", &self.location))
+        written.map_err(Failure::parquet("write", &self.location))
     }
 
     pub fn is_full(&self) -> bool {
@@ -73,7 +73,7 @@ impl SortedWriter {
     /// The file, and its first and last value.
     pub fn finish(self) -> Result<(StoredFile, [ArrayRef; 2])> {
         let flushed = self.writer.into_serialized_writer();
-        let (file, _) = flushed.map_err(Error::parquet("write", &self.location))?;
+        let (file, _) = flushed.map_err(Failure::parquet("write", &self.location))?;
         Ok((finish_file(file, self.location)?, self.range))
     }
 }

@@ -7,8 +7,8 @@ use datafusion::parquet::errors::ParquetError;
 use datafusion::parquet::file::reader::Length;
 use serde::{Deserialize, Serialize};
 
-use super::checksums::{CheckedInput, DAMAGED, Tail};
-use crate::common::error::{Error, Result};
+use super::checksums::{CheckedInput, Damage, Tail};
+use crate::common::failure::{Failure, Result};
 use crate::common::storage::{Input, Location};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -24,16 +24,16 @@ impl StoredFile {
     /// Checks only its size.
     pub fn open_unchecked(&self) -> Result<Input> {
         let location = &self.location;
-        let file = location.open().map_err(|error| match error {
-            Error::Storage { action, cause } if cause.kind() == io::ErrorKind::NotFound => {
-                let gone = "it is missing, as after a rebuild of the graph; if so, run this again";
-                Error::Storage { action, cause: io::Error::new(cause.kind(), gone).into() }
+        let file = location.open().map_err(|mut failure| {
+            if failure.io_kind() == Some(io::ErrorKind::NotFound) {
+                failure.cause =
+                    "it is missing, as after a rebuild of the graph; if so, run this again".into();
             }
-            other => other,
+            failure
         })?;
         if file.len() != self.bytes {
             let sizes = format!("{} bytes where the manifest says {}", file.len(), self.bytes);
-            return Err(Error::Data(format!("{location} has {sizes}\n  help: {REMEDY}")));
+            return Err(Failure::data(format!("{location} has {sizes}")).help(REMEDY));
         }
         Ok(file)
     }
@@ -46,15 +46,25 @@ impl StoredFile {
         ParquetRecordBatchReaderBuilder::try_new(self.open()?).map_err(self.unreadable())
     }
 
-    pub fn unreadable(&self) -> impl Fn(ParquetError) -> Error + use<> {
-        let location = self.location.clone();
+    pub fn unreadable(&self) -> impl Fn(ParquetError) -> Failure + use<> {
+        let file = self.clone();
         move |error| {
-            // A reader of batches passes a cause on only as text.
-            let text = error.to_string();
-            match text.find(DAMAGED) {
-                Some(at) => Error::Data(format!("{location} {}\n  help: {REMEDY}", &text[at..])),
-                None => Error::parquet("read", &location)(error),
+            let failure = Failure::parquet("read", &file.location)(error);
+            // A reader of batches passes a cause on only as text, so the checksums are asked again.
+            match failure.is_data().then(|| file.damage()).flatten() {
+                Some(damage) => {
+                    Failure::data(format!("{} is damaged: {damage}", file.location)).help(REMEDY)
+                }
+                None => failure,
             }
+        }
+    }
+
+    fn damage(&self) -> Option<Damage> {
+        let input = self.open_unchecked().ok().filter(|_| self.tail.is_some())?;
+        match CheckedInput::new(input, self.tail).and_then(|file| file.check_all()) {
+            Err(ParquetError::External(cause)) => cause.downcast().ok().map(|damage| *damage),
+            _ => None,
         }
     }
 }

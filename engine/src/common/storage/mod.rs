@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 use table2graph_mappings::{password_start, without_password};
 use url::Url;
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 pub(crate) use drafts::Locked;
 pub(crate) use files::{Input, Output};
@@ -56,11 +56,8 @@ pub(crate) fn refuse_connection_string(path: &Path) -> Result<()> {
     let is_on_disk =
         |start| path.ancestors().any(|folder| folder.as_os_str().len() >= start && folder.exists());
     match password_start(&text) {
-        Some(start) if !is_in_store && !is_on_disk(start) => Err(Error::Usage(format!(
-            "{} is a connection string, where a path is wanted\n  help: a database is read by `infer` or a \
-            source's `url`, as postgres://USER@HOST:PORT/DATABASE or mysql://…; give a store's credentials in the environment",
-            without_password(&text)
-        ))),
+        Some(start) if !is_in_store && !is_on_disk(start) => Err(Failure::usage(format!("{} is a connection string, where a path is wanted", without_password(&text))).help("a database is read by `infer` or a \
+            source's `url`, as postgres://USER@HOST:PORT/DATABASE or mysql://…; give a store's credentials in the environment")),
         _ => Ok(()),
     }
 }
@@ -68,32 +65,32 @@ pub(crate) fn refuse_connection_string(path: &Path) -> Result<()> {
 impl Location {
     /// The place that a user's path or URL names. A relative path starts at the working folder.
     pub fn new(path: &Path) -> Result<Self> {
-        let not_text =
-            || Error::Usage(format!("the path {} is not UTF-8\n  help: rename it", path.display()));
+        let not_text = || {
+            Failure::usage(format!("the path {} is not UTF-8", path.display())).help("rename it")
+        };
         let text = path.to_str().ok_or_else(not_text)?;
         let Some((scheme, rest)) = split_url(text) else {
             refuse_connection_string(path)?;
             let absolute = std::path::absolute(path)
-                .map_err(|_| Error::Usage(format!("`{text}` is not a path")))?;
+                .map_err(|_| Failure::usage(format!("`{text}` is not a path")))?;
             return absolute.into_os_string().into_string().map(Location).map_err(|_| not_text());
         };
         // These messages leave the URL out, as it may hold a secret.
         let authority = rest.split('/').next().unwrap_or("");
         if !SCHEMES.contains(&scheme) {
-            Err(Error::Usage(format!(
-                "`{scheme}://` is not a kind of storage\n  help: use a path, s3://, gs://, az:// or https://"
-            )))
+            Err(Failure::usage(format!("`{scheme}://` is not a kind of storage"))
+                .help("use a path, s3://, gs://, az:// or https://"))
         } else if authority.contains(['@', '?']) || scheme.starts_with("http") && rest.contains('?')
         {
             let help =
                 "give credentials in the environment, so that they stay out of plans and manifests";
-            Err(Error::Usage(format!(
-                "a {scheme}:// URL cannot have a user, a password or a query\n  help: {help}"
-            )))
+            Err(Failure::usage(format!(
+                "a {scheme}:// URL cannot have a user, a password or a query"
+            ))
+            .help(help))
         } else if authority.is_empty() {
-            Err(Error::Usage(format!(
-                "{text} names no bucket or host\n  help: write {scheme}://NAME/path"
-            )))
+            Err(Failure::usage(format!("{text} names no bucket or host"))
+                .help(format!("write {scheme}://NAME/path")))
         } else {
             Ok(Location(text.trim_end_matches('/').to_owned()))
         }
@@ -115,9 +112,8 @@ impl Location {
     /// Refuses a place that can only be read.
     pub fn writable(self) -> Result<Self> {
         match self.0.starts_with("http") {
-            true => Err(Error::Usage(format!(
-                "{self} can only be read\n  help: write to a path, s3://, gs:// or az://"
-            ))),
+            true => Err(Failure::usage(format!("{self} can only be read"))
+                .help("write to a path, s3://, gs:// or az://")),
             false => Ok(self),
         }
     }
@@ -138,7 +134,7 @@ impl Location {
     }
 
     pub fn open(&self) -> Result<Input> {
-        Input::open(self).map_err(Error::io("read", self))
+        Input::open(self).map_err(Failure::io("read", self))
     }
 
     /// Reads some bytes in one request.
@@ -147,18 +143,18 @@ impl Location {
             Some(path) => File::open(path).and_then(|file| read_range(&file, range)),
             None => Object::at(self).and_then(|object| object.fetch(range, None).wait()),
         }
-        .map_err(Error::io("read", self))
+        .map_err(Failure::io("read", self))
     }
 
     /// Starts a new file. On a file system, its folder must exist.
     pub fn create(&self) -> Result<Output> {
-        Output::create(self).map_err(Error::io("write", self))
+        Output::create(self).map_err(Failure::io("write", self))
     }
 
     /// Its first bytes, or all if it has fewer.
     pub fn start(&self, bytes: u64) -> Result<Vec<u8>> {
         let mut start = Vec::new();
-        self.open()?.take(bytes).read_to_end(&mut start).map_err(Error::io("read", self))?;
+        self.open()?.take(bytes).read_to_end(&mut start).map_err(Failure::io("read", self))?;
         Ok(start)
     }
 }

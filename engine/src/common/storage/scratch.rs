@@ -16,7 +16,7 @@ use futures::{Stream, stream};
 use super::drafts::Locked;
 use super::remote::Object;
 use super::{Location, read_range, unique_id};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 const PREFIX: &str = "table2graph-";
 const READ_BYTES: u64 = 128 << 10;
@@ -30,8 +30,8 @@ impl SpillFolder {
         tempfile::tempfile_in(&self.0).map_err(self.failed())
     }
 
-    pub fn failed(&self) -> impl FnOnce(io::Error) -> Error + use<> {
-        Error::io("spill to", self.0.display().to_string())
+    pub fn failed(&self) -> impl FnOnce(io::Error) -> Failure + use<> {
+        Failure::io("spill to", self.0.display().to_string())
     }
 }
 
@@ -95,7 +95,7 @@ pub(crate) struct ScratchFolder {
 impl ScratchFolder {
     pub fn new(parent: &Path) -> Result<Self> {
         let folder = Locked::folder(parent, PREFIX, 0o700)
-            .map_err(Error::io("make a work folder in", parent.display()))?;
+            .map_err(Failure::io("make a work folder in", parent.display()))?;
         Ok(Self { path: folder.path.clone(), _folder: folder })
     }
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::drafts::Locked;
 use super::files::Output;
 use super::{Location, refuse_connection_string, split_url};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 /// What the name of anything that is still being written starts with.
 pub(crate) const DRAFT_PREFIX: &str = ".export-";
@@ -23,7 +23,7 @@ pub(crate) struct WholeFile {
 impl WholeFile {
     pub fn begin(out: &Path) -> Result<Self> {
         let (target, failed) =
-            (Location::new(out)?.writable()?, || Error::io("write", out.display()));
+            (Location::new(out)?.writable()?, || Failure::io("write", out.display()));
         let (output, names) = match target.path() {
             None => (target.create()?, None),
             // A pipe or a device cannot be replaced, nor a file that standard output is sent to.
@@ -55,7 +55,7 @@ impl WholeFile {
             (None, Output::Local(_)) => Ok(()),
             (None, remote) => remote.finish(),
         }
-        .map_err(Error::io("write", self.shown.display()))
+        .map_err(Failure::io("write", self.shown.display()))
     }
 
     /// Whether it is a plain file on disk.
@@ -77,14 +77,14 @@ impl Write for WholeFile {
 /// Refuses a URL as the place of `what`.
 pub(crate) fn local_file<'a>(out: &'a Path, what: &str) -> Result<&'a Path> {
     match split_url(&out.to_string_lossy()) {
-        Some(_) => Err(Error::Usage(format!("{what} is a local file\n  help: give --out a path"))),
+        Some(_) => Err(Failure::usage(format!("{what} is a local file")).help("give --out a path")),
         None => refuse_connection_string(out).map(|()| out),
     }
 }
 
 pub(crate) fn save_file(out: &Path, text: &str) -> Result<()> {
     let mut file = WholeFile::begin(out)?;
-    file.write_all(text.as_bytes()).map_err(Error::io("write", out.display()))?;
+    file.write_all(text.as_bytes()).map_err(Failure::io("write", out.display()))?;
     file.commit()
 }
 

@@ -11,7 +11,7 @@ use table2graph_planner::names::{ENDS, ROW, ROW_ID};
 use table2graph_planner::{Check, ComponentSet, Constructor, LabelKind, LinkSet, Scan, types};
 
 use super::tree::Tree;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::convert::pipeline::{Outcome, rows_in};
 use crate::convert::prepare::Prepared;
 use crate::exec::operators::BranchCounts;

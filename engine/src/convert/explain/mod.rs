@@ -6,7 +6,7 @@ mod tree;
 
 use table2graph_mappings::did_you_mean;
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime::Meter;
 use crate::common::storage::{Location, ScratchFolder};
 use crate::convert::pipeline::Run;
@@ -35,9 +35,10 @@ pub(crate) async fn explain(
     let labels = || prepared.plan.labels.iter().map(|label| label.name.as_str());
     let chosen = options.label.as_ref().map(|name| {
         let unknown = || {
-            Error::Usage(format!(
-                "the mapping has no label `{name}`\n  help: {}",
-                did_you_mean(name, labels(), "the labels are")
+            Failure::usage(format!("the mapping has no label `{name}`")).help(did_you_mean(
+                name,
+                labels(),
+                "the labels are",
             ))
         };
         labels().position(|label| label == name).ok_or_else(unknown)

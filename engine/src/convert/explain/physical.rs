@@ -8,7 +8,7 @@ use table2graph_planner::reject_schema;
 
 use super::logical::View;
 use super::tree::Tree;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::convert::pipeline::{Copies, Run};
 use crate::exec::cluster::OneTaskExec;
 

@@ -9,7 +9,7 @@ use table2graph_planner::{LinkSet, reject_schema, violations};
 
 use super::merge::{Merged, rows_in};
 use super::run::Run;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::output::{counted, printable, texts};
 use crate::common::parquet::{ParquetWriter, WrittenFile};
 use crate::exec::store::Venue;
@@ -39,7 +39,7 @@ impl Run<'_> {
 
     fn nodes(&self, label: usize, merged: &[Merged]) -> Result<LogicalPlan> {
         let found = self.prepared.plan.sets.iter().zip(merged).find(|(set, _)| set.label == label);
-        let (set, merged) = found.ok_or_else(|| Error::internal("a label without nodes"))?;
+        let (set, merged) = found.ok_or_else(|| Failure::internal("a label without nodes"))?;
         written_scan(&merged.files, &set.stored)
     }
 
@@ -56,11 +56,11 @@ impl Run<'_> {
         let (plan, name) = (&self.prepared.plan, &self.prepared.plan.labels[set.label].name);
         self.meter.begin(format!("linking {name}"));
         let nodes = [self.nodes(set.ends[0], merged)?, self.nodes(set.ends[1], merged)?];
-        let in_link = |error| match error {
-            Error::Data(cause) => Error::Data(format!(
-                "the link `{name}` failed: {cause}\n  help: guard its values with a condition"
-            )),
-            other => other,
+        let in_link = |failure: Failure| match failure.is_data() {
+            true => failure
+                .context(format!("the link `{name}` failed"))
+                .help("guard its values with a condition"),
+            false => failure,
         };
         let mut edges = self
             .venue()
@@ -106,7 +106,7 @@ impl Run<'_> {
                     written_scan(&edges.files, &set.stored)?,
                 )?;
                 let [row] = &self.venue().collect(&counting).await?[..] else {
-                    return Err(Error::internal("no count"));
+                    return Err(Failure::internal("no count"));
                 };
                 let (count, label) = (
                     row.column(0).as_primitive::<Int64Type>().value(0) as u64,

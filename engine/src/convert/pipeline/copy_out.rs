@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use super::run::Run;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::runtime::locked;
 use crate::common::storage::{Location, ScratchFolder};
 use crate::source::files::SourceFiles;

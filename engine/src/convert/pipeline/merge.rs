@@ -15,7 +15,7 @@ use table2graph_planner::{Check, ComponentSet, Place, Tally, Write, reject_schem
 use super::near_misses;
 use super::run::Run;
 use super::sizing::Sizing;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::output::printable;
 use crate::common::parquet::{ParquetWriter, WrittenFile};
 use crate::exec::operators::{Written, lower};
@@ -79,7 +79,7 @@ impl Run<'_> {
                 .flat_map(|(_, merged)| merged.files.clone())
                 .collect();
             let uris = written_scan(&files, &Arc::new(set.stored.project(&[0])?))?;
-            Ok::<_, Error>((uris, label.map(|_| rows_in(&files) as usize), files))
+            Ok::<_, Failure>((uris, label.map(|_| rows_in(&files) as usize), files))
         };
         let (from, to) = (end(0)?, end(1)?);
         let sizing = self.prepared.sizing(&rows, [from.1, to.1]);
@@ -150,16 +150,10 @@ impl Run<'_> {
                         "edge `{}` has dangling=\"fail\", and {count} of its rows dangle",
                         plan.labels[set.label].name
                     );
-                    let note = [note]
-                        .into_iter()
-                        .chain(found.near_misses)
-                        .collect::<Vec<_>>()
-                        .join("\n  note: ");
                     let help = "add the nodes, or choose dangling=\"drop\", \"create\" or \"keep\"";
-                    return Err(Error::Data(format!(
-                        "{}\n  note: {note}\n  help: {help}",
-                        found.example
-                    )));
+                    let mut failure = Failure::data(found.example).note(note).help(help);
+                    failure.notes.extend(found.near_misses);
+                    return Err(failure);
                 }
                 (Dangling::Drop, count @ 1..) => (dropping, dropped) = (Some(check), count),
                 _ => {}
@@ -232,7 +226,7 @@ impl Run<'_> {
         let row = first
             .iter()
             .find(|batch| batch.num_rows() > 0)
-            .ok_or_else(|| Error::internal("rejects without a row"))?;
+            .ok_or_else(|| Failure::internal("rejects without a row"))?;
         let text = |index: usize| row.column(index).as_string::<i32>().value(0);
         let (source, line, reason) =
             (text(0), row.column(2).as_primitive::<Int64Type>().value(0), text(4));

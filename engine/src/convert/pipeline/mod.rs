@@ -11,6 +11,6 @@ mod runner;
 mod sizing;
 
 pub(crate) use merge::rows_in;
-pub(crate) use read::{Copies, SKIP_HELP};
+pub(crate) use read::Copies;
 pub(crate) use report::staged_graph;
 pub(crate) use run::{Outcome, Run};

@@ -7,7 +7,7 @@ use datafusion::parquet::arrow::ProjectionMask;
 use table2graph_planner::Label;
 use table2graph_udfs::{BadValue, spell};
 
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::parquet::WrittenFile;
 
 /// The search is a hint, so it looks at no more than these.

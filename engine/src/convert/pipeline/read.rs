@@ -12,13 +12,13 @@ use table2graph_planner::names::column;
 use table2graph_planner::{Place, Scan, replace_scans};
 
 use super::run::Run;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, FailureKind, Result, RowLocation};
 use crate::exec::operators::{BranchCounts, Constructed, SplitEnd, StagedTable, Suspects};
 use crate::exec::tables::table_scan;
 use crate::source::files::SourceFiles;
 use crate::source::scan::{FileScan, SourceSplit};
 
-pub(crate) const SKIP_HELP: &str =
+const SKIP_HELP: &str =
     "on_error=\"skip\" on the source lists such rows in the rejects and goes on";
 
 /// What reading one source found.
@@ -69,7 +69,9 @@ impl Run<'_> {
                 };
                 (plan.query_rows(scan, replace_scans(query.clone(), staged)?)?, &queries)
             }
-            (None, None) => return Err(Error::internal("a source with neither files nor a query")),
+            (None, None) => {
+                return Err(Failure::internal("a source with neither files nor a query"));
+            }
         };
         let staging = self.prepared.cluster.as_ref().map_or("", |_| self.folder.as_str());
         Ok(session.create_physical_plan(&plan.construct(scan, rows, staging)).await?)
@@ -123,13 +125,13 @@ impl Run<'_> {
             files.as_ref().map_or(Places::without_files(1), Places::new)
         };
         let mut suspects = Suspects::default();
-        let in_query = |error| match error {
-            Error::Data(cause) | Error::Usage(cause)
-                if self.prepared.files[scan.table].is_none() =>
-            {
-                Error::Data(format!("the query of source `{name}` failed: {cause}"))
-            }
-            other => other,
+        let is_query = self.prepared.files[scan.table].is_none();
+        let in_query = |failure: Failure| match failure.kind {
+            FailureKind::Data | FailureKind::Usage if is_query => Failure {
+                kind: FailureKind::Data,
+                ..failure.context(format!("the query of source `{name}` failed"))
+            },
+            _ => failure,
         };
         let plan = self.reading(scan, files, copies).await.map_err(in_query)?;
         let runner = self.runner.for_rows_of(self.queried_row_bytes(scan, copies));
@@ -146,11 +148,8 @@ impl Run<'_> {
                 places.end_split(end, name)?;
             }
             if let Some(bad) = report.failure {
-                return Err(Error::Data(format!(
-                    "{}: {}\n  help: {SKIP_HELP}",
-                    places.describe(bad.row, 0, name),
-                    bad.reason
-                )));
+                let failure = Failure::new(FailureKind::BadRow, bad.reason).help(SKIP_HELP);
+                return Err(failure.at(places.locate(bad.row, 0, name)));
             }
             self.prepared.sessions.staging.adopt(report.segments);
             (read.rows, read.bad_rows) = (read.rows + report.rows, read.bad_rows + report.bad_rows);
@@ -161,7 +160,7 @@ impl Run<'_> {
                 .for_each(|(total, counts)| *total += counts);
         }
         if let Some((row, problem)) = suspects.failure() {
-            return Err(Error::Data(format!("{}: {problem}", places.describe(row, 0, name))));
+            return Err(problem.at(places.locate(row, 0, name)));
         }
         read.warnings.extend(suspects.warnings(name));
         Ok((SourceRead { time: started.elapsed(), ..read }, places.places))
@@ -242,10 +241,7 @@ impl Places {
 
     fn end_split(&mut self, end: SplitEnd, source: &str) -> Result<()> {
         if let Some(problem) = end.problem {
-            return Err(Error::Data(format!(
-                "{}: {problem}",
-                self.describe(end.row, end.lines, source)
-            )));
+            return Err(problem.at(self.locate(end.row, end.lines, source)));
         }
         let index = self.index(end.row);
         if self.continues.get(index + 1) == Some(&true) {
@@ -254,15 +250,15 @@ impl Places {
         Ok(())
     }
 
-    /// Names the line that lies `lines` after a row's.
-    fn describe(&self, row: i64, lines: i64, source: &str) -> String {
-        let place = &self.places[self.index(row)];
-        let line = place.line + row - place.row + lines;
-        match &place.file {
-            Some(file) => {
-                format!("{file}, {} {line} (source `{source}`)", self.units[self.index(row)])
-            }
-            None => format!("row {line} of source `{source}`"),
+    /// The line that lies `lines` after a row's.
+    fn locate(&self, row: i64, lines: i64, source: &str) -> RowLocation {
+        let index = self.index(row);
+        let start = &self.places[index];
+        RowLocation {
+            file: start.file.clone(),
+            unit: self.units[index].to_owned(),
+            number: start.line + row - start.row + lines,
+            source: Some(source.to_owned()),
         }
     }
 }

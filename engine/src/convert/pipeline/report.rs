@@ -31,13 +31,19 @@ impl Outcome {
     }
 }
 
-pub(crate) fn staged_graph(prepared: &Prepared, outcome: Outcome) -> StagedGraph {
+pub(crate) fn staged_graph(
+    prepared: &Prepared,
+    outcome: Outcome,
+    warns_of_empty_mappings: bool,
+) -> StagedGraph {
     let plan = &prepared.plan;
     let mut warnings = prepared.warnings.clone();
     warnings.extend(outcome.sources.iter().flat_map(|read| read.warnings.clone()));
     let mut seen = HashSet::new();
     warnings.retain(|warning| seen.insert(warning.clone()));
-    warnings.extend(empty_mappings(prepared, &outcome));
+    if warns_of_empty_mappings {
+        warnings.extend(empty_mappings(prepared, &outcome));
+    }
     let mut reports = vec![LabelReport::default(); plan.labels.len()];
     for (constructor, counts) in
         outcome.constructors(prepared).filter(|(constructor, _)| constructor.creates.is_none())

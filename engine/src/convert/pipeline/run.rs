@@ -13,7 +13,7 @@ use super::after::{Linked, Violation};
 use super::merge::{Merged, Rejects};
 use super::read::{Copies, SourceRead};
 use super::runner::Runner;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime::Meter;
 use crate::common::storage::Location;
 use crate::convert::prepare::Prepared;
@@ -102,7 +102,7 @@ impl<'a> Run<'a> {
         let mut sets = plan.sets.iter().zip(&outcome.sets).zip(staged);
         match sets.find(|((_, merged), staged)| merged.components != *staged) {
             None => Ok(()),
-            Some(((set, merged), staged)) => Err(Error::internal(format!(
+            Some(((set, merged), staged)) => Err(Failure::internal(format!(
                 "{staged} rows of `{}` were staged and {} merged, so the graph is not published",
                 plan.labels[set.label].name, merged.components
             ))),
@@ -142,8 +142,8 @@ impl<'a> Run<'a> {
                 let _memory = lookup_memory
                     .acquire_many(mebibytes(work.sizing.table_bytes) as u32)
                     .await
-                    .map_err(Error::internal)?;
-                Ok::<_, Error>((
+                    .map_err(Failure::internal)?;
+                Ok::<_, Failure>((
                     index,
                     Merged { staged_bytes, ..self.merge(work, places, share).await? },
                 ))

@@ -10,7 +10,7 @@ use futures::stream::{BoxStream, FuturesOrdered};
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::de::DeserializeOwned;
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime::{Meter, Workers};
 use crate::convert::prepare::Prepared;
 
@@ -49,7 +49,7 @@ impl<'a> Runner<'a> {
         Ok(batches
             .map(|batch| {
                 serde_json::from_str(batch?.column(0).as_string::<i32>().value(0))
-                    .map_err(Error::internal)
+                    .map_err(Failure::internal)
             })
             .boxed())
     }
@@ -88,7 +88,7 @@ impl<'a> Runner<'a> {
                     .run(async move { collect(plan.execute(partition, context)?).await })
                     .await??;
                 meter.advance(share / partitions as f64);
-                Ok::<_, Error>(stream::iter(batches).map(Ok))
+                Ok::<_, Failure>(stream::iter(batches).map(Ok))
             }
         };
         (0..partitions).map(partition).collect::<FuturesOrdered<_>>().try_flatten().boxed()

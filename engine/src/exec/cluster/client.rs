@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
+use std::io::ErrorKind;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -24,10 +25,10 @@ use tonic::transport::{Channel, Endpoint};
 use super::directory::Directory;
 use super::round_trip::serialize;
 use super::stages::Stages;
-use super::wire::job_error;
 use super::{MAX_MESSAGE_BYTES, config};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, FailureKind, Result};
 use crate::common::storage::{network, unique_id};
+use crate::common::wire::decode_failure;
 
 /// How long to wait for a first executor, which may have been started a moment ago.
 const EXECUTOR_WAIT: Duration = Duration::from_secs(3);
@@ -62,9 +63,10 @@ impl Cluster {
                 _ => {
                     let help =
                         format!("start some with `table2graph executor --scheduler {directory}`");
-                    return Err(Error::Cluster(format!(
-                        "the scheduler at {directory} has no executors\n  help: {help}"
-                    )));
+                    return Err(Failure::cluster(format!(
+                        "the scheduler at {directory} has no executors"
+                    ))
+                    .help(help));
                 }
             }
         };
@@ -146,10 +148,13 @@ impl Cluster {
                 .try_flatten()
                 .boxed());
         }
-        Err(Error::Cluster(format!(
-            "a job was cancelled {ATTEMPTS} times, as it is when executors are lost\n  help: see the scheduler's log; \
-            if they are only slow, raise its --executor-timeout"
-        )))
+        Err(Failure::cluster(format!(
+            "a job was cancelled {ATTEMPTS} times, as it is when executors are lost"
+        ))
+        .help(
+            "see the scheduler's log; \
+            if they are only slow, raise its --executor-timeout",
+        ))
     }
 
     /// Where a job's results are, or `None` if the scheduler [cancelled](super::attempts) it. `reach` is
@@ -169,10 +174,8 @@ impl Cluster {
         insert_version_header(request.metadata_mut());
         let lost = |cause: String| {
             let help = "its jobs are lost with it; start it again, and repeat the command";
-            Error::Cluster(format!(
-                "lost the scheduler at {}: {cause}\n  help: {help}",
-                self.directory
-            ))
+            Failure::cluster(format!("lost the scheduler at {}: {cause}", self.directory))
+                .help(help)
         };
         let refused = |status: tonic::Status| match status.code() {
             tonic::Code::Unknown | tonic::Code::Unavailable | tonic::Code::Cancelled => {
@@ -214,6 +217,27 @@ impl Cluster {
     }
 }
 
+/// The failure behind the text of a failed job. Each task [encodes](super::tasks) its own.
+fn job_error(text: &str) -> Failure {
+    let Some(mut failure) = decode_failure(text) else {
+        return Failure::cluster(format!("the job failed: {}", text.trim()))
+            .help("see the logs of the scheduler and the executors");
+    };
+    match &mut failure.kind {
+        FailureKind::Storage { action, error } if error.kind() == ErrorKind::NotFound => {
+            let help = "every executor needs the sources and the graph at the client's paths; use shared storage or an object store";
+            return Failure::cluster(format!("an executor cannot {action}: {}", failure.cause))
+                .help(help);
+        }
+        FailureKind::Storage { action, .. } => action.push_str(" on an executor"),
+        FailureKind::Memory => failure.cause.insert_str(0, "on an executor, "),
+        // It is the data that makes a plan fail so late.
+        FailureKind::Usage => failure.kind = FailureKind::Data,
+        _ => {}
+    }
+    failure
+}
+
 /// The latest result of each partition, in their order. Ballista also lists those of the tasks that it
 /// has repeated, and an executor that was taken for lost may still serve them.
 fn one_for_each(
@@ -226,7 +250,7 @@ fn one_for_each(
         locations.into_iter().map(|location| (partition(&location), location)).collect();
     match latest.keys().copied().eq((0..partitions).map(Some)) {
         true => Ok(latest.into_values().collect()),
-        false => Err(Error::internal(format!(
+        false => Err(Failure::internal(format!(
             "a job of {partitions} partitions has {} results",
             latest.len()
         ))),
@@ -239,13 +263,12 @@ async fn fetch(
 ) -> Result<BoxStream<'static, Result<RecordBatch>>> {
     let layout = location.layout();
     let (Some(executor), Some(partition)) = (location.executor_meta, location.partition_id) else {
-        return Err(Error::internal("a result has no place"));
+        return Err(Failure::internal("a result has no place"));
     };
     let place = format!("{}:{}", executor.host, executor.port);
     let failed = move |cause: String| {
-        Error::Cluster(format!(
-            "cannot fetch a result from the executor at {place}: {cause}\n  help: the client must reach each executor's --port"
-        ))
+        Failure::cluster(format!("cannot fetch a result from the executor at {place}: {cause}"))
+            .help("the client must reach each executor's --port")
     };
     let mut client = match executors.lock().await.entry(executor.id.clone()) {
         Entry::Occupied(known) => known.get().clone(),

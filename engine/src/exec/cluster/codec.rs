@@ -22,7 +22,7 @@ use table2graph_planner::{Branch, Construct, StagedSet, Write};
 use super::VERSION;
 use super::directory::mismatch;
 use super::stages::OneTaskExec;
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::exec::operators::{
     ConstructExec, Lookup, LookupExec, MergeExec, Merger, StagedExec, StagedScan, WriteExec,
 };
@@ -106,9 +106,9 @@ impl PhysicalExtensionCodec for Codec {
         let Some(operator) = envelope.pack(node.as_ref())? else {
             return self.0.try_encode(node, out, converter);
         };
-        envelope.operator = serde_json::to_vec(&operator).map_err(Error::internal)?;
+        envelope.operator = serde_json::to_vec(&operator).map_err(Failure::internal)?;
         out.push(OURS);
-        Ok(envelope.encode(out).map_err(Error::internal)?)
+        Ok(envelope.encode(out).map_err(Failure::internal)?)
     }
 
     fn try_decode(
@@ -122,7 +122,7 @@ impl PhysicalExtensionCodec for Codec {
             return self.0.try_decode(bytes, inputs, context, converter);
         };
         let envelope = Envelope::decode(bytes)
-            .map_err(|error| Error::Cluster(format!("a plan cannot be decoded: {error}")))?;
+            .map_err(|error| Failure::cluster(format!("a plan cannot be decoded: {error}")))?;
         if envelope.version != VERSION {
             return Err(mismatch("a process of the cluster", VERSION, &envelope.version).into());
         }
@@ -235,7 +235,7 @@ impl Envelope {
         context: &TaskContext,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         fn at<T>(items: &[T], index: usize) -> Result<&T> {
-            Ok(items.get(index).ok_or_else(|| Error::Cluster("a plan is incomplete".into()))?)
+            Ok(items.get(index).ok_or_else(|| Failure::cluster("a plan is incomplete"))?)
         }
         let input = |index| at(inputs, index).cloned();
         let inner = || {
@@ -257,7 +257,7 @@ impl Envelope {
                 .map(|(name, index)| Ok((name, expr(index)?)))
                 .collect::<Result<Vec<_>>>()
         };
-        Ok(match serde_json::from_slice(&self.operator).map_err(Error::internal)? {
+        Ok(match serde_json::from_slice(&self.operator).map_err(Failure::internal)? {
             Operator::Scan { schema: index, columns, files, partitions, fetch } => {
                 let files: Vec<_> = files.into_iter().map(Arc::new).collect();
                 let whole = |split: Split<usize>| {

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use url::Url;
 
 use super::VERSION;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 pub(super) const DEFAULT_PORT: u16 = 50050;
 const TIMEOUT: Duration = Duration::from_secs(5);
@@ -33,10 +33,11 @@ pub(super) struct Specification {
     pub vcores: usize,
 }
 
-pub(super) fn mismatch(who: &str, theirs: &str, ours: &str) -> Error {
-    Error::Cluster(format!(
-        "version mismatch: {who} runs Table2Graph {theirs}, and this is {ours}\n  help: run one version of `table2graph` everywhere"
+pub(super) fn mismatch(who: &str, theirs: &str, ours: &str) -> Failure {
+    Failure::cluster(format!(
+        "version mismatch: {who} runs Table2Graph {theirs}, and this is {ours}"
     ))
+    .help("run one version of `table2graph` everywhere")
 }
 
 /// Checks the version that a process's id starts with.
@@ -44,9 +45,8 @@ fn check_id(who: &str, id: &str) -> Result<()> {
     match id.strip_prefix("table2graph-").and_then(|rest| rest.rsplit_once('-')) {
         Some((VERSION, _)) => Ok(()),
         Some((version, _)) => Err(mismatch(who, version, VERSION)),
-        None => Err(Error::Cluster(format!(
-            "version mismatch: {who} is not Table2Graph's\n  help: start it with `table2graph`, which has our operators"
-        ))),
+        None => Err(Failure::cluster(format!("version mismatch: {who} is not Table2Graph's"))
+            .help("start it with `table2graph`, which has our operators")),
     }
 }
 
@@ -59,28 +59,31 @@ impl Directory {
                 && url.query().is_none()
         };
         let url = Url::parse(address).ok().filter(plain);
-        let (host, port) = url.as_ref().and_then(|url| Some((url.host_str()?.to_owned(), url.port().unwrap_or(DEFAULT_PORT)))).ok_or_else(|| {
-            Error::Usage(format!("that is not a scheduler's address\n  help: write df://HOST:PORT, as in df://localhost:{DEFAULT_PORT}"))
-        })?;
+        let (host, port) = url
+            .as_ref()
+            .and_then(|url| Some((url.host_str()?.to_owned(), url.port().unwrap_or(DEFAULT_PORT))))
+            .ok_or_else(|| {
+                Failure::usage("that is not a scheduler's address")
+                    .help(format!("write df://HOST:PORT, as in df://localhost:{DEFAULT_PORT}"))
+            })?;
         // Ballista's own connections take no proxy either, and nothing here needs certificates.
         let http = reqwest::Client::builder()
             .no_proxy()
             .tls_built_in_root_certs(false)
             .redirect(reqwest::redirect::Policy::none())
             .timeout(TIMEOUT);
-        Ok(Self { host, port, http: http.build().map_err(Error::internal)? })
+        Ok(Self { host, port, http: http.build().map_err(Failure::internal)? })
     }
 
     pub fn http_url(&self) -> String {
         format!("http://{}:{}", self.host, self.port)
     }
 
-    pub fn unreachable(&self, cause: &dyn std::error::Error) -> Error {
+    pub fn unreachable(&self, cause: &dyn std::error::Error) -> Failure {
         let root =
             std::iter::successors(Some(cause), |cause| cause.source()).last().unwrap_or(cause);
-        Error::Cluster(format!(
-            "cannot reach the scheduler at {self}: {root}\n  help: check the address, and that `table2graph scheduler` runs there"
-        ))
+        Failure::cluster(format!("cannot reach the scheduler at {self}: {root}"))
+            .help("check the address, and that `table2graph scheduler` runs there")
     }
 
     async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
@@ -89,7 +92,8 @@ impl Directory {
         };
         let answer = answer.await.map_err(|error| self.unreachable(&error))?;
         serde_json::from_slice(&answer).map_err(|_| {
-            Error::Cluster(format!("{self} does not answer as a scheduler\n  help: check the port"))
+            Failure::cluster(format!("{self} does not answer as a scheduler"))
+                .help("check the port")
         })
     }
 

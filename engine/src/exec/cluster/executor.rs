@@ -11,7 +11,8 @@ use super::codec::Codec;
 use super::directory::Directory;
 use super::tasks::Tasks;
 use super::{MAX_MESSAGE_BYTES, Notice, config, functions, process_id, url_host, warn_if_exposed};
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime;
 use crate::common::storage::{ScratchFolder, SpillFolder};
 use crate::exec::resources::Resources;
@@ -63,7 +64,7 @@ impl Executor {
     }
 
     /// Serves until the process gets SIGINT or SIGTERM.
-    pub fn serve(&self, notify: &(dyn Fn(Notice) + Sync)) -> Result<()> {
+    pub fn serve(&self, notify: &(dyn Fn(Notice) + Sync)) -> Result<(), Error> {
         let directory = Directory::new(&self.scheduler)?;
         let work = ScratchFolder::new(&self.work_folder)?;
         let resources = Resources {
@@ -73,7 +74,7 @@ impl Executor {
         };
         resources.check()?;
         warn_if_exposed(self.bind, notify);
-        runtime::run(NETWORK_THREADS, None, async |_| {
+        Ok(runtime::run(NETWORK_THREADS, None, async |_| {
             let started = Instant::now();
             let scheduler_id = loop {
                 match directory.scheduler_id().await {
@@ -96,11 +97,11 @@ impl Executor {
             tokio::select! {
                 result = start_executor_process(Arc::clone(&config)) => result.map_err(|error| {
                     let help = "the scheduler must reach this executor too; on another machine, give --bind and perhaps --host";
-                    Error::Cluster(format!("the executor stopped: {error}\n  help: {help}"))
+                    Failure::cluster(format!("the executor stopped: {error}")).help(help)
                 }),
                 never = announce => never,
             }
-        })
+        })?)
     }
 
     fn config(&self, directory: &Directory, resources: Resources) -> Result<ExecutorProcessConfig> {
@@ -110,7 +111,7 @@ impl Executor {
                 .and_then(|open| Ok((open.local_addr()?.port(), open)))
         };
         let listen = |port| {
-            listen(port).map_err(Error::io("listen on", format!("port {port} of {}", self.bind)))
+            listen(port).map_err(Failure::io("listen on", format!("port {port} of {}", self.bind)))
         };
         let ((port, _data), (grpc_port, _tasks)) = (listen(self.port)?, listen(self.task_port)?);
         let (runtime, resources) = (resources.runtime()?, Arc::new(resources));

@@ -14,7 +14,6 @@ mod round_trip;
 mod scheduler;
 mod stages;
 mod tasks;
-mod wire;
 
 use ballista_core::extension::SessionConfigExt;
 use datafusion::execution::{SessionState, SessionStateBuilder};

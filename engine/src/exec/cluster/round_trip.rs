@@ -19,7 +19,7 @@ use datafusion_proto::bytes::{
 use super::codec::{Codec, without_inputs};
 use super::functions;
 use super::stages::{OneTaskExec, line};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::exec::operators::ConstructExec;
 use crate::exec::spilling::SpillingExec;
 
@@ -57,12 +57,13 @@ pub(super) fn serialize(plan: &Plan) -> Result<Bytes> {
 }
 
 /// The cause can go on to print the whole plan.
-fn refusal(cause: &str) -> Error {
+fn refusal(cause: &str) -> Failure {
     let cause = match cause.split_once("Unsupported plan node, name: [") {
         Some((_, rest)) => format!("it needs {}", rest.split(']').next().unwrap_or(rest)),
         None => cause.lines().next().unwrap_or(cause).to_owned(),
     };
-    Error::Usage(format!("this cannot run on a cluster: {cause}\n  help: run it without --cluster"))
+    Failure::usage(format!("this cannot run on a cluster: {cause}"))
+        .help("run it without --cluster")
 }
 
 /// The name of an operator that differs, if any does.

@@ -16,7 +16,8 @@ use super::directory::DEFAULT_PORT;
 use super::{
     MAX_MESSAGE_BYTES, Notice, config, decoding_session, process_id, url_host, warn_if_exposed,
 };
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime;
 use crate::exec::resources::Resources;
 
@@ -49,14 +50,16 @@ impl Default for Scheduler {
 
 impl Scheduler {
     /// Serves until the process gets SIGINT or SIGTERM.
-    pub fn serve(&self, notify: &(dyn Fn(Notice) + Sync)) -> Result<()> {
+    pub fn serve(&self, notify: &(dyn Fn(Notice) + Sync)) -> Result<(), Error> {
         if self.executor_timeout_seconds < 3 {
-            return Err(Error::Usage("the executor timeout must be at least 3 seconds, as executors report once a second".into()));
+            return Err(Failure::usage(
+                "the executor timeout must be at least 3 seconds, as executors report once a second",
+            ).into());
         }
         warn_if_exposed(self.bind, notify);
-        runtime::run(Resources::default().threads, None, async |_| {
+        Ok(runtime::run(Resources::default().threads, None, async |_| {
             let listen_failed =
-                || Error::io("listen on", format!("port {} of {}", self.port, self.bind));
+                || Failure::io("listen on", format!("port {} of {}", self.port, self.bind));
             let listener =
                 TcpListener::bind((self.bind, self.port)).await.map_err(listen_failed())?;
             let port = listener.local_addr().map_err(listen_failed())?.port();
@@ -66,7 +69,7 @@ impl Scheduler {
             });
             let config = Arc::new(self.config(host.clone(), port));
             let failed = |error: ballista_core::error::BallistaError| {
-                Error::Cluster(format!("the scheduler stopped: {error}"))
+                Failure::cluster(format!("the scheduler stopped: {error}"))
             };
             let cluster = BallistaCluster::new_from_config(&config).await.map_err(failed)?;
             let (cancel, mut unsound) = tokio::sync::mpsc::unbounded_channel();
@@ -97,7 +100,7 @@ impl Scheduler {
                 _ = interrupt.recv() => Ok(()),
                 _ = terminate.recv() => Ok(()),
             }
-        })
+        })?)
     }
 
     fn config(&self, host: String, port: u16) -> SchedulerConfig {

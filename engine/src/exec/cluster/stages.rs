@@ -29,7 +29,7 @@ use datafusion::physical_plan::{
     PlanProperties, displayable, execute_stream, replace_children_if_necessary,
 };
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::exec::operators::properties;
 use crate::exec::spilling::{SpillingExec, is_probe_driven};
 use crate::source::scan::FileScan;
@@ -80,7 +80,7 @@ impl Stages {
             .and_then(|stages| stages.check(options).map(|()| stages));
         checked.or_else(|reason: String| {
             tracing::info!("a plan runs as one task: {reason}");
-            cut(Arc::new(OneTaskExec::new(plan))).map_err(Error::internal)
+            cut(Arc::new(OneTaskExec::new(plan))).map_err(Failure::internal)
         })
     }
 

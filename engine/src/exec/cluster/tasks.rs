@@ -1,4 +1,4 @@
-//! Makes every task of a stage report the same number of metrics.
+//! Wraps each task, to encode its error and to make all of a stage's report the same number of metrics.
 //!
 //! Ballista 55 gives a task only the arms of a union that it runs, so the tasks of one stage can have
 //! different operators. Its scheduler drops the report of a task whose metrics do not line up with the
@@ -22,6 +22,7 @@ use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::prelude::SessionConfig;
 
 use super::connections::Connections;
+use crate::common::wire::encode_task_error;
 
 pub(super) struct Tasks(DefaultExecutionEngine);
 
@@ -64,7 +65,7 @@ impl QueryStageExecutor for Task {
         task: usize,
         context: Arc<TaskContext>,
     ) -> Result<Vec<ShuffleWritePartition>> {
-        self.0.execute_query_stage(task, context).await
+        self.0.execute_query_stage(task, context).await.map_err(encode_task_error)
     }
 
     fn collect_plan_metrics(&self) -> Vec<MetricsSet> {

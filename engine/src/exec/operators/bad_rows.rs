@@ -15,8 +15,8 @@ use serde::{Deserialize, Serialize};
 use table2graph_planner::names::{CULPRIT, REASON, ROW};
 use table2graph_udfs::BadValue;
 
-use super::program::{Failure, Output, Program};
-use crate::common::error::plain_cause;
+use super::program::{FailedStep, Output, Program};
+use crate::common::wire::plain_cause;
 use crate::exec::sql_text::sql_text;
 
 /// A row that no mapping sees.
@@ -123,7 +123,7 @@ impl BadRows {
         program: &Program,
         branch: usize,
         batch: &RecordBatch,
-        failure: Failure,
+        failure: FailedStep,
         parts: &mut Vec<Output>,
     ) -> bool {
         if batch.num_rows() == 1 {
@@ -160,7 +160,7 @@ pub(super) fn positions(batch: &RecordBatch) -> &[i64] {
     batch.column_by_name(ROW).map_or(&[], |rows| rows.as_primitive::<Int64Type>().values())
 }
 
-fn describe(row: i64, batch: &RecordBatch, failure: &Failure) -> BadRow {
+fn describe(row: i64, batch: &RecordBatch, failure: &FailedStep) -> BadRow {
     let used = failure.expr.column_refs();
     let schema = batch.schema();
     let columns = schema

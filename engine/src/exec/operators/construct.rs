@@ -22,9 +22,10 @@ use super::bad_rows::{BadRow, BadRows, positions};
 use super::program::{Output, Program};
 use super::suspects::{Suspects, Watch};
 use super::{operator_basics, properties, report, report_schema};
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::exec::resources::Resources;
 use crate::exec::staging::{Overflow, Segment, Shape, SortKey, Stager, Staging};
+use crate::source::input::frame::end_failure;
 
 /// More than this in a cluster's task would only delay its writing.
 const MAX_TASK_STAGING_BYTES: usize = 1 << 30;
@@ -66,7 +67,7 @@ pub(crate) struct SplitEnd {
     /// The lines that it spans, or the line of the problem.
     pub lines: i64,
     /// Why the rest of the file cannot be read.
-    pub problem: Option<String>,
+    pub problem: Option<Failure>,
     pub warnings: Vec<String>,
 }
 
@@ -152,7 +153,7 @@ impl ExecutionPlan for ConstructExec {
             "" => context
                 .session_config()
                 .get_extension()
-                .ok_or_else(|| Error::internal("the session has no staging"))?,
+                .ok_or_else(|| Failure::internal("the session has no staging"))?,
             folder => {
                 let budget_bytes =
                     MAX_TASK_STAGING_BYTES.min(resources.staging_bytes() / resources.threads);
@@ -284,8 +285,7 @@ impl Compiled {
 
 fn split_end(batch: &RecordBatch, rows: u64) -> Option<SplitEnd> {
     let lines = batch.column_by_name(LINES)?.as_primitive::<Int64Type>().iter().next()??;
-    let problem =
-        batch.column_by_name(REASON)?.as_string::<i32>().iter().next()?.map(str::to_owned);
+    let problem = batch.column_by_name(REASON)?.as_string::<i32>().iter().next()?.map(end_failure);
     let warnings =
         batch.column_by_name(CULPRIT).map_or("", |notes| notes.as_string::<i32>().value(0));
     let warnings = warnings.lines().map(str::to_owned).collect();

@@ -18,7 +18,7 @@ use table2graph_udfs::Merge;
 
 use super::merge::{Arrival, Merger};
 use super::uri_table::Numbering;
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::exec::staging::{SortKey, bytes_of, uris};
 
 /// With this many groups or bytes, they are finished at the end of their bucket.
@@ -106,7 +106,7 @@ impl Groups {
         }
         let mut buckets = self.key.buckets(batch);
         if ![self.bucket].into_iter().chain(buckets.clone()).is_sorted() {
-            return Err(Error::internal("components are out of order").into());
+            return Err(Failure::internal("components are out of order").into());
         }
         let mut finished = Vec::new();
         let enough = self.numbering.len() >= ENOUGH_GROUPS || self.memory.size() >= ENOUGH_BYTES;

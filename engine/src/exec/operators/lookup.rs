@@ -19,7 +19,7 @@ use tokio::sync::OnceCell;
 
 use super::uri_table::UriSet;
 use super::{operator_basics, properties};
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::exec::resources::{Resources, reserve};
 use crate::exec::staging::{BUCKETS, Rows, Shape, SortKey, uris};
 
@@ -106,7 +106,7 @@ impl LookupExec {
             while let Some(batch) = nodes.try_next().await? {
                 room = room
                     .checked_sub(batch.num_rows())
-                    .ok_or_else(|| Error::internal("more nodes than were written"))?;
+                    .ok_or_else(|| Failure::internal("more nodes than were written"))?;
                 set.add(uris(&batch, 0));
             }
             Ok(Arc::new((set, memory)))

@@ -25,7 +25,7 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{Partitioning, PlanProperties};
 use serde::Serialize;
 
-use crate::common::error::{Error, in_our_terms};
+use crate::common::failure::Failure;
 
 pub(crate) use construct::{BranchCounts, ConstructExec, Constructed, SplitEnd};
 pub(crate) use lookup::{Lookup, LookupExec, Meeting};
@@ -92,8 +92,7 @@ fn report<T: Serialize>(
     work: impl Future<Output = Result<T>> + Send + 'static,
 ) -> SendableRecordBatchStream {
     let row = async move {
-        let json =
-            serde_json::to_string(&work.await.map_err(in_our_terms)?).map_err(Error::internal)?;
+        let json = serde_json::to_string(&work.await?).map_err(Failure::internal)?;
         Ok(RecordBatch::try_new(report_schema(), vec![Arc::new(StringArray::from(vec![json]))])?)
     };
     Box::pin(RecordBatchStreamAdapter::new(report_schema(), futures::stream::once(row)))

@@ -77,7 +77,7 @@ pub(super) struct Output {
 }
 
 /// A step that failed.
-pub(super) struct Failure {
+pub(super) struct FailedStep {
     pub expr: Expr,
     pub error: datafusion::common::DataFusionError,
 }
@@ -235,7 +235,7 @@ enum Choice {
 }
 
 impl Evaluation<'_> {
-    pub fn branch(&mut self, branch: usize) -> Result<Output, Box<Failure>> {
+    pub fn branch(&mut self, branch: usize) -> Result<Output, Box<FailedStep>> {
         let branch = &self.program.branches[branch];
         let used = self.no_rows.clone();
         let mut output = Output { columns: Vec::new(), rows: 0, filtered: 0, null_keys: 0, used };
@@ -257,7 +257,7 @@ impl Evaluation<'_> {
         &mut self,
         above: ViewId,
         condition: Option<StepId>,
-    ) -> Result<(Option<ViewId>, usize), Box<Failure>> {
+    ) -> Result<(Option<ViewId>, usize), Box<FailedStep>> {
         let Some(condition) = condition else { return Ok((Some(above), 0)) };
         let holds = self.value(above, condition)?;
         let holds = cast(&holds, &DataType::Boolean)
@@ -294,7 +294,7 @@ impl Evaluation<'_> {
         &mut self,
         above: ViewId,
         lists: &[(StepId, StepId)],
-    ) -> Result<ViewId, Box<Failure>> {
+    ) -> Result<ViewId, Box<FailedStep>> {
         let Some(&(positions, _)) = lists.last() else { return Ok(above) };
         let same = |view: &View| matches!(&view.origin, Some((from, Choice::Unnest(other, _))) if *from == above && other == lists);
         if let Some(view) = self.views.iter().rposition(same) {
@@ -361,7 +361,7 @@ impl Evaluation<'_> {
                 })
     }
 
-    fn value(&mut self, view: ViewId, step: StepId) -> Result<ArrayRef, Box<Failure>> {
+    fn value(&mut self, view: ViewId, step: StepId) -> Result<ArrayRef, Box<FailedStep>> {
         if let Some(known) = self.views[view].computed.get(&step) {
             return Ok(Arc::clone(known));
         }
@@ -401,7 +401,7 @@ impl Evaluation<'_> {
         Ok(value)
     }
 
-    fn failure(&self, step: StepId, error: datafusion::common::DataFusionError) -> Box<Failure> {
-        Box::new(Failure { expr: self.program.exprs[step].clone(), error })
+    fn failure(&self, step: StepId, error: datafusion::common::DataFusionError) -> Box<FailedStep> {
+        Box::new(FailedStep { expr: self.program.exprs[step].clone(), error })
     }
 }

@@ -22,7 +22,7 @@ use futures::{TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 
 use super::{operator_basics, properties};
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::exec::batches::pieces;
 use crate::exec::staging::{BUCKETS, Rows, Shape, Share, SortKey};
 
@@ -66,7 +66,7 @@ impl TableProvider for StagedTable {
             };
             Ok(vec![RecordBatch::try_new(
                 Arc::clone(&schema),
-                vec![Arc::new(StringArray::from(vec![share.map_err(Error::internal)?]))],
+                vec![Arc::new(StringArray::from(vec![share.map_err(Failure::internal)?]))],
             )?])
         };
         let shares = MemorySourceConfig::try_new_exec(
@@ -153,9 +153,9 @@ impl ExecutionPlan for StagedExec {
         let read = move |text: &str| -> Result<_> {
             let share: Share = match &local {
                 Some((rows, count)) => {
-                    rows.share(&shape, text.parse().map_err(Error::internal)?, *count)
+                    rows.share(&shape, text.parse().map_err(Failure::internal)?, *count)
                 }
-                None => serde_json::from_str(text).map_err(Error::internal)?,
+                None => serde_json::from_str(text).map_err(Failure::internal)?,
             };
             Ok(share.read_columns(&shape, columns.clone()))
         };

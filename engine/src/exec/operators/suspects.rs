@@ -14,6 +14,7 @@ use table2graph_planner::names::LINES;
 use table2graph_udfs::{DecimalMark, HAS_KEY, PARSE, plain_number, reads_two_ways};
 
 use super::bad_rows::positions;
+use crate::common::failure::Failure;
 
 const NULL_WORDS: [&str; 2] = ["NULL", "\\N"];
 /// A key is full of a word if it is at least one in so many values. Some people are called Null.
@@ -137,12 +138,12 @@ impl Suspects {
     }
 
     /// The `$row` of a number that may have been misread, and why.
-    pub fn failure(&self) -> Option<(i64, String)> {
+    pub fn failure(&self) -> Option<(i64, Failure)> {
         let any_comma = self.numbers.values().find_map(|[comma, ..]| comma.as_ref());
         self.numbers.iter().find_map(|(name, [comma, doubtful, point])| {
             let ((_, comma), (row, value)) = (comma.as_ref().or(any_comma.filter(|_| point.is_none()))?, doubtful.as_ref()?);
             let help = format!("give the column format=\"{}\" or format=\"{}\"", DecimalMark::Comma.format(), DecimalMark::Point.format());
-            Some((*row, format!("column `{name}`: `{value}` can be read two ways, since the source also has `{comma}`\n  help: {help}")))
+            Some((*row, Failure::data(format!("column `{name}`: `{value}` can be read two ways, since the source also has `{comma}`")).help(help)))
         })
     }
 

@@ -20,7 +20,7 @@ use super::Held;
 use super::loose::{Loose, Prints};
 use super::rows::Batches;
 use super::run::bytes_of;
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::common::parquet::{ParquetWriter, WrittenFile};
 use crate::common::runtime::locked;
 use crate::common::storage::Location;
@@ -90,7 +90,7 @@ impl Ahead {
         &self,
         hold: impl Fn(usize) -> Held,
         (used_bytes, budget_bytes): (usize, usize),
-    ) -> crate::common::error::Result<Option<Lane>> {
+    ) -> crate::common::failure::Result<Option<Lane>> {
         let bytes = ParquetWriter::buffer_bytes(&self.stored).max(budget_bytes / 2 / MAX_WRITERS);
         if used_bytes + bytes > budget_bytes {
             return Ok(None);
@@ -136,7 +136,7 @@ impl Ahead {
         Ok(())
     }
 
-    pub fn close(&self, lane: Lane) -> crate::common::error::Result<Arc<AheadFile>> {
+    pub fn close(&self, lane: Lane) -> crate::common::failure::Result<Arc<AheadFile>> {
         let Lane { writer, rest, row_bytes, .. } = lane;
         let stored = Arc::clone(&self.stored);
         Ok(Arc::new(AheadFile { file: writer.finish()?, stored, rest, row_bytes }))
@@ -163,7 +163,7 @@ impl AheadFile {
                     let rows = (READ_BATCH_BYTES / self.row_bytes).clamp(1, READ_BATCH_ROWS);
                     builder.with_projection(mask).with_batch_size(rows).build()
                 })
-                .map_err(Error::parquet("read", &location))?;
+                .map_err(Failure::parquet("read", &location))?;
 
         let (schema, columns) = (Arc::new(schema.project(columns)?), columns.to_vec());
         let whole = move |stored: RecordBatch, rest: RecordBatch| {
@@ -179,7 +179,7 @@ impl AheadFile {
         };
         // The two kinds of batch end at different rows, so each step takes what is left of both.
         let mut stored = reader.map(move |batch| {
-            batch.map_err(|error| Error::parquet("read", &location)(error.into()))
+            batch.map_err(|error| Failure::parquet("read", &location)(error.into()))
         });
         let (mut rest, mut left) = (self.rest.clone().into_iter(), [None, None]);
         Ok(Box::new(std::iter::from_fn(move || {
@@ -187,7 +187,7 @@ impl AheadFile {
             let stored = match left[0].take().map(Ok).or_else(|| stored.next()) {
                 Some(Ok(batch)) => batch,
                 Some(Err(error)) => return Some(Err(error.into())),
-                None => return Some(Err(Error::internal("a file has lost rows").into())),
+                None => return Some(Err(Failure::internal("a file has lost rows").into())),
             };
             let rows = stored.num_rows().min(rest.num_rows());
             left = [&stored, &rest].map(|batch| {

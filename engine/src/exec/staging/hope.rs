@@ -57,7 +57,7 @@ impl Staging {
         id: usize,
         workers: &Workers,
         task_bytes: usize,
-    ) -> crate::common::error::Result<()> {
+    ) -> crate::common::failure::Result<()> {
         let ended = locked(&self.sets).get_mut(&id).and_then(|set| {
             Some((set.ahead.take()?, set.shape.clone()?, set.is_sorted, set.rows.loose.is_empty()))
         });

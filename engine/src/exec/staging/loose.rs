@@ -42,7 +42,7 @@ impl Prints {
     pub async fn are_distinct(
         all: Vec<Prints>,
         workers: &Workers,
-    ) -> crate::common::error::Result<bool> {
+    ) -> crate::common::failure::Result<bool> {
         let shares = if all.len() > 1 { workers.count() } else { 0 };
         let all = Arc::new(all);
         let check = |share: usize| {

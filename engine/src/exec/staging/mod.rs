@@ -22,7 +22,7 @@ use std::sync::{Arc, Mutex};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::common::Result;
 
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::common::runtime::locked;
 use crate::common::storage::{Location, SpillFolder, unique_id};
 use ahead::Ahead;
@@ -174,7 +174,8 @@ impl Staging {
             return Ok(());
         }
         let location = folder.join(&format!("{}.staged", unique_id()));
-        let (mut out, failed) = (location.create()?, |error| Error::io("write", &location)(error));
+        let (mut out, failed) =
+            (location.create()?, |error| Failure::io("write", &location)(error));
         ids.into_iter().try_fold(0, |offset, id| {
             self.move_out(id, (Medium::Shared(location.clone()), offset), &mut out, failed)
         })?;
@@ -187,7 +188,7 @@ impl Staging {
         id: usize,
         place: (Medium, u64),
         out: &mut dyn Write,
-        failed: impl Fn(std::io::Error) -> Error,
+        failed: impl Fn(std::io::Error) -> Failure,
     ) -> Result<u64> {
         let taken = locked(&self.sets).get_mut(&id).and_then(|set| {
             (set.run_bytes, set.is_sorted) = (0, true);

@@ -73,7 +73,7 @@ impl Rows {
     }
 
     /// Makes the loose rows readable: as they are if no URI repeats, else sorted like the rest.
-    pub async fn settled(mut self, workers: &Workers) -> crate::common::error::Result<Self> {
+    pub async fn settled(mut self, workers: &Workers) -> crate::common::failure::Result<Self> {
         let (loose, prints): (Vec<_>, Vec<_>) =
             self.loose.drain(..).map(|loose| (loose.batches, loose.prints)).unzip();
         if self.runs.is_empty() && self.segments.is_empty() && !loose.is_empty() {

@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 
 use super::run::{Run, SortKey};
 use super::weave::Strand;
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::common::storage::{Location, read_range};
 
 /// Each batch starts with its length and that of its metadata, padded to keep its buffers aligned.
@@ -59,7 +59,7 @@ impl Segment {
         key: Option<SortKey>,
         (medium, offset): (Medium, u64),
         out: &mut dyn Write,
-        failed: impl Fn(io::Error) -> Error,
+        failed: impl Fn(io::Error) -> Failure,
     ) -> Result<Self> {
         let mut segment = Self { medium, batches: Vec::new(), end: offset, rows: 0 };
         let (options, mut context, mut bytes) =
@@ -133,10 +133,9 @@ impl Stretch {
             };
             let (length, metadata_bytes) = (number(0), number(8));
             if length as u64 != range.end - range.start || metadata_bytes > length - HEADER_BYTES {
-                return Err(Error::Data(
-                    "a staged file is damaged\n  help: check the disk, and build again".into(),
-                )
-                .into());
+                return Err(Failure::data("a staged file is damaged")
+                    .help("check the disk, and build again")
+                    .into());
             }
             next = range.end..range.end + number(length) as u64;
             let block = Block::new(
@@ -151,11 +150,11 @@ impl Stretch {
         Box::new(std::iter::from_fn(move || batch().transpose()))
     }
 
-    fn fetch(&self, range: Range<u64>) -> crate::common::error::Result<Bytes> {
+    fn fetch(&self, range: Range<u64>) -> crate::common::failure::Result<Bytes> {
         match &self.medium {
             Medium::Shared(location) => location.read(range),
             Medium::Spill(file) => {
-                read_range(file, range).map_err(Error::io("read", "a spill file"))
+                read_range(file, range).map_err(Failure::io("read", "a spill file"))
             }
         }
     }

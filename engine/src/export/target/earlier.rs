@@ -2,7 +2,7 @@
 
 use std::io::ErrorKind;
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::Result;
 use crate::common::storage::Location;
 use crate::graph::publish::folder_names;
 use crate::graph::stored::Graph;
@@ -23,7 +23,7 @@ pub(crate) fn start_of(file: &Location) -> Result<Option<String>> {
         return Ok(None);
     }
     match file.start(START_BYTES) {
-        Err(Error::Storage { cause, .. }) if cause.kind() == ErrorKind::NotFound => Ok(None),
+        Err(failure) if failure.io_kind() == Some(ErrorKind::NotFound) => Ok(None),
         start => {
             Ok(Some(String::from_utf8_lossy(&start?).into_owned())
                 .filter(|start| !start.is_empty()))

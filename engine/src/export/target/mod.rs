@@ -8,7 +8,7 @@ use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::graph_folder::MANIFEST_NAME;
 use crate::common::storage::{Location, Output, Uncached, WholeFile};
 use crate::graph::stored::Graph;
@@ -41,8 +41,8 @@ pub(crate) fn write_file(
     file.commit()
 }
 
-fn refusal(out: &Path, problem: &str, help: &str) -> Error {
-    Error::Usage(format!("{} {problem}\n  help: {help}", out.display()))
+fn refusal(out: &Path, problem: &str, help: &str) -> Failure {
+    Failure::usage(format!("{} {problem}", out.display())).help(help)
 }
 
 /// A folder that is being written. Dropping it leaves its place as it was.
@@ -71,8 +71,8 @@ impl<'a> Folder<'a> {
         Ok(folder)
     }
 
-    fn failed(&self) -> impl FnOnce(std::io::Error) -> Error + use<> {
-        Error::io("write", self.place.clone())
+    fn failed(&self) -> impl FnOnce(std::io::Error) -> Failure + use<> {
+        Failure::io("write", self.place.clone())
     }
 
     /// The files that are there now. They must be those of an earlier export, which may be replaced.
@@ -105,7 +105,7 @@ impl<'a> Folder<'a> {
     }
 
     pub fn keep(&mut self, path: &str, mut file: Output) -> Result<()> {
-        file.seal().map_err(Error::io("write", self.place.join(path)))?;
+        file.seal().map_err(Failure::io("write", self.place.join(path)))?;
         if let Draft::InStore(uploads) = &mut self.draft {
             uploads.push((path.to_owned(), file));
         }
@@ -148,6 +148,6 @@ impl<'a> Folder<'a> {
     }
 }
 
-pub(super) fn unwritten(cause: std::io::Error) -> Error {
-    Error::io("write", "the export")(cause)
+pub(super) fn unwritten(cause: std::io::Error) -> Failure {
+    Failure::io("write", "the export")(cause)
 }

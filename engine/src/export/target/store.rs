@@ -5,6 +5,7 @@
 
 use std::io;
 
+use crate::common::failure::Failure;
 use crate::common::storage::{DRAFT_PREFIX, Location, Locked, Object, Output, unique_id};
 
 fn is_draft(key: &str) -> bool {
@@ -47,10 +48,11 @@ pub(super) fn commit(
             let lost: Vec<_> = paths[..=failed].iter().filter(|path| !put_back(path)).collect();
             if !lost.is_empty() {
                 let note = format!(
-                    "{} may be of this export, and the rest of the earlier one\n  help: export again before loading it",
+                    "{} may be of this export, and the rest of the earlier one",
                     table2graph_mappings::listing(&lost)
                 );
-                return Err(io::Error::other(format!("{error}\n  note: {note}")));
+                let help = "export again before loading it";
+                return Err(Failure::data(error.to_string()).note(note).help(help).into_io());
             }
             Err(error)
         }

@@ -18,7 +18,7 @@ use datafusion::parquet::arrow::arrow_reader::{
 use datafusion::parquet::file::metadata::PageIndexPolicy;
 use table2graph_planner::names::{LABELS, URI};
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::parquet::{CheckedInput, CheckedTail, batch_rows, row_bytes};
 use crate::common::runtime::Meter;
 use crate::graph::manifest::{FileEntry, LabelEntry, SortedFile};
@@ -85,10 +85,11 @@ impl<'a> Lookup<'a> {
                     manifest.nodes.iter().position(|node| &node.label == label)
                 };
                 let ends = end(0).zip(end(1)).ok_or_else(|| {
-                    Error::Data(format!(
-                        "the manifest at {} lacks an end of `{}`\n  help: build the graph again",
+                    Failure::data(format!(
+                        "the manifest at {} lacks an end of `{}`",
                         graph.folder, entry.label
                     ))
+                    .help("build the graph again")
                 })?;
                 parts.push(part(entry, files, Some(ends.into())));
             }

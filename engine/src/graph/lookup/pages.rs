@@ -5,7 +5,7 @@ use datafusion::parquet::arrow::arrow_reader::{ParquetRecordBatchReaderBuilder, 
 use datafusion::parquet::errors::ParquetError;
 
 use super::PageTest;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::parquet::CheckedInput;
 
 /// A page is left out only if `test` is sure that it holds nothing wanted in the column `by`.
@@ -13,7 +13,7 @@ pub(super) fn choose(
     builder: ParquetRecordBatchReaderBuilder<CheckedInput>,
     by: &str,
     test: PageTest<'_>,
-    failed: impl Fn(ParquetError) -> Error,
+    failed: impl Fn(ParquetError) -> Failure,
 ) -> Result<ParquetRecordBatchReaderBuilder<CheckedInput>> {
     let (footer, schema) = (builder.metadata().clone(), builder.schema().clone());
     let Some((bounds, offsets)) = footer.column_index().zip(footer.offset_index()) else {

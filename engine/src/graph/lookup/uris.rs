@@ -5,7 +5,7 @@ use std::hash::{BuildHasherDefault, Hasher};
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, RecordBatch};
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 /// In the order of the bytes.
 pub(crate) type Uri = u128;
@@ -36,7 +36,7 @@ pub(crate) fn uris<'a>(
 ) -> Result<impl Iterator<Item = Uri> + use<'a>> {
     let values = batch.column_by_name(column).and_then(|values| values.as_fixed_size_binary_opt());
     let values = values.filter(|values| values.value_length() == 16).ok_or_else(|| {
-        Error::Data(format!("the graph's `{column}` holds no URIs\n  help: build the graph again"))
+        Failure::data(format!("the graph's `{column}` holds no URIs")).help("build the graph again")
     })?;
     Ok(values.value_data().as_chunks().0.iter().map(|bytes| Uri::from_be_bytes(*bytes)))
 }

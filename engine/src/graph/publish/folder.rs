@@ -6,7 +6,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::{Target, draft_name, leftovers, may_write};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::graph_folder::{FOLDERS, MANIFEST_NAME};
 use crate::common::storage::Location;
 
@@ -24,23 +24,23 @@ pub(super) struct Folder {
 impl Folder {
     pub fn begin(graph: &Location, path: &Path, id: &str, overwrite: bool) -> Result<Self> {
         if path.exists() && !path.is_dir() {
-            return Err(Error::Usage(format!(
-                "{graph} is a file\n  help: give a folder for the graph"
-            )));
+            return Err(
+                Failure::usage(format!("{graph} is a file")).help("give a folder for the graph")
+            );
         }
         let made =
             path.ancestors().take_while(|folder| !folder.exists()).map(Path::to_owned).collect();
         let lock = fs::create_dir_all(path)
             .and_then(|()| File::open(path))
-            .map_err(Error::io("make", graph))?;
+            .map_err(Failure::io("make", graph))?;
         // Some network file systems have no locks. There, builds must not overlap.
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
-            return Err(Error::io("write", graph)(io::Error::new(
+            return Err(Failure::io("write", graph)(io::Error::new(
                 io::ErrorKind::WouldBlock,
                 "another build is writing it",
             )));
         }
-        let paths = contents(path).map_err(Error::io("list", graph))?.files;
+        let paths = contents(path).map_err(Failure::io("list", graph))?.files;
         let replaces_graph = may_write(graph, overwrite, paths.iter().map(String::as_str))?;
         let folder = Self {
             graph: graph.clone(),
@@ -51,13 +51,13 @@ impl Folder {
             _lock: lock,
         };
         folder.clean()?;
-        fs::create_dir(&folder.draft).map_err(Error::io("write in", graph))?;
+        fs::create_dir(&folder.draft).map_err(Failure::io("write in", graph))?;
         Ok(folder)
     }
 
     fn clean(&self) -> Result<()> {
         let Contents { files, folders } =
-            contents(&self.path).map_err(Error::io("list", &self.graph))?;
+            contents(&self.path).map_err(Failure::io("list", &self.graph))?;
         for path in leftovers(&self.graph, files)?.into_iter().map(|path| self.path.join(path)) {
             // A cluster's task may still add a file, but not once the folder is gone.
             let remove =
@@ -65,7 +65,7 @@ impl Folder {
             remove()
                 .or_else(|_| remove())
                 .or_else(|_| remove())
-                .map_err(Error::io("remove", path.display()))?;
+                .map_err(Failure::io("remove", path.display()))?;
         }
         remove_if_empty(folders.iter().rev());
         Ok(())
@@ -80,7 +80,7 @@ impl Target for Folder {
             let target = self.path.join(path);
             let made = target.parent().map_or(Ok(()), fs::create_dir_all);
             made.and_then(|()| fs::rename(file.as_str(), &target))
-                .map_err(Error::io("write", target.display()))?;
+                .map_err(Failure::io("write", target.display()))?;
             touched.extend(Path::new(path).ancestors().map(|part| self.path.join(part)));
         }
         // The previous graph is about to be removed, so this one must first be safe from a power cut.
@@ -91,7 +91,7 @@ impl Target for Folder {
             .and_then(|()| touched.iter().try_for_each(sync))
             .and_then(|()| fs::rename(&written, self.path.join(MANIFEST_NAME)))
             .and_then(|()| sync(&self.path))
-            .map_err(Error::io("write", self.graph.join(MANIFEST_NAME)))
+            .map_err(Failure::io("write", self.graph.join(MANIFEST_NAME)))
     }
 }
 

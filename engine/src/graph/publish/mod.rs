@@ -10,7 +10,7 @@ mod prefix;
 
 use std::collections::{HashMap, HashSet};
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::graph_folder::{BUILDING_PREFIX, FOLDERS, MANIFEST_NAME, maker};
 use crate::common::parquet::WrittenFile;
 use crate::common::storage::{Location, unique_id};
@@ -124,7 +124,7 @@ fn may_write<'a>(
     mut paths: impl Iterator<Item = &'a str>,
 ) -> Result<bool> {
     let refuse =
-        |problem: &str, help: &str| Error::Usage(format!("{graph} {problem}\n  help: {help}"));
+        |problem: &str, help: &str| Failure::usage(format!("{graph} {problem}")).help(help);
     let not_ours = || {
         refuse(
             "holds files that are not a graph's",
@@ -138,15 +138,16 @@ fn may_write<'a>(
         Ok(None) if paths.any(|path| maker(path).is_none()) => Err(not_ours()),
         Ok(previous) => Ok(previous.is_some()),
         // A damaged manifest is known for a graph's by the files beside it.
-        Err(Error::Data(_))
-            if paths.any(|path| !path.starts_with('.') && maker(path).is_some()) =>
+        Err(failure)
+            if failure.is_data()
+                && paths.any(|path| !path.starts_with('.') && maker(path).is_some()) =>
         {
             let problem = format!("holds a graph whose {MANIFEST_NAME} cannot be read");
             overwrite
                 .then_some(true)
                 .ok_or_else(|| refuse(&problem, "add --overwrite to replace it"))
         }
-        Err(Error::Data(_)) => Err(refuse(
+        Err(failure) if failure.is_data() => Err(refuse(
             &format!("holds files that are not a graph's, among them {MANIFEST_NAME}"),
             "choose a new or empty folder, or remove that file if it is of a damaged graph",
         )),
@@ -158,7 +159,7 @@ fn may_write<'a>(
 fn leftovers(graph: &Location, mut paths: Vec<String>) -> Result<Vec<String>> {
     let manifest = match Manifest::read(graph) {
         // Until it is replaced, the files of a graph with a damaged manifest may still be of use.
-        Err(Error::Data(_)) => {
+        Err(failure) if failure.is_data() => {
             paths.retain(|path| path.starts_with(BUILDING_PREFIX));
             None
         }

@@ -11,7 +11,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::{ObjectStoreExt, PutMode, UpdateVersion};
 
 use super::{Target, leftovers, may_write};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::graph_folder::{MANIFEST_NAME, maker};
 use crate::common::storage::{Location, Object};
 
@@ -41,7 +41,7 @@ impl Prefix {
                 PutMode::Update(UpdateVersion { e_tag: found.e_tag, version: found.version })
             }
             Err(error) if error.kind() == ErrorKind::NotFound => PutMode::Create,
-            Err(error) => return Err(Error::io("read", graph)(error)),
+            Err(error) => return Err(Failure::io("read", graph)(error)),
         };
         may_write(graph, overwrite, contents(graph)?.iter().map(String::as_str))?;
         Ok(Self { graph: graph.clone(), id: id.to_owned(), mode, state: State::Building })
@@ -71,7 +71,7 @@ impl Prefix {
             };
             Object::at(&self.graph)?.request(removal).wait()
         };
-        remove(leftovers(&self.graph, paths)?).map_err(Error::io("clean", &self.graph))
+        remove(leftovers(&self.graph, paths)?).map_err(Failure::io("clean", &self.graph))
     }
 }
 
@@ -79,11 +79,11 @@ impl Target for Prefix {
     fn commit(&mut self, files: Vec<(Location, String)>, manifest: String) -> Result<()> {
         let failed = |error: std::io::Error| match error.kind() {
             ErrorKind::AlreadyExists | ErrorKind::NotFound => {
-                Error::io("publish", &self.graph)(std::io::Error::other(format!(
+                Failure::io("publish", &self.graph)(std::io::Error::other(format!(
                     "another build has published there meanwhile ({error})"
                 )))
             }
-            _ => Error::io("publish", &self.graph)(error),
+            _ => Failure::io("publish", &self.graph)(error),
         };
         let copies = files.iter().map(|(file, path)| Ok((Object::at(file)?.key, self.key(path)?)));
         let copies = copies.collect::<std::io::Result<Vec<_>>>().map_err(failed)?;
@@ -136,7 +136,7 @@ impl Drop for Prefix {
 /// The keys under the prefix, sorted.
 fn contents(graph: &Location) -> Result<Vec<String>> {
     let listed =
-        Object::at(graph).and_then(|prefix| prefix.list()).map_err(Error::io("list", graph))?;
+        Object::at(graph).and_then(|prefix| prefix.list()).map_err(Failure::io("list", graph))?;
     let mut paths: Vec<String> = listed.into_iter().map(|object| object.0).collect();
     paths.sort();
     Ok(paths)

@@ -7,7 +7,7 @@ use datafusion::logical_expr::LogicalPlan;
 use table2graph_planner::sparql::{RulePlan, SUBJECTS};
 
 use super::query::Sparql;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::{counted, printable};
 
 pub(super) fn explain(queries: &[Sparql], plan: &RulePlan) -> Result<String> {

@@ -10,12 +10,11 @@ use table2graph_mappings::{Mentions, Source};
 use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECT};
 
 use super::Rdf;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime::Meter;
 use crate::common::storage::Location;
 use crate::convert::builder::Build;
 use crate::convert::mapping::Mapping;
-use crate::convert::pipeline::SKIP_HELP;
 use crate::export::{Export, ExportFormat};
 use crate::graph::manifest::{Manifest, TripleCounts};
 use crate::graph::publish::Draft;
@@ -48,7 +47,7 @@ pub(super) fn load(rdf: &Rdf<'_>, plan: &RulePlan, work: &Location) -> Result<Lo
         Data::Files(files, mut warnings) => {
             let graph =
                 group(rdf, &files, &plan.lists, work.join("subjects").as_str().as_ref(), false)?;
-            warnings.extend(own_warnings(&graph.manifest));
+            warnings.extend(graph.manifest.report.warnings.clone());
             Ok(Loaded { graph, is_kept: false, warnings })
         }
     }
@@ -57,9 +56,7 @@ pub(super) fn load(rdf: &Rdf<'_>, plan: &RulePlan, work: &Location) -> Result<Lo
 pub(super) fn keep(rdf: &Rdf<'_>, out: &Path, overwrite: bool) -> Result<Graph> {
     let work = rdf.work()?;
     let Data::Files(files, warnings) = data(rdf, &work.location)? else {
-        return Err(Error::Usage(
-            "these triples are kept already\n  help: copy their folder".into(),
-        ));
+        return Err(Failure::usage("these triples are kept already").help("copy their folder"));
     };
     let folder = group(rdf, &files, &[(PAIRS.into(), None)], out, overwrite)?.folder;
     let draft = Draft::begin(&folder, true)?;
@@ -74,12 +71,12 @@ pub(super) fn keep(rdf: &Rdf<'_>, out: &Path, overwrite: bool) -> Result<Graph> 
     let row = batches
         .iter()
         .find(|batch| batch.num_rows() > 0)
-        .ok_or_else(|| Error::internal("no count"))?;
+        .ok_or_else(|| Failure::internal("no count"))?;
     let [triples, predicates, objects] =
         [0, 1, 2].map(|at| row.column(at).as_primitive::<Int64Type>().value(0) as u64);
     let (subjects, mut manifest) = (graph.stats().nodes, graph.manifest.clone());
     manifest.triples = Some(TripleCounts { triples, subjects, predicates, objects });
-    manifest.report.warnings = warnings.into_iter().chain(own_warnings(&manifest)).collect();
+    manifest.report.warnings.splice(0..0, warnings);
     draft.commit(Vec::new(), manifest)
 }
 
@@ -88,14 +85,17 @@ fn data(rdf: &Rdf<'_>, work: &Location) -> Result<Data> {
         rdf.data.iter().filter_map(|path| graph_at(path)).collect::<Result<_>>()?;
     match (graphs.into_iter().next(), &rdf.data[..]) {
         (None, [_, ..]) => Ok(Data::Files(rdf.data.clone(), Vec::new())),
-        (Some(graph), [_]) if graph.manifest.labels().map(|entry| &entry.label).eq([LABEL]) => Ok(Data::Kept(Box::new(graph))),
+        (Some(graph), [_]) if graph.manifest.labels().map(|entry| &entry.label).eq([LABEL]) => {
+            Ok(Data::Kept(Box::new(graph)))
+        }
         (Some(graph), [_]) => {
             let file = PathBuf::from(work.join("graph.nt").as_str());
             let export = graph.export(ExportFormat::Ntriples).threads(rdf.resources.threads);
             let warnings = rdf.watcher.into_iter().fold(export, Export::on_progress).save(&file)?;
             Ok(Data::Files(vec![file], warnings))
         }
-        _ => Err(Error::Usage("the data must be RDF files, or one graph\n  help: export graphs as ntriples to read several".into())),
+        _ => Err(Failure::usage("the data must be RDF files, or one graph")
+            .help("export graphs as ntriples to read several")),
     }
 }
 
@@ -107,20 +107,9 @@ fn graph_at(path: &Path) -> Option<Result<Graph>> {
     let has_manifest = |place: Location| Manifest::read(&place);
     match Location::new(path).and_then(|place| if may_be { has_manifest(place) } else { Ok(None) })
     {
-        Ok(manifest) => manifest.map(|_| Graph::open(path)),
+        Ok(manifest) => manifest.map(|_| Ok(Graph::open(path)?)),
         Err(error) => Some(Err(error)),
     }
-}
-
-/// Those about the files, and not about a mapping that the user never wrote.
-fn own_warnings(manifest: &Manifest) -> Vec<String> {
-    manifest
-        .report
-        .warnings
-        .iter()
-        .filter(|warning| !warning.contains(MAPPING_NAME))
-        .cloned()
-        .collect()
 }
 
 /// Builds a node for each subject, with a set of objects for each list's predicate.
@@ -175,13 +164,6 @@ fn group(
         .fold(build, |build, (number, path)| build.source(format!("data{number}"), path));
     let mut build = rdf.cluster.iter().fold(build, Build::cluster).overwrite(overwrite);
     (build.resources, build.watcher) = (rdf.resources.clone(), rdf.watcher);
-    build.run(out).map_err(|error| match error {
-        Error::Data(message) => {
-            let message = message.replace(&format!("\n  help: {SKIP_HELP}"), "");
-            Error::Data((1..=files.len()).fold(message, |text, number| {
-                text.replace(&format!(" (source `data{number}`)"), "")
-            }))
-        }
-        other => other,
-    })
+    build.is_generated = true;
+    build.publish_at(out)
 }

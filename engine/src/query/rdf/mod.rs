@@ -16,7 +16,8 @@ use datafusion::arrow::datatypes::SchemaRef;
 use futures::TryStreamExt;
 use table2graph_planner::sparql::RulePlan;
 
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::output::RowFormat;
 use crate::common::runtime::{self, Watcher};
 use crate::common::settings::{progress_setter, resource_setters};
@@ -100,20 +101,20 @@ impl<'a> Rdf<'a> {
         query: &Sparql,
         format: RowFormat,
         out: &mut (dyn Write + Send),
-    ) -> Result<Vec<String>> {
-        self.run(std::slice::from_ref(query), false, async move |steps| {
+    ) -> Result<Vec<String>, Error> {
+        Ok(self.run(std::slice::from_ref(query), false, async move |steps| {
             results::write(steps.answer(0).await?, steps.shape(0), format, out).await?;
             Ok(steps.warnings.clone())
-        })
+        })?)
     }
 
     /// The answer to a query.
-    pub fn collect(&self, query: &Sparql) -> Result<Solutions> {
-        self.run(std::slice::from_ref(query), false, async |steps| {
+    pub fn collect(&self, query: &Sparql) -> Result<Solutions, Error> {
+        Ok(self.run(std::slice::from_ref(query), false, async |steps| {
             let terms: Vec<_> = steps.answer(0).await?.try_collect().await?;
             let (schema, batches) = results::typed(&terms, steps.shape(0))?;
             Ok(Solutions { schema, batches, warnings: steps.warnings.clone() })
-        })
+        })?)
     }
 
     /// Runs rules, each of which selects violations, in one plan. Writes each one's rows to a file of
@@ -123,10 +124,9 @@ impl<'a> Rdf<'a> {
         rules: &[Sparql],
         format: RowFormat,
         out: impl AsRef<Path>,
-    ) -> Result<Checked> {
+    ) -> Result<Checked, Error> {
         let (out, mut names) = (out.as_ref(), HashSet::new());
-        let refuse =
-            |problem: String, help: &str| Err(Error::Usage(format!("{problem}\n  help: {help}")));
+        let refuse = |problem: String, help: &str| Err(Failure::usage(problem).help(help).into());
         let extension = match format {
             RowFormat::Csv => "csv",
             RowFormat::Json => "json",
@@ -153,11 +153,11 @@ impl<'a> Rdf<'a> {
                 "give files of SPARQL that end in .rq, or a folder of them",
             );
         } else if Location::new(out)?.writable()?.path().is_some() {
-            std::fs::create_dir_all(out).map_err(Error::io("write", out.display()))?;
+            std::fs::create_dir_all(out).map_err(Failure::io("write", out.display()))?;
         }
         let (file_of, overwrite) =
             (|rule: &Sparql| out.join(format!("{}.{extension}", rule.name())), self.overwrite);
-        self.run(rules, true, async move |steps| {
+        Ok(self.run(rules, true, async move |steps| {
             for (index, rule) in rules.iter().enumerate().filter(|_| !overwrite) {
                 results::check_replaceable(&file_of(rule), steps.shape(index), format).await?;
             }
@@ -172,18 +172,20 @@ impl<'a> Rdf<'a> {
                 file.commit()?;
             }
             Ok(Checked { violations, warnings: steps.warnings.clone() })
-        })
+        })?)
     }
 
     /// Describes the plan of some queries, and what they share. It reads no data.
-    pub fn explain(queries: &[Sparql]) -> Result<String> {
-        runtime::run(1, None, async |_| explain::explain(queries, &query::plan(queries, true)?))
+    pub fn explain(queries: &[Sparql]) -> Result<String, Error> {
+        Ok(runtime::run(1, None, async |_| {
+            explain::explain(queries, &query::plan(queries, true)?)
+        })?)
     }
 
     /// Stores the triples in `out`, grouped by subject, as a graph whose [`Stats`](crate::Stats) count
     /// them. As data, that is read faster than the files.
-    pub fn keep(&self, out: impl AsRef<Path>, overwrite: bool) -> Result<Graph> {
-        load::keep(self, out.as_ref(), overwrite)
+    pub fn keep(&self, out: impl AsRef<Path>, overwrite: bool) -> Result<Graph, Error> {
+        Ok(load::keep(self, out.as_ref(), overwrite)?)
     }
 
     fn work(&self) -> Result<WorkFolder> {

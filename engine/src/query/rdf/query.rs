@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use table2graph_planner::sparql::{Refusal, RulePlan, SparqlQuery, Unplanned};
 
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime;
 use crate::common::storage::Location;
 
@@ -23,7 +24,7 @@ pub struct Sparql {
 impl Sparql {
     /// Messages call it `path`, its relative IRIs start there, and as a rule it is named by that
     /// file's stem. No such file need exist.
-    pub fn new(path: impl Into<PathBuf>, text: &str) -> Result<Self> {
+    pub fn new(path: impl Into<PathBuf>, text: &str) -> Result<Self, Error> {
         let path = path.into();
         let base = Location::new(&path).ok().map(|place| place.iri());
         // The parser needs a deep stack.
@@ -34,26 +35,23 @@ impl Sparql {
     }
 
     /// Reads a file.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let (path, mut bytes) = (path.as_ref(), Vec::new());
         let unreadable = |cause: String, help: &str| {
-            Error::Usage(format!(
-                "cannot read the query {}: {cause}\n  help: {help}",
-                path.display()
-            ))
+            Failure::usage(format!("cannot read the query {}: {cause}", path.display())).help(help)
         };
         std::fs::File::open(path)
             .and_then(|file| file.take(READ_BYTES).read_to_end(&mut bytes))
             .map_err(|error| unreadable(error.to_string(), "check the path"))?;
         let (text, _, is_damaged) = encoding_rs::UTF_8.decode(&bytes);
         match is_damaged {
-            true => Err(unreadable("it is not UTF-8".into(), "save it as UTF-8")),
+            true => Err(unreadable("it is not UTF-8".into(), "save it as UTF-8").into()),
             false => Self::new(path, &text),
         }
     }
 
     /// Reads a file, or those in a folder that end in `.rq` or `.sparql`, in name order.
-    pub fn load_all(path: impl AsRef<Path>) -> Result<Vec<Self>> {
+    pub fn load_all(path: impl AsRef<Path>) -> Result<Vec<Self>, Error> {
         let path = path.as_ref();
         let Ok(entries) = path.read_dir() else { return Ok(vec![Self::load(path)?]) };
         let is_query = |file: &PathBuf| {
@@ -63,7 +61,7 @@ impl Sparql {
         };
         let files =
             entries.map(|entry| entry.map(|entry| entry.path())).collect::<Result<Vec<_>, _>>();
-        let mut files = files.map_err(Error::io("list", path.display()))?;
+        let mut files = files.map_err(Failure::io("list", path.display()))?;
         files.sort();
         files.into_iter().filter(is_query).map(Self::load).collect()
     }
@@ -77,10 +75,10 @@ pub(super) fn plan(queries: &[Sparql], sorts_all: bool) -> Result<RulePlan> {
     let parsed: Vec<&SparqlQuery> = queries.iter().map(|query| &*query.parsed).collect();
     RulePlan::new(&parsed, sorts_all).map_err(|why| match why {
         Unplanned::Refused(index, why) => refused(&queries[index].path, why),
-        Unplanned::Internal(fault) => Error::internal(fault),
+        Unplanned::Internal(fault) => Failure::internal(fault),
     })
 }
 
-fn refused(path: &Path, Refusal { message, help }: Refusal) -> Error {
-    Error::Usage(format!("{}: {message}\n  help: {help}", path.display()))
+fn refused(path: &Path, Refusal { message, help }: Refusal) -> Failure {
+    Failure::usage(format!("{}: {message}", path.display())).help(help)
 }

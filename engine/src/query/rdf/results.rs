@@ -16,7 +16,7 @@ use table2graph_planner::types;
 use table2graph_udfs::rdf::Term;
 
 use super::literals::Literals;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::output::{RowFormat, RowWriter};
 use crate::common::storage::Location;
 use crate::export::target::start_of;
@@ -36,11 +36,11 @@ pub(super) async fn write(
     out: &mut (dyn Write + Send),
 ) -> Result<u64> {
     let (json, mut count) = (QueryResultsSerializer::from_format(QueryResultsFormat::Json), 0);
-    let (failed, mut out) = (|| Error::io("write", "the result"), std::io::BufWriter::new(out));
+    let (failed, mut out) = (|| Failure::io("write", "the result"), std::io::BufWriter::new(out));
     let mut next = async || {
         let batch = terms.try_next().await?;
         count += batch.as_ref().map_or(0, RecordBatch::num_rows) as u64;
-        Ok::<_, Error>(batch)
+        Ok::<_, Failure>(batch)
     };
     match (shape, format) {
         (Shape::Ask, _) => {
@@ -163,12 +163,10 @@ pub(super) async fn check_replaceable(
     let empty = String::from_utf8_lossy(&empty);
     let header = if format == RowFormat::Json { r#"{"head":{"vars":["# } else { &empty };
     match start_of(&location)? {
-        Some(start) if !start.starts_with(header) && !location.is_marked() => {
-            Err(Error::Usage(format!(
-                "{} exists, and is not a rule's earlier violations\n  help: choose another folder, or add --overwrite",
-                file.display()
-            )))
-        }
+        Some(start) if !start.starts_with(header) && !location.is_marked() => Err(Failure::usage(
+            format!("{} exists, and is not a rule's earlier violations", file.display()),
+        )
+        .help("choose another folder, or add --overwrite")),
         _ => Ok(()),
     }
 }

@@ -18,7 +18,7 @@ use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
 use super::load::Loaded;
 use super::query::Sparql;
 use super::results::Shape;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime::Meter;
 use crate::common::storage::Location;
 use crate::exec::cluster::Cluster;
@@ -88,7 +88,9 @@ impl<'a> Steps<'a> {
             self.session.create_physical_plan(&self.bound(&self.plan.answers[query].plan)?).await?;
         match &self.cluster {
             Some(cluster) => cluster.run(plan, &|_| {}).await,
-            None => Ok(execute_stream(plan, self.session.task_ctx())?.map_err(Error::from).boxed()),
+            None => {
+                Ok(execute_stream(plan, self.session.task_ctx())?.map_err(Failure::from).boxed())
+            }
         }
     }
 

@@ -12,7 +12,7 @@ use datafusion::physical_plan::execute_stream;
 use futures::TryStreamExt;
 use table2graph_planner::names::{ENDS, URI, column};
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::exec::tables::table_scan;
 use crate::graph::lookup::{Lookup, Uri, uris};
 
@@ -52,7 +52,7 @@ pub(super) async fn degrees(
 ) -> Result<Degrees> {
     let scan = |part: usize, name: &str| {
         let table = lookup.graph.table(lookup.parts[part].files, Arc::new(Schema::empty()))?;
-        Ok::<_, Error>(
+        Ok::<_, Failure>(
             LogicalPlanBuilder::new(table_scan("part", table)?)
                 .project([column(name).alias(NODE)])?,
         )

@@ -17,7 +17,8 @@ use table2graph_mappings::{did_you_mean, listing};
 use table2graph_planner::names::{self, URI};
 use table2graph_udfs::uri_of;
 
-use crate::common::error::{Error, Result};
+use crate::common::error::Error;
+use crate::common::failure::{Failure, Result};
 use crate::common::runtime::{self, Watcher};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::exec::resources::Resources;
@@ -99,13 +100,13 @@ impl<'a> Picture<'a> {
     progress_setter!('a);
 
     /// The page.
-    pub fn html(&self) -> Result<String> {
+    pub fn html(&self) -> Result<String, Error> {
         let Self { graph, subject, nodes, resources, watcher, .. } = self;
         resources.check()?;
         if !(1..=MAX_NODES).contains(nodes) {
-            return Err(Error::Usage(format!("a drawing has from 1 to {MAX_NODES} nodes")));
+            return Err(Failure::usage(format!("a drawing has from 1 to {MAX_NODES} nodes")).into());
         }
-        runtime::run(resources.threads, *watcher, async move |meter| {
+        Ok(runtime::run(resources.threads, *watcher, async move |meter| {
             meter.begin("sampling");
             let lookup = Lookup::new(graph, meter)?;
             let name =
@@ -122,15 +123,15 @@ impl<'a> Picture<'a> {
                 }
             };
             Ok(markup::page(name, body))
-        })
+        })?)
     }
 
     /// Writes the page to a path or an object store's URL, whole or not at all.
-    pub fn save(&self, out: impl AsRef<Path>) -> Result<()> {
+    pub fn save(&self, out: impl AsRef<Path>) -> Result<(), Error> {
         let out = out.as_ref();
-        write_file(self.graph, out, self.overwrite, |file: &mut (dyn Write + Send)| {
-            file.write_all(self.html()?.as_bytes()).map_err(Error::io("write", out.display()))
-        })
+        Ok(write_file(self.graph, out, self.overwrite, |file: &mut (dyn Write + Send)| {
+            file.write_all(self.html()?.as_bytes()).map_err(Failure::io("write", out.display()))
+        })?)
     }
 }
 
@@ -138,7 +139,7 @@ fn node(lookup: &Lookup<'_>, label: &str, key: &[Option<String>]) -> Result<samp
     let labels = || lookup.node_parts().map(|part| lookup.parts[part].label());
     let part = names::find(labels(), label).map_err(|_| {
         let help = did_you_mean(label, labels(), "the node labels are");
-        Error::Usage(format!("unknown node label `{label}`\n  help: {help}"))
+        Failure::usage(format!("unknown node label `{label}`")).help(help)
     })?;
     let (entry, key) =
         (lookup.parts[part].entry, key.iter().map(Option::as_deref).collect::<Vec<_>>());
@@ -150,9 +151,7 @@ fn node(lookup: &Lookup<'_>, label: &str, key: &[Option<String>]) -> Result<samp
     is_there.then_some((part, uri)).ok_or_else(|| {
         let given = listing(&key.iter().map(|value| value.unwrap_or("null")).collect::<Vec<_>>());
         let names = listing(&entry.key.iter().map(|key| &key.name).collect::<Vec<_>>());
-        Error::Usage(format!(
-            "no `{}` has the key {given}\n  help: its key is {names}",
-            entry.label
-        ))
+        Failure::usage(format!("no `{}` has the key {given}", entry.label))
+            .help(format!("its key is {names}"))
     })
 }

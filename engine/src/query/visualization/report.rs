@@ -8,7 +8,7 @@ use super::markup::{Markup, colour, markup, short, table};
 use super::measures::{Degrees, HUBS, degrees, fills};
 use super::sample::{Sample, read_nodes};
 use super::schema::graph_diagram;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::{counted, grouped, texts};
 use crate::graph::lookup::Lookup;
 use crate::graph::manifest::LabelEntry;

@@ -6,7 +6,7 @@ use datafusion::arrow::array::{Array, RecordBatch};
 use table2graph_planner::names::{ENDS, URI};
 
 use super::markup::short;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::texts;
 use crate::graph::lookup::{Lookup, Uri, UriMap, UriSet, uri_hex, uris};
 

@@ -7,7 +7,8 @@ use table2graph_planner::{GraphPlan, LabelKind};
 
 use super::layers::Placed;
 use super::markup::{Markup, colour, markup, short};
-use crate::common::error::Result;
+use crate::common::error::Error;
+use crate::common::failure::Result;
 use crate::common::output::grouped;
 use crate::convert::builder::Build;
 use crate::graph::manifest::Manifest;
@@ -219,7 +220,7 @@ fn caption(text: &Text, centre: Point) -> Markup {
 
 impl Build<'_> {
     /// The labels that it makes, and how they are joined, as SVG.
-    pub fn diagram(&self) -> Result<String> {
-        self.with_plan(async |prepared, _| Ok(plan_diagram(&prepared.plan)))
+    pub fn diagram(&self) -> Result<String, Error> {
+        Ok(self.with_plan(async |prepared, _| Ok(plan_diagram(&prepared.plan)))?)
     }
 }

@@ -11,7 +11,7 @@ use table2graph_planner::types;
 
 use super::condition::{Condition, any_item};
 use super::pattern::{Element, Pattern, Word};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::graph::lookup::Lookup;
 
 /// What a row of one part must have.

@@ -13,7 +13,7 @@ use table2graph_planner::types::widen;
 
 use super::bind::{Path, Place};
 use super::search::{Frame, Row, Stand, nodes_of};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::output::texts;
 use crate::graph::lookup::{Lookup, UriMap, uris};
 
@@ -45,7 +45,7 @@ impl<'a> Columns<'a> {
     pub fn new(lookup: &'a Lookup<'a>, path: &'a Path) -> Result<Self> {
         let (mut shown, mut fields, mut row_bytes) = (Vec::new(), Vec::new(), 0);
         let mut add = |place: &Place, origin: Origin, is_list: bool| {
-            let Some(name) = &place.name else { return Ok::<_, Error>(()) };
+            let Some(name) = &place.name else { return Ok::<_, Failure>(()) };
             let properties = properties(lookup, &place.shown)?;
             let sizes = place.shown.iter().map(|&part| lookup.row_bytes(part));
             row_bytes += sizes.collect::<Result<Vec<_>>>()?.into_iter().max().unwrap_or(0);
@@ -137,9 +137,8 @@ impl<'a> Columns<'a> {
                 },
             )?;
         }
-        let lost = || {
-            Error::Data("an edge's end is missing from the graph\n  help: build it again".into())
-        };
+        let lost =
+            || Failure::data("an edge's end is missing from the graph").help("build it again");
         let picks = rows.iter().map(|row| places.get(&row.node).copied().ok_or_else(lost));
         Ok(Picked { batches, picks: picks.collect::<Result<_>>()?, width: 1 })
     }

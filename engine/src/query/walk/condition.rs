@@ -13,7 +13,7 @@ use datafusion::arrow::datatypes::DataType;
 use table2graph_udfs::{key_text, ordered_number, spell};
 
 use super::pattern::{Operator, Test};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::texts;
 
 /// Holds any integer or decimal of up to 38 digits.

@@ -11,7 +11,7 @@ use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::json_writer;
 use crate::exec::resources::Resources;
 use crate::exec::staging::{Overflow, Shape, SortKey, Stager, Staging, uris};

@@ -14,7 +14,8 @@ use std::io::Write;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 
-use crate::common::error::Result;
+use crate::common::error::Error;
+use crate::common::failure::Result;
 use crate::common::output::{RowFormat, RowWriter};
 use crate::common::runtime::{self, Watcher};
 use crate::common::settings::progress_setter;
@@ -77,8 +78,8 @@ impl<'a> Walk<'a> {
     progress_setter!('a);
 
     /// How many rows there are.
-    pub fn count(&self) -> Result<u64> {
-        self.run(|matches| {
+    pub fn count(&self) -> Result<u64, Error> {
+        Ok(self.run(|matches| {
             let mut count = 0;
             if matches.distinct {
                 matches.each(&matches.columns()?, |batch| {
@@ -94,29 +95,29 @@ impl<'a> Walk<'a> {
                 )?;
             }
             Ok(count.min(matches.limit) as u64)
-        })
+        })?)
     }
 
     /// The rows' schema, and all the rows.
-    pub fn collect(&self) -> Result<(SchemaRef, Vec<RecordBatch>)> {
-        self.run(|matches| {
+    pub fn collect(&self) -> Result<(SchemaRef, Vec<RecordBatch>), Error> {
+        Ok(self.run(|matches| {
             let (columns, mut batches) = (matches.columns()?, Vec::new());
             matches.each(&columns, |batch| {
                 batches.push(batch);
                 Ok(())
             })?;
             Ok((columns.schema, batches))
-        })
+        })?)
     }
 
     /// Writes the rows as they come.
-    pub fn write(&self, format: RowFormat, out: &mut (dyn Write + Send)) -> Result<()> {
-        self.run(|matches| {
+    pub fn write(&self, format: RowFormat, out: &mut (dyn Write + Send)) -> Result<(), Error> {
+        Ok(self.run(|matches| {
             let columns = matches.columns()?;
             let mut writer = RowWriter::new(format, &columns.schema, out);
             matches.each(&columns, |batch| writer.write(&batch))?;
             writer.finish()
-        })
+        })?)
     }
 
     fn run<T: Send>(&self, work: impl FnOnce(Matches<'_>) -> Result<T> + Send) -> Result<T> {

@@ -6,7 +6,7 @@ use table2graph_planner::names::URI;
 use table2graph_udfs::uri_of;
 
 use super::bind::{Filter, Place};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::graph::lookup::{Lookup, Uri, UriSet, uris};
 
 /// How the nodes of one part can be found, the cheapest first.

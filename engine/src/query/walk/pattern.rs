@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::output::printable;
 
 const MAX_HOPS: usize = 100;
@@ -87,14 +87,14 @@ impl<'a> Pattern<'a> {
         Ok(Self { text, nodes, hops })
     }
 
-    pub fn mistake(&self, word: &Word, problem: &str, help: &str) -> Error {
+    pub fn mistake(&self, word: &Word, problem: &str, help: &str) -> Failure {
         mistake(self.text, word.at, problem, help)
     }
 }
 
-fn mistake(text: &str, at: usize, problem: &str, help: &str) -> Error {
+fn mistake(text: &str, at: usize, problem: &str, help: &str) -> Failure {
     let margin = " ".repeat(printable(&text[..at]).chars().count());
-    Error::Usage(format!("{problem}\n  {}\n  {margin}^\n  help: {help}", printable(text)))
+    Failure::usage(format!("{problem}\n  {}\n  {margin}^", printable(text))).help(help)
 }
 
 struct Parser<'a> {
@@ -130,7 +130,7 @@ impl<'a> Parser<'a> {
         is_there
     }
 
-    fn expected(&mut self, what: &str) -> Error {
+    fn expected(&mut self, what: &str) -> Failure {
         let clause = ["MATCH", "WHERE", "RETURN", "OR", "NOT", "LIMIT", "ORDER", "WITH"];
         let start = self.text.len() - self.rest().len();
         let help = match clause.into_iter().find(|keyword| self.keyword(keyword)) {

@@ -10,7 +10,7 @@ use table2graph_planner::names::{ENDS, URI};
 
 use super::bind::{Filter, Path};
 use super::nodes;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::exec::staging::bytes_of;
 use crate::graph::lookup::{Lookup, Uri, UriMap, UriSet, uris};
 
@@ -217,9 +217,10 @@ impl<'a> Search<'a> {
             return Ok(true);
         } else if taken > MAX_EDGES_IN_A_ROW {
             let help = "give the hop a greatest length, as in *1..10";
-            return Err(Error::Usage(format!(
-                "a hop takes more than the limit of {MAX_EDGES_IN_A_ROW} edges\n  help: {help}"
-            )));
+            return Err(Failure::usage(format!(
+                "a hop takes more than the limit of {MAX_EDGES_IN_A_ROW} edges"
+            ))
+            .help(help));
         }
         self.edges(frame, step, taken + 1 == *length.end(), &mut |found| {
             self.follow(frame, step, taken, found, matches)

@@ -5,38 +5,42 @@ use super::relation::{Column, Relation};
 use super::rows::Cell;
 
 /// What a database or its driver said. It may hold a secret.
-pub(super) type Failure = String;
+pub(super) type DriverMessage = String;
 
-pub(super) type Visit<'a> = &'a mut dyn FnMut(&[Cell<'_>]) -> Result<(), Failure>;
+pub(super) type Visit<'a> = &'a mut dyn FnMut(&[Cell<'_>]) -> Result<(), DriverMessage>;
 
 /// One open connection, within its snapshot.
 pub(super) trait Driver {
     /// Runs a query, and streams its rows.
-    fn rows(&mut self, sql: &str, visit: Visit<'_>) -> Result<(), Failure>;
+    fn rows(&mut self, sql: &str, visit: Visit<'_>) -> Result<(), DriverMessage>;
 
     /// The names of a query's columns.
-    fn names(&mut self, sql: &str) -> Result<Vec<String>, Failure>;
+    fn names(&mut self, sql: &str) -> Result<Vec<String>, DriverMessage>;
 
     /// Every table and view that can be read.
-    fn tables(&mut self) -> Result<Vec<Listed>, Failure>;
+    fn tables(&mut self) -> Result<Vec<Listed>, DriverMessage>;
 
-    fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, Failure>;
+    fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, DriverMessage>;
 
     /// A row for each column of each constraint, in their order: the table's schema and name, the
     /// name of a unique index or else nothing for `NOT NULL`, and the column.
-    fn constraints(&mut self) -> Result<Vec<Vec<String>>, Failure>;
+    fn constraints(&mut self) -> Result<Vec<Vec<String>>, DriverMessage>;
 
     /// How to read each column. Where that depends on its values, they are looked at only if the
     /// column is `wanted`, and otherwise it is text.
-    fn columns(&mut self, relation: &Relation, wanted: &[bool]) -> Result<Vec<Column>, Failure>;
+    fn columns(
+        &mut self,
+        relation: &Relation,
+        wanted: &[bool],
+    ) -> Result<Vec<Column>, DriverMessage>;
 
     /// What the database says, if row-level security may keep some of a relation's rows from this user.
-    fn hidden_rows(&mut self, _: &Relation) -> Result<Option<String>, Failure> {
+    fn hidden_rows(&mut self, _: &Relation) -> Result<Option<String>, DriverMessage> {
         Ok(None)
     }
 
     /// The rows of a query that gives few, as text. A null is empty.
-    fn texts(&mut self, sql: &str) -> Result<Vec<Vec<String>>, Failure> {
+    fn texts(&mut self, sql: &str) -> Result<Vec<Vec<String>>, DriverMessage> {
         let mut rows = Vec::new();
         self.rows(sql, &mut |cells| {
             rows.push(cells.iter().map(Cell::to_string).collect());
@@ -46,7 +50,11 @@ pub(super) trait Driver {
     }
 
     /// The results of some aggregates over a relation. A null is 0.
-    fn totals(&mut self, relation: &Relation, aggregates: &[String]) -> Result<Vec<u64>, Failure> {
+    fn totals(
+        &mut self,
+        relation: &Relation,
+        aggregates: &[String],
+    ) -> Result<Vec<u64>, DriverMessage> {
         // A select list has a limited length.
         const AT_ONCE: usize = 1000;
         let mut totals = Vec::new();

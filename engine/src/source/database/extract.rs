@@ -15,7 +15,7 @@ use super::address::{Address, is_database_url};
 use super::catalog::Listed;
 use super::relation::{Column, Dialect, Relation};
 use super::rows::Gathered;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::parquet::FileSeries;
 use crate::common::storage::Location;
 use crate::source::files::SourceFiles;

@@ -18,9 +18,9 @@ use std::sync::{Arc, mpsc};
 
 use tokio::sync::oneshot;
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use catalog::Constraints;
-use driver::{Driver, Failure};
+use driver::{Driver, DriverMessage};
 
 pub(crate) use address::{Address, is_database_url};
 pub(crate) use catalog::{ForeignKey, Listed};
@@ -50,10 +50,10 @@ impl Database {
                 }
                 Err(failure) => drop(opened.send(Err(failure))),
             };
-        std::thread::Builder::new().spawn(serve).map_err(Error::io("start", "a thread"))?;
-        let tables = outcome.await.map_err(Error::internal)?.map_err(|failure| {
-            let cause = format!("{}\n  help: {}", address.hide(&failure), address.remedy());
-            Error::io("open", &address)(io::Error::other(cause))
+        std::thread::Builder::new().spawn(serve).map_err(Failure::io("start", "a thread"))?;
+        let tables = outcome.await.map_err(Failure::internal)?.map_err(|failure| {
+            Failure::io("open", &address)(io::Error::other(address.hide(&failure)))
+                .help(address.remedy())
         })?;
         Ok(Self { address, tables: tables.into(), jobs })
     }
@@ -66,9 +66,9 @@ impl Database {
     fn call<T: Send + 'static, F>(
         &self,
         job: F,
-    ) -> impl Future<Output = Result<T, Failure>> + use<T, F>
+    ) -> impl Future<Output = Result<T, DriverMessage>> + use<T, F>
     where
-        F: FnOnce(&mut dyn Driver) -> Result<T, Failure> + Send + 'static,
+        F: FnOnce(&mut dyn Driver) -> Result<T, DriverMessage> + Send + 'static,
     {
         let ((done, outcome), address) = (oneshot::channel(), Arc::clone(&self.address));
         let _ = self.jobs.send(Box::new(move |driver| drop(done.send(job(driver)))));
@@ -79,12 +79,12 @@ impl Database {
     }
 
     /// Makes the error of a failed read.
-    fn failed(&self, what: &str) -> impl FnOnce(Failure) -> Error + use<> {
+    fn failed(&self, what: &str) -> impl FnOnce(DriverMessage) -> Failure + use<> {
         let place = format!("{what} from {}", self.address);
         |failure| {
             let help =
                 "check the connection, the server's log and the user's rights, and run again";
-            Error::io("read", place)(io::Error::other(format!("{failure}\n  help: {help}")))
+            Failure::io("read", place)(io::Error::other(failure)).help(help)
         }
     }
 
@@ -108,11 +108,11 @@ impl Database {
     ) -> Result<[u64; N]> {
         let failed = self.failed(&relation.title);
         let totals = self.call(move |driver| driver.totals(&relation, &aggregates)).await;
-        totals.map_err(failed)?.try_into().map_err(|_| Error::internal("a count is missing"))
+        totals.map_err(failed)?.try_into().map_err(|_| Failure::internal("a count is missing"))
     }
 }
 
-fn connect(address: &Address) -> Result<Box<dyn Driver>, Failure> {
+fn connect(address: &Address) -> Result<Box<dyn Driver>, DriverMessage> {
     Ok(match address.dialect {
         Dialect::Sqlite => Box::new(sqlite::Sqlite::open(address)?),
         Dialect::Postgres => Box::new(postgres::Postgres::open(address)?),

@@ -9,7 +9,7 @@ use mysql::{Conn, DriverError, OptsBuilder, SslOpts, Value};
 
 use super::address::{Address, Tls};
 use super::catalog::{self, ForeignKey, Listed};
-use super::driver::{Driver, Failure, Visit};
+use super::driver::{Driver, DriverMessage, Visit};
 use super::relation::{Column, Relation, TIME, decimal, timestamp};
 use super::rows::Cell;
 
@@ -29,7 +29,7 @@ const OWN_SCHEMAS: &str =
 
 pub(super) struct Mysql(Conn);
 
-fn failure(error: mysql::Error) -> Failure {
+fn failure(error: mysql::Error) -> DriverMessage {
     match error {
         mysql::Error::MySqlError(refusal) => refusal.message,
         mysql::Error::IoError(cause) => cause.to_string(),
@@ -40,7 +40,7 @@ fn failure(error: mysql::Error) -> Failure {
 }
 
 impl Mysql {
-    pub fn open(address: &Address) -> Result<Self, Failure> {
+    pub fn open(address: &Address) -> Result<Self, DriverMessage> {
         let is_socket = address.host.starts_with('/');
         let plain = OptsBuilder::new()
             .ip_or_hostname((!is_socket).then_some(&address.host))
@@ -72,7 +72,7 @@ impl Mysql {
         Ok(Self(connection))
     }
 
-    fn describe(&mut self, sql: &str) -> Result<Vec<mysql::Column>, Failure> {
+    fn describe(&mut self, sql: &str) -> Result<Vec<mysql::Column>, DriverMessage> {
         let statement = self.0.prep(sql).map_err(failure)?;
         let columns = statement.columns().to_vec();
         self.0.close(statement).map_err(failure)?;
@@ -81,7 +81,7 @@ impl Mysql {
 }
 
 impl Driver for Mysql {
-    fn rows(&mut self, sql: &str, visit: Visit<'_>) -> Result<(), Failure> {
+    fn rows(&mut self, sql: &str, visit: Visit<'_>) -> Result<(), DriverMessage> {
         for row in self.0.query_iter(sql).map_err(failure)? {
             let row = row.map_err(failure)?;
             let cell = |at: usize| match row.as_ref(at) {
@@ -103,11 +103,11 @@ impl Driver for Mysql {
         cut.map_or(Ok(()), |(_, _, message)| Err(message))
     }
 
-    fn names(&mut self, sql: &str) -> Result<Vec<String>, Failure> {
+    fn names(&mut self, sql: &str) -> Result<Vec<String>, DriverMessage> {
         Ok(self.describe(sql)?.iter().map(|column| column.name_str().into_owned()).collect())
     }
 
-    fn tables(&mut self) -> Result<Vec<Listed>, Failure> {
+    fn tables(&mut self) -> Result<Vec<Listed>, DriverMessage> {
         // Joining these views is slow in a server with many tables, and blind to case.
         let keys = self.texts(&format!(
             "SELECT table_schema, table_name, column_name, seq_in_index FROM information_schema.statistics
@@ -135,7 +135,7 @@ impl Driver for Mysql {
         }))
     }
 
-    fn constraints(&mut self) -> Result<Vec<Vec<String>>, Failure> {
+    fn constraints(&mut self) -> Result<Vec<Vec<String>>, DriverMessage> {
         let mut rows = self.texts(
             "SELECT table_schema, table_name, '', column_name FROM information_schema.columns
             WHERE table_schema = DATABASE() AND is_nullable = 'NO'",
@@ -148,7 +148,7 @@ impl Driver for Mysql {
         Ok(rows)
     }
 
-    fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, Failure> {
+    fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, DriverMessage> {
         let rows = self.texts(
             "SELECT table_schema, table_name, constraint_name, column_name,
                 referenced_table_schema, referenced_table_name, referenced_column_name
@@ -159,7 +159,11 @@ impl Driver for Mysql {
         Ok(catalog::foreign_keys(&rows, tables))
     }
 
-    fn columns(&mut self, relation: &Relation, wanted: &[bool]) -> Result<Vec<Column>, Failure> {
+    fn columns(
+        &mut self,
+        relation: &Relation,
+        wanted: &[bool],
+    ) -> Result<Vec<Column>, DriverMessage> {
         let described = self.describe(&relation.plain())?;
         let (mut columns, mut doubts, mut questions) = (Vec::new(), Vec::new(), Vec::new());
         for ((column, (_, sql)), &wanted) in described.iter().zip(&relation.columns).zip(wanted) {

@@ -15,7 +15,7 @@ use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
 use datafusion::arrow::error::ArrowError;
 
-use super::driver::Failure;
+use super::driver::DriverMessage;
 
 const BATCH_ROWS: usize = 8192;
 const BATCH_BYTES: usize = 8 << 20;
@@ -100,7 +100,7 @@ impl Gathered {
             .then(|| std::mem::replace(self, Self::new(Arc::clone(&self.schema))))
     }
 
-    pub fn typed(self) -> Result<RecordBatch, Failure> {
+    pub fn typed(self) -> Result<RecordBatch, DriverMessage> {
         let column = |(mut column, field): (Values, &Arc<Field>)| {
             let values: ArrayRef = Arc::new(column.values.finish());
             let typed = match field.data_type() {

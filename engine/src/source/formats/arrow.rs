@@ -8,7 +8,7 @@ use datafusion::arrow::error::ArrowError;
 use datafusion::arrow::ipc::reader::{FileReader, StreamReader};
 use table2graph_planner::types::plain;
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::storage::Input;
 use crate::source::input::frame::BATCH_ROWS;
 use crate::source::input::inspector::Inspected;
@@ -16,12 +16,11 @@ use crate::source::input::split::Split;
 use crate::source::input::stream::Found;
 use crate::source::input::typed::{Typed, is_uuid};
 
-fn failed(file: &Found) -> impl Fn(ArrowError) -> Error + use<> {
+fn failed(file: &Found) -> impl Fn(ArrowError) -> Failure + use<> {
     let name = file.name.clone();
     move |error| {
-        Error::Data(format!(
-            "cannot read {name} as Arrow: {error}\n  help: check that the file is whole, and is Arrow IPC or Feather 2"
-        ))
+        Failure::data(format!("cannot read {name} as Arrow: {error}"))
+            .help("check that the file is whole, and is Arrow IPC or Feather 2")
     }
 }
 
@@ -44,7 +43,7 @@ fn open(file: &Found, columns: Option<Vec<usize>>) -> Result<Reader> {
     let start = input.fill_buf().map_err(file.failed())?;
     // A stream that is cut between two batches would otherwise look whole.
     let is_whole_stream = |start: &[u8]| {
-        Ok::<_, Error>(
+        Ok::<_, Failure>(
             start.starts_with(&[0xff; 4])
                 && file.bytes >= 8
                 && file.location.read(file.bytes - 8..file.bytes)?[..]

@@ -13,7 +13,7 @@ use datafusion::parquet::errors::ParquetError;
 use datafusion::parquet::file::reader::ChunkReader;
 use table2graph_planner::types::plain;
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::parquet::batch_rows;
 use crate::common::storage::Input;
 use crate::source::input::inspector::Inspected;
@@ -25,7 +25,7 @@ const BATCH_ROWS: u64 = 8192;
 const BATCH_BYTES: u64 = 16 << 20;
 
 pub(crate) fn inspect(file: &Found) -> Result<Inspected<Vec<(u64, u64)>>> {
-    let metadata = metadata(&file.file()?).map_err(Error::parquet("read", &file.name))?;
+    let metadata = metadata(&file.file()?).map_err(Failure::parquet("read", &file.name))?;
     let column = |(index, field): (usize, &Arc<Field>)| {
         (
             field.name().clone(),
@@ -80,7 +80,7 @@ pub(crate) fn read(
     schema: SchemaRef,
 ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
     let (file, name) = (split.file.file()?, split.file.name.clone());
-    let metadata = metadata(&file).map_err(Error::parquet("read", &name))?;
+    let metadata = metadata(&file).map_err(Failure::parquet("read", &name))?;
     let groups: Vec<usize> = split.range.clone().map(|group| group as usize).collect();
     if groups.last() >= Some(&metadata.metadata().num_row_groups()) {
         return Err(split.file.changed());
@@ -95,8 +95,8 @@ pub(crate) fn read(
     let reader =
         builder.with_row_groups(groups).with_projection(mask).with_batch_size(batch_rows).build();
 
-    Ok(reader.map_err(Error::parquet("read", &name))?.map(move |batch| {
-        typed.batch(&batch.map_err(|error| Error::parquet("read", &name)(error.into()))?)
+    Ok(reader.map_err(Failure::parquet("read", &name))?.map(move |batch| {
+        typed.batch(&batch.map_err(|error| Failure::parquet("read", &name)(error.into()))?)
     }))
 }
 

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::decode::Decoded;
 use super::stream::{Found, Stream};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::runtime::locked;
 use crate::common::storage::unique_id;
 

@@ -2,7 +2,8 @@
 //!
 //! A bad record becomes a row with a `$reason` and no data. The last row of a split holds no data
 //! either: its `$lines` says how many lines the split spans, from which the build works out the
-//! line of any row. If reading cannot go on, that row has a `$reason` too, and `$lines` is the line.
+//! line of any row. If reading cannot go on, that row's `$reason` is a [`Failure`] as JSON, and
+//! `$lines` is the line.
 //! Its `$culprit` holds warnings, one on each line.
 
 use std::sync::Arc;
@@ -14,7 +15,7 @@ use table2graph_text::ReadError;
 
 use super::split::Split;
 use super::stream::Found;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 pub(crate) const MAX_RECORD_BYTES: usize = 32 << 20;
 pub(crate) const MAX_COLUMNS: usize = 20_000;
@@ -22,7 +23,7 @@ pub(crate) const BATCH_ROWS: usize = 8192;
 pub(crate) const BATCH_BYTES: usize = 16 << 20;
 
 /// The lines that a split spans, or a line and why reading stopped there.
-pub(crate) type End = (u64, Option<String>);
+pub(crate) type End = (u64, Option<Failure>);
 
 pub(crate) struct Frame {
     pub split: Split,
@@ -72,11 +73,12 @@ impl Frame {
             .last()
             .is_some_and(|last| (last - self.split.row) as u64 >= self.split.room)
         {
-            let help = "unpack it, and give the unpacked file";
-            return Err(Error::Data(format!(
-                "{} has too many lines for its size\n  help: {help}",
+            let help = "decompress it, and give the plain file";
+            return Err(Failure::data(format!(
+                "{} has too many lines for its size",
                 self.split.file.name
-            )));
+            ))
+            .help(help));
         }
         let (rows, first_id) = (self.rows(), self.split.first_row_id + self.emitted);
         let (faults, no_text) =
@@ -109,11 +111,13 @@ impl Frame {
 
     /// The row that ends the split.
     pub fn end(&self, (lines, problem): End) -> Result<RecordBatch> {
+        let problem =
+            problem.as_ref().map(serde_json::to_string).transpose().map_err(Failure::internal)?;
         let column = |field: &Arc<Field>| -> ArrayRef {
             match field.name().as_str() {
                 ROW | ROW_ID => Arc::new(Int64Array::from(vec![self.split.row])),
                 LINES => Arc::new(Int64Array::from(vec![lines as i64])),
-                REASON => Arc::new(StringArray::from(vec![problem.clone()])),
+                REASON => Arc::new(StringArray::from(vec![problem.as_deref()])),
                 CULPRIT => Arc::new(StringArray::from(vec![self.notes.join("\n")])),
                 _ => new_null_array(field.data_type(), 1),
             }
@@ -123,6 +127,11 @@ impl Frame {
             self.schema.fields().iter().map(column).collect(),
         )?)
     }
+}
+
+/// The failure in the `$reason` of the row that ends a split.
+pub(crate) fn end_failure(reason: &str) -> Failure {
+    serde_json::from_str(reason).unwrap_or_else(Failure::internal)
 }
 
 /// A reader that fills a [`Frame`].
@@ -159,25 +168,25 @@ pub(crate) fn batches(
 }
 
 /// The line and the problem, or the error of a failed read.
-pub(crate) fn describe(error: ReadError, file: &Found) -> Result<(u64, String)> {
+pub(crate) fn describe(error: ReadError, file: &Found) -> Result<(u64, Failure)> {
     let quoting = "close the quote, or set quote=\"none\" if quotes are plain text in this file";
     let limit = MAX_RECORD_BYTES >> 20;
     Ok(match error {
         ReadError::Io(cause) => return Err(file.failed()(cause)),
         ReadError::UnclosedQuote { line } => {
-            (line, format!("a quote opens here and never closes\n  help: {quoting}"))
+            (line, Failure::data("a quote opens here and never closes").help(quoting))
         }
         ReadError::TooLong { line, in_quotes: true } => (
             line,
-            format!(
-                "a quote opens here and does not close within the record limit of {limit} MiB\n  help: {quoting}"
-            ),
+            Failure::data(format!(
+                "a quote opens here and does not close within the record limit of {limit} MiB"
+            ))
+            .help(quoting),
         ),
         ReadError::TooLong { line, .. } => (
             line,
-            format!(
-                "the record is longer than the limit of {limit} MiB\n  help: check the format and the line endings"
-            ),
+            Failure::data(format!("the record is longer than the limit of {limit} MiB"))
+                .help("check the format and the line endings"),
         ),
     })
 }

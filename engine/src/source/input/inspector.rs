@@ -1,37 +1,33 @@
 //! What every format is given while it finds a file's columns.
 
 use datafusion::arrow::datatypes::DataType;
-use table2graph_mappings::{Mentions, Mistake, Source};
+use table2graph_mappings::{Diagnostic, Mentions, Source};
 
 use super::stream::Found;
-use crate::common::error::Error;
+use crate::common::failure::Failure;
 use crate::common::runtime::Meter;
 use crate::common::storage::Location;
-
-pub(crate) const OTHER_PATH_HELP: &str = ", or give --source NAME=PATH";
 
 /// A file's own column names and types, and what its format needs to know to read it.
 pub(crate) type Inspected<Layout> = (Vec<(String, DataType)>, Layout);
 
 /// Why a source cannot be read.
 pub(crate) enum Fault {
-    Mapping(Mistake),
-    Other(Error),
+    Mapping(Diagnostic),
+    Other(Failure),
 }
 
-impl From<Error> for Fault {
-    fn from(error: Error) -> Self {
+impl From<Failure> for Fault {
+    fn from(error: Failure) -> Self {
         Fault::Other(error)
     }
 }
 
 /// Where there is no mapping, a mistake is one in the call.
-impl From<Fault> for Error {
+impl From<Fault> for Failure {
     fn from(fault: Fault) -> Self {
         match fault {
-            Fault::Mapping(Mistake { message, help, .. }) => {
-                Error::Usage(format!("{message}\n  help: {}", help.replace(OTHER_PATH_HELP, "")))
-            }
+            Fault::Mapping(Diagnostic { message, help, .. }) => Failure::usage(message).help(help),
             Fault::Other(error) => error,
         }
     }

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use serde::{Deserialize, Serialize};
 use zip::{CompressionMethod, ZipArchive};
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::common::storage::{Input, Location};
 
 const BUFFER_BYTES: usize = 64 << 10;
@@ -87,13 +87,13 @@ impl Found {
         Ok(members)
     }
 
-    pub fn failed(&self) -> impl FnOnce(io::Error) -> Error + use<> {
-        Error::io("read", self.name.clone())
+    pub fn failed(&self) -> impl FnOnce(io::Error) -> Failure + use<> {
+        Failure::io("read", self.name.clone())
     }
 
-    pub(crate) fn changed(&self) -> Error {
+    pub(crate) fn changed(&self) -> Failure {
         let help = "build again when nothing is writing it, or build from a copy";
-        self.failed()(io::Error::other(format!("it changed during the build\n  help: {help}")))
+        self.failed()(io::Error::other("it changed during the build")).help(help)
     }
 
     /// The file itself, which must be as it was when it was listed.
@@ -125,8 +125,8 @@ impl Found {
 }
 
 fn damaged(cause: impl std::fmt::Display) -> io::Error {
-    let help = "fetch or pack the file again";
-    io::Error::other(format!("the archive is damaged or cut short ({cause})\n  help: {help}"))
+    let help = "download or compress the file again";
+    Failure::data(format!("the archive is damaged or cut short ({cause})")).help(help).into_io()
 }
 
 struct Unpacking(Box<dyn Read + Send>);
@@ -149,7 +149,7 @@ fn member(
     let (start, length, method, checksum) =
         (member.data_start(), member.compressed_size(), member.compression(), member.crc32());
     let refuse = |cause: String| {
-        Err(io::Error::other(format!("{cause}\n  help: unpack the archive, and give the file")))
+        Err(Failure::data(cause).help("extract the archive, and give the file").into_io())
     };
     if member.encrypted() {
         return refuse("it is encrypted".into());

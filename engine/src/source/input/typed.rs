@@ -10,7 +10,7 @@ use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
 use table2graph_planner::names::{ROW, ROW_ID};
 
 use super::split::Split;
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 pub(crate) struct Typed {
     file_name: String,
@@ -51,10 +51,8 @@ impl Typed {
                     cast_with_options(batch.column(position), field.data_type(), &strictly)
                         .map_err(|error| {
                             let help = "read this file as a source of its own";
-                            Error::Data(format!(
-                                "{}, column `{column}`: {error}\n  help: {help}",
-                                self.file_name
-                            ))
+                            Failure::data(format!("{}, column `{column}`: {error}", self.file_name))
+                                .help(help)
                         })?
                 }
             })

@@ -4,9 +4,11 @@
 //! operator whose result depends on which rows it is given, unless that operator is mended to match.
 
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::common::{JoinType, Result, plan_err};
+use datafusion::common::{JoinType, Result};
 use datafusion::logical_expr::expr::{InSubquery, SetComparison};
 use datafusion::logical_expr::{Distinct, Expr, LogicalPlan, Subquery};
+
+use crate::sql::SqlError;
 
 /// Refuses the subqueries of one node that would give a wrong result, or fail with no clear cause.
 pub(super) fn check(node: &LogicalPlan) -> Result<()> {
@@ -27,11 +29,14 @@ pub(super) fn check(node: &LogicalPlan) -> Result<()> {
                 | Expr::SetComparison(SetComparison { subquery, .. }) => (subquery, false),
                 _ => return Ok(TreeNodeRecursion::Continue),
             };
-            if !matches!(node, LogicalPlan::Filter(_) | LogicalPlan::Join(_)) && !is_one_aggregate(subquery)? {
+            if !matches!(node, LogicalPlan::Filter(_) | LogicalPlan::Join(_))
+                && !is_one_aggregate(subquery)?
+            {
                 let help = "compare a count instead, as in (SELECT count(*) FROM t WHERE …) > 0";
-                return plan_err!(
-                    "EXISTS, IN, ANY and ALL with a subquery can stand only in a condition\n  help: {help}"
-                );
+                return Err(SqlError::refusal(
+                    "EXISTS, IN, ANY and ALL with a subquery can stand only in a condition",
+                    help,
+                ));
             }
             match &*subquery.subquery {
                 LogicalPlan::Limit(limit) if is_exists && limit.skip.is_none() => {
@@ -94,7 +99,8 @@ fn check_path(plan: &LogicalPlan, may_total: bool) -> Result<bool> {
         },
         _ => return Ok(true),
     };
-    plan_err!(
-        "a subquery that refers to the outer query cannot have {operator}\n  help: write it as a join"
-    )
+    Err(SqlError::refusal(
+        format!("a subquery that refers to the outer query cannot have {operator}"),
+        "write it as a join",
+    ))
 }

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::common::{DFSchema, Result, ScalarValue, plan_err};
+use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::functions_aggregate::expr_fn::{bool_or, count, first_value};
 use datafusion::logical_expr::expr::{Exists, InSubquery};
 use datafusion::logical_expr::{
@@ -17,6 +17,7 @@ use table2graph_udfs::FAIL_IF;
 
 use super::correlation;
 use crate::names::column;
+use crate::sql::SqlError;
 
 /// A subquery is read again to look for nulls, so nested ones double. They may grow to this.
 const MAX_REPEATED_NODES: usize = 500;
@@ -110,9 +111,9 @@ fn check_repeatable(subject: &Expr, subquery: &LogicalPlan) -> Result<()> {
     })?;
     let help = "write NOT EXISTS, or make the subquery a <Query> source of its own";
     if is_volatile {
-        plan_err!("NOT IN with a volatile function is not supported\n  help: {help}")
+        Err(SqlError::refusal("NOT IN with a volatile function is not supported", help))
     } else if nodes > MAX_REPEATED_NODES {
-        plan_err!("NOT IN with so many nested subqueries is not supported\n  help: {help}")
+        Err(SqlError::refusal("NOT IN with so many nested subqueries is not supported", help))
     } else {
         Ok(())
     }

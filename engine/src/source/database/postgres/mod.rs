@@ -14,7 +14,7 @@ use postgres::{Client, Config};
 
 use crate::source::database::address::{Address, Tls};
 use crate::source::database::catalog::{self, ForeignKey, Listed};
-use crate::source::database::driver::{Driver, Failure, Visit};
+use crate::source::database::driver::{Driver, DriverMessage, Visit};
 use crate::source::database::relation::{Column, Relation};
 use crate::source::database::rows::Cell;
 
@@ -77,7 +77,7 @@ const FOREIGN_KEYS: &str = "
 
 pub(super) struct Postgres(Client);
 
-fn failure(error: postgres::Error) -> Failure {
+fn failure(error: postgres::Error) -> DriverMessage {
     match (error.as_db_error(), error.source()) {
         (Some(refusal), _) => refusal.message().to_owned(),
         (None, Some(cause)) => format!("{error}: {cause}"),
@@ -86,7 +86,7 @@ fn failure(error: postgres::Error) -> Failure {
 }
 
 impl Postgres {
-    pub fn open(address: &Address) -> Result<Self, Failure> {
+    pub fn open(address: &Address) -> Result<Self, DriverMessage> {
         let mut config = Config::new();
         config
             .host(&address.host)
@@ -119,7 +119,7 @@ impl Postgres {
     }
 
     /// A statement that is refused would end the transaction, and so hide the mistakes of other sources.
-    fn describe(&mut self, sql: &str) -> Result<postgres::Statement, Failure> {
+    fn describe(&mut self, sql: &str) -> Result<postgres::Statement, DriverMessage> {
         self.0.batch_execute("SAVEPOINT describing").map_err(failure)?;
         let statement = self.0.prepare(sql).map_err(failure);
         self.0.batch_execute("ROLLBACK TO describing; RELEASE describing").map_err(failure)?;
@@ -141,7 +141,7 @@ impl<'a> FromSql<'a> for Raw<'a> {
 }
 
 impl Driver for Postgres {
-    fn rows(&mut self, sql: &str, visit: Visit<'_>) -> Result<(), Failure> {
+    fn rows(&mut self, sql: &str, visit: Visit<'_>) -> Result<(), DriverMessage> {
         let mut rows = self.0.query_raw(sql, [] as [i32; 0]).map_err(failure)?;
         while let Some(row) = rows.next().map_err(failure)? {
             let cell = |(at, column): (usize, &postgres::Column)| {
@@ -165,11 +165,11 @@ impl Driver for Postgres {
         rows.rows_affected().map(drop).ok_or_else(|| "the result ended early".into())
     }
 
-    fn names(&mut self, sql: &str) -> Result<Vec<String>, Failure> {
+    fn names(&mut self, sql: &str) -> Result<Vec<String>, DriverMessage> {
         Ok(self.describe(sql)?.columns().iter().map(|column| column.name().to_owned()).collect())
     }
 
-    fn tables(&mut self) -> Result<Vec<Listed>, Failure> {
+    fn tables(&mut self) -> Result<Vec<Listed>, DriverMessage> {
         Ok(catalog::tables(&self.texts(TABLES)?, |rest| Listed {
             is_visible: rest[0] == "true",
             is_drafted: rest[1] == "true",
@@ -181,7 +181,7 @@ impl Driver for Postgres {
 
     /// With row security off, the server refuses to plan a query that a policy would apply to, even
     /// through a view.
-    fn hidden_rows(&mut self, relation: &Relation) -> Result<Option<String>, Failure> {
+    fn hidden_rows(&mut self, relation: &Relation) -> Result<Option<String>, DriverMessage> {
         self.0.batch_execute("SAVEPOINT probing; SET LOCAL row_security = off").map_err(failure)?;
         let planned = self.0.execute(&format!("EXPLAIN {}", relation.plain()), &[]);
         self.0.batch_execute("ROLLBACK TO probing; RELEASE probing").map_err(failure)?;
@@ -196,15 +196,19 @@ impl Driver for Postgres {
         }
     }
 
-    fn constraints(&mut self) -> Result<Vec<Vec<String>>, Failure> {
+    fn constraints(&mut self) -> Result<Vec<Vec<String>>, DriverMessage> {
         self.texts(CONSTRAINTS)
     }
 
-    fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, Failure> {
+    fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, DriverMessage> {
         Ok(catalog::foreign_keys(&self.texts(FOREIGN_KEYS)?, tables))
     }
 
-    fn columns(&mut self, relation: &Relation, wanted: &[bool]) -> Result<Vec<Column>, Failure> {
+    fn columns(
+        &mut self,
+        relation: &Relation,
+        wanted: &[bool],
+    ) -> Result<Vec<Column>, DriverMessage> {
         let statement = self.describe(&relation.plain())?;
         let declared = statement.columns().iter().zip(&relation.columns);
         let declared: Vec<_> = declared

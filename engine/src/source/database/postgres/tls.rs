@@ -14,9 +14,9 @@ use rustls::{
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use crate::source::database::address::{Address, Tls};
-use crate::source::database::driver::Failure;
+use crate::source::database::driver::DriverMessage;
 
-pub(super) fn connector(address: &Address) -> Result<MakeRustlsConnect, Failure> {
+pub(super) fn connector(address: &Address) -> Result<MakeRustlsConnect, DriverMessage> {
     #[allow(
         deprecated,
         reason = "ring lacks post-quantum algorithms, but object stores use it already"
@@ -41,7 +41,7 @@ pub(super) fn connector(address: &Address) -> Result<MakeRustlsConnect, Failure>
 fn authority(
     address: &Address,
     provider: &Arc<CryptoProvider>,
-) -> Result<Arc<WebPkiServerVerifier>, Failure> {
+) -> Result<Arc<WebPkiServerVerifier>, DriverMessage> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(match &address.root_certificate {
         Some(file) => CertificateDer::pem_file_iter(file)

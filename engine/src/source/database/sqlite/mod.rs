@@ -10,14 +10,14 @@ use rusqlite::{Connection, OpenFlags};
 
 use crate::source::database::address::Address;
 use crate::source::database::catalog::{self, ForeignKey, Listed};
-use crate::source::database::driver::{Driver, Failure, Visit};
+use crate::source::database::driver::{Driver, DriverMessage, Visit};
 use crate::source::database::relation::{Column, Relation};
 use crate::source::database::rows::Cell;
 use survey::Survey;
 
 pub(super) struct Sqlite(Connection);
 
-fn failure(error: rusqlite::Error) -> Failure {
+fn failure(error: rusqlite::Error) -> DriverMessage {
     match error {
         // Its own text would quote our SQL around the user's.
         rusqlite::Error::SqlInputError { msg, .. } => msg,
@@ -30,7 +30,7 @@ fn literal(text: &str) -> String {
 }
 
 impl Sqlite {
-    pub fn open(address: &Address) -> Result<Self, Failure> {
+    pub fn open(address: &Address) -> Result<Self, DriverMessage> {
         // An absolute path cannot be taken for a URI or for `:memory:`.
         let file = std::path::absolute(&address.file).map_err(|error| error.to_string())?;
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
@@ -43,7 +43,7 @@ impl Sqlite {
 }
 
 impl Driver for Sqlite {
-    fn rows(&mut self, sql: &str, visit: Visit<'_>) -> Result<(), Failure> {
+    fn rows(&mut self, sql: &str, visit: Visit<'_>) -> Result<(), DriverMessage> {
         let mut statement = self.0.prepare(sql).map_err(failure)?;
         let width = statement.column_count();
         let mut rows = statement.query([]).map_err(failure)?;
@@ -57,16 +57,16 @@ impl Driver for Sqlite {
                     ValueRef::Blob(bytes) => Cell::Blob(bytes),
                 })
             };
-            visit(&(0..width).map(cell).collect::<Result<Vec<_>, Failure>>()?)?;
+            visit(&(0..width).map(cell).collect::<Result<Vec<_>, DriverMessage>>()?)?;
         }
         Ok(())
     }
 
-    fn names(&mut self, sql: &str) -> Result<Vec<String>, Failure> {
+    fn names(&mut self, sql: &str) -> Result<Vec<String>, DriverMessage> {
         Ok(self.0.prepare(sql).map_err(failure)?.column_names().map(str::to_owned).collect())
     }
 
-    fn tables(&mut self) -> Result<Vec<Listed>, Failure> {
+    fn tables(&mut self) -> Result<Vec<Listed>, DriverMessage> {
         self.texts("SELECT count(*) FROM sqlite_schema")?;
         let mut tables = Vec::new();
         let list = r"SELECT name, type FROM pragma_table_list
@@ -92,7 +92,7 @@ impl Driver for Sqlite {
         Ok(tables)
     }
 
-    fn constraints(&mut self) -> Result<Vec<Vec<String>>, Failure> {
+    fn constraints(&mut self) -> Result<Vec<Vec<String>>, DriverMessage> {
         // A table of an extension, which has no page, may not be readable.
         self.texts(
             r#"WITH t AS MATERIALIZED (SELECT name FROM sqlite_schema WHERE type = 'table' AND rootpage > 0)
@@ -103,7 +103,7 @@ impl Driver for Sqlite {
         )
     }
 
-    fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, Failure> {
+    fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, DriverMessage> {
         let mut keys = Vec::new();
         for (table, listed) in tables.iter().enumerate().filter(|table| table.1.is_drafted) {
             let name = literal(&listed.name);
@@ -143,7 +143,11 @@ impl Driver for Sqlite {
         Ok(keys)
     }
 
-    fn columns(&mut self, relation: &Relation, wanted: &[bool]) -> Result<Vec<Column>, Failure> {
+    fn columns(
+        &mut self,
+        relation: &Relation,
+        wanted: &[bool],
+    ) -> Result<Vec<Column>, DriverMessage> {
         let statement = self.0.prepare(&relation.plain()).map_err(failure)?;
         let mut surveys: Vec<Survey> = statement
             .columns()

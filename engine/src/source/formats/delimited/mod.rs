@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use table2graph_mappings::{Format, TextOptions};
 use table2graph_text::{Dialect, Hints, Records, Simd, Tokens, outline};
 
-use crate::common::error::Error;
+use crate::common::failure::{Failure, RowLocation};
 use crate::source::input::charset::{self, Charset, ENCODING_HELP};
 use crate::source::input::frame::{MAX_COLUMNS, MAX_RECORD_BYTES, describe};
 use crate::source::input::inspector::{Fault, Inspected, Inspector, header_names};
@@ -92,8 +92,8 @@ pub(crate) fn inspect(
     let tokens = Tokens::new(layout.dialect(), true, Simd::best());
     let mut records =
         Records::new((&sample[outline.start..]).chain(text), tokens, 4096, MAX_RECORD_BYTES);
-    let failed = |line: u64, problem: &str| {
-        Error::Data(format!("{}, line {}: {problem}", file.name, lines_above + line + 1))
+    let failed = |line: u64, problem: Failure| {
+        problem.at(RowLocation::line(&file.name, lines_above + line + 1))
     };
     let first = loop {
         match records.advance() {
@@ -109,7 +109,7 @@ pub(crate) fn inspect(
             },
             Err(error) => {
                 return Err(describe(error, file)
-                    .map(|(line, problem)| failed(line, &problem))?
+                    .map(|(line, problem)| failed(line, problem))?
                     .into());
             }
         }
@@ -121,7 +121,7 @@ pub(crate) fn inspect(
         let help = "check the delimiter and the line endings";
         return Err(failed(
             line,
-            &format!("more columns than the limit of {MAX_COLUMNS}\n  help: {help}"),
+            Failure::data(format!("more columns than the limit of {MAX_COLUMNS}")).help(help),
         )
         .into());
     }
@@ -141,10 +141,8 @@ pub(crate) fn inspect(
         let name = name.ok_or_else(|| {
             failed(
                 line,
-                &format!(
-                    "the header is not {} text\n  help: {ENCODING_HELP}",
-                    layout.charset.name()
-                ),
+                Failure::data(format!("the header is not {} text", layout.charset.name()))
+                    .help(ENCODING_HELP),
             )
         })?;
         if name.as_bytes() != bytes {

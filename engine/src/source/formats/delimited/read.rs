@@ -8,7 +8,7 @@ use table2graph_text::{Record, Records, Simd, Tokens, first_record_from};
 use table2graph_udfs::BadValue;
 
 use super::Delimited;
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::source::input::charset::{self, Charset, ENCODING_HELP, escaped};
 use crate::source::input::frame::{
     self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame, MAX_RECORD_BYTES, describe,

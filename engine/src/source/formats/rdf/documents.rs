@@ -12,7 +12,7 @@ use table2graph_udfs::rdf::Term;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::{Parser, Quad, Rdf, Syntax};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result, RowLocation};
 use crate::common::output::printable;
 use crate::source::input::charset::{self, Charset};
 use crate::source::input::stream::{Found, Stream};
@@ -52,10 +52,12 @@ pub(super) fn parser(file: &Found, layout: &Rdf) -> Result<Parser> {
     }))
 }
 
-fn invalid(file: &Found, line: u64, syntax: &str, cause: &str) -> Error {
+fn invalid(file: &Found, line: u64, syntax: &str, cause: &str) -> Failure {
     let (cause, help) =
         (printable(cause), "correct it, or give the file's true format or encoding");
-    Error::Data(format!("{}, line {line}: not valid {syntax}: {cause}\n  help: {help}", file.name))
+    Failure::data(format!("not valid {syntax}: {cause}"))
+        .at(RowLocation::line(&file.name, line))
+        .help(help)
 }
 
 fn turtle(file: Found, charset: &Charset) -> Result<Triples> {
@@ -123,7 +125,7 @@ fn are_small(doctype: &str, lengths: &mut HashMap<String, usize>) -> bool {
     })
 }
 
-fn invalid_xml(file: &Found, charset: &Charset, position: u64, cause: &str) -> Error {
+fn invalid_xml(file: &Found, charset: &Charset, position: u64, cause: &str) -> Failure {
     let lines = |text: Stream| {
         BufReader::new(text.take(position)).split(b'\n').map_while(Result::ok).count()
     };

@@ -7,7 +7,7 @@ use table2graph_text::Lines;
 use table2graph_udfs::BadValue;
 
 use super::{Parser, Rdf, Syntax, plain};
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::common::output::printable;
 use crate::source::input::charset::{self, ENCODING_HELP, escaped};
 use crate::source::input::frame::{MAX_RECORD_BYTES, describe};

@@ -13,7 +13,7 @@ use table2graph_mappings::Format;
 use table2graph_udfs::rdf::Term;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::common::error::Result;
+use crate::common::failure::Result;
 use crate::source::input::charset::Charset;
 use crate::source::input::frame::{self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame};
 use crate::source::input::inspector::{Inspected, Inspector};

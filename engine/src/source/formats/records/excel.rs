@@ -10,7 +10,7 @@ use table2graph_planner::names;
 use table2graph_text::{Row, header_row};
 
 use super::{RecordFormat, Step, Steps};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::source::input::inspector::{Fault, Inspected, Inspector, header_names};
 use crate::source::input::stream::Found;
 
@@ -67,9 +67,9 @@ impl<'a> Workbook<'a> {
     }
 }
 
-fn unreadable(file: &Found, error: calamine::Error) -> Error {
+fn unreadable(file: &Found, error: calamine::Error) -> Failure {
     let help = "check that the file is whole, is a workbook, and has no password";
-    Error::Data(format!("cannot read {} as a workbook: {error}\n  help: {help}", file.name))
+    Failure::data(format!("cannot read {} as a workbook: {error}", file.name)).help(help)
 }
 
 /// The names of a workbook's sheets that hold something.

@@ -9,7 +9,7 @@ use table2graph_udfs::BadValue;
 
 use super::json_shape::Shape;
 use super::{RecordFormat, Step, Steps, survey};
-use crate::common::error::Result;
+use crate::common::failure::{Failure, Result};
 use crate::source::input::charset::{self, Charset, ENCODING_HELP, escaped};
 use crate::source::input::frame::{MAX_RECORD_BYTES, describe};
 use crate::source::input::inspector::Inspector;
@@ -78,7 +78,7 @@ impl Json {
                 }
                 Err(JsonError::Syntax(line, problem)) => {
                     let help = "give an array of objects, or one object on each line; check that the file is whole";
-                    return Ok(Step::End((line, Some(format!("{problem}\n  help: {help}")))));
+                    return Ok(Step::End((line, Some(Failure::data(problem).help(help)))));
                 }
             };
             Ok(match charset.repair(&file, &bytes)? {

@@ -10,13 +10,14 @@ use datafusion::arrow::datatypes::DataType;
 use table2graph_udfs::parse_text;
 
 use super::json_shape::{OWN_TEXT, items, members};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 
 pub(super) fn column(mut values: Vec<Option<&str>>, data_type: &DataType) -> Result<ArrayRef> {
     values.iter_mut().for_each(|value| *value = value.filter(|text| *text != "null"));
     let nulls = Some(NullBuffer::from_iter(values.iter().map(Option::is_some)));
-    let changed =
-        |error: serde_json::Error| Error::Data(format!("a file changed during the build: {error}"));
+    let changed = |error: serde_json::Error| {
+        Failure::data(format!("a file changed during the build: {error}"))
+    };
     Ok(match data_type {
         DataType::List(item) => {
             let (mut all, mut lengths) = (Vec::new(), Vec::new());

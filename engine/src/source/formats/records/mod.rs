@@ -14,7 +14,7 @@ use datafusion::arrow::array::{ArrayRef, RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{Field, SchemaRef};
 use serde::{Deserialize, Serialize};
 
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Result, RowLocation};
 use crate::source::input::frame::{self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame};
 use crate::source::input::inspector::Inspector;
 use crate::source::input::split::Split;
@@ -194,7 +194,7 @@ fn survey(
             Step::Values(line, _) | Step::Bad(line, ..) => line,
             Step::Note(_) => continue,
             Step::End((line, Some(problem))) => {
-                return Err(Error::Data(format!("{}, line {}: {problem}", file.name, line + 1)));
+                return Err(problem.at(RowLocation::line(&file.name, line + 1)));
             }
             Step::End(_) => return Ok(last.map(|_| by_line)),
         };

@@ -7,7 +7,7 @@ use table2graph_text::{Lines, Matcher, Outcome, Pattern, Role};
 use table2graph_udfs::BadValue;
 
 use super::{RecordFormat, Step, Steps};
-use crate::common::error::{Error, Result};
+use crate::common::failure::{Failure, Result};
 use crate::source::input::charset::{self, Charset, ENCODING_HELP, escaped};
 use crate::source::input::frame::{MAX_RECORD_BYTES, describe};
 use crate::source::input::inspector::{Fault, Inspected, Inspector};
@@ -55,7 +55,7 @@ pub(crate) fn inspect(
             .map(|(column, until)| (column.to_string(), until.as_ref().map(Text::to_string)))
             .collect(),
     };
-    let columns = patterns.matcher().map_err(Error::internal)?.columns().to_vec();
+    let columns = patterns.matcher().map_err(Failure::internal)?.columns().to_vec();
     if columns.is_empty() || written.lines.iter().all(|line| line.0 != LineKind::Row) {
         let help = "add one, as in <Pattern><![CDATA[(?<id>\\d+) (?<name>.+)]]></Pattern>";
         return Err(inspector.mistake("text needs a <Pattern> with a named group".into(), help));
@@ -101,7 +101,7 @@ impl Patterns {
     pub(super) fn steps(&self, file: &Found) -> Result<Steps> {
         let (mut lines, mut matcher) = (
             Lines::new(self.charset.text(file)?, MAX_RECORD_BYTES),
-            self.matcher().map_err(Error::internal)?,
+            self.matcher().map_err(Failure::internal)?,
         );
         let (Self { charset, options, .. }, file) = (self.clone(), file.clone());
         let (mut waiting, mut last) = (None, 0);
@@ -113,8 +113,11 @@ impl Patterns {
                 let (line, bytes) = match lines.advance() {
                     Ok(Some(next)) => next,
                     Ok(None) if !matcher.has_started() => {
-                        let problem = "the file ends, and no lines have matched the source's <Start>\n  help: check it; each must match a whole line";
-                        return Ok(Step::End((last, Some(problem.into()))));
+                        let problem = Failure::data(
+                            "the file ends, and no lines have matched the source's <Start>",
+                        )
+                        .help("check it; each must match a whole line");
+                        return Ok(Step::End((last, Some(problem))));
                     }
                     Ok(None) if matcher.awaits_stop() => {
                         waiting = Some(Step::End((0, None)));

@@ -13,7 +13,7 @@ use table2graph_mappings::{TextOptions, listing};
 
 use super::json_shape::{OWN_TEXT, Shape};
 use super::{RecordFormat, Step, Steps, survey};
-use crate::common::error::Result;
+use crate::common::failure::{Failure, Result};
 use crate::source::input::charset::Charset;
 use crate::source::input::frame::MAX_RECORD_BYTES;
 use crate::source::input::inspector::{Fault, Inspector};
@@ -232,7 +232,7 @@ impl Xml {
         Ok(Box::new(move || {
             Ok(records.advance().unwrap_or_else(|cause| {
                 let help = "check that the file is whole, well-formed XML, its `encoding`, and the source's `record`";
-                Step::End((records.events.0.get_ref().line, Some(format!("{cause}\n  help: {help}"))))
+                Step::End((records.events.0.get_ref().line, Some(Failure::data(cause).help(help))))
             }))
         }))
     }
