@@ -88,10 +88,14 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
             warn(&build(input).validate()?);
             print("The mapping is valid.\n")
         }
-        Command::Explain { input, physical, analyze, label, format, resources } => {
+        Command::Explain { input, physical, summary, analyze, label, format, resources } => {
             let mut options = Explain::default();
-            (options.physical, options.analyze, options.label, options.dot) =
-                (physical, analyze, label, format == PlanFormat::Dot);
+            options.physical = physical;
+            options.summary = summary;
+            options.width = terminal_width();
+            options.analyze = analyze;
+            options.label = label;
+            options.dot = format == PlanFormat::Dot;
             print(&progress::show(|watcher| {
                 with(resources, build(input)).on_progress(watcher).explain(&options)
             })?)
@@ -230,6 +234,14 @@ pub fn print(text: &str) -> Result<(), Failure> {
         .write_all(text.as_bytes())
         .and_then(|()| io::stdout().flush())
         .map_err(Failure::Output)
+}
+
+/// `COLUMNS` comes first, as it does for other commands.
+fn terminal_width() -> Option<usize> {
+    let stated = std::env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok());
+    let measured =
+        || console::Term::stdout().size_checked().map(|(_, columns)| usize::from(columns));
+    stated.filter(|&columns| columns > 0).or_else(measured)
 }
 
 fn print_json(json: serde_json::Result<String>) -> Result<(), Failure> {

@@ -42,6 +42,7 @@ mod sparql;
 mod spellings;
 mod spilling;
 mod sql;
+mod stock_datafusion;
 mod support;
 mod users_files;
 mod walking;

@@ -12,8 +12,9 @@ mod sql;
 pub mod types;
 
 pub use plan::{
-    Branch, Check, ComponentSet, Construct, Constructor, GraphPlan, Place, Scan, StagedSet, Tally,
-    Write, bad_row_schema, reject_schema, violations,
+    Branch, Check, ComponentSet, Construct, Constructor, GraphPlan, Place, PlanInput, Scan,
+    StagedSet, Tally, Write, bad_row_schema, bind, constructors_in, is_components, is_key_filter,
+    reject_schema, violations, without_endpoint_check,
 };
 pub use resolve::{
     BoundLink, FileSchema, Label, LabelKind, LinkSet, Property, ResolvedMapping, Table, resolve,

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use datafusion::arrow::datatypes::Schema;
 use datafusion::common::Column;
 use datafusion::logical_expr::Expr;
 use table2graph_mappings::{did_you_mean, listing};
@@ -34,16 +35,26 @@ pub const ELEMENT: &str = "$element";
 /// How many low bits of [`ORDER`] hold the row.
 pub const ROW_BITS: u32 = 48;
 
+/// What a plan calls the union of a label's constructors.
+pub(crate) const COMPONENTS: &str = "components";
+
 /// These are followed by a number.
 pub(crate) const ITEM: &str = "$item";
 const END_KEYS: [&str; 2] = ["$from", "$to"];
 pub(crate) const FOUND: &str = "$found";
+pub(crate) const MISSING: &str = "$missing";
 pub(crate) const MERGED: &str = "$merged";
 pub(crate) const TALLY: &str = "$tally";
 
 /// The column that carries one value of an end's key.
 pub(crate) fn end_key(end: usize, position: usize) -> String {
     format!("{}{}", END_KEYS[end], position + 1)
+}
+
+/// The columns of some components that carry the key of an end, if any do.
+pub(crate) fn end_key_columns(components: &Schema, end: usize) -> impl Iterator<Item = Expr> {
+    let names = (0..).map(move |position| end_key(end, position));
+    names.take_while(|name| components.index_of(name).is_ok()).map(column)
 }
 
 /// Whether plans use the name for a column of their own.

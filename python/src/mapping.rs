@@ -118,17 +118,26 @@ pub fn diagnose(py: Python<'_>, input: Input, options: Options) -> PyResult<Stri
     serde_json::to_string(&diagnostics).map_err(|error| InternalError::new_err(error.to_string()))
 }
 
+/// `physical`, `analyze`, the format, and the width if a summary is wanted.
+#[derive(FromPyObject)]
+pub struct PlanForm(bool, bool, String, Option<usize>);
+
 #[pyfunction]
 pub fn explain(
     py: Python<'_>,
     input: Input,
     label: Option<String>,
-    how: (bool, bool, String),
+    form: PlanForm,
     options: Options,
 ) -> PyResult<String> {
-    let ((physical, analyze, format), mut explain) = (how, Explain::default());
+    let PlanForm(physical, analyze, format, summary_width) = form;
+    let mut explain = Explain::default();
     explain.dot = choice("a format of plans", &format, &[("text", false), ("dot", true)])?;
-    (explain.physical, explain.analyze, explain.label) = (physical, analyze, label);
+    explain.physical = physical;
+    explain.analyze = analyze;
+    explain.label = label;
+    explain.summary = summary_width.is_some();
+    explain.width = summary_width;
     options.run(py, |watcher| input.build(&options, watcher)?.explain(&explain))
 }
 

@@ -194,14 +194,16 @@ class Mapping:
         label: str | None = None,
         physical: bool = False,
         analyze: bool = False,
+        summary: bool = False,
         format: Literal["text", "dot"] = "text",
         sources: Sources | None = None,
         cluster: str | None = None,
     ) -> Plan:
         """The plans, as the command's `explain` prints them."""
         paths, _frames = _paths(sources)
+        width = shutil.get_terminal_size().columns if summary else None
         with options(cluster=cluster) as settings:
-            return Plan(_native.explain(([self._xml], paths), label, (physical, analyze, format), settings))
+            return Plan(_native.explain(([self._xml], paths), label, (physical, analyze, format, width), settings))
 
     def preview(self, rows: int = 100, *, sources: Sources | None = None) -> Graph:
         """The graph of the first rows of each source.

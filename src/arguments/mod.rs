@@ -118,7 +118,7 @@ pub enum Command {
     },
     /// Print the plans
     #[command(
-        after_help = "Examples:\n  table2graph explain shop.xml --label Customer --analyze\n  table2graph explain shop.xml --format dot | dot -Tsvg > plan.svg"
+        after_help = "Examples:\n  table2graph explain shop.xml --summary\n  table2graph explain shop.xml --label Customer --analyze\n  table2graph explain shop.xml --format dot | dot -Tsvg > plan.svg"
     )]
     Explain {
         #[command(flatten)]
@@ -126,7 +126,10 @@ pub enum Command {
         /// Show the operators that run instead of the logical plans
         #[arg(long)]
         physical: bool,
-        /// Run the build, keeping no graph, and add rows and times
+        /// Show a line or two for each label, within the terminal's width
+        #[arg(long, conflicts_with = "physical")]
+        summary: bool,
+        /// Run the build, keeping no graph, and add rows and times; with --physical, show what ran
         #[arg(long)]
         analyze: bool,
         /// Show only this label, with every repetition of its mappings

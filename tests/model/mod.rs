@@ -1,6 +1,6 @@
 //! The engine against a naive implementation of the rules, on random tables and mappings.
 
-mod case;
+pub mod case;
 mod naive;
 
 use rand::SeedableRng;

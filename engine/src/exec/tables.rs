@@ -19,6 +19,10 @@ pub(crate) fn table_scan(name: &str, table: Arc<dyn TableProvider>) -> Result<Lo
 
 /// Files that this call wrote, as a plan's input.
 pub(crate) fn written_scan(files: &[WrittenFile], schema: &SchemaRef) -> Result<LogicalPlan> {
-    let files = files.iter().map(|file| file.stored.clone());
-    table_scan("stored", stored_table(files, Arc::clone(schema)))
+    table_scan("stored", written_table(files, schema))
+}
+
+/// The columns of `schema` in files that this call wrote.
+pub(crate) fn written_table(files: &[WrittenFile], schema: &SchemaRef) -> Arc<dyn TableProvider> {
+    stored_table(files.iter().map(|file| file.stored.clone()), Arc::clone(schema))
 }

@@ -10,7 +10,6 @@ use datafusion::catalog::TableProvider;
 use datafusion::datasource::{ViewTable, provider_as_source};
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, TableSource, lit};
-use datafusion::physical_plan::execute_stream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::TryStreamExt;
 use table2graph_mappings::did_you_mean;
@@ -26,6 +25,7 @@ use crate::common::parquet::row_bytes;
 use crate::common::runtime::{self, Watcher};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::exec::resources::Resources;
+use crate::exec::runner::Runner;
 use crate::exec::session::Sessions;
 use crate::exec::tables::table_scan;
 use crate::source::stored::stored_table;
@@ -174,12 +174,12 @@ impl<'a> Query<'a> {
             let session = sessions.for_rows_of(row_bytes.sum::<Result<_>>()?, resources);
             let plan = plan_query(text, &tables, &session)?;
             let plan = session.create_physical_plan(&plan).await?;
-            let Some(cluster) = cluster else {
-                return consume(execute_stream(plan, session.task_ctx())?).await;
-            };
-            meter.begin("querying");
-            let (schema, rows) =
-                (plan.schema(), cluster.run(plan, &|share| meter.advance(share)).await?);
+            let schema = plan.schema();
+            if cluster.is_some() {
+                meter.begin("querying");
+            }
+            let runner = Runner::new(&session, cluster.as_ref(), resources.threads, &meter);
+            let rows = runner.stream(plan, 1.0).await?;
             meter.begin("");
             consume(Box::pin(RecordBatchStreamAdapter::new(schema, rows.map_err(Into::into)))).await
         })

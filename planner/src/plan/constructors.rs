@@ -1,23 +1,31 @@
 //! The paper's constructors: filter a table by φ, then project the URIs and the properties.
 
+use std::collections::HashSet;
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
+use datafusion::arrow::datatypes::Field;
 use datafusion::arrow::datatypes::{DataType, Schema};
 use datafusion::common::{Column, NullHandling, Result, ScalarValue, UnnestOptions};
+use datafusion::common::{DFSchemaRef, TableReference};
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, lit, when};
+use datafusion::logical_expr::{Filter, Projection};
 use table2graph_mappings::{Dangling, Rule, Span};
 use table2graph_udfs as udfs;
 
+use super::inputs::PlanInput;
 use crate::names::{self, ELEMENT, ENDS, LABELS, ORDER, ROW, ROW_BITS, ROW_ID, URI, column};
 use crate::resolve::{BoundMapping, Label, Table};
 use crate::sql::Bound;
 
-/// One mapping's part of the plan.
+/// What is known of one constructor, beside its operators in its set's plan.
 #[derive(Debug)]
 pub struct Constructor {
     /// Its place in the order of components. For a written mapping, its position among them all.
     pub order: usize,
+    /// The set that takes its components.
+    pub set: usize,
     /// The source that it reads.
     pub table: usize,
     /// The `<Mapping>` tag.
@@ -28,64 +36,6 @@ pub struct Constructor {
     pub creates: Option<usize>,
     /// For an edge: its policy, and which ends are not known to exist.
     pub dangling: Option<(Dangling, [bool; 2])>,
-    /// What it computes.
-    pub branch: Branch,
-}
-
-/// A chain of filter, unnest, filter and projection over a source's typed columns.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd)]
-pub struct Branch {
-    /// The staged set that takes its rows.
-    pub set: usize,
-    /// φ.
-    pub condition: Option<Expr>,
-    /// Lists of one length in each row, named as their items are. An empty one gives one null item.
-    pub lists: Vec<(String, Expr)>,
-    /// False for the rows whose key is null.
-    pub has_key: Option<Expr>,
-    /// One expression for each column of the set.
-    pub columns: Vec<Expr>,
-}
-
-impl Branch {
-    /// The source's columns that it reads.
-    pub fn inputs(&self) -> BTreeSet<&str> {
-        let exprs = self
-            .condition
-            .iter()
-            .chain(self.lists.iter().map(|list| &list.1))
-            .chain(&self.has_key)
-            .chain(&self.columns);
-        let used = exprs.flat_map(Expr::column_refs).map(|column| column.name.as_str());
-        used.filter(|name| !self.lists.iter().any(|list| list.0 == *name)).collect()
-    }
-
-    /// The same as plain relational operators over `table`, with the column names of `set`.
-    pub fn plan(&self, table: LogicalPlan, set: &Schema) -> Result<LogicalPlan> {
-        let mut plan = LogicalPlanBuilder::new(table);
-        if let Some(condition) = &self.condition {
-            plan = plan.filter(condition.clone())?;
-        }
-        if !self.lists.is_empty() {
-            let lists = self.lists.iter().map(|(name, list)| list.clone().alias(name));
-            let items = self.lists.iter().map(|list| Column::new_unqualified(&list.0)).collect();
-            let options =
-                UnnestOptions::new().with_null_handling(NullHandling::PreserveAndExpandEmpty);
-            plan = plan
-                .project(self.inputs().into_iter().map(column).chain(lists))?
-                .unnest_columns_with_options(items, options)?;
-        }
-        if let Some(has_key) = &self.has_key {
-            plan = plan.filter(has_key.clone())?;
-        }
-        plan.project(
-            self.columns
-                .iter()
-                .zip(set.fields())
-                .map(|(expr, field)| expr.clone().alias(field.name())),
-        )?
-        .build()
-    }
 }
 
 /// A mapping in the role that it has for one set.
@@ -99,6 +49,12 @@ pub(super) struct Maker<'a> {
 }
 
 impl Maker<'_> {
+    /// The ends that must be looked up among the nodes.
+    pub fn checked_ends(&self) -> [bool; 2] {
+        let is_created = self.mapping.dangling() == Some(Dangling::Create);
+        self.unproved.map(|is_unproved| is_unproved && !is_created)
+    }
+
     /// Whether its components carry the key of an end, beside its URI.
     pub fn carries_key(&self, end: usize, label: &Label) -> bool {
         self.unproved[end] || label.names_ends()
@@ -114,13 +70,14 @@ impl Maker<'_> {
     }
 }
 
+/// `schema` is that of the set's components.
 pub(super) fn plan(
     maker: &Maker<'_>,
     label: &Label,
     set: usize,
-    schema: &Schema,
+    schema: &DFSchemaRef,
     table: &Table,
-) -> Result<Constructor> {
+) -> Result<(Constructor, LogicalPlan)> {
     let mapping = maker.mapping;
     let mut lists = maker.lists(table);
     if !lists.is_empty() {
@@ -142,38 +99,81 @@ pub(super) fn plan(
         mapping.keys().any(|item| table.binder.lists_in(&item.expr).next().is_some());
     let has_element = key_is_unnested.then(|| column(ELEMENT).is_not_null());
 
-    let mut values = values(maker, label, schema, table)?;
+    let mut values = values(maker, label, schema.as_arrow(), table)?;
     values.insert(ORDER.to_owned(), lit((maker.order as i64) << ROW_BITS) + column(ROW));
     if !lists.is_empty() {
         values.insert(ELEMENT.to_owned(), column(ELEMENT));
     }
-    let value = |field: &datafusion::arrow::datatypes::FieldRef| match values.remove(field.name()) {
-        Some(value) => Ok(value),
-        None => ScalarValue::try_new_null(field.data_type()).map(lit),
-    };
-    let branch = Branch {
-        set,
-        condition: mapping
-            .condition
-            .as_ref()
-            .map(|condition| converted(condition, &DataType::Boolean, table))
-            .transpose()?,
-        has_key: conjunction(has_keys.chain(has_element)),
-        columns: schema.fields().iter().map(value).collect::<Result<_>>()?,
-        lists,
-    };
-    Ok(Constructor {
+    let mut columns = Vec::new();
+    for field in schema.fields() {
+        let value = match values.remove(field.name()) {
+            Some(value) => value,
+            None => lit(ScalarValue::try_new_null(field.data_type())?),
+        };
+        columns.push(value.alias(field.name()));
+    }
+    let condition = mapping
+        .condition
+        .as_ref()
+        .map(|condition| converted(condition, &DataType::Boolean, table))
+        .transpose()?;
+    let has_key = conjunction(has_keys.chain(has_element));
+
+    let exprs =
+        columns.iter().chain(&condition).chain(&has_key).chain(lists.iter().map(|list| &list.1));
+    let rows = source_scan(mapping.table, table, exprs)?;
+    let rows = filtered(unnested(filtered(rows, condition)?, lists)?, has_key)?;
+    // The values are converted to the set's types, and finding those again is slow in a wide table.
+    let components = Projection::try_new_with_schema(columns, Arc::new(rows), Arc::clone(schema))?;
+    let name = TableReference::bare(format!("mapping {}", maker.order + 1));
+    let plan = LogicalPlanBuilder::new(LogicalPlan::Projection(components)).alias(name)?.build()?;
+
+    let policy = mapping.dangling().filter(|_| maker.creates.is_none());
+    let constructor = Constructor {
         order: maker.order,
+        set,
         table: mapping.table,
         span: mapping.written.span,
         bindings: mapping.written.bindings.clone(),
         creates: maker.creates,
-        dangling: mapping
-            .dangling()
-            .filter(|_| maker.creates.is_none())
-            .map(|policy| (policy, maker.unproved)),
-        branch,
-    })
+        dangling: policy.map(|policy| (policy, maker.unproved)),
+    };
+    Ok((constructor, plan))
+}
+
+/// A scan of the source's columns that some expressions read.
+fn source_scan<'a>(
+    index: usize,
+    table: &Table,
+    exprs: impl Iterator<Item = &'a Expr>,
+) -> Result<LogicalPlan> {
+    let used: HashSet<&str> =
+        exprs.flat_map(Expr::column_refs).map(|column| column.name.as_str()).collect();
+    let positions = [ROW, ROW_ID].map(|name| Arc::new(Field::new(name, DataType::Int64, false)));
+    let fields = table.typed.fields().iter().chain(&positions);
+    let fields: Vec<_> =
+        fields.filter(|field| used.contains(field.name().as_str())).cloned().collect();
+    PlanInput::Source(index).scan(&table.name, Arc::new(Schema::new(fields)))
+}
+
+fn filtered(rows: LogicalPlan, predicate: Option<Expr>) -> Result<LogicalPlan> {
+    match predicate {
+        Some(predicate) => Filter::try_new(predicate, Arc::new(rows)).map(LogicalPlan::Filter),
+        None => Ok(rows),
+    }
+}
+
+/// A row for each item of some lists. A row whose lists are empty stays, with null items.
+fn unnested(rows: LogicalPlan, lists: Vec<(String, Expr)>) -> Result<LogicalPlan> {
+    if lists.is_empty() {
+        return Ok(rows);
+    }
+    let items = lists.iter().map(|list| Column::new_unqualified(&list.0)).collect();
+    let kept = rows.schema().fields().iter().map(|field| column(field.name()));
+    let columns = kept.chain(lists.into_iter().map(|(name, list)| list.alias(name))).collect();
+    let with_lists = LogicalPlan::Projection(Projection::try_new(columns, Arc::new(rows))?);
+    let options = UnnestOptions::new().with_null_handling(NullHandling::PreserveAndExpandEmpty);
+    LogicalPlanBuilder::new(with_lists).unnest_columns_with_options(items, options)?.build()
 }
 
 /// The expression for each column of the set that the mapping has a value for.

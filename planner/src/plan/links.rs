@@ -11,7 +11,8 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast, lit}
 use table2graph_udfs::{EDGE_URI, KEY_TEXT, Merge, SHOW_KEY, URI_TYPE};
 
 use super::GraphPlan;
-use super::checks::reject_schema;
+use super::inputs::PlanInput;
+use super::rejects::reject_schema;
 use crate::names::{ENDS, URI, column};
 use crate::resolve::{BoundLink, LinkSet};
 
@@ -91,8 +92,9 @@ impl LinkSet {
 }
 
 impl GraphPlan {
-    /// The edges of some links, given the nodes at each end.
-    pub fn linked(&self, set: &LinkSet, nodes: &[LogicalPlan; 2]) -> Result<LogicalPlan> {
+    /// The edges of some links.
+    pub fn linked(&self, set: &LinkSet) -> Result<LogicalPlan> {
+        let nodes = &self.end_nodes(set)?;
         let [from, to] = ENDS.map(column);
         let pairs = set.links.iter().map(|link| {
             let pairs = unnested(
@@ -110,7 +112,8 @@ impl GraphPlan {
     }
 
     /// As rejects, the values that would give too many edges.
-    pub fn crowded(&self, set: &LinkSet, nodes: &[LogicalPlan; 2]) -> Result<LogicalPlan> {
+    pub fn values_over_limit(&self, set: &LinkSet) -> Result<LogicalPlan> {
+        let nodes = &self.end_nodes(set)?;
         let label = &self.labels[set.label].name;
         let rejects = set.links.iter().map(|link| {
             let count = |end: usize| cast(nodes_at(end), DataType::Utf8);
@@ -135,5 +138,13 @@ impl GraphPlan {
             )
         });
         union(rejects)?.build()
+    }
+
+    fn end_nodes(&self, set: &LinkSet) -> Result<[LogicalPlan; 2]> {
+        let [from, to] = set.ends.map(|end| {
+            let label = &self.labels[end];
+            PlanInput::Nodes(end).scan(&label.name, label.stored_schema())
+        });
+        Ok([from?, to?])
     }
 }

@@ -1,5 +1,6 @@
 //! The paper's set mergers: group a set's components by URI, with a merge aggregate per column.
 
+use datafusion::arrow::datatypes::Schema;
 use datafusion::common::Result;
 use datafusion::functions::core::expr_fn::get_field;
 use datafusion::functions_aggregate::expr_fn::count;
@@ -7,8 +8,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 use table2graph_mappings::Rule;
 use table2graph_udfs::{FAIL_IF, FLAG, Merge, SHOW_KEY, VALUE};
 
-use super::GraphPlan;
-use super::sets::ComponentSet;
+use crate::names;
 use crate::names::{ELEMENT, ENDS, LABELS, MERGED, ORDER, ROW_BITS, TALLY, URI, column};
 use crate::resolve::{Label, LabelKind};
 use crate::types;
@@ -22,26 +22,35 @@ pub enum Tally {
     Created,
 }
 
-impl GraphPlan {
+/// The merger of one set.
+pub(super) struct Merger<'a> {
+    pub label: &'a Label,
+    pub end_labels: Option<[&'a Label; 2]>,
+    /// The columns of the set's components.
+    pub components: &'a Schema,
+    /// Components from this order on were made by `dangling="create"`.
+    pub created_from: Option<usize>,
+}
+
+impl Merger<'_> {
     /// The plan that merges `components`. It gives the set's stored columns, then one per tally.
-    pub fn merge(
-        &self,
-        set: &ComponentSet,
-        components: LogicalPlan,
-    ) -> Result<(LogicalPlan, Vec<Tally>)> {
-        let label = &self.labels[set.label];
+    pub fn plan(&self, components: LogicalPlan) -> Result<(LogicalPlan, Vec<Tally>)> {
+        let label = self.label;
+        let stored_schema = label.stored_schema();
         let order: Vec<Expr> = [ORDER, ELEMENT]
             .into_iter()
-            .filter(|name| set.schema.index_of(name).is_ok())
+            .filter(|name| self.components.index_of(name).is_ok())
             .map(column)
             .collect();
         let mut aggregates = Aggregates(Vec::new());
         let (mut stored, mut tallies) = (vec![column(URI)], Vec::new());
-        for field in &set.stored.fields()[1..set.stored.fields().len() - label.properties.len()] {
+        for field in
+            &stored_schema.fields()[1..stored_schema.fields().len() - label.properties.len()]
+        {
             let merge = if field.name() == LABELS { Merge::Union } else { Merge::Key };
             stored.push(aggregates.add_named(merge.call([column(field.name())]), field.name()));
         }
-        let element = self.element(set, &mut aggregates);
+        let element = self.element(&mut aggregates);
         for property in &label.properties {
             let (name, value) = (&property.name, column(&property.name));
             let plain = |merge: Merge| merge.call([value.clone()]);
@@ -82,7 +91,7 @@ impl GraphPlan {
                 }
             });
         }
-        if let Some(order) = set.created_from {
+        if let Some(order) = self.created_from {
             let earliest = aggregates.add(Merge::Min.call([column(ORDER)]));
             tallies.push((Tally::Created, earliest.gt_eq(lit((order as i64) << ROW_BITS))));
         }
@@ -101,8 +110,8 @@ impl GraphPlan {
     }
 
     /// The parts of a message that name a merged element.
-    fn element(&self, set: &ComponentSet, aggregates: &mut Aggregates) -> Vec<Expr> {
-        let Label { name, kind, key, .. } = &self.labels[set.label];
+    fn element(&self, aggregates: &mut Aggregates) -> Vec<Expr> {
+        let Label { name, kind, key, .. } = self.label;
         let mut parts = vec![lit(format!(
             "{} `{name}`",
             if *kind == LabelKind::Node { "node" } else { "edge" }
@@ -110,11 +119,13 @@ impl GraphPlan {
         for (end, word) in
             ["from", "to"].into_iter().enumerate().filter(|_| *kind == LabelKind::Edge)
         {
-            let end_label = set.ends.map_or("", |ends| &self.labels[ends[end]].name);
+            let end_label = self.end_labels.map_or("", |labels| &labels[end].name);
             parts.push(lit(format!(" {word} `{end_label}` ")));
-            parts.push(match self.labels[set.label].names_ends() {
-                true => SHOW_KEY
-                    .call(set.end_key(end).map(|value| aggregates.add(Merge::Key.call([value])))),
+            parts.push(match self.label.names_ends() {
+                true => SHOW_KEY.call(
+                    names::end_key_columns(self.components, end)
+                        .map(|value| aggregates.add(Merge::Key.call([value]))),
+                ),
                 false => column(ENDS[end]),
             });
         }

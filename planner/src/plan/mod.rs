@@ -1,16 +1,19 @@
 //! A resolved mapping in; the logical plans of a build out.
 //!
-//! The paper's plan for a label is a merger over the union of its constructors. DataFusion cannot
-//! share a scan between plans, so that plan is cut at the union. Below the cut, one [`Construct`]
-//! per source evaluates all its constructors and stages their components in [`ComponentSet`]s.
-//! Above it, each set is checked for dangling edges, merged and written.
+//! Each set of components gets the paper's plan, made of DataFusion's own nodes: a merger over the
+//! union of its constructors, with a join that drops dangling edges between them. The rewrite
+//! `share_scans` then cuts that plan at the union. Below the cut, one [`Construct`] per source evaluates
+//! all its constructors and stages their components. Above it, each set is checked, merged and written.
 
 mod checks;
 mod constructors;
 mod degrees;
+mod inputs;
 mod links;
 mod merge;
 mod nodes;
+mod rejects;
+mod rewrites;
 mod scan;
 mod sets;
 
@@ -18,11 +21,14 @@ use datafusion::common::Result;
 
 use crate::resolve::{BoundMapping, Label, LinkSet, ResolvedMapping, Table};
 
-pub use checks::{Check, Place, bad_row_schema, reject_schema};
-pub use constructors::{Branch, Constructor};
+pub use checks::Check;
+pub use constructors::Constructor;
 pub use degrees::violations;
+pub use inputs::{PlanInput, bind};
 pub use merge::Tally;
 pub use nodes::{Construct, StagedSet, Write};
+pub use rejects::{Place, bad_row_schema, reject_schema};
+pub use rewrites::{Branch, constructors_in, is_components, is_key_filter, without_endpoint_check};
 pub use scan::Scan;
 pub use sets::ComponentSet;
 
@@ -48,9 +54,10 @@ pub struct GraphPlan {
 impl GraphPlan {
     /// Plans the build. An error here is a fault of the planner, not of the mapping.
     pub fn new(resolved: ResolvedMapping) -> Result<Self> {
-        let (sets, mut constructors): (Vec<_>, Vec<_>) = sets::plan_all(&resolved)?;
-        constructors.sort_by_key(|constructor| constructor.order);
+        let (sets, mut constructors) = sets::plan_all(&resolved)?;
+        constructors.sort_by_key(|(constructor, _)| constructor.order);
         let scans = scan::plan_all(&resolved, &sets, &constructors)?;
+        let constructors = constructors.into_iter().map(|(constructor, _)| constructor).collect();
         let ResolvedMapping { tables, labels, warnings, links, mappings, .. } = resolved;
         Ok(Self { tables, labels, sets, constructors, scans, warnings, links, mappings })
     }

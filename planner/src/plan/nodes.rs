@@ -13,7 +13,7 @@ use datafusion::logical_expr::{
     Expr, Extension, LogicalPlan, UserDefinedLogicalNode, UserDefinedLogicalNodeCore,
 };
 
-use super::constructors::Branch;
+use super::rewrites::Branch;
 
 /// Evaluates many branches on one pass over a source, and stages the rows of each in its set.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -39,7 +39,8 @@ pub struct StagedSet {
     pub by_uri: bool,
 }
 
-/// Writes Parquet files, and counts the true values of the input's further columns.
+/// Writes Parquet files. Of the input's further columns, it counts the true values of those that are
+/// boolean, and samples those that are text.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Write {
     /// The input's first columns, as they are stored.

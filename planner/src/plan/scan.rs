@@ -12,9 +12,10 @@ use datafusion::logical_expr::{
 use table2graph_udfs::can_merge;
 
 use super::GraphPlan;
-use super::checks::bad_row_schema;
-use super::constructors::{Branch, Constructor};
+use super::constructors::Constructor;
 use super::nodes::{Construct, StagedSet};
+use super::rejects::bad_row_schema;
+use super::rewrites::Branch;
 use super::sets::ComponentSet;
 use crate::names::{ROW, ROW_ID, column};
 use crate::resolve::ResolvedMapping;
@@ -28,8 +29,10 @@ pub struct Scan {
     pub columns: Vec<usize>,
     /// Whether some mapping needs `row_id()`.
     pub needs_row_ids: bool,
-    /// The constructors that it feeds, in the order of the [`Construct`]'s first branches.
+    /// The constructors that it feeds.
     pub constructors: Vec<usize>,
+    /// What each of them computes.
+    pub branches: Vec<Branch>,
     /// The set that keeps the columns that queries read, and its schema.
     pub copy: Option<(usize, SchemaRef)>,
     /// The set that keeps its bad rows, if they are skipped.
@@ -39,14 +42,14 @@ pub struct Scan {
 pub(super) fn plan_all(
     resolved: &ResolvedMapping,
     sets: &[ComponentSet],
-    constructors: &[Constructor],
+    constructors: &[(Constructor, Branch)],
 ) -> Result<Vec<Scan>> {
     let mut queried: BTreeMap<usize, BTreeSet<usize>> = BTreeMap::new();
     let mut scans = Vec::new();
     for &index in resolved.table_order.iter().rev() {
         let table = &resolved.tables[index];
         let own: Vec<usize> =
-            (0..constructors.len()).filter(|&each| constructors[each].table == index).collect();
+            (0..constructors.len()).filter(|&each| constructors[each].0.table == index).collect();
         let copied = queried.remove(&index);
         if own.is_empty() && copied.is_none() {
             continue;
@@ -55,7 +58,7 @@ pub(super) fn plan_all(
             queried.entry(*input).or_default().extend(columns);
         }
         let used: BTreeSet<&str> =
-            own.iter().flat_map(|&each| constructors[each].branch.inputs()).collect();
+            own.iter().flat_map(|&each| constructors[each].1.inputs()).collect();
         let in_use = |column: &usize| {
             used.contains(table.typed.field(*column).name().as_str())
                 || copied.as_ref().is_some_and(|copied| copied.contains(column))
@@ -73,6 +76,7 @@ pub(super) fn plan_all(
             table: index,
             columns,
             needs_row_ids: used.contains(ROW_ID),
+            branches: own.iter().map(|&each| constructors[each].1.clone()).collect(),
             constructors: own,
             copy: copy.map(|schema| (first_set, schema)),
             bad_rows: table.skip_bad_rows.then_some(first_set + 1),
@@ -83,23 +87,25 @@ pub(super) fn plan_all(
 }
 
 impl GraphPlan {
+    /// The columns that a source's mappings and queries see, each computed from the source's raw rows.
+    pub fn typed_columns(&self, scan: &Scan) -> Vec<(String, Expr)> {
+        let table = &self.tables[scan.table];
+        let typed = |&index: &usize| {
+            (table.typed.field(index).name().clone(), table.conversions[index].clone())
+        };
+        let positions = [ROW].into_iter().chain(scan.needs_row_ids.then_some(ROW_ID));
+        scan.columns
+            .iter()
+            .map(typed)
+            .chain(positions.map(|name| (name.to_owned(), column(name))))
+            .collect()
+    }
+
     /// The plan that reads a source once, from `rows`, and stages all that is made of it.
     ///
     /// `rows` has the scan's raw columns, `$row`, and `$row_id` if that is needed.
     pub fn construct(&self, scan: &Scan, rows: LogicalPlan, staging: &str) -> LogicalPlan {
-        let table = &self.tables[scan.table];
-        let typed = scan.columns.iter().map(|&index| {
-            (table.typed.field(index).name().clone(), table.conversions[index].clone())
-        });
-        let positions = [ROW]
-            .into_iter()
-            .chain(scan.needs_row_ids.then_some(ROW_ID))
-            .map(|name| (name.to_owned(), column(name)));
-        let mut branches: Vec<Branch> = scan
-            .constructors
-            .iter()
-            .map(|&index| self.constructors[index].branch.clone())
-            .collect();
+        let mut branches = scan.branches.clone();
         let mut sets: BTreeMap<usize, StagedSet> = branches
             .iter()
             .map(|branch| {
@@ -123,7 +129,7 @@ impl GraphPlan {
         sets.extend(
             scan.bad_rows.map(|set| (set, StagedSet { schema: bad_row_schema(), by_uri: false })),
         );
-        let columns = typed.chain(positions).collect();
+        let columns = self.typed_columns(scan);
         Construct { columns, branches, sets, bad_rows: scan.bad_rows, staging: staging.to_owned() }
             .over(rows)
     }

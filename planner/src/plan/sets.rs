@@ -1,18 +1,24 @@
-//! Groups a label's mappings into sets of components that merge with one another, and settles the
-//! columns that each set's components carry.
+//! Groups a label's mappings into sets of components that merge with one another, settles the
+//! columns that each set's components carry, and builds each set's logical plan.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Result;
-use datafusion::logical_expr::Expr;
+use datafusion::common::{DFSchema, DFSchemaRef};
+use datafusion::logical_expr::{EmptyRelation, LogicalPlan, LogicalPlanBuilder, Union};
 use table2graph_mappings::{Cardinality, Dangling, MappingKind, Rule};
 use table2graph_udfs::URI_TYPE;
 
+use super::checks;
 use super::checks::Check;
 use super::constructors::{self, Constructor, Maker};
-use crate::names::{ELEMENT, ENDS, LABELS, ORDER, URI, column, end_key};
+use super::inputs::PlanInput;
+use super::merge::{Merger, Tally};
+use super::rewrites::{Branch, SharedScans, share_scans};
+use crate::names::COMPONENTS;
+use crate::names::{ELEMENT, ENDS, LABELS, ORDER, URI, end_key};
 use crate::resolve::{BoundMapping, Label, LabelKind, Property, ResolvedMapping, key_type};
 
 /// The components of one node label, or of one edge label between two node labels.
@@ -26,6 +32,13 @@ pub struct ComponentSet {
     pub schema: SchemaRef,
     /// The columns of its merged elements.
     pub stored: SchemaRef,
+    /// Its whole plan, from the sources to the merged elements. It gives the `stored` columns, and then
+    /// one for each tally.
+    pub plan: LogicalPlan,
+    /// The part of that plan that is left when its constructors have moved to the shared scans.
+    pub merge: LogicalPlan,
+    /// What the plan's last columns are true for.
+    pub tallies: Vec<Tally>,
     /// The endpoint checks that its mappings need, one for each policy.
     pub checks: Vec<Check>,
     /// For each end, the loosest that its mappings state.
@@ -33,126 +46,148 @@ pub struct ComponentSet {
     /// Whether its components all come from one source, and merging leaves a lone one as it is.
     /// If no URI repeats, their first columns are then its elements.
     pub is_plain: bool,
-    /// Components from this order on were made by `dangling="create"`.
-    pub(super) created_from: Option<usize>,
 }
 
-impl ComponentSet {
-    /// The columns that carry the key of an end, if any do.
-    pub(super) fn end_key(&self, end: usize) -> impl Iterator<Item = Expr> {
-        (0..)
-            .map(move |position| end_key(end, position))
-            .take_while(|name| self.schema.index_of(name).is_ok())
-            .map(column)
-    }
-}
-
+/// The sets, and each constructor with its part of a shared scan.
 pub(super) fn plan_all(
     resolved: &ResolvedMapping,
-) -> Result<(Vec<ComponentSet>, Vec<Constructor>)> {
-    let (mut sets, mut all) = (Vec::new(), Vec::new());
-    let label_named = |name: &str| {
-        resolved.labels.iter().position(|label| label.name == name).unwrap_or_default()
-    };
-    for (index, label) in resolved.labels.iter().enumerate() {
-        let mut groups: BTreeMap<Option<[usize; 2]>, Vec<Maker<'_>>> = BTreeMap::new();
-        if label.kind == LabelKind::Node {
-            groups.insert(None, Vec::new());
-        }
-        for (position, &order) in label.mappings.iter().enumerate() {
-            let mapping = &resolved.mappings[order];
-            let ends = mapping.end_labels().map(|names| names.map(|name| label_named(name)));
-            let unproved = |end: usize| {
-                let nodes = ends.iter().flat_map(|ends| &resolved.labels[ends[end]].mappings);
-                ends.is_some()
-                    && !nodes
-                        .into_iter()
-                        .any(|&node| mapping.is_proved_by(end, &resolved.mappings[node]))
-            };
-            let maker = Maker {
-                mapping,
-                order,
-                position,
-                creates: None,
-                unproved: [unproved(0), unproved(1)],
-            };
-            groups.entry(ends).or_default().push(maker);
-        }
-        for &(edge, end) in &label.creators {
-            let (mapping, order) =
-                (&resolved.mappings[edge], resolved.mappings.len() + 2 * edge + end);
-            groups.entry(None).or_default().push(Maker {
-                mapping,
-                order,
-                position: 0,
-                creates: Some(end),
-                unproved: [false; 2],
-            });
-        }
-        for (ends, makers) in groups {
-            let checks = checks(&makers);
-            let created_from = (!label.creators.is_empty()).then_some(resolved.mappings.len());
-            let schema = schema(label, &makers, &checks, resolved);
-            let keeps_lone_values = |property: &Property| {
-                use Rule::*;
-                matches!(property.rule, First | Last | Min | Max | Fail)
-                    && property.component_type == property.stored_type()
-            };
-            let is_plain =
-                makers.iter().all(|maker| maker.mapping.table == makers[0].mapping.table)
-                    && label.properties.iter().all(keeps_lone_values)
-                    && !label.has_extra_labels
-                    && created_from.is_none();
-            let stated = |end: usize| {
-                let each = makers.iter().filter_map(|maker| match &maker.mapping.written.kind {
-                    MappingKind::Edge { ends, .. } if maker.creates.is_none() => {
-                        ends[end].cardinality
-                    }
-                    _ => None,
-                });
-                each.reduce(Cardinality::looser).unwrap_or_default()
-            };
-            let set = ComponentSet {
-                cardinalities: [0, 1].map(stated),
-                is_plain,
-                label: index,
-                ends,
-                schema,
-                stored: label.stored_schema(),
-                checks,
-                created_from,
-            };
-            for maker in &makers {
-                all.push(constructors::plan(
-                    maker,
-                    label,
-                    sets.len(),
-                    &set.schema,
-                    &resolved.tables[maker.mapping.table],
-                )?);
-            }
+) -> Result<(Vec<ComponentSet>, Vec<(Constructor, Branch)>)> {
+    let mut sets = Vec::new();
+    let mut all = Vec::new();
+    for label in 0..resolved.labels.len() {
+        for (ends, makers) in makers_by_ends(&resolved.labels[label], resolved) {
+            let (set, constructors) = plan(sets.len(), label, ends, &makers, resolved)?;
             sets.push(set);
+            all.extend(constructors);
         }
     }
     Ok((sets, all))
 }
 
-fn checks(makers: &[Maker<'_>]) -> Vec<Check> {
-    let check = |policy| {
-        let subject = makers.iter().filter(|maker| {
-            maker.mapping.dangling() == Some(policy) && maker.unproved.contains(&true)
-        });
-        let mappings: Vec<_> =
-            subject.clone().map(|maker| (maker.order, maker.mapping.table)).collect();
-        let ends = [0, 1].map(|end| subject.clone().any(|maker| maker.unproved[end]));
-        (!mappings.is_empty()).then_some(Check {
-            policy,
-            ends,
-            covers_set: mappings.len() == makers.len(),
-            mappings,
-        })
+/// A label's mappings, by the labels of their ends. Each group is in the order of components.
+fn makers_by_ends<'a>(
+    label: &Label,
+    resolved: &'a ResolvedMapping,
+) -> BTreeMap<Option<[usize; 2]>, Vec<Maker<'a>>> {
+    let label_named = |name: &str| {
+        resolved.labels.iter().position(|label| label.name == name).unwrap_or_default()
     };
-    [Dangling::Fail, Dangling::Drop, Dangling::Keep].into_iter().filter_map(check).collect()
+    let mut groups: BTreeMap<_, Vec<Maker<'_>>> = BTreeMap::new();
+    if label.kind == LabelKind::Node {
+        groups.insert(None, Vec::new());
+    }
+    for (position, &order) in label.mappings.iter().enumerate() {
+        let mapping = &resolved.mappings[order];
+        let ends = mapping.end_labels().map(|names| names.map(|name| label_named(name)));
+        let is_unproved = |end: usize| {
+            ends.is_some_and(|ends| {
+                let mut nodes = resolved.labels[ends[end]].mappings.iter();
+                !nodes.any(|&node| mapping.is_proved_by(end, &resolved.mappings[node]))
+            })
+        };
+        let unproved = [0, 1].map(is_unproved);
+        groups.entry(ends).or_default().push(Maker {
+            mapping,
+            order,
+            position,
+            creates: None,
+            unproved,
+        });
+    }
+    for &(edge, end) in &label.creators {
+        groups.entry(None).or_default().push(Maker {
+            mapping: &resolved.mappings[edge],
+            order: resolved.mappings.len() + 2 * edge + end,
+            position: 0,
+            creates: Some(end),
+            unproved: [false; 2],
+        });
+    }
+    groups.values_mut().for_each(|makers| makers.sort_by_key(|maker| maker.order));
+    groups
+}
+
+/// The paper's plan for one set: a merger over the union of its constructors.
+fn plan(
+    index: usize,
+    label_index: usize,
+    ends: Option<[usize; 2]>,
+    makers: &[Maker<'_>],
+    resolved: &ResolvedMapping,
+) -> Result<(ComponentSet, Vec<(Constructor, Branch)>)> {
+    let label = &resolved.labels[label_index];
+    let end_labels = ends.map(|ends| ends.map(|end| (end, &resolved.labels[end])));
+    let schema = schema(label, makers, resolved);
+    let unqualified = Arc::new(DFSchema::try_from(Arc::clone(&schema))?);
+    let constructor = |maker: &Maker<'_>| {
+        constructors::plan(maker, label, index, &unqualified, &resolved.tables[maker.mapping.table])
+    };
+    let (constructors, plans): (Vec<_>, Vec<_>) =
+        makers.iter().map(constructor).collect::<Result<_>>()?;
+    let mut components = union(plans, unqualified)?;
+
+    let mut checks = Vec::new();
+    if let Some(end_labels) = end_labels {
+        let staged = PlanInput::Components.scan(COMPONENTS, Arc::clone(&schema))?;
+        checks = checks::plan_all(makers, &staged, end_labels)?;
+        if let Some(check) = checks.iter().find(|check| check.policy == Dangling::Drop) {
+            components = check.without_dangling(components, end_labels)?;
+        }
+    }
+    let merger = Merger {
+        label,
+        end_labels: end_labels.map(|ends| ends.map(|(_, label)| label)),
+        components: &schema,
+        created_from: (!label.creators.is_empty()).then_some(resolved.mappings.len()),
+    };
+    let (plan, tallies) = merger.plan(components)?;
+
+    let SharedScans { branches, merge } = share_scans(index, &plan)?;
+    let set = ComponentSet {
+        label: label_index,
+        ends,
+        stored: label.stored_schema(),
+        schema,
+        plan,
+        merge,
+        tallies,
+        checks,
+        cardinalities: [0, 1].map(|end| stated_cardinality(makers, end)),
+        is_plain: is_plain(label, makers),
+    };
+    Ok((set, constructors.into_iter().zip(branches).collect()))
+}
+
+/// DataFusion's union needs two inputs or more.
+fn union(mut constructors: Vec<LogicalPlan>, schema: DFSchemaRef) -> Result<LogicalPlan> {
+    let all = match constructors.len() {
+        0 => LogicalPlan::EmptyRelation(EmptyRelation { produce_one_row: false, schema }),
+        1 => constructors.remove(0),
+        _ => LogicalPlan::Union(Union {
+            inputs: constructors.into_iter().map(Arc::new).collect(),
+            schema,
+        }),
+    };
+    LogicalPlanBuilder::new(all).alias(COMPONENTS)?.build()
+}
+
+fn is_plain(label: &Label, makers: &[Maker<'_>]) -> bool {
+    let keeps_lone_values = |property: &Property| {
+        matches!(property.rule, Rule::First | Rule::Last | Rule::Min | Rule::Max | Rule::Fail)
+            && property.component_type == property.stored_type()
+    };
+    makers.iter().all(|maker| maker.mapping.table == makers[0].mapping.table)
+        && label.properties.iter().all(keeps_lone_values)
+        && !label.has_extra_labels
+        && label.creators.is_empty()
+}
+
+fn stated_cardinality(makers: &[Maker<'_>], end: usize) -> Cardinality {
+    let each = makers.iter().filter_map(|maker| match &maker.mapping.written.kind {
+        MappingKind::Edge { ends, .. } if maker.creates.is_none() => ends[end].cardinality,
+        _ => None,
+    });
+    each.reduce(Cardinality::looser).unwrap_or_default()
 }
 
 /// The columns that components and merged elements share: identity, ends and key.
@@ -176,12 +211,8 @@ impl Label {
     }
 }
 
-fn schema(
-    label: &Label,
-    makers: &[Maker<'_>],
-    checks: &[Check],
-    resolved: &ResolvedMapping,
-) -> SchemaRef {
+fn schema(label: &Label, makers: &[Maker<'_>], resolved: &ResolvedMapping) -> SchemaRef {
+    let is_checked = |end: usize| makers.iter().any(|maker| maker.checked_ends()[end]);
     let mut fields = identity(label);
     fields.extend(
         label
@@ -193,7 +224,7 @@ fn schema(
         .properties
         .iter()
         .any(|property| matches!(property.rule, Rule::First | Rule::Last | Rule::List));
-    if ordered || !checks.is_empty() || !label.creators.is_empty() {
+    if ordered || is_checked(0) || is_checked(1) || !label.creators.is_empty() {
         fields.push(Field::new(ORDER, DataType::Int64, false));
     }
     if ordered
@@ -202,9 +233,7 @@ fn schema(
         fields.push(Field::new(ELEMENT, DataType::UInt32, true));
     }
     // A reject names the key that was not found, and a disagreement those of the edge's ends.
-    for end in
-        (0..2).filter(|&end| label.names_ends() || checks.iter().any(|check| check.ends[end]))
-    {
+    for end in (0..2).filter(|&end| label.names_ends() || is_checked(end)) {
         let carriers: Vec<&BoundMapping> = makers
             .iter()
             .filter(|maker| maker.carries_key(end, label))

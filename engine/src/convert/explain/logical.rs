@@ -1,380 +1,217 @@
-//! The logical plans: each source's one scan, then each label's constructors and merger.
+//! The logical plans, node for node as the planner built them, marked with the paper's symbols.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use datafusion::common::TableReference;
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, LogicalTableSource};
+use datafusion::logical_expr::{Expr, LogicalPlan, SubqueryAlias};
 use table2graph_mappings::Dangling;
-use table2graph_planner::names::{ENDS, ROW, ROW_ID};
-use table2graph_planner::{Check, ComponentSet, Constructor, LabelKind, LinkSet, Scan, types};
+use table2graph_planner::{
+    ComponentSet, Constructor, LinkSet, constructors_in, is_components, is_key_filter,
+};
 
 use super::tree::Tree;
+use super::view::{View, time};
 use crate::common::failure::Result;
-use crate::convert::pipeline::{Outcome, rows_in};
-use crate::convert::prepare::Prepared;
+use crate::common::output::counted;
+use crate::convert::pipeline::rows_in;
 use crate::exec::operators::BranchCounts;
 use crate::exec::sql_text::{name_text, unqualified};
 
 /// A list of expressions longer than this is shown one to a line.
 const LINE_WIDTH: usize = 72;
 
-/// The part of a build to show, and what running it found.
-pub(super) struct View<'a> {
-    pub prepared: &'a Prepared,
-    pub chosen: Option<usize>,
-    pub outcome: Option<&'a Outcome>,
+pub(super) fn trees(view: &View<'_>) -> Result<Vec<Tree>> {
+    let mut trees = Vec::new();
+    for (index, scan) in view.scans() {
+        let query = view.prepared.plan.tables[scan.table].query.as_ref();
+        trees.push(view.source(index, scan).over(query.map(plain_tree)));
+    }
+    for (index, set) in view.sets() {
+        trees.push(view.set(index, set).over(SetPlans { view, index, set }.trees()));
+    }
+    for (index, set) in view.links() {
+        trees.push(link_tree(view, index, set)?);
+    }
+    Ok(trees)
 }
 
-impl View<'_> {
-    pub fn trees(&self) -> Result<Vec<Tree>> {
-        let sources = self.scans().map(|(index, scan)| {
-            let query = self.prepared.plan.tables[scan.table].query.as_ref();
-            Ok(self.source(index, scan).over(query.map(query_tree)))
+pub(super) fn link_tree(view: &View<'_>, index: usize, set: &LinkSet) -> Result<Tree> {
+    Ok(view.link(index, set).over([plain_tree(&view.prepared.plan.linked(set)?)]))
+}
+
+/// The plans of one set.
+struct SetPlans<'a> {
+    view: &'a View<'a>,
+    index: usize,
+    set: &'a ComponentSet,
+}
+
+impl SetPlans<'_> {
+    /// The checks that leave the graph as it is are plans of their own, over the same components.
+    fn trees(&self) -> Vec<Tree> {
+        let others = self.set.checks.iter().filter(|check| check.policy != Dangling::Drop);
+        let checks = others.map(|check| {
+            Tree::new(format!("Endpoint check (dangling={})", check.policy))
+                .with(self.dangling(check.policy))
+                .over([self.merger(&check.plan, None)])
         });
-        sources
-            .chain(
-                self.sets()
-                    .map(|(index, set)| Ok(self.set(index, set).over([self.merger(index, set)?]))),
-            )
-            .collect()
+        checks.chain([self.merger(&self.set.plan, Some(Dangling::Drop))]).collect()
     }
 
-    /// Links are planned once their nodes are merged, so they have only a logical plan.
-    pub fn links(&self) -> Result<Vec<Tree>> {
-        let plan = &self.prepared.plan;
-        let shown = plan
-            .links
-            .iter()
-            .enumerate()
-            .filter(|(_, set)| self.chosen.is_none_or(|label| label == set.label));
-        let tree = |(index, set): (usize, &LinkSet)| {
-            let [from, to] = set.ends.map(|end| &plan.labels[end]);
-            let nodes = [
-                stand_in(&from.name, &from.stored_schema())?,
-                stand_in(&to.name, &to.stored_schema())?,
-            ];
-            let [label, from, to] =
-                [&plan.labels[set.label], from, to].map(|label| name_text(&label.name));
-            let made = self
-                .outcome
-                .map(|outcome| format!("▸ {} edges", rows_in(&outcome.links[index].edges)));
-            Ok(Tree::new(format!("Link {label}: {from} → {to}"))
-                .with(made)
-                .over([query_tree(&plan.linked(set, &nodes)?)]))
-        };
-        shown.map(tree).collect()
-    }
-
-    pub fn sets(&self) -> impl Iterator<Item = (usize, &ComponentSet)> {
-        let shown = self
-            .prepared
-            .plan
-            .sets
-            .iter()
-            .enumerate()
-            .filter(|(_, set)| self.chosen.is_none_or(|label| label == set.label));
-        let (nodes, edges): (Vec<_>, Vec<_>) = shown.partition(|(_, set)| set.ends.is_none());
-        nodes.into_iter().chain(edges)
-    }
-
-    pub fn scans(&self) -> impl Iterator<Item = (usize, &Scan)> {
-        let plan = &self.prepared.plan;
-        let shown = |&index: &usize| {
-            self.chosen == Some(plan.sets[plan.constructors[index].branch.set].label)
-        };
-        plan.scans
-            .iter()
-            .enumerate()
-            .filter(move |(_, scan)| self.chosen.is_none() || scan.constructors.iter().any(shown))
-    }
-
-    /// The heading of a source.
-    pub fn source(&self, index: usize, scan: &Scan) -> Tree {
-        let table = &self.prepared.plan.tables[scan.table];
-        let origin = match self.prepared.files[scan.table].as_ref().map(|source| &source.files[..])
-        {
-            Some([]) => self.prepared.titles[scan.table].clone().unwrap_or_default(),
-            Some([file]) => file.name.clone(),
-            Some(files) => format!("{} and {} more files", files[0].name, files.len() - 1),
-            None => "a query, ordered by its values".to_owned(),
-        };
-        let (used, all) = (scan.columns.len(), table.typed.fields().len());
-        let readers = format!(
-            "{}{}",
-            mappings(scan.constructors.len()),
-            if scan.copy.is_some() { " and for queries" } else { "" }
-        );
-        let mut details = vec![format!("read once for {readers}: {used} of {all} columns")];
-        let typed =
-            scan.columns.iter().map(|&column| (table.raw.field(column), table.typed.field(column)));
-        details.extend(typed.filter(|(raw, typed)| raw != typed).map(|(_, typed)| {
-            format!("{} is read as {}", name_text(typed.name()), types::name(typed.data_type()))
-        }));
-        details.push(
-            if table.skip_bad_rows {
-                "a bad row goes to the rejects"
-            } else {
-                "a bad row fails the build"
+    /// The nodes above the constructors. `policy` is that of the check that their filter belongs to.
+    fn merger(&self, plan: &LogicalPlan, policy: Option<Dangling>) -> Tree {
+        let tree = match (plan, policy) {
+            (LogicalPlan::SubqueryAlias(alias), _) if is_components(alias) => {
+                return self.components(alias);
             }
-            .to_owned(),
-        );
-        let read = self.outcome.map(|outcome| &outcome.sources[index]);
-        details.extend(read.map(|read| {
-            format!("▸ {} rows, {} bad, {}", read.rows, read.bad_rows, time(read.time))
-        }));
-        Tree::new(format!("Source {}: {origin}", name_text(&table.name))).with(details)
-    }
-
-    /// The heading of a set: its key, merge rules and endpoint checks.
-    pub fn set(&self, index: usize, set: &ComponentSet) -> Tree {
-        let plan = &self.prepared.plan;
-        let label = &plan.labels[set.label];
-        let title = match set.ends.map(|ends| ends.map(|end| name_text(&plan.labels[end].name))) {
-            Some([from, to]) => format!("Edge {}: {from} → {to}", name_text(&label.name)),
-            None => format!("Node {}", name_text(&label.name)),
+            (LogicalPlan::Aggregate(aggregate), _) => {
+                let symbol = if self.set.ends.is_some() { "M_E" } else { "M_N" };
+                let groups = expression_texts(&aggregate.group_expr).join(", ");
+                listed(
+                    format!("Aggregate ({symbol}) by {groups}"),
+                    expression_texts(&aggregate.aggr_expr),
+                )
+            }
+            (LogicalPlan::Filter(filter), Some(policy)) => {
+                let predicate = unqualified(&filter.predicate);
+                Tree::new(format!("Filter (endpoint check, dangling={policy}): {predicate}"))
+                    .with(self.dangling(policy))
+            }
+            _ => operator(plan),
         };
-        let key: Vec<_> = label
-            .key
-            .iter()
-            .map(|(name, data_type)| format!("{} {}", name_text(name), types::name(data_type)))
-            .collect();
-        let mut details =
-            Vec::from_iter((!key.is_empty()).then(|| format!("key: {}", key.join(", "))));
-        let mut rules: Vec<_> = label.properties.iter().map(|property| property.rule).collect();
-        rules.sort();
-        rules.dedup();
-        for rule in rules {
-            let names: Vec<_> = label
-                .properties
-                .iter()
-                .filter(|each| each.rule == rule)
-                .map(|each| name_text(&each.name))
-                .collect();
-            details.push(format!("merge rule {rule}: {}", names.join(", ")));
-        }
-        for (end, word) in ["from", "to"].into_iter().enumerate().filter(|_| set.ends.is_some()) {
-            let mut treatments: Vec<_> = self
-                .constructors(index)
-                .filter_map(|each| each.dangling)
-                .map(|(policy, unproved)| unproved[end].then_some(policy))
-                .collect();
-            treatments.sort();
-            treatments.dedup();
-            let treatments: Vec<_> = treatments.into_iter().map(treatment).collect();
-            details.push(format!(
-                "endpoint check, {word}: {}",
-                treatments.join("; in other mappings, ")
-            ));
-            let stated =
-                Some(set.cardinalities[end]).filter(|stated| *stated != Default::default());
-            details.extend(stated.map(|stated| format!("cardinality check, {word}: {stated}")));
-        }
-        if let Some(merged) = self.outcome.map(|outcome| &outcome.sets[index]) {
-            let (elements, bytes) =
-                (rows_in(&merged.files), merged.files.iter().map(|file| file.bytes).sum::<u64>());
-            let kind = if label.kind == LabelKind::Node { "nodes" } else { "edges" };
-            details.push(format!(
-                "▸ {elements} {kind}, {} bytes staged, {bytes} written, {}",
-                merged.staged_bytes,
-                time(merged.time)
-            ));
-        }
-        Tree::new(title).with(details)
+        tree.over(plan.inputs().into_iter().map(|input| self.merger(input, policy)))
     }
 
-    fn constructors(&self, set: usize) -> impl Iterator<Item = &Constructor> {
-        self.prepared
-            .plan
-            .constructors
-            .iter()
-            .filter(move |constructor| constructor.branch.set == set)
-    }
-
-    fn merger(&self, index: usize, set: &ComponentSet) -> Result<Tree> {
-        let (merge, _) = self.prepared.plan.merge(set, stand_in("components", &set.schema)?)?;
-        let mut below = self.union(index, set)?;
-        for (position, check) in set.checks.iter().enumerate() {
-            let found = self.outcome.map(|outcome| &outcome.sets[index].dangling[position]);
-            let measured = found
-                .map(|found| format!("▸ {} dangling, {}", rows_in(&found.files), time(found.time)));
-            below = self.check(set, check).with(measured).over([below]);
-        }
-        Ok(aggregate(&merge, if set.ends.is_some() { "M_E" } else { "M_N" }).over([below]))
-    }
-
-    fn check(&self, set: &ComponentSet, check: &Check) -> Tree {
-        let ends = set
-            .ends
-            .into_iter()
-            .flatten()
-            .zip(ENDS)
-            .zip(check.ends)
-            .filter(|(_, checked)| *checked);
-        let joins = ends.map(|((label, column), _)| {
-            format!("{column} = {}._uri", name_text(&self.prepared.plan.labels[label].name))
-        });
-        Tree::new(format!(
-            "Mark Join (endpoint check, dangling={}): {}",
-            check.policy,
-            joins.collect::<Vec<_>>().join(", ")
-        ))
+    /// What a check found, if the build has run.
+    fn dangling(&self, policy: Dangling) -> Option<String> {
+        let position = self.set.checks.iter().position(|check| check.policy == policy)?;
+        let found = &self.view.outcome?.sets[self.index].dangling[position];
+        let is_unneeded = policy == Dangling::Drop && found.files.is_empty();
+        let remark = if is_unneeded { ", so the merge ran without the check" } else { "" };
+        Some(format!("▸ {} dangling, {}{remark}", rows_in(&found.files), time(found.time)))
     }
 
     /// The constructors. Unless one label is chosen, a `ForEach` shows only its first repetition.
-    fn union(&self, index: usize, set: &ComponentSet) -> Result<Tree> {
-        let mut groups: Vec<Vec<&Constructor>> = Vec::new();
-        for constructor in self.constructors(index) {
-            let repeats = |group: &&mut Vec<&Constructor>| {
-                (group[0].span, group[0].creates) == (constructor.span, constructor.creates)
+    fn components(&self, alias: &SubqueryAlias) -> Tree {
+        let plans = constructors_in(alias);
+        let mut groups: Vec<(&LogicalPlan, Vec<&Constructor>)> = Vec::new();
+        for (constructor, &plan) in self.view.constructors(self.index).zip(&plans) {
+            let is_repeated = |first: &Constructor| {
+                self.view.chosen.is_none()
+                    && first.span == constructor.span
+                    && first.creates == constructor.creates
             };
-            match groups.iter_mut().find(repeats).filter(|_| self.chosen.is_none()) {
-                Some(group) => group.push(constructor),
-                None => groups.push(vec![constructor]),
+            match groups.iter_mut().find(|(_, group)| is_repeated(group[0])) {
+                Some((_, group)) => group.push(constructor),
+                None => groups.push((plan, vec![constructor])),
             }
         }
-        let children =
-            groups.iter().map(|group| self.constructor(group, set)).collect::<Result<Vec<_>>>()?;
-        Ok(Tree::new(format!("Union: {}", mappings(self.constructors(index).count())))
-            .over(children))
+        let constructors = groups.iter().map(|(plan, group)| self.constructor(plan, group));
+        let tree = Tree::new("SubqueryAlias: components (staged by the shared scans)");
+        match alias.input.as_ref() {
+            LogicalPlan::Union(_) => {
+                let title = format!("Union: {}", counted(plans.len() as u64, "mapping"));
+                tree.over([Tree::new(title).over(constructors)])
+            }
+            empty @ LogicalPlan::EmptyRelation(_) => tree.over([operator(empty)]),
+            _ => tree.over(constructors),
+        }
     }
 
-    fn constructor(&self, group: &[&Constructor], set: &ComponentSet) -> Result<Tree> {
-        let (first, table) = (group[0], &self.prepared.plan.tables[group[0].table]);
-        let inputs = first.branch.inputs();
-        let positions =
-            [ROW, ROW_ID].map(|name| Arc::new(Field::new(name, DataType::Int64, false)));
-        let fields = table
-            .typed
-            .fields()
-            .iter()
-            .chain(&positions)
-            .filter(|field| inputs.contains(field.name().as_str()));
-        let source =
-            stand_in(&table.name, &Arc::new(Schema::new(fields.cloned().collect::<Vec<_>>())))?;
-
+    /// `plan` is that of the first of the `group`, and its top node is the alias that names the mapping.
+    fn constructor(&self, plan: &LogicalPlan, group: &[&Constructor]) -> Tree {
+        let first = group[0];
+        let place = self.view.prepared.mapping_files.place(first.span);
         let role = first
             .creates
             .map_or(String::new(), |end| format!(", creating its {} end", ["from", "to"][end]));
-        let mut heading = Tree::new(format!(
-            "Mapping at {}{role}",
-            self.prepared.mapping_files.place(first.span)
-        ));
-        let bindings = |constructor: &Constructor| {
-            constructor
-                .bindings
-                .iter()
-                .map(|(name, value)| format!("{name}={value}"))
-                .collect::<Vec<_>>()
-                .join(", ")
-        };
-        match group {
-            [_] if first.bindings.is_empty() => {}
-            [_] => heading.details.push(format!("for {}", bindings(first))),
-            _ => heading.details.push(format!(
-                "repeated {} times; shown for {}",
-                group.len(),
-                bindings(first)
-            )),
+        let mut heading = Tree::new(format!("Mapping at {place}{role}"));
+        let bindings: Vec<_> =
+            first.bindings.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        match group.len() {
+            1 if bindings.is_empty() => {}
+            1 => heading.details.push(format!("for {}", bindings.join(", "))),
+            count => heading
+                .details
+                .push(format!("repeated {count} times; shown for {}", bindings.join(", "))),
         }
-        if let Some(outcome) = self.outcome {
+        if let Some(outcome) = self.view.outcome {
             let mut total = BranchCounts::default();
-            let ours = outcome
-                .constructors(self.prepared)
-                .filter(|(each, _)| group.iter().any(|member| member.order == each.order));
-            ours.for_each(|(_, counts)| total += *counts);
+            for (each, counts) in outcome.constructors(self.view.prepared) {
+                if group.iter().any(|member| member.order == each.order) {
+                    total += *counts;
+                }
+            }
             let BranchCounts { filtered, null_keys, components, nanoseconds } = total;
             heading.details.push(format!(
                 "▸ {components} components, {filtered} filtered, {null_keys} null keys, {}",
                 time(Duration::from_nanos(nanoseconds))
             ));
         }
-        Ok(heading.over([operators(
-            &first.branch.plan(source, &set.schema)?,
-            if set.ends.is_some() { "E" } else { "N" },
-        )]))
+        let symbol = if self.set.ends.is_some() { "E" } else { "N" };
+        heading
+            .over(plan.inputs().into_iter().map(|projection| constructor_tree(projection, symbol)))
     }
 }
 
-fn treatment(policy: Option<Dangling>) -> &'static str {
-    match policy {
-        None => "none needed, as the same row makes the node",
-        Some(Dangling::Drop) => "looked up, and a dangling edge is dropped to the rejects (drop)",
-        Some(Dangling::Keep) => "looked up, and a dangling edge is counted and stays (keep)",
-        Some(Dangling::Fail) => "looked up, and a dangling edge fails the build (fail)",
-        Some(Dangling::Create) => "none needed, as a missing node is created (create)",
+/// A constructor's projection, and the operators below it.
+fn constructor_tree(projection: &LogicalPlan, symbol: &str) -> Tree {
+    fn below(plan: &LogicalPlan) -> Tree {
+        let tree = match plan {
+            LogicalPlan::Filter(filter) => {
+                let role = if is_key_filter(&filter.predicate) { "null keys" } else { "φ" };
+                Tree::new(format!("Filter ({role}): {}", unqualified(&filter.predicate)))
+            }
+            other => operator(other),
+        };
+        tree.over(plan.inputs().into_iter().map(below))
+    }
+    let is_null =
+        |expr: &Expr| expr.clone().unalias().as_literal().is_some_and(|value| value.is_null());
+    let (nulls, given): (Vec<_>, Vec<_>) = projection.expressions().into_iter().partition(is_null);
+    let mut items = expression_texts(&given);
+    items.extend((!nulls.is_empty()).then(|| counted(nulls.len() as u64, "null column")));
+    listed(format!("Projection ({symbol})"), items).over(projection.inputs().into_iter().map(below))
+}
+
+/// One node, with its expressions as SQL.
+fn operator(plan: &LogicalPlan) -> Tree {
+    match plan {
+        LogicalPlan::TableScan(scan) => {
+            Tree::new(format!("TableScan: {}", name_text(scan.table_name.table())))
+        }
+        LogicalPlan::Projection(projection) => {
+            let (kept, computed): (Vec<_>, Vec<_>) =
+                projection.expr.iter().cloned().partition(|expr| expr.try_as_col().is_some());
+            let kept = (!kept.is_empty()).then(|| counted(kept.len() as u64, "input column"));
+            listed(
+                "Projection".into(),
+                kept.into_iter().chain(expression_texts(&computed)).collect(),
+            )
+        }
+        LogicalPlan::Filter(filter) => {
+            Tree::new(format!("Filter: {}", unqualified(&filter.predicate)))
+        }
+        LogicalPlan::Unnest(unnest) => listed(
+            "Unnest".into(),
+            unnest.exec_columns.iter().map(|list| name_text(&list.name)).collect(),
+        ),
+        other => Tree::new(other.display().to_string()),
     }
 }
 
-fn mappings(count: usize) -> String {
-    format!("{count} mapping{}", if count == 1 { "" } else { "s" })
+/// A plan as DataFusion shows it.
+fn plain_tree(plan: &LogicalPlan) -> Tree {
+    Tree::new(plan.display().to_string()).over(plan.inputs().into_iter().map(plain_tree))
 }
 
-fn time(duration: Duration) -> String {
-    format!("{:.1} ms", duration.as_secs_f64() * 1000.0)
+fn expression_texts(exprs: &[Expr]) -> Vec<String> {
+    exprs.iter().map(unqualified).collect()
 }
 
-fn stand_in(name: &str, schema: &SchemaRef) -> Result<LogicalPlan> {
-    Ok(LogicalPlanBuilder::scan(
-        TableReference::bare(name),
-        Arc::new(LogicalTableSource::new(Arc::clone(schema))),
-        None,
-    )?
-    .build()?)
-}
-
-fn listed(title: String, exprs: impl IntoIterator<Item = Expr>) -> Tree {
-    let items: Vec<_> = exprs.into_iter().map(|expr| unqualified(&expr)).collect();
+fn listed(title: String, items: Vec<String>) -> Tree {
     match items.join(", ") {
         line if line.is_empty() => Tree::new(title),
         line if line.len() <= LINE_WIDTH => Tree::new(format!("{title}: {line}")),
         _ => Tree::new(title).with(items),
     }
-}
-
-/// A merger. The projection above it only unpacks its results, so each is named for the column that it gives.
-fn aggregate(plan: &LogicalPlan, symbol: &str) -> Tree {
-    let outputs = plan.expressions();
-    let named = |aggregate: Expr| {
-        let name = aggregate.qualified_name().1;
-        let gives = |output: &&Expr| output.column_refs().iter().any(|column| column.name == name);
-        let output = outputs.iter().find(gives).map(|output| output.qualified_name().1);
-        aggregate.unalias().alias(output.unwrap_or(name))
-    };
-    let aggregates = plan.inputs().into_iter().flat_map(LogicalPlan::expressions).skip(1);
-    listed(format!("Aggregate ({symbol}) by _uri"), aggregates.map(named))
-}
-
-/// A constructor's chain of operators, marked with the paper's symbols.
-fn operators(plan: &LogicalPlan, symbol: &str) -> Tree {
-    let exprs = plan.expressions().into_iter();
-    let tree = match plan {
-        LogicalPlan::TableScan(scan) => {
-            Tree::new(format!("TableScan: {}", name_text(scan.table_name.table())))
-        }
-        LogicalPlan::Projection(_) if symbol.is_empty() => {
-            listed("Projection".into(), exprs.filter(|expr| expr.try_as_col().is_none()))
-        }
-        LogicalPlan::Projection(_) => {
-            let given = |expr: &Expr| !matches!(expr, Expr::Alias(alias) if alias.expr.as_literal().is_some_and(|value| value.is_null()));
-            listed(format!("Projection ({symbol})"), exprs.filter(given))
-        }
-        LogicalPlan::Filter(filter) => {
-            let text = unqualified(&filter.predicate);
-            Tree::new(format!(
-                "Filter ({}): {text}",
-                if text.starts_with("has_key(") { "null keys" } else { "φ" }
-            ))
-        }
-        LogicalPlan::Unnest(unnest) => {
-            listed("Unnest".into(), unnest.exec_columns.iter().cloned().map(Expr::Column))
-        }
-        other => Tree::new(other.display().to_string()),
-    };
-    tree.over(plan.inputs().into_iter().map(|input| operators(input, "")))
-}
-
-fn query_tree(plan: &LogicalPlan) -> Tree {
-    Tree::new(plan.display().to_string()).over(plan.inputs().into_iter().map(query_tree))
 }

@@ -2,15 +2,22 @@
 
 mod logical;
 mod physical;
+mod summary;
 mod tree;
+mod view;
+
+use std::sync::Mutex;
 
 use table2graph_mappings::did_you_mean;
 
 use crate::common::failure::{Failure, Result};
-use crate::common::runtime::Meter;
+use crate::common::runtime::{Meter, locked};
 use crate::common::storage::{Location, ScratchFolder};
 use crate::convert::pipeline::Run;
 use crate::convert::prepare::Prepared;
+use view::View;
+
+const DEFAULT_WIDTH: usize = 80;
 
 /// What [`Build::explain`](crate::Build::explain) shows. The default is the logical plans, as text.
 #[derive(Debug, Clone, Default)]
@@ -19,12 +26,17 @@ pub struct Explain {
     /// Shows the operators that run instead of the logical plans. A cluster's are always shown,
     /// by stage.
     pub physical: bool,
-    /// Runs the build, keeping no graph, and adds rows and times.
+    /// Runs the build, keeping no graph, and adds rows and times. The physical plans are then those
+    /// that ran, with their metrics.
     pub analyze: bool,
     /// Shows only this label, with every repetition of its mappings.
     pub label: Option<String>,
     /// Gives Graphviz's DOT language instead of text.
     pub dot: bool,
+    /// Gives a line or two for each label instead of its plan. It cannot go with `physical` or `dot`.
+    pub summary: bool,
+    /// The most columns that a line of the summary may take. The default is 80.
+    pub width: Option<usize>,
 }
 
 pub(crate) async fn explain(
@@ -32,6 +44,11 @@ pub(crate) async fn explain(
     options: &Explain,
     meter: &Meter,
 ) -> Result<String> {
+    if options.summary && (options.physical || options.dot) {
+        return Err(
+            Failure::usage("a summary has no physical or DOT form").help("ask for one of them")
+        );
+    }
     let labels = || prepared.plan.labels.iter().map(|label| label.name.as_str());
     let chosen = options.label.as_ref().map(|name| {
         let unknown = || {
@@ -47,18 +64,18 @@ pub(crate) async fn explain(
 
     let parent = &prepared.resources.spill.0;
     let scratch = options.analyze.then(|| ScratchFolder::new(parent)).transpose()?;
-    let run = Run::new(
-        prepared,
-        Location::new(scratch.as_ref().map_or(parent, |folder| &folder.path))?,
-        meter,
-    );
+    let folder = Location::new(scratch.as_ref().map_or(parent, |folder| &folder.path))?;
+    let trace = Mutex::default();
+    let run = Run::new(prepared, folder, meter).traced(&trace);
     let outcome = if options.analyze { Some(run.all().await?) } else { None };
-    let view = logical::View { prepared, chosen, outcome: outcome.as_ref() };
-    let mut trees = if options.physical || prepared.cluster.is_some() {
-        physical::trees(&view, &run).await?
-    } else {
-        view.trees()?
+    let view = View { prepared, chosen, outcome: outcome.as_ref() };
+    if options.summary {
+        return Ok(summary::summary(&view, options.width.unwrap_or(DEFAULT_WIDTH)));
+    }
+    let trees = match (options.physical || prepared.cluster.is_some(), options.analyze) {
+        (false, _) => logical::trees(&view)?,
+        (true, false) => physical::planned(&view, &run).await?,
+        (true, true) => physical::executed(&view, &locked(&trace)),
     };
-    trees.extend(view.links()?);
     Ok(if options.dot { tree::dot(&trees) } else { tree::text(&trees) })
 }

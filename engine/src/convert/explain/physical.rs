@@ -1,64 +1,73 @@
-//! The physical plans, and on a cluster their stages. They are made before any row is staged, so a
-//! check or a merge shows how it would run on a small set.
+//! The physical plans, and on a cluster their stages.
 
 use std::sync::Arc;
 
-use datafusion::physical_plan::{ExecutionPlan, displayable};
 use table2graph_planner::reject_schema;
 
-use super::logical::View;
+use super::logical::link_tree;
 use super::tree::Tree;
+use super::view::View;
 use crate::common::failure::Result;
 use crate::convert::pipeline::{Copies, Run};
-use crate::exec::cluster::OneTaskExec;
+use crate::exec::trace::{OperatorTree, Subject, TracedPlan};
 
 const MAX_LINE_BYTES: usize = 240;
-const WRITE_AHEAD: &str = "If it is large, ConstructExec writes it, and the merge runs only on a repeat or a dropped edge";
+const SPECULATIVE_WRITE: &str = "If it is large, ConstructExec writes it, and the merge runs only on a repeat or a dropped edge";
 
-pub(super) async fn trees(view: &View<'_>, run: &Run<'_>) -> Result<Vec<Tree>> {
-    let plan = &view.prepared.plan;
-    let operators = |plan: Arc<dyn ExecutionPlan>| -> Result<Tree> {
-        let Some(cluster) = &view.prepared.cluster else { return Ok(tree(plan.as_ref())) };
-        let stage = |(number, stage): (usize, Arc<dyn ExecutionPlan>)| {
-            Tree::new(format!("Stage {number}")).over([tree(stage.as_ref())])
-        };
-        Ok(Tree::new("Job").over((1..).zip(cluster.stages(plan)?).map(stage)))
+/// The plans that ran, each with its operators' metrics.
+pub(super) fn executed(view: &View<'_>, trace: &[TracedPlan]) -> Vec<Tree> {
+    let plans = |subject| {
+        let own = trace.iter().filter(move |plan| plan.subject == subject);
+        own.map(|plan| Tree::new(&plan.purpose).over([tree(&plan.root)]))
     };
+    let sources = view
+        .scans()
+        .map(|(index, scan)| view.source(index, scan).over(plans(Subject::Scan(index))));
+    let sets =
+        view.sets().map(|(index, set)| view.set(index, set).over(plans(Subject::Set(index))));
+    let links =
+        view.links().map(|(index, set)| view.link(index, set).over(plans(Subject::Link(index))));
+    sources.chain(sets).chain(links).collect()
+}
+
+/// The plans as they are before any row is staged, so a check or a merge shows how it would run on a
+/// small set. Links are planned once their nodes are merged, so they have only a logical plan.
+pub(super) async fn planned(view: &View<'_>, run: &Run<'_>) -> Result<Vec<Tree>> {
+    let plan = &view.prepared.plan;
+    let operators =
+        |plan| OperatorTree::of(plan, view.prepared.cluster.as_ref()).map(|root| tree(&root));
     let copies: Copies = plan.scans.iter().filter_map(|scan| run.copy(scan)).collect();
     let mut trees = Vec::new();
     for (index, scan) in view.scans() {
-        trees.push(
-            view.source(index, scan)
-                .over([operators(run.reading(scan, run.file_scan(scan, None), &copies).await?)?]),
-        );
+        let session = run.session_for(scan, &copies);
+        let reading = run.reading(scan, run.file_scan(scan, None), &copies, &session).await?;
+        trees.push(view.source(index, scan).over([operators(reading)?]));
     }
     let places = vec![Vec::new(); plan.tables.len()];
     for (index, set) in view.sets() {
-        let work = run.work(set, Arc::default(), &[])?;
+        let ready = run.ready(index, Arc::default(), &[]);
         let mut tree = view.set(index, set);
         if run.may_write_ahead(index) {
-            tree.children.push(Tree::new(WRITE_AHEAD.to_owned()));
+            tree.children.push(Tree::new(SPECULATIVE_WRITE));
         }
         for check in &set.checks {
-            let dangling =
-                plan.dangling(set, check, work.components.clone(), &work.nodes, &places)?;
+            let dangling = ready.bind(&plan.dangling(set, check, &places)?)?;
             tree.children
-                .push(operators(run.writing(dangling, &reject_schema(), work.sizing).await?)?);
+                .push(operators(run.writing(dangling, &reject_schema(), ready.sizing).await?)?);
         }
-        trees.push(tree.over([operators(
-            run.writing(plan.merge(set, work.components)?.0, &set.stored, work.sizing).await?,
-        )?]));
+        let merge = run.writing(ready.bind(&set.merge)?, &set.stored, ready.sizing).await?;
+        trees.push(tree.over([operators(merge)?]));
+    }
+    for (index, set) in view.links() {
+        trees.push(link_tree(view, index, set)?);
     }
     Ok(trees)
 }
 
-fn tree(plan: &dyn ExecutionPlan) -> Tree {
-    let line = displayable(plan).one_line().to_string();
-    let line = line.trim_end();
+fn tree(operator: &OperatorTree) -> Tree {
+    let OperatorTree { line, metrics, inputs } = operator;
     let shown = &line[..line.floor_char_boundary(MAX_LINE_BYTES)];
-    // What a staged scan reads is only the list of its shares.
-    let inputs = plan.children().into_iter().filter(|_| plan.name() != "StagedExec");
-    let whole_plan = plan.downcast_ref::<OneTaskExec>().map(|task| &task.plan);
     Tree::new(format!("{shown}{}", if shown.len() < line.len() { "…" } else { "" }))
-        .over(inputs.chain(whole_plan).map(|input| tree(input.as_ref())))
+        .with((!metrics.is_empty()).then(|| format!("▸ {}", metrics.join(", "))))
+        .over(inputs.iter().map(tree))
 }

@@ -1,13 +1,16 @@
-//! The steps of a build, in order: `extract`, `read`, `merge`, `links`, `cardinality` and `report`. `run` calls them.
+//! The steps of a build. `run` calls them in order: `extract`, `read`, `merge`, `links` and `cardinality`.
+//! `report` then turns their results into a manifest.
 
-mod after;
-mod copy_out;
+mod cardinality;
+mod extract;
+mod links;
 mod merge;
 mod near_misses;
+mod positions;
 mod read;
+mod rejects;
 mod report;
 mod run;
-mod runner;
 mod sizing;
 
 pub(crate) use merge::rows_in;

@@ -2,16 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use datafusion::arrow::array::{Array, AsArray, RecordBatch};
+use datafusion::arrow::array::{Array, RecordBatch};
 use datafusion::parquet::arrow::ProjectionMask;
 use table2graph_planner::Label;
 use table2graph_udfs::{BadValue, spell};
 
 use crate::common::failure::Result;
 use crate::common::parquet::WrittenFile;
+use crate::exec::operators::TextSample;
 
-/// The search is a hint, so it looks at no more than these.
-const MAX_REJECTS: usize = 10_000;
+/// The search is a hint, so it looks at no more than this.
 const MAX_NODES: usize = 20_000_000;
 /// "Many" is at least one in so many of the distinct dangling keys.
 const MAX_KEYS_PER_MISS: usize = 5;
@@ -66,34 +66,22 @@ fn plain(key: &Key, but: Option<usize>) -> Key {
     key.iter().map(|value| value.as_ref().map(undo)).collect()
 }
 
-/// Looks at the rejects of an edge label's `end`, whose `nodes` have the `label`.
+/// Looks at some `missing` keys of an edge label's end, whose `nodes` have the `label`. A composite key
+/// is a JSON array.
 pub(super) fn warning(
     edge: &str,
-    end: usize,
     label: &Label,
-    rejects: &[WrittenFile],
+    missing: &TextSample,
     nodes: &[WrittenFile],
 ) -> Result<Option<String>> {
-    let (start, mut dangling) = (
-        format!("dangling edge: no `{}` has the {} key ", label.name, ["from", "to"][end]),
-        BTreeSet::<Key>::new(),
-    );
-    each_batch(rejects, &["reason", "value"], MAX_REJECTS, |batch| {
-        let [reasons, values] = [0, 1].map(|column| batch.column(column).as_string::<i32>());
-        for (_, value) in reasons
-            .iter()
-            .flatten()
-            .zip(values.iter().flatten())
-            .filter(|row| row.0.starts_with(&start))
-        {
-            dangling.extend(if label.key.len() == 1 {
-                Some(vec![Some(value.to_owned())])
-            } else {
-                serde_json::from_str(value).ok()
-            });
-        }
-        Ok(())
-    })?;
+    let key = |text: &str| match label.key.len() {
+        1 => Some(vec![Some(text.to_owned())]),
+        _ => serde_json::from_str(text).ok(),
+    };
+    let dangling: BTreeSet<Key> = missing.texts().filter_map(key).collect();
+    if dangling.is_empty() {
+        return Ok(None);
+    }
     let mut sought: HashMap<Key, Vec<&Key>> = HashMap::new();
     dangling.iter().for_each(|key| sought.entry(plain(key, None)).or_default().push(key));
 
@@ -101,7 +89,7 @@ pub(super) fn warning(
         label.key.iter().map(|key| key.0.as_str()).collect::<Vec<_>>(),
         BTreeMap::<&Key, Key>::new(),
     );
-    each_batch(nodes, &names, if sought.is_empty() { 0 } else { MAX_NODES }, |batch| {
+    each_batch(nodes, &names, MAX_NODES, |batch| {
         let columns =
             batch.columns().iter().map(|column| spell(column)).collect::<Result<Vec<_>, _>>()?;
         for row in 0..batch.num_rows() {

@@ -1,22 +1,26 @@
 //! The first half of a build: one pass over each source, which stages all that is made of it.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use datafusion::datasource::provider_as_source;
+use datafusion::execution::SessionState;
 use datafusion::logical_expr::{LogicalPlanBuilder, TableScan};
 use datafusion::physical_plan::ExecutionPlan;
 use futures::TryStreamExt;
 use table2graph_planner::names::column;
 use table2graph_planner::{Place, Scan, replace_scans};
 
+use super::positions::Places;
 use super::run::Run;
-use crate::common::failure::{Failure, FailureKind, Result, RowLocation};
-use crate::exec::operators::{BranchCounts, Constructed, SplitEnd, StagedTable, Suspects};
+use crate::common::failure::{Failure, FailureKind, Result};
+use crate::exec::operators::{BranchCounts, Constructed, StagedTable, Suspects};
 use crate::exec::tables::table_scan;
+use crate::exec::trace::Subject;
 use crate::source::files::SourceFiles;
-use crate::source::scan::{FileScan, SourceSplit};
+use crate::source::scan::FileScan;
 
 const SKIP_HELP: &str =
     "on_error=\"skip\" on the source lists such rows in the rejects and goes on";
@@ -43,13 +47,12 @@ impl Run<'_> {
         scan: &Scan,
         files: Option<FileScan>,
         copies: &Copies,
+        session: &SessionState,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let (plan, sessions) = (&self.prepared.plan, &self.prepared.sessions);
+        let plan = &self.prepared.plan;
         let table = &plan.tables[scan.table];
-        let queries =
-            sessions.for_rows_of(self.queried_row_bytes(scan, copies), &self.prepared.resources);
-        let (rows, session) = match (files, &table.query) {
-            (Some(files), _) => (table_scan(&table.name, Arc::new(files))?, &sessions.in_place),
+        let rows = match (files, &table.query) {
+            (Some(files), _) => table_scan(&table.name, Arc::new(files))?,
             (None, Some(query)) => {
                 let staged = |stand_in: &TableScan| {
                     let Some((_, copy)) = copies
@@ -67,7 +70,7 @@ impl Run<'_> {
                     )?;
                     copy.project(columns)?.build().map(Some)
                 };
-                (plan.query_rows(scan, replace_scans(query.clone(), staged)?)?, &queries)
+                plan.query_rows(scan, replace_scans(query.clone(), staged)?)?
             }
             (None, None) => {
                 return Err(Failure::internal("a source with neither files nor a query"));
@@ -77,27 +80,33 @@ impl Run<'_> {
         Ok(session.create_physical_plan(&plan.construct(scan, rows, staging)).await?)
     }
 
-    /// The bytes of one row of each table that a source's query reads.
-    fn queried_row_bytes(&self, scan: &Scan, copies: &Copies) -> usize {
-        let queried = self.prepared.plan.tables[scan.table].reads.keys();
-        let copies = queried.filter_map(|source| copies.get(source));
-        copies.map(|copy| copy.rows.bytes() / copy.rows.count().max(1)).sum()
+    /// The session that reads a source. A query's has batches to suit the width of the rows it reads.
+    pub fn session_for(&self, scan: &Scan, copies: &Copies) -> Cow<'_, SessionState> {
+        let sessions = &self.prepared.sessions;
+        let table = &self.prepared.plan.tables[scan.table];
+        if table.query.is_none() {
+            return Cow::Borrowed(&sessions.in_place);
+        }
+        let copies = table.reads.keys().filter_map(|source| copies.get(source));
+        let row_bytes = copies.map(|copy| copy.rows.bytes() / copy.rows.count().max(1)).sum();
+        Cow::Owned(sessions.for_rows_of(row_bytes, &self.prepared.resources))
     }
 
-    /// The scan of a source's own files, or of those that were `copied_out` of its database.
-    pub fn file_scan(&self, scan: &Scan, copied_out: Option<&SourceFiles>) -> Option<FileScan> {
-        let files = copied_out.or(self.prepared.files[scan.table].as_ref())?;
+    /// The scan of a source's own files, or of those that were `extracted` of its database.
+    pub fn file_scan(&self, scan: &Scan, extracted: Option<&SourceFiles>) -> Option<FileScan> {
+        let files = extracted.or(self.prepared.files[scan.table].as_ref())?;
         Some(files.scan(&scan.columns, scan.needs_row_ids, self.prepared.parallelism()))
     }
 
     /// Reads one source. Also returns where its rows lie.
     pub(super) async fn read(
         &self,
-        scan: &Scan,
-        copied_out: Option<&SourceFiles>,
+        index: usize,
+        extracted: Option<&SourceFiles>,
         copies: &Copies,
     ) -> Result<(SourceRead, Vec<Place>)> {
-        let read = self.read_splits(scan, copied_out, copies).await;
+        let scan = &self.prepared.plan.scans[index];
+        let read = self.read_splits(Subject::Scan(index), scan, extracted, copies).await;
         // A change is also the likeliest cause of a failure.
         self.prepared.files[scan.table].iter().try_for_each(SourceFiles::check_unchanged)?;
         read
@@ -105,21 +114,22 @@ impl Run<'_> {
 
     async fn read_splits(
         &self,
+        subject: Subject,
         scan: &Scan,
-        copied_out: Option<&SourceFiles>,
+        extracted: Option<&SourceFiles>,
         copies: &Copies,
     ) -> Result<(SourceRead, Vec<Place>)> {
         let (started, name) = (Instant::now(), &self.prepared.plan.tables[scan.table].name);
-        let mut files = self.file_scan(scan, copied_out);
+        let mut files = self.file_scan(scan, extracted);
         if let Some((files, rows)) = files.as_mut().zip(self.prepared.row_limit) {
             files.keep_first(rows)?;
         }
         if let Some(files) = files.as_mut().filter(|files| scan.needs_row_ids && files.is_text()) {
             self.meter.begin(format!("counting {name}"));
-            self.number_rows(scan, files).await?;
+            self.number_rows(subject, scan, files).await?;
         }
         self.meter.begin(format!("reading {name}"));
-        let mut places = if copied_out.is_some() {
+        let mut places = if extracted.is_some() {
             Places::without_files(0)
         } else {
             files.as_ref().map_or(Places::without_files(1), Places::new)
@@ -133,8 +143,10 @@ impl Run<'_> {
             },
             _ => failure,
         };
-        let plan = self.reading(scan, files, copies).await.map_err(in_query)?;
-        let runner = self.runner.for_rows_of(self.queried_row_bytes(scan, copies));
+        let session = self.session_for(scan, copies);
+        let plan = self.reading(scan, files, copies, &session).await.map_err(in_query)?;
+        let mut runner = self.runner.labelled(subject, "Shared scan");
+        runner.session = &session;
         let mut reports = runner.reports::<Constructed>(plan, 1.0).await.map_err(in_query)?;
         let mut read = SourceRead {
             branches: vec![BranchCounts::default(); scan.constructors.len()],
@@ -167,17 +179,26 @@ impl Run<'_> {
     }
 
     /// Counts the records of each split of text, building no column, to learn their `row_id()`s.
-    async fn number_rows(&self, scan: &Scan, files: &mut FileScan) -> Result<()> {
+    async fn number_rows(&self, subject: Subject, scan: &Scan, files: &mut FileScan) -> Result<()> {
         let only_rows = Scan {
             table: scan.table,
             columns: Vec::new(),
             needs_row_ids: false,
             constructors: Vec::new(),
+            branches: Vec::new(),
             copy: None,
             bad_rows: None,
         };
-        let plan = self.reading(&only_rows, Some(files.for_counting()), &Copies::new()).await?;
-        let reports: Vec<Constructed> = self.runner.reports(plan, 1.0).await?.try_collect().await?;
+        let plan = self
+            .reading(
+                &only_rows,
+                Some(files.for_counting()),
+                &Copies::new(),
+                &self.prepared.sessions.in_place,
+            )
+            .await?;
+        let runner = self.runner.labelled(subject, "Row count, for row_id()");
+        let reports: Vec<Constructed> = runner.reports(plan, 1.0).await?.try_collect().await?;
         let counts: HashMap<i64, u64> = reports
             .into_iter()
             .flat_map(|report| report.split_ends)
@@ -189,76 +210,5 @@ impl Run<'_> {
             next += counts.get(&split.row).copied().unwrap_or(0) as i64;
         }
         Ok(())
-    }
-}
-
-/// Where each split of a source starts. A split of text learns its line from the one before it.
-struct Places {
-    places: Vec<Place>,
-    /// Whether each split goes on from the one before, in the same file.
-    continues: Vec<bool>,
-    /// What each split's lines are called.
-    units: Vec<&'static str>,
-}
-
-impl Places {
-    /// Those of a query or a database, whose first `$row` is given.
-    fn without_files(row: i64) -> Self {
-        Self {
-            places: vec![Place { row, file: None, line: 1 }],
-            continues: vec![false],
-            units: vec!["row"],
-        }
-    }
-
-    fn new(files: &FileScan) -> Self {
-        let splits: Vec<&SourceSplit> = files.splits().collect();
-        let continues: Vec<bool> = (0..splits.len())
-            .map(|index| index > 0 && Arc::ptr_eq(&splits[index - 1].file, &splits[index].file))
-            .collect();
-        let mut file_start = 0;
-        let mut place = |(split, &continues): (&&SourceSplit, &bool)| {
-            file_start = if continues { file_start } else { split.row };
-            let line = split
-                .file
-                .layout
-                .positions()
-                .1
-                .map_or(split.row - file_start + 1, |first| first as i64);
-            Place { row: split.row, file: Some(split.file.name.clone()), line }
-        };
-        let places = splits.iter().zip(&continues).map(&mut place).collect();
-        Self {
-            places,
-            continues,
-            units: splits.iter().map(|split| split.file.layout.positions().0).collect(),
-        }
-    }
-
-    fn index(&self, row: i64) -> usize {
-        self.places.partition_point(|place| place.row <= row).saturating_sub(1)
-    }
-
-    fn end_split(&mut self, end: SplitEnd, source: &str) -> Result<()> {
-        if let Some(problem) = end.problem {
-            return Err(problem.at(self.locate(end.row, end.lines, source)));
-        }
-        let index = self.index(end.row);
-        if self.continues.get(index + 1) == Some(&true) {
-            self.places[index + 1].line = self.places[index].line + end.lines;
-        }
-        Ok(())
-    }
-
-    /// The line that lies `lines` after a row's.
-    fn locate(&self, row: i64, lines: i64, source: &str) -> RowLocation {
-        let index = self.index(row);
-        let start = &self.places[index];
-        RowLocation {
-            file: start.file.clone(),
-            unit: self.units[index].to_owned(),
-            number: start.line + row - start.row + lines,
-            source: Some(source.to_owned()),
-        }
     }
 }

@@ -48,7 +48,7 @@ pub(crate) fn staged_graph(
     for (constructor, counts) in
         outcome.constructors(prepared).filter(|(constructor, _)| constructor.creates.is_none())
     {
-        let report = &mut reports[plan.sets[constructor.branch.set].label];
+        let report = &mut reports[plan.sets[constructor.set].label];
         report.components += counts.components;
         report.rows_filtered += counts.filtered;
         report.null_keys += counts.null_keys;
@@ -59,7 +59,7 @@ pub(crate) fn staged_graph(
         let rows = counted(rows_in(&skipped.files), "bad row");
         warnings.push(format!(
             "skipped {rows}, listed in the rejects; the first is at {}",
-            skipped.example
+            skipped.example()
         ));
         files.extend(skipped.files.into_iter().map(|file| StagedFile {
             file,
@@ -81,7 +81,7 @@ pub(crate) fn staged_graph(
             set.checks.iter().zip(merged.dangling).filter(|(_, found)| !found.files.is_empty())
         {
             let count = rows_in(&found.files);
-            warnings.extend(found.near_misses);
+            warnings.extend(found.near_misses.iter().cloned());
             if check.policy == Dangling::Keep {
                 report.dangling_kept += count;
                 continue;
@@ -90,7 +90,7 @@ pub(crate) fn staged_graph(
             let edges = counted(count, &format!("dangling `{name}` edge"));
             warnings.push(format!(
                 "dropped {edges}, listed in the rejects; the first is at {}",
-                found.example
+                found.example()
             ));
             files.extend(found.files.into_iter().map(|file| StagedFile {
                 file,
@@ -182,7 +182,7 @@ fn empty_mappings(prepared: &Prepared, outcome: &Outcome) -> Vec<String> {
         outcome.constructors(prepared).filter(|(constructor, _)| constructor.creates.is_none())
     {
         *totals
-            .entry((constructor.span, prepared.plan.sets[constructor.branch.set].label))
+            .entry((constructor.span, prepared.plan.sets[constructor.set].label))
             .or_insert(BranchCounts::default()) += *counts;
     }
     let warning = |((span, label), counts): ((_, usize), BranchCounts)| {

@@ -1,7 +1,7 @@
 //! Runs a build's plans in order: read the sources, merge the nodes, check and merge the edges.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use datafusion::arrow::datatypes::SchemaRef;
 use futures::future::try_join_all;
@@ -9,17 +9,20 @@ use futures::{StreamExt, TryStreamExt, stream};
 use table2graph_planner::{Place, Scan, bad_row_schema};
 use tokio::sync::Semaphore;
 
-use super::after::{Linked, Violation};
-use super::merge::{Merged, Rejects};
+use super::cardinality::Violation;
+use super::links::Linked;
+use super::merge::MergedSet;
 use super::read::{Copies, SourceRead};
-use super::runner::Runner;
+use super::rejects::Rejects;
 use crate::common::failure::{Failure, Result};
 use crate::common::runtime::Meter;
 use crate::common::storage::Location;
 use crate::convert::prepare::Prepared;
 use crate::exec::operators::StagedTable;
+use crate::exec::runner::Runner;
 use crate::exec::staging::{Rows, Shape, SortKey};
 use crate::exec::tables::table_scan;
+use crate::exec::trace::{Subject, TracedPlan};
 
 /// All that a build made. Its files are written but not published.
 #[derive(Debug, Default)]
@@ -27,7 +30,7 @@ pub(crate) struct Outcome {
     /// In the order of the plan's scans.
     pub sources: Vec<SourceRead>,
     /// In the order of the plan's sets.
-    pub sets: Vec<Merged>,
+    pub sets: Vec<MergedSet>,
     pub bad_rows: Vec<Rejects>,
     /// In the order of the plan's links.
     pub links: Vec<Linked>,
@@ -45,23 +48,31 @@ pub(crate) struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(prepared: &'a Prepared, folder: Location, meter: &'a Meter) -> Self {
-        Self { prepared, runner: Runner::new(prepared, meter), meter, folder }
+        let Prepared { sessions, cluster, resources, .. } = prepared;
+        let runner = Runner::new(&sessions.queries, cluster.as_ref(), resources.threads, meter);
+        Self { prepared, runner, meter, folder }
+    }
+
+    /// Keeps a record of each physical plan that runs.
+    pub fn traced(mut self, trace: &'a Mutex<Vec<TracedPlan>>) -> Self {
+        self.runner.trace = Some(trace);
+        self
     }
 
     pub async fn all(&self) -> Result<Outcome> {
         let (plan, staging) = (&self.prepared.plan, &self.prepared.sessions.staging);
         let mut outcome = Outcome::default();
         let mut places = vec![Vec::new(); plan.tables.len()];
-        let (mut copies, copied_out) = (Copies::new(), self.copy_out().await?);
-        for scan in &plan.scans {
-            let sets = scan.constructors.iter().map(|&index| plan.constructors[index].branch.set);
+        let (mut copies, extracted) = (Copies::new(), self.extract_databases().await?);
+        for (index, scan) in plan.scans.iter().enumerate() {
+            let sets = scan.branches.iter().map(|branch| branch.set);
             let ahead: BTreeSet<usize> = sets.filter(|&set| self.may_write_ahead(set)).collect();
             for &set in &ahead {
                 staging.allow_ahead(set, Arc::clone(&plan.sets[set].stored), self.folder.clone());
             }
             let read;
             (read, places[scan.table]) =
-                self.read(scan, copied_out.files.get(&scan.table), &copies).await?;
+                self.read(index, extracted.files.get(&scan.table), &copies).await?;
             let task_bytes = self.prepared.resources.task_bytes();
             let end = |set| staging.end_ahead(set, &self.runner.workers, task_bytes);
             try_join_all(ahead.into_iter().map(end)).await?;
@@ -73,17 +84,18 @@ impl<'a> Run<'a> {
                     "bad_rows",
                     self.table(rows, &bad_row_schema(), None, sizing.partitions),
                 )?;
-                outcome
-                    .bad_rows
-                    .push(self.rejects(plan.bad_rows(scan.table, rows, &places)?, sizing).await?);
+                let rows = plan.bad_rows(scan.table, rows, &places)?;
+                let (rejects, _) =
+                    self.rejects(rows, sizing, Subject::Scan(index), "Bad rows".into()).await?;
+                outcome.bad_rows.push(rejects);
             }
             outcome.sources.push(read);
         }
-        drop((copies, copied_out));
+        drop((copies, extracted));
         outcome.sets = self.merge_all(&places).await?;
         self.check_all_merged(&outcome)?;
-        for set in &plan.links {
-            outcome.links.push(self.link(set, &outcome.sets).await?);
+        for index in 0..plan.links.len() {
+            outcome.links.push(self.link(index, &outcome.sets).await?);
         }
         // A preview lacks edges by design.
         if self.prepared.row_limit.is_none() {
@@ -97,7 +109,7 @@ impl<'a> Run<'a> {
     fn check_all_merged(&self, outcome: &Outcome) -> Result<()> {
         let (plan, mut staged) = (&self.prepared.plan, vec![0; outcome.sets.len()]);
         for (constructor, counts) in outcome.constructors(self.prepared) {
-            staged[constructor.branch.set] += counts.components;
+            staged[constructor.set] += counts.components;
         }
         let mut sets = plan.sets.iter().zip(&outcome.sets).zip(staged);
         match sets.find(|((_, merged), staged)| merged.components != *staged) {
@@ -116,7 +128,7 @@ impl<'a> Run<'a> {
             && self.folder.path().is_some()
     }
 
-    async fn merge_all(&self, places: &[Vec<Place>]) -> Result<Vec<Merged>> {
+    async fn merge_all(&self, places: &[Vec<Place>]) -> Result<Vec<MergedSet>> {
         let plan = &self.prepared.plan;
         self.meter.begin("merging");
         let mut staged: Vec<_> = (0..plan.sets.len())
@@ -130,22 +142,19 @@ impl<'a> Run<'a> {
 
         let mebibytes = |bytes: usize| (bytes >> 20).min(u32::MAX as usize >> 4);
         let lookup_memory = Semaphore::new(mebibytes(self.prepared.lookup_bytes()));
-        let mut done: Vec<Merged> = plan.sets.iter().map(|_| Merged::default()).collect();
+        let mut done: Vec<MergedSet> = plan.sets.iter().map(|_| MergedSet::default()).collect();
         for wave in [unchecked, checked] {
             let merges = stream::iter(wave).map(async |(index, rows)| {
                 let (share, staged_bytes) = (rows.count() as f64 / total_rows as f64, rows.bytes());
-                let work = self.work(
-                    &plan.sets[index],
-                    Arc::new(rows.settled(&self.runner.workers).await?),
-                    &done,
-                )?;
+                let rows = Arc::new(rows.settled(&self.runner.workers).await?);
+                let ready = self.ready(index, rows, &done);
                 let _memory = lookup_memory
-                    .acquire_many(mebibytes(work.sizing.table_bytes) as u32)
+                    .acquire_many(mebibytes(ready.sizing.table_bytes) as u32)
                     .await
                     .map_err(Failure::internal)?;
                 Ok::<_, Failure>((
                     index,
-                    Merged { staged_bytes, ..self.merge(work, places, share).await? },
+                    MergedSet { staged_bytes, ..self.merge(ready, places, share).await? },
                 ))
             });
             let merged: Vec<_> = merges

@@ -10,6 +10,7 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{Field, Int64Type, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet, MetricBuilder};
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
 };
@@ -85,6 +86,7 @@ pub(crate) struct ConstructExec {
     compiled: Arc<Compiled>,
     input: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
+    metrics: ExecutionPlanMetricsSet,
 }
 
 #[derive(Debug)]
@@ -125,6 +127,7 @@ impl ConstructExec {
             compiled,
             properties: properties(report_schema(), input.output_partitioning().partition_count()),
             input,
+            metrics: ExecutionPlanMetricsSet::new(),
         }
     }
 
@@ -172,19 +175,29 @@ impl ExecutionPlan for ConstructExec {
         });
         let mut stager = Stager::new(Arc::clone(&staging), shapes, resources.task_bytes());
         let mut input = self.input.execute(partition, context)?;
-        Ok(report(async move {
+        let baseline = BaselineMetrics::new(&self.metrics, partition);
+        let compute_time = baseline.elapsed_compute().clone();
+        let [input_rows, bad_rows, components] = ["input_rows", "bad_rows", "components"]
+            .map(|name| MetricBuilder::new(&self.metrics).counter(name, partition));
+        Ok(report(baseline, async move {
             let mut done = Constructed {
                 branches: vec![BranchCounts::default(); compiled.construct.branches.len()],
                 ..Default::default()
             };
             while let Some(batch) = input.next().await {
+                let timer = compute_time.timer();
                 if !compiled.take(batch?, &mut stager, &mut done)? {
                     return Ok(done);
                 }
+                timer.done();
                 tokio::task::yield_now().await;
             }
+            let _timer = compute_time.timer();
             stager.finish()?;
             done.segments = staging.hand_over()?;
+            input_rows.add(done.rows as usize);
+            bad_rows.add(done.bad_rows as usize);
+            components.add(done.branches.iter().map(|branch| branch.components as usize).sum());
             Ok(done)
         }))
     }

@@ -8,7 +8,8 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::memory_pool::MemoryReservation;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet, MetricBuilder};
+use datafusion::physical_plan::metrics::{Count, Time};
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, Distribution, ExecutionPlan, ExecutionPlanProperties,
     InputDistributionRequirements, PlanProperties,
@@ -18,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::OnceCell;
 
 use super::uri_table::UriSet;
-use super::{operator_basics, properties};
+use super::{measured, operator_basics, properties};
 use crate::common::failure::Failure;
 use crate::exec::resources::{Resources, reserve};
 use crate::exec::staging::{BUCKETS, Rows, Shape, SortKey, uris};
@@ -54,6 +55,14 @@ pub(crate) struct LookupExec {
     table: Once<Arc<(UriSet, MemoryReservation)>>,
     buckets: Once<Arc<Rows>>,
     properties: Arc<PlanProperties>,
+    metrics: ExecutionPlanMetricsSet,
+}
+
+/// One partition's share of the metrics.
+#[derive(Clone)]
+struct LookupMetrics {
+    compute_time: Time,
+    missing: Count,
 }
 
 impl LookupExec {
@@ -72,6 +81,7 @@ impl LookupExec {
             table: Once::default(),
             buckets: Once::default(),
             properties,
+            metrics: ExecutionPlanMetricsSet::new(),
         }
     }
 
@@ -84,8 +94,15 @@ impl LookupExec {
         Self::new(self.lookup, self.schema(), nodes, components)
     }
 
-    fn marked(&self, batch: &RecordBatch, nodes: &UriSet) -> Result<RecordBatch> {
+    fn marked(
+        &self,
+        batch: &RecordBatch,
+        nodes: &UriSet,
+        metrics: &LookupMetrics,
+    ) -> Result<RecordBatch> {
+        let _timer = metrics.compute_time.timer();
         let found = Arc::new(BooleanArray::from(nodes.contains(uris(batch, self.lookup.end))));
+        metrics.missing.add(found.false_count());
         Ok(RecordBatch::try_new(
             self.schema(),
             batch.columns().iter().cloned().chain([found as _]).collect(),
@@ -96,6 +113,7 @@ impl LookupExec {
         self,
         partition: usize,
         context: Arc<TaskContext>,
+        metrics: LookupMetrics,
     ) -> Result<stream::BoxStream<'static, Result<RecordBatch>>> {
         let table = once(&self.table, async {
             let (memory, mut room) =
@@ -115,7 +133,7 @@ impl LookupExec {
         Ok(self
             .components
             .execute(partition, context)?
-            .map(move |batch| self.marked(&batch?, &table.0))
+            .map(move |batch| self.marked(&batch?, &table.0, &metrics))
             .boxed())
     }
 
@@ -123,6 +141,7 @@ impl LookupExec {
         self,
         partition: usize,
         context: Arc<TaskContext>,
+        metrics: LookupMetrics,
     ) -> Result<stream::BoxStream<'static, Result<RecordBatch>>> {
         let resources = Resources::of(&context)?;
         let shape = |input: &Arc<dyn ExecutionPlan>, column| Shape {
@@ -158,10 +177,11 @@ impl LookupExec {
             let mut table = (UriSet::with_room(count), memory);
             own.iter().for_each(|batch| table.0.add(uris(batch, 0)));
             let (this, all) = (Arc::clone(&this), (0..shape.schema.fields().len()).collect());
+            let metrics = metrics.clone();
             let batches = components.share(&shape, index, shares).read_columns(&shape, all);
             Ok(stream::iter(batches.map(move |batch| {
                 let (set, _reserved) = &table;
-                this.marked(&batch?, set)
+                this.marked(&batch?, set, &metrics)
             })))
         };
         Ok(stream::iter(0..shares).map(share).try_flatten().boxed())
@@ -211,12 +231,19 @@ impl ExecutionPlan for LookupExec {
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let this = self.clone();
+        let baseline = BaselineMetrics::new(&self.metrics, partition);
+        let metrics = LookupMetrics {
+            compute_time: baseline.elapsed_compute().clone(),
+            missing: MetricBuilder::new(&self.metrics).counter("missing", partition),
+        };
         let marked = stream::once(async move {
             match this.lookup.meeting {
-                Meeting::Table => this.by_table(partition, context).await,
-                Meeting::Buckets | Meeting::Shuffle => this.by_buckets(partition, context).await,
+                Meeting::Table => this.by_table(partition, context, metrics).await,
+                Meeting::Buckets | Meeting::Shuffle => {
+                    this.by_buckets(partition, context, metrics).await
+                }
             }
         });
-        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), marked.try_flatten())))
+        Ok(measured(self.schema(), marked.try_flatten(), baseline))
     }
 }

@@ -13,10 +13,8 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::aggregate::{AggregateExprBuilder, AggregateFunctionExpr};
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::aggregates::AggregateExec;
-use datafusion::physical_plan::metrics::{
-    ExecutionPlanMetricsSet, Metric, MetricBuilder, MetricsSet,
-};
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::metrics::BaselineMetrics;
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, Metric, MetricBuilder};
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PhysicalExpr,
     PlanProperties,
@@ -26,7 +24,7 @@ use serde::{Deserialize, Serialize};
 use table2graph_udfs::Merge;
 
 use super::groups::Groups;
-use super::{operator_basics, properties};
+use super::{measured, operator_basics, properties};
 use crate::exec::resources::{Resources, reserve};
 use crate::exec::staging::{Shape, SortKey};
 
@@ -147,10 +145,6 @@ impl DisplayAs for MergeExec {
 impl ExecutionPlan for MergeExec {
     operator_basics!("MergeExec", input);
 
-    fn metrics(&self) -> Option<MetricsSet> {
-        Some(self.metrics.clone_inner())
-    }
-
     fn execute(
         &self,
         partition: usize,
@@ -181,13 +175,16 @@ impl ExecutionPlan for MergeExec {
         };
         let components = MetricBuilder::new(&self.metrics).counter(COMPONENTS, partition);
         let sorted = sorted.inspect_ok(move |batch| components.add(batch.num_rows()));
+        let baseline = BaselineMetrics::new(&self.metrics, partition);
+        let compute_time = baseline.elapsed_compute().clone();
         let merged = sorted.map_ok(Some).chain(stream::iter([Ok(None)])).map(move |batch| {
+            let _timer = compute_time.timer();
             let finished = match batch? {
                 Some(batch) => groups.take(&batch),
                 None => groups.finish(),
             };
             finished.map(|batches| stream::iter(batches.into_iter().map(Ok)))
         });
-        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), merged.try_flatten())))
+        Ok(measured(self.schema(), merged.try_flatten(), baseline))
     }
 }

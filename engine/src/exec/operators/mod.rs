@@ -7,6 +7,7 @@ mod lookup;
 mod lowering;
 mod merge;
 mod program;
+mod sample;
 mod simplify;
 mod staged;
 mod suspects;
@@ -21,8 +22,10 @@ use datafusion::common::Result;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_expr::EquivalenceProperties;
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::metrics::{BaselineMetrics, RecordOutput};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{Partitioning, PlanProperties};
+use futures::{Stream, TryStreamExt};
 use serde::Serialize;
 
 use crate::common::failure::Failure;
@@ -31,6 +34,7 @@ pub(crate) use construct::{BranchCounts, ConstructExec, Constructed, SplitEnd};
 pub(crate) use lookup::{Lookup, LookupExec, Meeting};
 pub(crate) use lowering::{Tactics, lower};
 pub(crate) use merge::{Arrival, MergeExec, Merger};
+pub(crate) use sample::TextSample;
 pub(crate) use simplify::simplified;
 pub(crate) use staged::{StagedExec, StagedScan, StagedTable};
 pub(crate) use suspects::Suspects;
@@ -50,6 +54,10 @@ macro_rules! operator_basics {
 
         fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
             vec![$(&self.$input),+]
+        }
+
+        fn metrics(&self) -> Option<datafusion::physical_plan::metrics::MetricsSet> {
+            Some(self.metrics.clone_inner())
         }
 
         fn benefits_from_input_partitioning(&self) -> Vec<bool> {
@@ -83,17 +91,28 @@ pub(crate) fn properties(schema: SchemaRef, partitions: usize) -> Arc<PlanProper
     ))
 }
 
+/// An operator's output, counted in its metrics.
+pub(crate) fn measured(
+    schema: SchemaRef,
+    batches: impl Stream<Item = Result<RecordBatch>> + Send + 'static,
+    baseline: BaselineMetrics,
+) -> SendableRecordBatchStream {
+    let counted = batches.map_ok(move |batch| batch.record_output(&baseline));
+    Box::pin(RecordBatchStreamAdapter::new(schema, counted))
+}
+
 fn report_schema() -> SchemaRef {
     Arc::new(Schema::new(vec![Field::new("report", DataType::Utf8, false)]))
 }
 
 /// A stream of one row: the JSON of what `work` returns.
 fn report<T: Serialize>(
+    baseline: BaselineMetrics,
     work: impl Future<Output = Result<T>> + Send + 'static,
 ) -> SendableRecordBatchStream {
     let row = async move {
         let json = serde_json::to_string(&work.await?).map_err(Failure::internal)?;
         Ok(RecordBatch::try_new(report_schema(), vec![Arc::new(StringArray::from(vec![json]))])?)
     };
-    Box::pin(RecordBatchStreamAdapter::new(report_schema(), futures::stream::once(row)))
+    measured(report_schema(), futures::stream::once(row), baseline)
 }

@@ -13,7 +13,8 @@ use datafusion::config::ExecutionOptions;
 use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::{Expr, TableType};
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::coop::make_cooperative;
+use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet};
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
     StatisticsArgs,
@@ -21,7 +22,7 @@ use datafusion::physical_plan::{
 use futures::{TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 
-use super::{operator_basics, properties};
+use super::{measured, operator_basics, properties};
 use crate::common::failure::Failure;
 use crate::exec::batches::pieces;
 use crate::exec::staging::{BUCKETS, Rows, Shape, Share, SortKey};
@@ -102,6 +103,7 @@ pub(crate) struct StagedExec {
     local: Option<(Arc<Rows>, usize)>,
     shares: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
+    metrics: ExecutionPlanMetricsSet,
 }
 
 impl StagedExec {
@@ -114,7 +116,14 @@ impl StagedExec {
             Arc::new(set_schema.project(&scan.columns)?),
             shares.output_partitioning().partition_count(),
         );
-        Ok(Self { scan, set_schema, local: None, shares, properties })
+        Ok(Self {
+            scan,
+            set_schema,
+            local: None,
+            shares,
+            properties,
+            metrics: ExecutionPlanMetricsSet::new(),
+        })
     }
 
     fn over(&self, shares: Arc<dyn ExecutionPlan>) -> Self {
@@ -150,6 +159,8 @@ impl ExecutionPlan for StagedExec {
             self.scan.columns.clone(),
             self.local.clone(),
         );
+        let baseline = BaselineMetrics::new(&self.metrics, partition);
+        let compute_time = baseline.elapsed_compute().clone();
         let read = move |text: &str| -> Result<_> {
             let share: Share = match &local {
                 Some((rows, count)) => {
@@ -157,7 +168,12 @@ impl ExecutionPlan for StagedExec {
                 }
                 None => serde_json::from_str(text).map_err(Failure::internal)?,
             };
-            Ok(share.read_columns(&shape, columns.clone()))
+            let mut batches = share.read_columns(&shape, columns.clone());
+            let compute_time = compute_time.clone();
+            Ok(std::iter::from_fn(move || {
+                let _timer = compute_time.timer();
+                batches.next()
+            }))
         };
         // A query over long values has asked for smaller batches than usual.
         let batch_rows = Some(context.session_config().batch_size())
@@ -174,12 +190,8 @@ impl ExecutionPlan for StagedExec {
                 .collect::<Result<Vec<_>>>();
             std::future::ready(shares.map(|shares| stream::iter(shares.into_iter().flatten())))
         });
-        Ok(datafusion::physical_plan::coop::make_cooperative(Box::pin(
-            RecordBatchStreamAdapter::new(
-                self.schema(),
-                batches.try_flatten().map_ok(cut).try_flatten(),
-            ),
-        )))
+        let batches = batches.try_flatten().map_ok(cut).try_flatten();
+        Ok(make_cooperative(measured(self.schema(), batches, baseline)))
     }
 
     /// Lets a query build its hash joins on the smaller side.

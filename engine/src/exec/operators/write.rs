@@ -6,9 +6,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet, MetricBuilder};
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
 };
@@ -17,6 +19,7 @@ use serde::{Deserialize, Serialize};
 use table2graph_planner::Write;
 
 use super::merge::MergeExec;
+use super::sample::TextSample;
 use super::{operator_basics, properties, report, report_schema};
 use crate::common::parquet::{FileSeries, WrittenFile};
 use crate::common::storage::Location;
@@ -25,10 +28,36 @@ use crate::common::storage::Location;
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Written {
     pub files: Vec<WrittenFile>,
-    /// The true values in each of the input's further columns.
+    /// The true values in each of the input's further columns that is boolean.
     pub tallies: Vec<u64>,
+    /// A sample of each that is text.
+    pub samples: Vec<TextSample>,
     /// How many components were merged into its rows, if they come from a merge.
     pub components: u64,
+}
+
+impl Written {
+    pub fn add(&mut self, other: Self) {
+        self.files.extend(other.files);
+        self.components += other.components;
+        self.tallies.resize(other.tallies.len(), 0);
+        self.tallies.iter_mut().zip(other.tallies).for_each(|(total, count)| *total += count);
+        self.samples.resize_with(other.samples.len(), TextSample::default);
+        self.samples.iter_mut().zip(other.samples).for_each(|(all, sample)| all.merge(sample));
+    }
+
+    fn observe(&mut self, further: &[ArrayRef]) {
+        let flags = further.iter().filter_map(AsArray::as_boolean_opt);
+        self.tallies
+            .iter_mut()
+            .zip(flags)
+            .for_each(|(tally, flags)| *tally += flags.true_count() as u64);
+        let texts = further.iter().filter_map(AsArray::as_string_opt::<i32>);
+        self.samples
+            .iter_mut()
+            .zip(texts)
+            .for_each(|(sample, texts)| sample.extend(texts.iter().flatten()));
+    }
 }
 
 #[derive(Debug)]
@@ -36,12 +65,18 @@ pub(crate) struct WriteExec {
     pub write: Write,
     input: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
+    metrics: ExecutionPlanMetricsSet,
 }
 
 impl WriteExec {
     pub fn new(write: Write, input: Arc<dyn ExecutionPlan>) -> Self {
         let writers = write.writers.min(input.output_partitioning().partition_count());
-        Self { write, input, properties: properties(report_schema(), writers) }
+        Self {
+            write,
+            input,
+            properties: properties(report_schema(), writers),
+            metrics: ExecutionPlanMetricsSet::new(),
+        }
     }
 
     fn over(&self, input: Arc<dyn ExecutionPlan>) -> Self {
@@ -68,34 +103,55 @@ impl ExecutionPlan for WriteExec {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
-        let (inputs, writers) = (
-            self.input.output_partitioning().partition_count(),
-            self.properties.partitioning.partition_count(),
-        );
-        let (input, Write { schema, folder, .. }) = (Arc::clone(&self.input), self.write.clone());
-        Ok(report(async move {
-            let stored = schema.fields().len();
-            let mut tallies = vec![0; input.schema().fields().len() - stored];
+        let inputs = self.input.output_partitioning().partition_count();
+        let writers = self.properties.partitioning.partition_count();
+        let own_inputs = partition * inputs / writers..(partition + 1) * inputs / writers;
+        let input = Arc::clone(&self.input);
+        let Write { schema, folder, .. } = self.write.clone();
+        let stored = schema.fields().len();
+        let further = |data_type: DataType| {
+            input.schema().fields()[stored..]
+                .iter()
+                .filter(|field| *field.data_type() == data_type)
+                .count()
+        };
+        let mut written = Written {
+            tallies: vec![0; further(DataType::Boolean)],
+            samples: vec![TextSample::default(); further(DataType::Utf8)],
+            ..Written::default()
+        };
+        let baseline = BaselineMetrics::new(&self.metrics, partition);
+        let compute_time = baseline.elapsed_compute().clone();
+        let [files_written, rows_written, bytes_written] =
+            ["files_written", "rows_written", "bytes_written"]
+                .map(|name| MetricBuilder::new(&self.metrics).counter(name, partition));
+        Ok(report(baseline, async move {
             let mut series = FileSeries::new(Location::from(folder));
-            let shares = partition * inputs / writers..(partition + 1) * inputs / writers;
-            for share in shares.clone() {
-                let mut batches = input.execute(share, Arc::clone(&context))?;
+            for input_partition in own_inputs.clone() {
+                let mut batches = input.execute(input_partition, Arc::clone(&context))?;
                 while let Some(batch) = batches.try_next().await? {
-                    let (columns, flags) = batch.columns().split_at(stored);
-                    tallies.iter_mut().zip(flags).for_each(|(tally, flags)| {
-                        *tally += flags.as_boolean().true_count() as u64
-                    });
+                    let timer = compute_time.timer();
+                    let (columns, further) = batch.columns().split_at(stored);
+                    written.observe(further);
                     if batch.num_rows() > 0 {
                         series
                             .write(&RecordBatch::try_new(Arc::clone(&schema), columns.to_vec())?)?;
                     }
+                    timer.done();
                     tokio::task::yield_now().await;
                 }
             }
-            let components = std::iter::successors(Some(&input), |plan| plan.children().pop())
+            let _timer = compute_time.timer();
+            written.files = series.finish()?;
+            written.components = std::iter::successors(Some(&input), |plan| plan.children().pop())
                 .find_map(|plan| plan.downcast_ref::<MergeExec>())
-                .map_or(0, |merge| merge.components(shares));
-            Ok(Written { files: series.finish()?, tallies, components })
+                .map_or(0, |merge| merge.components(own_inputs));
+            for file in &written.files {
+                files_written.add(1);
+                rows_written.add(file.rows as usize);
+                bytes_written.add(file.bytes as usize);
+            }
+            Ok(written)
         }))
     }
 }

@@ -21,6 +21,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{EquivalenceProperties, OrderingRequirements, Partitioning};
 use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::joins::HashJoinExec;
+use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet, MetricsSet};
 use datafusion::physical_plan::stream::{RecordBatchReceiverStream, RecordBatchStreamAdapter};
 use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{
@@ -29,6 +30,8 @@ use datafusion::physical_plan::{
 };
 use futures::{StreamExt, stream};
 use tokio::sync::mpsc::Sender;
+
+use crate::exec::operators::measured;
 
 pub(crate) use rules::{is_probe_driven, optimizer_rules};
 
@@ -41,6 +44,7 @@ pub(crate) struct SpillingExec {
     /// Whether each input must be one partition.
     pub is_one_task: bool,
     properties: Arc<PlanProperties>,
+    metrics: ExecutionPlanMetricsSet,
 }
 
 impl SpillingExec {
@@ -64,7 +68,7 @@ impl SpillingExec {
             unordered.clear_orderings();
             properties = Arc::new(properties.as_ref().clone().with_eq_properties(unordered));
         }
-        Self { operator, is_one_task, properties }
+        Self { operator, is_one_task, properties, metrics: ExecutionPlanMetricsSet::new() }
     }
 }
 
@@ -102,6 +106,10 @@ impl ExecutionPlan for SpillingExec {
         self.operator.required_input_ordering()
     }
 
+    fn metrics(&self) -> Option<MetricsSet> {
+        Some(self.metrics.clone_inner())
+    }
+
     fn maintains_input_order(&self) -> Vec<bool> {
         vec![self.operator.is::<WindowAggExec>(); self.children().len()]
     }
@@ -132,13 +140,14 @@ impl ExecutionPlan for SpillingExec {
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let operator = Arc::clone(&self.operator);
-        if operator.downcast_ref::<HashJoinExec>().is_some_and(join::has_own_inputs) {
-            Ok(produce(self.schema(), move |out| join::run(operator, partition, context, out)))
+        let batches = if operator.downcast_ref::<HashJoinExec>().is_some_and(join::has_own_inputs) {
+            produce(self.schema(), move |out| join::run(operator, partition, context, out))
         } else if operator.is::<WindowAggExec>() {
-            Ok(produce(self.schema(), move |out| window::run(operator, partition, context, out)))
+            produce(self.schema(), move |out| window::run(operator, partition, context, out))
         } else {
-            operator.execute(partition, context)
-        }
+            operator.execute(partition, context)?
+        };
+        Ok(measured(self.schema(), batches, BaselineMetrics::new(&self.metrics, partition)))
     }
 }
 

@@ -8,9 +8,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, lit};
-use datafusion::physical_plan::execute_stream;
 use futures::stream::BoxStream;
-use futures::{StreamExt, TryStreamExt};
 use table2graph_planner::names::column;
 use table2graph_planner::replace_scans;
 use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
@@ -18,13 +16,13 @@ use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
 use super::load::Loaded;
 use super::query::Sparql;
 use super::results::Shape;
-use crate::common::failure::{Failure, Result};
+use crate::common::failure::Result;
 use crate::common::runtime::Meter;
 use crate::common::storage::Location;
 use crate::exec::cluster::Cluster;
 use crate::exec::resources::Resources;
+use crate::exec::runner::Runner;
 use crate::exec::session::Sessions;
-use crate::exec::store::Venue;
 use crate::exec::tables::table_scan;
 use crate::source::stored::stored_table;
 
@@ -38,6 +36,7 @@ pub(super) struct Steps<'a> {
     folder: Location,
     session: SessionState,
     cluster: Option<Cluster>,
+    threads: usize,
     meter: Meter,
     tables: HashMap<String, Arc<dyn TableProvider>>,
     pub warnings: Vec<String>,
@@ -57,8 +56,17 @@ impl<'a> Steps<'a> {
         let options = session.config_mut().options_mut();
         options.optimizer.hash_join_single_partition_threshold = BROADCAST_BYTES;
         options.optimizer.hash_join_single_partition_threshold_rows = BROADCAST_ROWS;
-        let (tables, warnings) = Default::default();
-        Ok(Self { queries, plan, folder, session, cluster, meter, tables, warnings })
+        Ok(Self {
+            queries,
+            plan,
+            folder,
+            session,
+            cluster,
+            threads: resources.threads,
+            meter,
+            tables: HashMap::new(),
+            warnings: Vec::new(),
+        })
     }
 
     pub async fn run(&mut self, Loaded { graph, is_kept, warnings }: Loaded) -> Result<()> {
@@ -86,12 +94,11 @@ impl<'a> Steps<'a> {
     pub async fn answer(&self, query: usize) -> Result<BoxStream<'static, Result<RecordBatch>>> {
         let plan =
             self.session.create_physical_plan(&self.bound(&self.plan.answers[query].plan)?).await?;
-        match &self.cluster {
-            Some(cluster) => cluster.run(plan, &|_| {}).await,
-            None => {
-                Ok(execute_stream(plan, self.session.task_ctx())?.map_err(Failure::from).boxed())
-            }
-        }
+        self.runner(self.cluster.as_ref()).stream(plan, 0.0).await
+    }
+
+    fn runner<'b>(&'b self, cluster: Option<&'b Cluster>) -> Runner<'b> {
+        Runner::new(&self.session, cluster, self.threads, &self.meter)
     }
 
     pub fn shape(&self, query: usize) -> Shape<'_> {
@@ -110,8 +117,7 @@ impl<'a> Steps<'a> {
                 .filter(column(name).is_not_null())?
                 .project([lit(true)])?
                 .limit(0, Some(1))?;
-            let here = Venue { session: &self.session, cluster: None };
-            if here.collect(&first.build()?).await?.is_empty() {
+            if self.runner(None).collect(&first.build()?).await?.is_empty() {
                 self.warnings.push(predicate.as_ref().map_or("the data has no triples".into(), |predicate| {
                     format!("no triple has the predicate <{predicate}>; check its spelling and its prefix")
                 }));
@@ -132,8 +138,8 @@ impl<'a> Steps<'a> {
     }
 
     async fn store(&mut self, name: &str, rows: &LogicalPlan, schema: &SchemaRef) -> Result<()> {
-        let venue = Venue { session: &self.session, cluster: self.cluster.as_ref() };
-        let files = venue.store(rows.clone(), schema, &self.folder).await?;
+        let files =
+            self.runner(self.cluster.as_ref()).store(rows.clone(), schema, &self.folder).await?;
         let table = stored_table(files.into_iter().map(|file| file.stored), Arc::clone(schema));
         self.tables.insert(name.into(), table);
         Ok(())

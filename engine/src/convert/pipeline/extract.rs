@@ -9,14 +9,14 @@ use crate::common::runtime::locked;
 use crate::common::storage::{Location, ScratchFolder};
 use crate::source::files::SourceFiles;
 
-pub(super) struct CopiedOut {
+pub(super) struct Extracted {
     /// By source.
     pub files: HashMap<usize, SourceFiles>,
     _scratch: Option<ScratchFolder>,
 }
 
 impl Run<'_> {
-    pub(super) async fn copy_out(&self) -> Result<CopiedOut> {
+    pub(super) async fn extract_databases(&self) -> Result<Extracted> {
         let (prepared, mut files) = (self.prepared, HashMap::new());
         let databases = std::mem::take(&mut *locked(&prepared.databases));
         // They go beside the graph, where executors find them, unless that is a needless upload.
@@ -37,6 +37,6 @@ impl Run<'_> {
                 );
             }
         }
-        Ok(CopiedOut { files, _scratch: scratch })
+        Ok(Extracted { files, _scratch: scratch })
     }
 }

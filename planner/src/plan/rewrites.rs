@@ -1,0 +1,143 @@
+//! The rewrites that take a label's logical plan to the plans that run.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::common::{Result, internal_err};
+use datafusion::logical_expr::utils::split_conjunction;
+use datafusion::logical_expr::{Expr, LogicalPlan, SubqueryAlias};
+use table2graph_udfs::HAS_KEY;
+
+use super::inputs::PlanInput;
+use crate::names::COMPONENTS;
+
+/// One constructor's filter, unnest, filter and projection, as a part of its source's shared scan.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd)]
+pub struct Branch {
+    /// The staged set that takes its rows.
+    pub set: usize,
+    /// φ.
+    pub condition: Option<Expr>,
+    /// Lists of one length in each row, named as their items are. An empty one gives one null item.
+    pub lists: Vec<(String, Expr)>,
+    /// False for the rows whose key is null.
+    pub has_key: Option<Expr>,
+    /// One expression for each column of the set.
+    pub columns: Vec<Expr>,
+}
+
+impl Branch {
+    /// The source's columns that it reads.
+    pub fn inputs(&self) -> BTreeSet<&str> {
+        let exprs = self
+            .condition
+            .iter()
+            .chain(self.lists.iter().map(|list| &list.1))
+            .chain(&self.has_key)
+            .chain(&self.columns);
+        let used = exprs.flat_map(Expr::column_refs).map(|column| column.name.as_str());
+        used.filter(|name| !self.lists.iter().any(|list| list.0 == *name)).collect()
+    }
+}
+
+/// A label's plan, cut at the union of its constructors.
+pub(super) struct SharedScans {
+    /// What was below the cut: each constructor, in the order of the union.
+    pub branches: Vec<Branch>,
+    /// What was above it, now over a scan of the staged components.
+    pub merge: LogicalPlan,
+}
+
+/// Takes the constructors out of a set's plan, so that all those of one source, whatever their labels,
+/// can share one scan. DataFusion cannot share a scan between plans.
+pub(super) fn share_scans(set: usize, plan: &LogicalPlan) -> Result<SharedScans> {
+    let mut branches = Vec::new();
+    let merge = plan.clone().transform_down(|node| match &node {
+        LogicalPlan::SubqueryAlias(alias) if is_components(alias) => {
+            for constructor in constructors_in(alias) {
+                branches.push(branch(set, constructor)?);
+            }
+            let staged =
+                PlanInput::Components.scan(COMPONENTS, Arc::clone(alias.schema.inner()))?;
+            Ok(Transformed::new(staged, true, TreeNodeRecursion::Jump))
+        }
+        _ => Ok(Transformed::no(node)),
+    });
+    Ok(SharedScans { merge: merge.data()?, branches })
+}
+
+/// Whether this is where [`share_scans`] cuts.
+pub fn is_components(alias: &SubqueryAlias) -> bool {
+    alias.alias.table() == COMPONENTS
+}
+
+/// The plan of each constructor below the cut.
+pub fn constructors_in(components: &SubqueryAlias) -> Vec<&LogicalPlan> {
+    match components.input.as_ref() {
+        LogicalPlan::EmptyRelation(_) => Vec::new(),
+        union @ LogicalPlan::Union(_) => union.inputs(),
+        only => vec![only],
+    }
+}
+
+/// Whether a constructor's filter is the one for null keys, and not φ. Users cannot call `has_key`.
+pub fn is_key_filter(predicate: &Expr) -> bool {
+    matches!(split_conjunction(predicate)[0], Expr::ScalarFunction(call) if call.name() == HAS_KEY.name)
+}
+
+/// Reads a constructor's operators from the top down. Any other shape is an error, so that no
+/// operator can be in the plan and not run.
+fn branch(set: usize, constructor: &LogicalPlan) -> Result<Branch> {
+    let unexpected =
+        |node: &LogicalPlan| internal_err!("a shared scan cannot run {}", node.display());
+    let named = |expr: &Expr| match expr {
+        Expr::Alias(alias) => Some((alias.name.clone(), *alias.expr.clone())),
+        _ => None,
+    };
+    let LogicalPlan::SubqueryAlias(mapping) = constructor else { return unexpected(constructor) };
+    let LogicalPlan::Projection(projection) = mapping.input.as_ref() else {
+        return unexpected(&mapping.input);
+    };
+    let columns = projection.expr.iter().map(|expr| expr.clone().unalias()).collect();
+    let mut branch = Branch { set, condition: None, lists: Vec::new(), has_key: None, columns };
+
+    let mut node = projection.input.as_ref();
+    if let LogicalPlan::Filter(filter) = node
+        && is_key_filter(&filter.predicate)
+    {
+        branch.has_key = Some(filter.predicate.clone());
+        node = &filter.input;
+    }
+    if let LogicalPlan::Unnest(unnest) = node
+        && let LogicalPlan::Projection(lists) = unnest.input.as_ref()
+    {
+        branch.lists = lists.expr.iter().filter_map(named).collect();
+        node = &lists.input;
+    }
+    if let LogicalPlan::Filter(filter) = node {
+        branch.condition = Some(filter.predicate.clone());
+        node = &filter.input;
+    }
+    match node {
+        LogicalPlan::TableScan(scan)
+            if matches!(PlanInput::of(scan), Some(PlanInput::Source(_))) =>
+        {
+            Ok(branch)
+        }
+        other => unexpected(other),
+    }
+}
+
+/// A merge without the joins that drop dangling edges, for a set that has none.
+pub fn without_endpoint_check(merge: &LogicalPlan) -> Result<LogicalPlan> {
+    let rewritten = merge.clone().transform_down(|node| {
+        let LogicalPlan::Aggregate(mut aggregate) = node else { return Ok(Transformed::no(node)) };
+        // The components are on the right of each join.
+        let below =
+            std::iter::successors(Some(aggregate.input.as_ref()), |node| node.inputs().pop());
+        aggregate.input = below.last().cloned().map(Arc::new).unwrap_or_default();
+        Ok(Transformed::new(LogicalPlan::Aggregate(aggregate), true, TreeNodeRecursion::Stop))
+    });
+    rewritten.data()
+}
