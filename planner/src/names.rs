@@ -1,10 +1,9 @@
 //! The column names that graphs and plans keep for themselves, and how users' names are matched.
 
-use std::collections::{HashMap, HashSet};
-
 use datafusion::arrow::datatypes::Schema;
 use datafusion::common::Column;
 use datafusion::logical_expr::Expr;
+use table2graph_mappings::UniqueNames;
 use table2graph_mappings::{did_you_mean, listing};
 
 /// An element's identity.
@@ -102,24 +101,15 @@ pub fn find<'a>(
 /// A new name never takes one that the header has.
 pub fn distinct(header: impl IntoIterator<Item = String>) -> Vec<String> {
     let header: Vec<String> = header.into_iter().collect();
-    let written: HashSet<&str> = header.iter().map(String::as_str).collect();
-    let (mut given, mut repeats) = (HashSet::new(), HashMap::new());
-    let mut names = Vec::with_capacity(header.len());
-    for (index, name) in header.iter().enumerate() {
-        let blank = name.trim().is_empty();
-        let stem = if blank { format!("column_{}", index + 1) } else { name.clone() };
-        let mut candidate = stem.clone();
-        while given.contains(&candidate)
-            || (blank || candidate != stem) && written.contains(candidate.as_str())
-        {
-            let count: &mut usize = repeats.entry(stem.clone()).or_insert(1);
-            *count += 1;
-            candidate = format!("{stem}_{count}");
-        }
-        given.insert(candidate.clone());
-        names.push(candidate);
-    }
-    names
+    let mut names = UniqueNames::new(str::to_owned);
+    let is_kept: Vec<bool> =
+        header.iter().map(|name| !name.trim().is_empty() && names.reserve(name)).collect();
+    let name = |(index, name): (usize, String)| match is_kept[index] {
+        true => name,
+        false if name.trim().is_empty() => names.take(&format!("column_{}", index + 1)),
+        false => names.take(&name),
+    };
+    header.into_iter().enumerate().map(name).collect()
 }
 
 /// A remedy for a column that a source lacks. The names that it has can show a misread header.

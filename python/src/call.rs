@@ -1,14 +1,10 @@
-//! What every call shares: its options, letting go of the interpreter, interrupts, errors and tables.
+//! What every call shares: its options, letting go of the interpreter, interrupts and errors.
 
 use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
-use table2graph_engine::arrow::array::RecordBatch;
-use table2graph_engine::arrow::datatypes::SchemaRef;
-use table2graph_engine::arrow::ipc::writer::StreamWriter;
 use table2graph_engine::{Error, Progress, Result};
 
 pyo3::import_exception!(table2graph._errors, MappingError);
@@ -104,19 +100,5 @@ pub fn choice<T: Copy>(what: &str, word: &str, choices: &[(&str, T)]) -> PyResul
             "use one of",
         );
         UsageError::new_err(format!("`{word}` is not {what}\n  help: {help}"))
-    })
-}
-
-/// Rows as an Arrow stream, which PyArrow reads in place. Each batch is freed once it is written.
-pub fn stream(
-    py: Python<'_>,
-    (schema, batches): (SchemaRef, Vec<RecordBatch>),
-) -> PyResult<Bound<'_, PyBytes>> {
-    PyBytes::new_with_writer(py, 0, |bytes| {
-        let written = StreamWriter::try_new(bytes, &schema).and_then(|mut writer| {
-            batches.into_iter().try_for_each(|batch| writer.write(&batch))?;
-            writer.finish()
-        });
-        written.map_err(|error| exception(error.into()))
     })
 }

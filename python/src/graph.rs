@@ -3,13 +3,10 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
-use table2graph_engine::arrow::ipc::reader::StreamReader;
 use table2graph_engine::{self as engine, Export, ExportFormat, Query, Walk};
 
-use crate::call::{
-    InternalError, Options, UsageError, Watcher, choice, exception, limited, stream,
-};
+use crate::call::{InternalError, Options, UsageError, Watcher, choice, exception, limited};
+use crate::stream::{BatchStream, first_batch};
 
 const FORMATS: [(&str, ExportFormat); 7] = [
     ("neo4j", ExportFormat::Neo4j),
@@ -21,11 +18,10 @@ const FORMATS: [(&str, ExportFormat); 7] = [
     ("jsonl", ExportFormat::Jsonl),
 ];
 
-/// The text that a URI hashes, of the one value in an Arrow stream.
+/// The text that a URI hashes, of the one value in an Arrow table.
 #[pyfunction]
-pub fn key_text(stream: &[u8]) -> PyResult<Option<String>> {
-    let batch =
-        StreamReader::try_new(stream, None).ok().and_then(|mut batches| batches.next()?.ok());
+pub fn key_text(table: &Bound<'_, PyAny>) -> PyResult<Option<String>> {
+    let batch = first_batch(table)?;
     let text = batch.and_then(|batch| table2graph_udfs::key_text(batch.column(0)).ok());
     let text = text.ok_or_else(|| {
         UsageError::new_err("this cannot be a key\n  help: give text, a number, a date or a time")
@@ -54,17 +50,12 @@ impl Graph {
         self.0.diagram()
     }
 
-    fn sql<'py>(
-        &self,
-        py: Python<'py>,
-        query: &str,
-        options: Options,
-    ) -> PyResult<Bound<'py, PyBytes>> {
+    fn sql(&self, py: Python<'_>, query: &str, options: Options) -> PyResult<BatchStream> {
         let query = |watcher: Watcher<'_>| {
             let query = limited!(self.0.sql(query), options);
             options.cluster.iter().fold(query, Query::cluster).on_progress(watcher).collect()
         };
-        stream(py, options.run(py, query)?)
+        options.run(py, query).map(BatchStream::new)
     }
 
     fn export(
@@ -145,8 +136,11 @@ impl Graph {
                 .run(py, |watcher| walk().on_progress(watcher).count())?
                 .into_pyobject(py)?
                 .into_any(),
-            false => stream(py, options.run(py, |watcher| walk().on_progress(watcher).collect())?)?
-                .into_any(),
+            false => Bound::new(
+                py,
+                BatchStream::new(options.run(py, |watcher| walk().on_progress(watcher).collect())?),
+            )?
+            .into_any(),
         })
     }
 }

@@ -5,6 +5,7 @@ mod call;
 mod graph;
 mod mapping;
 mod rdf;
+mod stream;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -21,6 +22,9 @@ mod _native {
     use super::mapping::{Mapping, build, diagnose, explain, infer, merge, validate};
     #[pymodule_export]
     use super::rdf::{check, explain_rules, sparql, triples};
+
+    #[pymodule_export]
+    use super::stream::BatchStream;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

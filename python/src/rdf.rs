@@ -6,8 +6,9 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use table2graph_engine::{Rdf, Result, RowFormat, Sparql};
 
-use crate::call::{Options, Watcher, choice, limited, stream};
+use crate::call::{Options, Watcher, choice, limited};
 use crate::graph::Graph;
+use crate::stream::BatchStream;
 
 /// The data's paths, and the work folder.
 #[derive(FromPyObject)]
@@ -46,16 +47,17 @@ pub fn sparql<'py>(
     query: Query,
     format: &str,
     options: Options,
-) -> PyResult<(Bound<'py, PyBytes>, Vec<String>)> {
+) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
     if choice("a format of answers", format, &[("table", false), ("json", true)])? {
         let mut json = Vec::new();
         let warnings = options.run(py, |watcher| {
             data.rdf(&options, watcher)?.write(&query.one()?, RowFormat::Json, &mut json)
         })?;
-        return Ok((PyBytes::new(py, &json), warnings));
+        return Ok((PyBytes::new(py, &json).into_any(), warnings));
     }
     let found = options.run(py, |watcher| data.rdf(&options, watcher)?.collect(&query.one()?))?;
-    Ok((stream(py, (found.schema, found.batches))?, found.warnings))
+    let rows = Bound::new(py, BatchStream::new((found.schema, found.batches)))?;
+    Ok((rows.into_any(), found.warnings))
 }
 
 type Counts = Vec<(String, u64)>;

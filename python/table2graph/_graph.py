@@ -28,8 +28,8 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def table(stream: bytes) -> pa.Table:
-    return pa.ipc.open_stream(stream).read_all()
+def table(stream: _native.BatchStream) -> pa.Table:
+    return pa.RecordBatchReader.from_stream(stream).read_all()
 
 
 class Graph:

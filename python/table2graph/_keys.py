@@ -14,10 +14,7 @@ def key_text(value: object) -> str | None:
     if isinstance(value, str | uuid.UUID) or type(value) is int:
         return str(value)
     try:
-        batch = pa.record_batch([pa.array([value])], ["key"])
+        table = pa.table([pa.array([value])], ["key"])
     except pa.ArrowException as error:
         raise UsageError(f"{value!r} cannot be a key\n  help: give text, a number, a date or a time") from error
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, batch.schema) as writer:
-        writer.write_batch(batch)
-    return _native.key_text(sink.getvalue().to_pybytes())
+    return _native.key_text(table)

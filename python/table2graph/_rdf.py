@@ -36,7 +36,7 @@ def sparql(
     with options(progress, threads, memory_limit, spill_dir, cluster) as settings:
         answer, notes = _native.sparql((_paths(data), work_dir), given, format, settings)
     warn(notes)
-    if format == "json":
+    if isinstance(answer, bytes):
         return json.loads(answer)
     rows = table(answer)
     return rows[0][0].as_py() if rows.column_names == ["(ask)"] else rows

@@ -15,7 +15,7 @@ use crate::common::failure::{Failure, FailureKind, Result};
 use crate::common::output::texts;
 use crate::common::runtime::{self, Watcher};
 use crate::common::settings::{progress_setter, resource_setters};
-use crate::common::storage::{ScratchFolder, save_file};
+use crate::common::storage::{AtomicFile, ScratchFolder};
 use crate::convert::builder::Build;
 use crate::convert::mapping::Mapping;
 use crate::convert::signature::signed;
@@ -120,7 +120,7 @@ impl<'a> Merge<'a> {
         }
         saving::check(out, self.overwrite)?;
         let merged = self.merged(Some(out))?;
-        Ok(save_file(out, merged.mapping.without_passwords().text()).map(|()| merged)?)
+        Ok(AtomicFile::save(out, merged.mapping.without_passwords().text()).map(|()| merged)?)
     }
 
     fn build(&self, mapping: &Mapping) -> Build<'a> {

@@ -9,4 +9,5 @@ pub(crate) mod runtime;
 mod secrets;
 pub(crate) mod settings;
 pub(crate) mod storage;
+pub(crate) mod uri_set;
 pub(crate) mod wire;

@@ -9,7 +9,7 @@ use table2graph_mappings::{MAX_FILE_BYTES, edit, without_password};
 use super::signature::edited;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
-use crate::common::storage::{local_file, refuse_connection_string, save_file, split_url};
+use crate::common::storage::{AtomicFile, local_file, refuse_connection_string, split_url};
 use crate::source::database::{Address, is_database_url};
 
 /// The text of a mapping, and the file that it stands for.
@@ -51,7 +51,7 @@ impl Mapping {
     /// The file holds [no password](Self::without_passwords).
     pub fn save(&self, out: impl AsRef<Path>) -> Result<(), Error> {
         let out = local_file(out.as_ref(), "a mapping")?;
-        Ok(save_file(out, &self.without_passwords().text_at(Some(out))?)?)
+        Ok(AtomicFile::save(out, &self.without_passwords().text_at(Some(out))?)?)
     }
 
     /// The same with a variable, such as `${env:PGPASSWORD}`, in place of each database's password. A

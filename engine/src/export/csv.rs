@@ -5,11 +5,11 @@ use std::sync::Arc;
 use datafusion::arrow::array::{ArrayRef, AsArray, StringArray};
 use table2graph_planner::names::{END_LABELS, ENDS, URI};
 
-use super::delimited::{Field, Quoting, header, records};
 use super::job::Job;
 use super::notes::as_text;
 use super::target::{Folder, unwritten};
 use crate::common::failure::Result;
+use crate::common::output::{Field, Quoting, header, records};
 
 const FORMULAS: &str = "text that a spreadsheet would run has `'` before it";
 
@@ -35,7 +35,7 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
             .chain(table.columns.iter().map(|column| column.name.as_str()));
         let names = safe(&(Arc::new(StringArray::from_iter_values(names)) as _), table.label);
         folder.file(&format!("{}.csv", table.stem), |out| {
-            out.write_all(header(names.as_string::<i32>().iter().flatten()).as_bytes())
+            out.write_all(&header(names.as_string::<i32>().iter().flatten(), Quoting::IfNeeded))
                 .map_err(unwritten)?;
             job.text(table, out, |file, batch, bytes| {
                 let mut fields = Field::uris(batch, 0..if table.is_edge { 3 } else { 1 })?;

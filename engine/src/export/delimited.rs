@@ -1,4 +1,4 @@
-//! The fields of CSV records, which three formats share. Null is an empty field, and empty text is `""`.
+//! The fields of CSV records that three formats share: URIs, labels, and values of a loader's types.
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use datafusion::arrow::buffer::NullBuffer;
@@ -7,22 +7,7 @@ use datafusion::arrow::datatypes::DataType;
 use super::job::Column;
 use super::notes::{Notes, as_text};
 use crate::common::failure::Result;
-use crate::common::output::{ValueWriter, text_writer};
-
-/// One field of each record in a batch.
-pub(super) struct Field {
-    pub nulls: Option<NullBuffer>,
-    pub write: ValueWriter,
-    pub quoting: Quoting,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Quoting {
-    /// For values that are never empty, and hold no quote, comma or line break.
-    Never,
-    IfNeeded,
-    Always,
-}
+use crate::common::output::{Field, Quoting, text_writer};
 
 /// How a loader is to read a column.
 pub(super) struct Typed {
@@ -80,17 +65,14 @@ impl Typed {
 }
 
 impl Field {
-    pub fn of(values: &ArrayRef, quoting: Quoting) -> Result<Self> {
-        Ok(Self { nulls: values.logical_nulls(), write: text_writer(values)?, quoting })
-    }
-
     /// The URIs in these columns.
     pub fn uris(batch: &RecordBatch, columns: std::ops::Range<usize>) -> Result<Vec<Self>> {
         batch.columns()[columns].iter().map(|uris| Self::of(uris, Quoting::Never)).collect()
     }
 
     pub fn constant(text: &str) -> Self {
-        let written = header([text]).trim_end_matches('\n').as_bytes().to_vec();
+        let mut written = Vec::new();
+        Quoting::IfNeeded.write(text.as_bytes(), &mut written);
         Self {
             nulls: None,
             write: Box::new(move |_, out| out.extend_from_slice(&written)),
@@ -115,54 +97,4 @@ impl Field {
         };
         Self { nulls: None, write: Box::new(write), quoting: Quoting::Always }
     }
-}
-
-pub(super) fn header<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
-    let name = |name: S| match name.as_ref() {
-        plain if !needs_quotes(plain.as_bytes()) => plain.to_owned(),
-        other => format!("\"{}\"", other.replace('"', "\"\"")),
-    };
-    names.into_iter().map(name).collect::<Vec<_>>().join(",") + "\n"
-}
-
-fn needs_quotes(text: &[u8]) -> bool {
-    text.is_empty()
-        || text.trim_ascii().len() < text.len()
-        || text.iter().any(|byte| b",\"\r\n".contains(byte))
-}
-
-/// Appends the records. Returns the bytes of the longest.
-pub(super) fn records(fields: &[Field], rows: usize, out: &mut Vec<u8>) -> usize {
-    let (mut longest, mut text) = (0, Vec::new());
-    for row in 0..rows {
-        let start = out.len();
-        for field in fields {
-            match field.quoting {
-                _ if field.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) => {}
-                Quoting::Never => (field.write)(row, out),
-                quoting => {
-                    text.clear();
-                    (field.write)(row, &mut text);
-                    quoted(&text, quoting == Quoting::Always || needs_quotes(&text), out);
-                }
-            }
-            out.push(b',');
-        }
-        out.pop();
-        out.push(b'\n');
-        longest = longest.max(out.len() - start);
-    }
-    longest
-}
-
-fn quoted(text: &[u8], needs_quotes: bool, out: &mut Vec<u8>) {
-    if !needs_quotes {
-        return out.extend_from_slice(text);
-    }
-    out.push(b'"');
-    for part in text.split_inclusive(|&byte| byte == b'"') {
-        out.extend_from_slice(part);
-        out.extend(part.last().filter(|&&last| last == b'"'));
-    }
-    out.push(b'"');
 }

@@ -7,11 +7,12 @@ use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::DataType;
 use table2graph_mappings::draft::quoted;
 
-use super::delimited::{Field, Typed, header, records};
+use super::delimited::Typed;
 use super::job::{Column, Job, Table};
 use super::notes::as_text;
 use super::target::{Folder, NEO4J_SCRIPT_START, unwritten};
 use crate::common::failure::{Failure, Result};
+use crate::common::output::{Field, Quoting, header, records};
 
 /// Each record must fit the importer's buffer, which has this size unless it is told another.
 const READ_BUFFER_BYTES: usize = 4 << 20;
@@ -40,9 +41,10 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
             format!("{name}:{}{}", typed.type_name, if typed.is_array { "[]" } else { "" })
         });
         folder.file(&table.path(".csv"), |out| {
-            out.write_all(
-                header(own.iter().map(|name| name.to_string()).chain(typed_names)).as_bytes(),
-            )
+            out.write_all(&header(
+                own.iter().map(|name| name.to_string()).chain(typed_names),
+                Quoting::IfNeeded,
+            ))
             .map_err(unwritten)?;
             job.text(table, out, |_, batch, bytes| {
                 let mut fields = Field::uris(batch, if table.is_edge { 1..3 } else { 0..1 })?;

@@ -7,10 +7,11 @@ use datafusion::arrow::array::{ArrayRef, AsArray, ListArray, StringArray};
 use datafusion::arrow::datatypes::DataType;
 use table2graph_udfs::spell;
 
-use super::delimited::{Field, Typed, header, records};
+use super::delimited::Typed;
 use super::job::{Column, Job, Table};
 use super::target::{Folder, unwritten};
 use crate::common::failure::Result;
+use crate::common::output::{Field, Quoting, header, records};
 
 pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let labels = job.notes.names(
@@ -43,9 +44,10 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
         let own =
             if table.is_edge { &["~id", "~from", "~to", "~label"][..] } else { &["~id", "~label"] };
         folder.file(&table.path(".csv"), |out| {
-            out.write_all(
-                header(own.iter().map(|name| name.to_string()).chain(typed_names)).as_bytes(),
-            )
+            out.write_all(&header(
+                own.iter().map(|name| name.to_string()).chain(typed_names),
+                Quoting::IfNeeded,
+            ))
             .map_err(unwritten)?;
             job.text(table, out, |_, batch, bytes| {
                 let mut fields = Field::uris(batch, 0..own.len() - 1)?;

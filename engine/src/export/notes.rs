@@ -1,10 +1,11 @@
 //! What an export has converted or renamed. Each rule is told once, with a count.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 
 use datafusion::arrow::array::{Array, ArrayRef};
 use datafusion::arrow::datatypes::DataType;
+use table2graph_mappings::UniqueNames;
 use table2graph_mappings::listing;
 
 use crate::common::output::printable;
@@ -62,20 +63,21 @@ impl Notes {
         is_unfit: impl Fn(char) -> bool,
         fold: fn(&str) -> String,
     ) -> Vec<String> {
-        let mut taken: HashSet<String> = reserved.iter().copied().map(fold).collect();
-        let fit = |name: &str| name.replace(|sign: char| sign.is_control() || is_unfit(sign), "_");
+        let mut names = UniqueNames::new(fold);
+        for name in reserved {
+            names.reserve(name);
+        }
+        let fit = |name: &str| {
+            name.replace(|character: char| character.is_control() || is_unfit(character), "_")
+        };
         let kept: Vec<_> =
-            wanted.map(|name| (name, fit(name) == name && taken.insert(fold(name)))).collect();
+            wanted.map(|name| (name, fit(name) == name && names.reserve(name))).collect();
         let name = |(name, is_kept): (&str, bool)| {
-            let (stem, mut candidates) = (
-                fit(name),
-                (1..).map(|number| if number == 1 { String::new() } else { format!("_{number}") }),
-            );
-            let new = (!is_kept)
-                .then(|| candidates.find(|ending| taken.insert(fold(&format!("{stem}{ending}")))))
-                .flatten();
-            let new = format!("{stem}{}", new.unwrap_or_default());
-            locked(&self.renamed).extend((!is_kept).then(|| format!("`{name}` to `{new}`")));
+            if is_kept {
+                return name.to_owned();
+            }
+            let new = names.take(&fit(name));
+            locked(&self.renamed).insert(format!("`{name}` to `{new}`"));
             new
         };
         kept.into_iter().map(name).collect()

@@ -1,8 +1,9 @@
 //! Decides what each table and foreign key becomes, and what it is called.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
 use super::{Model, Reference, Schema, Table};
+use crate::unique_names::UniqueNames;
 
 /// A label may have 1,000 bytes.
 const MAX_LABEL_CHARS: usize = 200;
@@ -42,12 +43,21 @@ pub(super) struct Link<'a> {
 }
 
 /// Names that differ in more than case.
-#[derive(Default)]
-pub(crate) struct Names(HashSet<String>);
+pub(crate) struct Names(UniqueNames);
+
+impl Default for Names {
+    fn default() -> Self {
+        Self(UniqueNames::new(|name| name.trim().to_lowercase()))
+    }
+}
 
 impl Names {
     pub fn of<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
-        Self(names.into_iter().map(|name| name.trim().to_lowercase()).collect())
+        let mut all = Self::default();
+        for name in names {
+            all.0.reserve(name);
+        }
+        all
     }
 
     /// The wanted name, made fit to be a label, and numbered if it is taken.
@@ -56,9 +66,7 @@ impl Names {
         let stem: String =
             wanted.replace("${", "$_{").chars().map(fit).take(MAX_LABEL_CHARS).collect();
         let stem = if stem.trim().is_empty() { "unnamed" } else { stem.trim() };
-        let numbered = (2..).map(|number| format!("{stem}_{number}"));
-        let mut names = [stem.to_owned()].into_iter().chain(numbered);
-        names.find(|name| self.0.insert(name.to_lowercase())).unwrap_or_default()
+        self.0.take(stem)
     }
 }
 
@@ -76,7 +84,7 @@ impl<'a> Graph<'a> {
             for link in &mut shape.links {
                 let is_unique = |name: &&str| {
                     constraints.iter().filter(|other| other.eq_ignore_ascii_case(name)).count() == 1
-                        && !labels.0.contains(&name.to_lowercase())
+                        && !labels.0.is_taken(name)
                 };
                 let plain =
                     format!("{}_{}", shape.label, table.names(&link.reference.columns).join("_"));

@@ -24,7 +24,7 @@ use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
 use crate::common::runtime::{self, Watcher};
 use crate::common::settings::{progress_setter, resource_setters};
-use crate::common::storage::{save_file, split_url};
+use crate::common::storage::{AtomicFile, split_url};
 use crate::convert::signature::signed;
 use crate::exec::resources::Resources;
 use crate::source::database::{Address, Database, is_database_url};
@@ -73,7 +73,7 @@ impl<'a> Infer<'a> {
     pub fn save(&self, out: impl AsRef<Path>) -> Result<(), Error> {
         let out = out.as_ref();
         saving::check(out, self.overwrite)?;
-        Ok(save_file(out, &self.draft(Some(out))?)?)
+        Ok(AtomicFile::save(out, &self.draft(Some(out))?)?)
     }
 
     fn draft(&self, out: Option<&Path>) -> Result<String> {

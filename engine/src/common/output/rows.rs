@@ -6,6 +6,7 @@ use datafusion::arrow::array::{Array, RecordBatch};
 use datafusion::arrow::datatypes::Schema;
 use table2graph_planner::names;
 
+use super::csv::{Field, Quoting, header, records};
 use super::table::Table;
 use super::values::{json_object, json_writer, texts};
 use crate::common::failure::{Failure, Result};
@@ -35,14 +36,11 @@ pub(crate) struct RowWriter<'a> {
 impl<'a> RowWriter<'a> {
     pub fn new(format: RowFormat, schema: &Schema, out: &'a mut (dyn Write + Send)) -> Self {
         let names = names::distinct(schema.fields().iter().map(|field| field.name().clone()));
-        let mut pending = Vec::new();
-        match format {
-            RowFormat::Csv => {
-                csv_record(names.iter().map(|name| Some(name.as_str())), &mut pending)
-            }
-            RowFormat::Json => pending.push(b'['),
-            RowFormat::Table => {}
-        }
+        let pending = match format {
+            RowFormat::Csv => header(&names, Quoting::Minimal),
+            RowFormat::Json => b"[".to_vec(),
+            RowFormat::Table => Vec::new(),
+        };
         Self { table: Table::new(&names), format, names, out, pending, rows: 0 }
     }
 
@@ -57,15 +55,15 @@ impl<'a> RowWriter<'a> {
                     &mut self.pending,
                 );
             }
+        } else if self.format == RowFormat::Csv {
+            let fields = batch.columns().iter().map(|values| Field::of(values, Quoting::Minimal));
+            records(&fields.collect::<Result<Vec<_>>>()?, batch.num_rows(), &mut self.pending);
         } else {
             let columns = batch.columns().iter().map(texts).collect::<Result<Vec<_>>>()?;
             for row in 0..batch.num_rows() {
                 let fields =
                     columns.iter().map(|column| column.is_valid(row).then(|| column.value(row)));
-                match self.format {
-                    RowFormat::Table => self.table.add(fields),
-                    _ => csv_record(fields, &mut self.pending),
-                }
+                self.table.add(fields);
                 if self.table.is_full() {
                     self.print_table()?;
                 }
@@ -111,17 +109,4 @@ pub(crate) fn printable(text: &str) -> String {
         if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) }
     });
     shown
-}
-
-fn csv_record<'a>(fields: impl Iterator<Item = Option<&'a str>>, out: &mut Vec<u8>) {
-    for (index, field) in fields.enumerate() {
-        out.extend_from_slice(if index > 0 { b"," } else { b"" });
-        match field {
-            Some(text) if text.is_empty() || text.contains([',', '"', '\r', '\n']) => {
-                out.extend_from_slice(format!("\"{}\"", text.replace('"', "\"\"")).as_bytes());
-            }
-            _ => out.extend_from_slice(field.unwrap_or("").as_bytes()),
-        }
-    }
-    out.push(b'\n');
 }

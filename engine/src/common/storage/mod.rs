@@ -29,7 +29,7 @@ pub(crate) use files::{Input, Output};
 pub(crate) use remote::{Object, network};
 pub(crate) use scratch::{ScratchFolder, SpillFolder, WorkFolder};
 pub(crate) use uncached::Uncached;
-pub(crate) use whole_file::{DRAFT_PREFIX, WholeFile, folder_of, local_file, save_file};
+pub(crate) use whole_file::{AtomicFile, DRAFT_PREFIX, folder_of, local_file};
 
 const SCHEMES: [&str; 5] = ["s3", "gs", "az", "https", "http"];
 

@@ -1,4 +1,4 @@
-//! One file that appears whole or not at all, on disk or in an object store.
+//! Writes one file atomically, so that it appears whole or not at all, on disk or in an object store.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -13,14 +13,14 @@ use crate::common::failure::{Failure, Result};
 pub(crate) const DRAFT_PREFIX: &str = ".export-";
 
 /// Dropping it leaves its place as it was.
-pub(crate) struct WholeFile {
+pub(crate) struct AtomicFile {
     pub output: Output,
     /// On disk, its draft, and the name that it is to have.
     names: Option<(Locked, PathBuf)>,
     shown: PathBuf,
 }
 
-impl WholeFile {
+impl AtomicFile {
     pub fn begin(out: &Path) -> Result<Self> {
         let (target, failed) =
             (Location::new(out)?.writable()?, || Failure::io("write", out.display()));
@@ -44,6 +44,13 @@ impl WholeFile {
         Ok(Self { output, names, shown: out.into() })
     }
 
+    /// Writes a whole text.
+    pub fn save(out: &Path, text: &str) -> Result<()> {
+        let mut file = Self::begin(out)?;
+        file.write_all(text.as_bytes()).map_err(Failure::io("write", out.display()))?;
+        file.commit()
+    }
+
     /// Marks it as output that a later run may replace.
     pub fn marked(self) -> Result<Self> {
         Ok(Self { output: self.output.marked(&Location::new(&self.shown)?), ..self })
@@ -64,7 +71,7 @@ impl WholeFile {
     }
 }
 
-impl Write for WholeFile {
+impl Write for AtomicFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.output.write(bytes)
     }
@@ -80,12 +87,6 @@ pub(crate) fn local_file<'a>(out: &'a Path, what: &str) -> Result<&'a Path> {
         Some(_) => Err(Failure::usage(format!("{what} is a local file")).help("give --out a path")),
         None => refuse_connection_string(out).map(|()| out),
     }
-}
-
-pub(crate) fn save_file(out: &Path, text: &str) -> Result<()> {
-    let mut file = WholeFile::begin(out)?;
-    file.write_all(text.as_bytes()).map_err(Failure::io("write", out.display()))?;
-    file.commit()
 }
 
 pub(crate) fn folder_of(file: &Path) -> &Path {

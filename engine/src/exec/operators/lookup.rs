@@ -18,9 +18,9 @@ use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 use tokio::sync::OnceCell;
 
-use super::uri_table::UriSet;
 use super::{measured, operator_basics, properties};
 use crate::common::failure::Failure;
+use crate::common::uri_set::UriSet;
 use crate::exec::resources::{Resources, reserve};
 use crate::exec::staging::{BUCKETS, Rows, Shape, SortKey, uris};
 
@@ -101,7 +101,7 @@ impl LookupExec {
         metrics: &LookupMetrics,
     ) -> Result<RecordBatch> {
         let _timer = metrics.compute_time.timer();
-        let found = Arc::new(BooleanArray::from(nodes.contains(uris(batch, self.lookup.end))));
+        let found = Arc::new(BooleanArray::from(nodes.contains_each(uris(batch, self.lookup.end))));
         metrics.missing.add(found.false_count());
         Ok(RecordBatch::try_new(
             self.schema(),

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use crate::common::failure::{Failure, Result};
 use crate::common::graph_folder::MANIFEST_NAME;
-use crate::common::storage::{Location, Output, Uncached, WholeFile};
+use crate::common::storage::{AtomicFile, Location, Output, Uncached};
 use crate::graph::stored::Graph;
 
 pub(crate) use earlier::{GRAPHML_START, NEO4J_SCRIPT_START, start_of};
@@ -33,7 +33,7 @@ pub(crate) fn write_file(
         let help = "choose another name, or add --overwrite";
         return Err(refusal(out, "exists, and is not an earlier export or report", help));
     }
-    let mut file = WholeFile::begin(out)?;
+    let mut file = AtomicFile::begin(out)?;
     match (file.is_on_disk(), &mut file.output) {
         (true, Output::Local(file)) => write(&mut Uncached::new(file)),
         (_, other) => write(other),

@@ -24,7 +24,7 @@ use crate::common::runtime::Meter;
 use crate::graph::manifest::{FileEntry, LabelEntry, SortedFile};
 use crate::graph::stored::Graph;
 
-pub(crate) use uris::{Uri, UriMap, UriSet, uri_hex, uris};
+pub(crate) use uris::{SortedUris, Uri, UriMap, uri_hex, uris};
 
 const BATCH_ROWS: u64 = 8192;
 const BATCH_BYTES: u64 = 4 << 20;
@@ -142,7 +142,7 @@ impl<'a> Lookup<'a> {
         &self,
         part: usize,
         by: &str,
-        wanted: &UriSet,
+        wanted: &SortedUris,
         columns: &[&str],
         sink: Sink<'_>,
     ) -> Result<()> {

@@ -1,11 +1,12 @@
 //! URIs as numbers, and sets of them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, RecordBatch};
 
 use crate::common::failure::{Failure, Result};
+use crate::common::uri_set::UriSet;
 
 /// In the order of the bytes.
 pub(crate) type Uri = u128;
@@ -45,27 +46,32 @@ pub(crate) fn uri_hex(uri: Uri) -> String {
     format!("{uri:032x}")
 }
 
-pub(crate) struct UriSet {
+/// The URIs that a look-up wants. Their order tells which pages to read, and their set which rows to keep.
+pub(crate) struct SortedUris {
     sorted: Vec<Uri>,
-    hashed: HashSet<Uri, BuildHasherDefault<AlreadyHashed>>,
+    set: UriSet,
 }
 
-impl FromIterator<Uri> for UriSet {
+impl FromIterator<Uri> for SortedUris {
     fn from_iter<T: IntoIterator<Item = Uri>>(uris: T) -> Self {
-        let hashed: HashSet<Uri, _> = uris.into_iter().collect();
-        let mut sorted: Vec<Uri> = hashed.iter().copied().collect();
+        let mut sorted: Vec<Uri> = uris.into_iter().collect();
         sorted.sort_unstable();
-        Self { sorted, hashed }
+        sorted.dedup();
+        let mut set = UriSet::with_room(sorted.len());
+        for some in sorted.chunks(4096) {
+            set.add(&some.iter().map(|uri| uri.to_be_bytes()).collect::<Vec<_>>());
+        }
+        Self { sorted, set }
     }
 }
 
-impl UriSet {
+impl SortedUris {
     pub fn is_empty(&self) -> bool {
         self.sorted.is_empty()
     }
 
     pub fn contains(&self, uri: Uri) -> bool {
-        self.hashed.contains(&uri)
+        self.set.contains(uri)
     }
 
     pub fn sorted(&self) -> &[Uri] {

@@ -10,6 +10,8 @@ mod prefix;
 
 use std::collections::{HashMap, HashSet};
 
+use table2graph_mappings::UniqueNames;
+
 use crate::common::failure::{Failure, Result};
 use crate::common::graph_folder::{BUILDING_PREFIX, FOLDERS, MANIFEST_NAME, maker};
 use crate::common::parquet::WrittenFile;
@@ -173,7 +175,7 @@ fn leftovers(graph: &Location, mut paths: Vec<String>) -> Result<Vec<String>> {
 
 /// A folder name for each label that is safe on any file system, and distinct even where case is not.
 pub(crate) fn folder_names<'a>(labels: impl Iterator<Item = &'a str>) -> HashMap<String, String> {
-    let mut taken = HashSet::new();
+    let mut names = UniqueNames::new(str::to_lowercase);
     let name = |label: &str| {
         let safe: String = label
             .chars()
@@ -182,12 +184,7 @@ pub(crate) fn folder_names<'a>(labels: impl Iterator<Item = &'a str>) -> HashMap
             .collect();
         // Spark and Hive pass over folders whose names start with `_`.
         let stem = if safe.starts_with('_') { format!("label{safe}") } else { safe };
-        let mut candidates =
-            [stem.clone()].into_iter().chain((2..).map(|number| format!("{stem}_{number}")));
-        (
-            label.to_owned(),
-            candidates.find(|candidate| taken.insert(candidate.to_lowercase())).unwrap_or_default(),
-        )
+        (label.to_owned(), names.take(&stem))
     };
     labels.map(name).collect()
 }

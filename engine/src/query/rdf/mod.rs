@@ -21,7 +21,7 @@ use crate::common::failure::{Failure, Result};
 use crate::common::output::RowFormat;
 use crate::common::runtime::{self, Watcher};
 use crate::common::settings::{progress_setter, resource_setters};
-use crate::common::storage::{Location, WholeFile, WorkFolder};
+use crate::common::storage::{AtomicFile, Location, WorkFolder};
 use crate::exec::resources::Resources;
 use crate::graph::stored::Graph;
 use steps::Steps;
@@ -163,7 +163,7 @@ impl<'a> Rdf<'a> {
             }
             let mut violations = Vec::new();
             for (index, rule) in rules.iter().enumerate() {
-                let mut file = WholeFile::begin(&file_of(rule))?.marked()?;
+                let mut file = AtomicFile::begin(&file_of(rule))?.marked()?;
                 let rows = steps.answer(index).await?;
                 violations.push((
                     rule.name(),

@@ -8,7 +8,7 @@ use table2graph_planner::names::{ENDS, URI};
 use super::markup::short;
 use crate::common::failure::Result;
 use crate::common::output::texts;
-use crate::graph::lookup::{Lookup, Uri, UriMap, UriSet, uri_hex, uris};
+use crate::graph::lookup::{Lookup, SortedUris, Uri, UriMap, uri_hex, uris};
 
 /// These keep a page small, whatever the graph holds.
 const MAX_VALUE_CHARACTERS: usize = 300;
@@ -189,7 +189,7 @@ impl<'a> Growth<'a> {
     }
 }
 
-fn of_part(nodes: &[Node], part: usize) -> UriSet {
+fn of_part(nodes: &[Node], part: usize) -> SortedUris {
     nodes.iter().filter(|node| node.0 == part).map(|node| node.1).collect()
 }
 

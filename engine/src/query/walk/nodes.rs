@@ -7,7 +7,7 @@ use table2graph_udfs::uri_of;
 
 use super::bind::{Filter, Place};
 use crate::common::failure::Result;
-use crate::graph::lookup::{Lookup, Uri, UriSet, uris};
+use crate::graph::lookup::{Lookup, SortedUris, Uri, uris};
 
 /// How the nodes of one part can be found, the cheapest first.
 enum Access {
@@ -91,7 +91,7 @@ fn by_key(
     part: usize,
     on_key: &Filter,
     most_held: usize,
-    take: &mut dyn FnMut(UriSet) -> Result<bool>,
+    take: &mut dyn FnMut(SortedUris) -> Result<bool>,
 ) -> Result<()> {
     let test = |least: &ArrayRef, greatest: &ArrayRef| {
         let anywhere = BooleanArray::from(vec![true; least.len()]);
@@ -112,8 +112,8 @@ pub(super) fn passing(
     lookup: &Lookup<'_>,
     part: usize,
     filter: &Filter,
-    among: &UriSet,
-) -> Result<UriSet> {
+    among: &SortedUris,
+) -> Result<SortedUris> {
     let mut found = Vec::new();
     lookup.find(part, URI, among, &filter.columns(), &mut |batch| {
         gather(filter, batch, &mut found)

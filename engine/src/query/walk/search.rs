@@ -12,7 +12,7 @@ use super::bind::{Filter, Path};
 use super::nodes;
 use crate::common::failure::{Failure, Result};
 use crate::exec::staging::bytes_of;
-use crate::graph::lookup::{Lookup, Uri, UriMap, UriSet, uris};
+use crate::graph::lookup::{Lookup, SortedUris, Uri, UriMap, uris};
 
 /// A step's frames start small, for a search that has a limit, and grow, for one that has to scan.
 const FIRST_ROWS: usize = 256;
@@ -72,7 +72,7 @@ impl<'a> Frame<'a> {
 }
 
 /// The nodes of some rows, by part.
-pub(super) fn nodes_of<'a>(rows: impl Iterator<Item = &'a Row>) -> BTreeMap<usize, UriSet> {
+pub(super) fn nodes_of<'a>(rows: impl Iterator<Item = &'a Row>) -> BTreeMap<usize, SortedUris> {
     let mut all = BTreeMap::<usize, Vec<Uri>>::new();
     rows.for_each(|row| all.entry(row.part as usize).or_default().push(row.node));
     all.into_iter().map(|(part, uris)| (part, uris.into_iter().collect())).collect()
