@@ -54,6 +54,7 @@ fn nodes_with_too_few_or_too_many_edges_are_counted_and_nothing_is_dropped() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn a_draft_takes_them_from_what_a_database_declares() {
     let sql = "CREATE TABLE a (id int PRIMARY KEY);
         CREATE TABLE b (id int PRIMARY KEY, must int NOT NULL, may int, one int NOT NULL UNIQUE, FOREIGN KEY (must) REFERENCES a (id),
@@ -63,7 +64,7 @@ fn a_draft_takes_them_from_what_a_database_declares() {
     let project = Project::empty().sqlite("t.sqlite", sql);
     let servers = [Kind::Postgres, Kind::Mysql]
         .into_iter()
-        .filter_map(|kind| Database::new(kind, "cardinality", sql));
+        .map(|kind| Database::new(kind, "cardinality", sql));
     for source in servers.map(|database| database.url).chain(["t.sqlite".into()]) {
         let found: Vec<_> = stated(&project.infer(&source, "full"))
             .iter()

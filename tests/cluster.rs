@@ -234,7 +234,12 @@ fn a_cluster_that_cannot_work_is_refused_with_the_cause() {
     empty.scheduler.kill();
     has(&refusal(empty.url()), &["cannot reach the scheduler at df://127.0.0.1:", "refused"]);
 
-    let ours = format!("table2graph-{}-1", env!("CARGO_PKG_VERSION"));
+    // Another build of this same version.
+    let version = env!("CARGO_PKG_VERSION");
+    let refused = refusal(&impostor(format!("table2graph-{version}+00000000-1"), ""));
+    has(&refused, &[&format!("runs Table2Graph {version}+00000000, and this is {version}+")]);
+    let build = refused.split_once("this is ").unwrap().1.lines().next().unwrap();
+    let ours = format!("table2graph-{build}-1");
     has(
         &refusal(&impostor("table2graph-0.0.1-1".into(), &ours)),
         &["version mismatch: the scheduler at", "runs Table2Graph 0.0.1"],

@@ -97,6 +97,7 @@ fn no_password_is_sent_where_tls_or_channel_binding_is_required() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn row_level_security_gives_a_warning_and_pgoptions_choose_the_schema() {
     let sql = format!(
         "DROP ROLE IF EXISTS northern; CREATE ROLE northern LOGIN PASSWORD '{PASSWORD}';
@@ -105,7 +106,7 @@ fn row_level_security_gives_a_warning_and_pgoptions_choose_the_schema() {
         CREATE SCHEMA other; CREATE TABLE other.member AS SELECT 1 AS id;
         GRANT SELECT ON member TO northern"
     );
-    let Some(owner) = Database::new(Kind::Postgres, "policies", &sql) else { return };
+    let owner = Database::new(Kind::Postgres, "policies", &sql);
     let place = owner.url.split_once('@').unwrap().1;
     let reader =
         Database { kind: owner.kind, url: format!("postgres://northern:{PASSWORD}@{place}") };

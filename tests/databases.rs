@@ -36,6 +36,7 @@ fn sqlite_columns_get_the_type_that_holds_all_their_values() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn postgres_types_keep_their_values() {
     let sql = r#"CREATE TYPE mood AS ENUM ('sad', 'glad'); CREATE DOMAIN cents AS numeric(7,2);
         CREATE TABLE t (id bigint PRIMARY KEY, exact numeric(50,10), free numeric, own cents, cash money, f4 real, f8 float8,
@@ -48,7 +49,7 @@ fn postgres_types_keep_their_values() {
         INSERT INTO t (id, f4, f8) VALUES (2, 'NaN', '-Infinity');
         CREATE TABLE odd (id int, n numeric(5,2), day date, clock time, grid int[]);
         INSERT INTO odd VALUES (1, 'NaN', 'infinity', '24:00', '{{1,2},{3,4}}'), (2, 1.5, '0044-03-15 BC', '01:02', '{5}');"#;
-    let Some(database) = Database::new(Kind::Postgres, "types", sql) else { return };
+    let database = Database::new(Kind::Postgres, "types", sql);
     all(&database.source("t")).build().is(r#"
         ["N","-9223372036854775808"] {"id":-9223372036854775808,"exact":1234567890123456789012345678901234567890.0123456789,"free":0.000001,"own":1.50,"cash":12.34,"f4":0.1,"f8":0.30000000000000004,"ok":true,"at":"2020-01-02T01:04:05.678901Z","local":"0001-01-01T00:00:00","day":"9999-12-31","clock":"23:59:59.5","span":"P1M2D","u":"a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11","m":"glad","ns":[1,null,3],"ms":[],"ds":[1.25,2.00],"j":"{\"a\": [1]}","bytes":"00ff","ip":"10.0.0.1","p":"(1,2)","Odd \"name":"é"}
         ["N","2"] {"id":2,"f4":"NaN","f8":"-Infinity"}"#);
@@ -60,6 +61,7 @@ fn postgres_types_keep_their_values() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn mysql_types_keep_their_values() {
     let sql = "SET sql_mode = '', time_zone = '+02:00';
         CREATE TABLE t (id bigint unsigned PRIMARY KEY, small tinyint, exact decimal(65,30), cents decimal(4,2) unsigned, f4 float, f8 double,
@@ -69,7 +71,7 @@ fn mysql_types_keep_their_values() {
             true, 5, 18446744073709551615, 1, '2020-01-02 03:04:05.678901', '1000-01-01', '0000-00-00', '23:59:59', '-838:59:59', 2006,
             'glad', 'a,b', '{\"a\": [1]}', 'A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11', x'00ff', 'é', '😀');
         INSERT INTO t (id, f4, zero) VALUES (2, 1.2345678, '2020-02-29')";
-    let Some(database) = Database::new(Kind::Mysql, "types", sql) else { return };
+    let database = Database::new(Kind::Mysql, "types", sql);
     for rows in ["t", "SELECT * FROM t;"] {
         let built = all(&database.source(rows)).build();
         built.is(r#"
@@ -80,6 +82,7 @@ fn mysql_types_keep_their_values() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn rows_come_by_primary_key_or_else_by_their_values() {
     let sql = "CREATE TABLE keyed (v varchar(9), id int PRIMARY KEY);
         INSERT INTO keyed VALUES ('b', 2), ('a', 10), ('c', 1);
@@ -104,7 +107,7 @@ fn rows_come_by_primary_key_or_else_by_their_values() {
         }
     };
     check(&|rows| Database { kind: Kind::Mysql, url: "sqlite:t.db".into() }.source(rows));
-    for database in SERVERS.into_iter().filter_map(|kind| Database::new(kind, "ordering", sql)) {
+    for database in SERVERS.into_iter().map(|kind| Database::new(kind, "ordering", sql)) {
         check(&|rows| database.source(rows));
     }
 }
@@ -157,6 +160,7 @@ fn mistakes_name_the_table_the_query_and_the_variable() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn postgres_schemas_partitions_and_heirs_give_each_row_once() {
     let sql = r#"CREATE SCHEMA "Other One";
         CREATE TABLE sale (id int, year int, PRIMARY KEY (id, year)) PARTITION BY LIST (year);
@@ -165,7 +169,7 @@ fn postgres_schemas_partitions_and_heirs_give_each_row_once() {
         CREATE TABLE town (id int PRIMARY KEY); CREATE TABLE capital (since int) INHERITS (town);
         INSERT INTO sale VALUES (1, 1), (1, 2); INSERT INTO "Other One".sale VALUES (9, 1, 2);
         INSERT INTO town VALUES (1); INSERT INTO capital VALUES (2, 1814);"#;
-    let Some(database) = Database::new(Kind::Postgres, "families", sql) else { return };
+    let database = Database::new(Kind::Postgres, "families", sql);
     let stats = database.drafted("full").build().stats;
     assert_eq!(
         stats["node_labels"],
@@ -178,11 +182,12 @@ fn postgres_schemas_partitions_and_heirs_give_each_row_once() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn only_the_columns_in_use_are_read() {
     let sql = "\
         CREATE TABLE keyed (id int PRIMARY KEY, secret date); INSERT INTO keyed VALUES (1, '2020-01-01');
         DROP ROLE IF EXISTS narrow; CREATE ROLE narrow LOGIN PASSWORD 'p@ss/w:rd'; GRANT SELECT (id) ON keyed TO narrow";
-    let Some(database) = Database::new(Kind::Postgres, "narrow", sql) else { return };
+    let database = Database::new(Kind::Postgres, "narrow", sql);
     let url =
         format!("postgres://narrow:${{env:SECRET}}@{}", database.url.split_once('@').unwrap().1);
     let project = all(&Database { url, ..database }.source("keyed"));
@@ -191,10 +196,11 @@ fn only_the_columns_in_use_are_read() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn a_password_reaches_no_draft_plan_graph_or_message() {
     for database in SERVERS
         .into_iter()
-        .filter_map(|kind| Database::new(kind, "secrets", "CREATE TABLE t (id int PRIMARY KEY)"))
+        .map(|kind| Database::new(kind, "secrets", "CREATE TABLE t (id int PRIMARY KEY)"))
     {
         let (project, password) = (Project::empty(), database.password());
         let mut seen = project.infer(&database.url, "full");
@@ -224,8 +230,9 @@ fn a_password_reaches_no_draft_plan_graph_or_message() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn tls_checks_as_much_as_is_asked() {
-    for database in SERVERS.into_iter().filter_map(|kind| Database::new(kind, "tls", "")) {
+    for database in SERVERS.into_iter().map(|kind| Database::new(kind, "tls", "")) {
         let (authority, kind) = (std::env::var("TABLE2GRAPH_DATABASE_CA").unwrap(), database.kind);
         let query = match kind {
             Kind::Postgres => "SELECT ssl::int AS id FROM pg_stat_ssl WHERE pid = pg_backend_pid()",
@@ -284,7 +291,7 @@ fn relayed(
     Database { kind: database.kind, url }
 }
 
-fn large(kind: Kind, name: &str) -> Option<Database> {
+fn large(kind: Kind, name: &str) -> Database {
     let numbers =
         if kind == Kind::Postgres { "generate_series(1, 40000) seq" } else { "seq_1_to_40000" };
     let sql = format!(
@@ -294,8 +301,9 @@ fn large(kind: Kind, name: &str) -> Option<Database> {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn a_connection_lost_midway_is_an_error() {
-    for database in SERVERS.into_iter().filter_map(|kind| large(kind, "lost")) {
+    for database in SERVERS.into_iter().map(|kind| large(kind, "lost")) {
         let project = all(&relayed(&database, 2_000_000, || false).source("t"));
         let failed = project.run(&["build", "m.xml", "--out", "graph"]);
         assert_eq!((failed.code, project.path("graph").exists()), (Some(1), false));
@@ -304,8 +312,9 @@ fn a_connection_lost_midway_is_an_error() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn all_tables_come_from_one_snapshot() {
-    for database in SERVERS.into_iter().filter_map(|kind| large(kind, "snapshot")) {
+    for database in SERVERS.into_iter().map(|kind| large(kind, "snapshot")) {
         let writer = Database { kind: database.kind, url: database.url.clone() };
         let relay = relayed(&database, 2_000_000, move || {
             writer.execute("INSERT INTO later VALUES (2)");
@@ -324,13 +333,14 @@ fn all_tables_come_from_one_snapshot() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn a_wide_table_of_text_with_no_key_can_be_ordered() {
     let list = |item: &dyn Fn(usize) -> String| (0..150).map(item).collect::<Vec<_>>().join(", ");
     let sql = format!(
         "CREATE TABLE t ({});\nINSERT INTO t (c149) VALUES ('b'), ('a')",
         list(&|at| format!("c{at} text"))
     );
-    for database in SERVERS.into_iter().filter_map(|kind| Database::new(kind, "wide", &sql)) {
+    for database in SERVERS.into_iter().map(|kind| Database::new(kind, "wide", &sql)) {
         let project = Project::new(&[&database.source("t"), &node("N", "1 AS id").with("c149")]);
         project.build_with(project.builder()).unwrap().is(r#"["N","1"] {"id":1,"c149":"a"}"#);
     }

@@ -41,8 +41,9 @@ fn the_script_starts_and_stops_a_cluster() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn the_manifests_fit_the_kubernetes_schema_and_their_commands_parse() {
-    let Some(mut python) = python() else { return };
+    let mut python = python();
     let script = "
 import kubernetes_validate, yaml
 objects = list(yaml.safe_load_all(open('kubernetes.yaml')))

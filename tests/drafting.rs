@@ -74,6 +74,7 @@ fn a_link_table_stays_nodes_if_edges_would_lose_a_row() {
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn composite_unique_and_circular_keys_all_give_edges() {
     let sql = "CREATE TABLE room (floor int, door int, tag varchar(9) UNIQUE, keeper int, PRIMARY KEY (floor, door));
         CREATE TABLE badge (code varchar(9) UNIQUE, colour varchar(9));
@@ -98,15 +99,15 @@ fn composite_unique_and_circular_keys_all_give_edges() {
         drafted(&sql.replace("keeper int", "keeper int REFERENCES staff"), "full");
     assert_eq!(project.build().is(expected).rejects, "");
     has(&draft, &["room → staff → room", "staff → staff"]);
-    for database in [Kind::Postgres, Kind::Mysql]
-        .into_iter()
-        .filter_map(|kind| Database::new(kind, "shapes", sql))
+    for database in
+        [Kind::Postgres, Kind::Mysql].into_iter().map(|kind| Database::new(kind, "shapes", sql))
     {
         assert_eq!(database.drafted("full").build().is(expected).rejects, "");
     }
 }
 
 #[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn a_foreign_key_that_matches_in_another_case_still_gives_its_edge() {
     let sql = "CREATE TABLE land (code varchar(2) PRIMARY KEY);
         CREATE TABLE town (id int PRIMARY KEY, land varchar(2), CONSTRAINT lies FOREIGN KEY (land) REFERENCES land (code));
@@ -119,8 +120,7 @@ fn a_foreign_key_that_matches_in_another_case_still_gives_its_edge() {
         .0
         .build()
         .is(expected);
-    Database::new(Kind::Mysql, "cases", sql)
-        .map(|database| database.drafted("full").build().is(expected).lines.len());
+    Database::new(Kind::Mysql, "cases", sql).drafted("full").build().is(expected);
 }
 
 #[test]

@@ -99,8 +99,9 @@ fn the_nine_film_lists_give_one_graph() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn the_xsd_takes_the_examples_and_refuses_an_unknown_attribute() {
-    let Some(mut python) = python() else { return };
+    let mut python = python();
     let wrong = Project::new(&[&r#"<Source name="t" pth="t.csv"/>"#]);
     let examples = ["shop", "person", "healthcare", "imdb"]
         .map(|name| format!("mappings/examples/{name}/{name}.xml"));

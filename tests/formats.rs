@@ -25,9 +25,9 @@ fn reads_clean(project: Project, name: &str) {
 }
 
 /// Runs Python in the project's folder.
-fn with_python(project: Project, script: &str) -> Option<Project> {
-    finish(python()?.current_dir(project.path(".")).args(["-c", script])).ok();
-    Some(project)
+fn with_python(project: Project, script: &str) -> Project {
+    finish(python().current_dir(project.path(".")).args(["-c", script])).ok();
+    project
 }
 
 #[test]
@@ -135,17 +135,8 @@ fn xml_children_nest_and_repeat_and_several_kinds_need_a_record() {
 
 #[test]
 fn excel_sheets_give_the_graph_of_the_clean_file() {
-    let script = "import datetime, openpyxl
-book = openpyxl.Workbook()
-for row in [['Staff list'], [], [None, 'id', ' name ', 'born'], [None, 1, 'Zoë <&>', datetime.date(1980, 2, 1)], [], [None, 2.0, '007']]:
-    book.active.append(row)
-book.save('t.xlsx')
-other = book.create_sheet('Other')
-for row in [['id', 'v'], [1, datetime.datetime(2020, 1, 2, 3, 4, 5)], [2, datetime.time(13, 5)], [3, True], [4, 0.1], [5, '#DIV/0!']]:
-    other.append(row)
-book.save('two.xlsx')";
-    let Some(one) = with_python(project("t.xlsx", "", "name, born"), script) else { return };
-    let two = std::fs::read(one.path("two.xlsx")).unwrap();
+    let one = project("t.xlsx", "", "name, born").file("t.xlsx", fixture("one_sheet.xlsx"));
+    let two = fixture("two_sheets.xlsx");
     reads_clean(one, "t.xlsx");
     let sheet = |attributes: &str, properties: &str| {
         project("two.xlsx", attributes, properties).file("two.xlsx", &two)
@@ -165,6 +156,7 @@ book.save('two.xlsx')";
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn arrow_files_and_streams_give_the_graph_of_the_clean_file() {
     for (name, write) in [
         ("t.feather", "write_ipc('t.feather', compression='zstd')"),
@@ -173,7 +165,7 @@ fn arrow_files_and_streams_give_the_graph_of_the_clean_file() {
         let script = format!(
             "import datetime, polars\npolars.DataFrame({{'id': [1, 2], 'name': ['Zoë <&>', '007'], 'born': [datetime.date(1980, 2, 1), None]}}).{write}"
         );
-        let Some(whole) = with_python(project(name, "", "name, born"), &script) else { return };
+        let whole = with_python(project(name, "", "name, born"), &script);
         let bytes = std::fs::read(whole.path(name)).unwrap();
         reads_clean(whole, name);
         has(
@@ -184,11 +176,12 @@ fn arrow_files_and_streams_give_the_graph_of_the_clean_file() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn folders_named_by_a_value_give_a_column() {
     let script = r#"import duckdb
 duckdb.sql("COPY (FROM (VALUES (1, 'Zoë <&>', DATE '1980-02-01'), (2, '007', NULL)) t(id, name, born)) TO 't' (FORMAT parquet, PARTITION_BY (name, born))")"#;
     for path in ["t", "./t/*/*/*.parquet"] {
-        let Some(project) = with_python(project(path, "", "name, born"), script) else { return };
+        let project = with_python(project(path, "", "name, born"), script);
         assert_eq!(project.build().is(CLEAN).warnings(), [""; 0]);
         std::fs::remove_file(project.path("m.xml")).unwrap();
         has(&project.infer("t", "full"), &[r#"<Source name="t" path="t""#]);

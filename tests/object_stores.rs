@@ -17,8 +17,8 @@ struct Store {
 
 impl Store {
     /// The bucket and the web server both get the project's files.
-    fn serving(project: Project) -> Option<Self> {
-        let mut python = python()?;
+    fn serving(project: Project) -> Self {
+        let mut python = python();
         python
             .arg(repository().join("tests/servers/serve.py"))
             .arg(project.path(""))
@@ -35,12 +35,7 @@ impl Store {
             ("SSL_CERT_FILE", project.path(".authority.pem").to_str().unwrap()),
         ]
         .map(|(name, value)| (name.to_owned(), value.to_owned()));
-        Some(Self {
-            environment: environment.to_vec(),
-            web: web.to_owned(),
-            project,
-            _servers: servers,
-        })
+        Self { environment: environment.to_vec(), web: web.to_owned(), project, _servers: servers }
     }
 
     fn command(&self, arguments: &str) -> Command {
@@ -68,7 +63,7 @@ impl Store {
     fn ask(&self, expression: &str) -> String {
         let script =
             format!("import json, serve, sys; s3 = serve.client(sys.argv[1]); print({expression})");
-        finish(python().unwrap().current_dir(repository().join("tests/servers")).args([
+        finish(python().current_dir(repository().join("tests/servers")).args([
             "-Bc",
             &script,
             &self.environment[0].1,
@@ -88,6 +83,7 @@ impl Store {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn a_build_reads_and_writes_s3_locally_and_on_a_cluster() {
     let project = example("shop");
     let orders = std::fs::read_to_string(project.path("orders.csv")).unwrap();
@@ -104,7 +100,7 @@ fn a_build_reads_and_writes_s3_locally_and_on_a_cluster() {
     let expected = project
         .build_with(project.builder().source("products", project.path("products.parquet")))
         .unwrap();
-    let Some(store) = Store::serving(project) else { return };
+    let store = Store::serving(project);
     let cluster = Cluster::start(2, 60, &store.environment);
 
     let sources = format!(
@@ -134,10 +130,11 @@ fn a_build_reads_and_writes_s3_locally_and_on_a_cluster() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn an_index_and_rules_work_on_s3() {
     let rule = "SELECT ?o { ?c <http://example.org/graph/PLACED> ?o }";
     let project = example("shop").file("placed.rq", rule);
-    let Some(store) = Store::serving(project) else { return };
+    let store = Store::serving(project);
     let cluster = Cluster::start(2, 60, &store.environment);
     store.run("build m.xml --out s3://data/graph").ok();
     store.run("index s3://data/graph").ok();
@@ -154,6 +151,7 @@ fn an_index_and_rules_work_on_s3() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn large_objects_go_in_parts() {
     // Hex digits of a hash do not compress, so the one output file is larger than an upload part.
     let value = |row: u32| {
@@ -166,7 +164,7 @@ fn large_objects_go_in_parts() {
     let rows: String = (0..3500).map(|row| format!("{row},{}\n", value(row))).collect();
     let project = Project::over(format!("id,v\n{rows}"), "", &[], &[&node("N", "id").with("v")]);
     let expected = project.build_with(project.builder()).unwrap();
-    let Some(store) = Store::serving(project) else { return };
+    let store = Store::serving(project);
     store.run("build m.xml --source t=s3://data/t.csv --out s3://data/out --threads 1").ok();
     assert!(store.lines("s3://data/out") == expected.lines);
     store.run("build m.xml --source t=s3://data/t.csv --out s3://data/again --threads 1").ok();
@@ -180,6 +178,7 @@ fn large_objects_go_in_parts() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn publishing_on_s3_is_all_or_nothing() {
     let big: String = (0..40_000).map(|row| format!("{row}\n")).collect();
     let labels =
@@ -187,7 +186,7 @@ fn publishing_on_s3_is_all_or_nothing() {
     let project = Project::over("id\n1\n", "", &[], &[&labels])
         .file("big.csv", format!("id\n{big}"))
         .file("bad.csv", "id\n1,2\n");
-    let Some(store) = Store::serving(project) else { return };
+    let store = Store::serving(project);
     let build =
         |source: &str| format!("build m.xml --source t={source} --out s3://data/graph --overwrite");
     store.run(&build("t.csv")).ok();
@@ -222,8 +221,9 @@ fn publishing_on_s3_is_all_or_nothing() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn what_a_store_lacks_or_refuses_is_named() {
-    let Some(store) = Store::serving(example("person")) else { return };
+    let store = Store::serving(example("person"));
     for (arguments, code, message) in [
         (
             "validate m.xml --source person=s3://data/nobody.csv".to_owned(),
@@ -246,8 +246,9 @@ fn what_a_store_lacks_or_refuses_is_named() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn a_url_with_a_secret_is_refused_without_being_shown() {
-    let Some(store) = Store::serving(Project::empty()) else { return };
+    let store = Store::serving(Project::empty());
     let host = store.web.trim_start_matches("https://");
     for attribute in [
         format!(r#"path="https://me:{SECRET}@{host}/t.csv""#),
@@ -265,10 +266,11 @@ fn a_url_with_a_secret_is_refused_without_being_shown() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn an_export_to_s3_appears_whole_or_not_at_all() {
     let project = example("shop")
         .sqlite("t.db", "CREATE TABLE t (id INTEGER PRIMARY KEY); INSERT INTO t VALUES (1)");
-    let Some(store) = Store::serving(project) else { return };
+    let store = Store::serving(project);
     let keys = || {
         store.ask("[o['Key'] for o in s3.list_objects_v2(Bucket='data', Prefix='out/').get('Contents', [])]")
     };
@@ -304,8 +306,9 @@ fn an_export_to_s3_appears_whole_or_not_at_all() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn an_export_that_the_store_fails_keeps_the_earlier_one() {
-    let Some(store) = Store::serving(example("shop")) else { return };
+    let store = Store::serving(example("shop"));
     let export = "export graph --format neptune --out s3://data/out --overwrite";
     let contents = "sorted((o['Key'], s3.get_object(Bucket='data', Key=o['Key'])['Body'].read()) \
         for o in s3.list_objects_v2(Bucket='data', Prefix='out/')['Contents'])";

@@ -21,21 +21,20 @@ written = polars.read_parquet('graph/nodes/N/*.parquet').sort('i')
 print(written['_uri'].n_unique(), written.drop('_uri').equals(polars.read_parquet('t.parquet')))";
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn duckdb_and_polars_read_back_every_encoding() {
-    if python().is_none() {
-        return;
-    }
     let project =
         Project::new(&[&r#"<Source name="t" path="t.parquet"/>"#, &node("N", "i").with("*")]);
-    let run = |script| finish(python().unwrap().current_dir(project.path("")).args(["-c", script]));
+    let run = |script| finish(python().current_dir(project.path("")).args(["-c", script]));
     run(MAKE).ok();
     project.run(&["build", "m.xml", "--out", "graph", "--threads", "1"]).ok();
     assert_eq!(run(COMPARE).ok(), "70000\n70000 True\n");
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn duckdb_joins_the_stored_files() {
-    let Some(mut python) = python() else { return };
+    let mut python = python();
     let project = example("shop");
     project.build();
     let query = "SELECT c.id, c.emails, c.joined::TEXT, octet_length(c._uri), sum(l.quantity * p.price)::TEXT FROM 'nodes/Customer/*.parquet' c \

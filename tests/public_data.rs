@@ -5,8 +5,10 @@ use serde_json::Value;
 use crate::support::*;
 
 #[test]
+#[cfg_attr(not(all(has_data, has_python)), ignore = "needs public data and Python")]
 fn the_ldbc_graph_has_the_counts_that_duckdb_finds() {
-    let (Some(data), Some(mut python)) = (public_data("ldbc-snb"), python()) else { return };
+    let data = public_data("ldbc-snb");
+    let mut python = python();
     let project = Project::empty().file("m.xml", include_str!("ldbc/ldbc.xml"));
     for folder in ["dynamic", "static"] {
         std::os::unix::fs::symlink(data.join(folder), project.path(folder)).unwrap();
@@ -22,8 +24,9 @@ fn the_ldbc_graph_has_the_counts_that_duckdb_finds() {
 }
 
 #[test]
+#[cfg_attr(not(has_data), ignore = "needs public data")]
 fn all_of_csv_spectrum_reads_as_expected() {
-    let Some(data) = public_data("csv-spectrum") else { return };
+    let data = public_data("csv-spectrum");
     let files: Vec<_> =
         data.join("csvs").read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
     assert!(files.len() >= 11);
@@ -56,8 +59,10 @@ fn all_of_csv_spectrum_reads_as_expected() {
 }
 
 #[test]
+#[cfg_attr(not(all(has_data, has_python)), ignore = "needs public data and Python")]
 fn a_stack_exchange_dump_builds_and_lists_its_votes_for_missing_posts() {
-    let (Some(data), Some(mut python)) = (public_data("stackexchange"), python()) else { return };
+    let data = public_data("stackexchange");
+    let mut python = python();
     let project = Project::empty().file("m.xml", include_str!("stackexchange/stackexchange.xml"));
     std::os::unix::fs::symlink(&data, project.path("dump")).unwrap();
     let built = project.build();

@@ -178,33 +178,17 @@ fn a_stray_comma_is_a_bad_row_even_where_the_last_field_is_empty() {
     assert_eq!(serde_json::from_str::<serde_json::Value>(&listed).unwrap(), expected);
 }
 
-/// What a Python expression makes of `data`, which is the clean file.
-fn packed(expression: &str) -> Option<Vec<u8>> {
-    let script = format!(
-        "import bz2, gzip, io, lzma, sys, zipfile, zstandard
-data = sys.argv[1].encode()
-def zipped(members, method=zipfile.ZIP_DEFLATED):
-    with zipfile.ZipFile(out := io.BytesIO(), 'w', method) as archive:
-        [archive.writestr(*member) for member in members.items()]
-    return out.getvalue()
-sys.stdout.buffer.write({expression})"
-    );
-    let output = python()?.args(["-c", &script, CLEAN]).output().unwrap();
-    assert!(output.status.success(), "{output:?}");
-    Some(output.stdout)
-}
-
 #[test]
 fn compressed_files_are_read_whole_or_not_at_all() {
-    for (name, expression) in [
-        ("t.csv.gz", "gzip.compress(data[:20]) + gzip.compress(data[20:])"),
-        ("t.csv", "gzip.compress(data)"),
-        ("t.csv.zst", "zstandard.compress(data)"),
-        ("t.csv.bz2", "bz2.compress(data[:20]) + bz2.compress(data[20:])"),
-        ("t.csv.xz", "lzma.compress(data)"),
-        ("t.zip", "zipped({'t.csv': data, 'readme.pdf': 'x', '__MACOSX/._t.csv': 'x'})"),
+    for (name, file) in [
+        ("t.csv.gz", "two_members.gz"),
+        ("t.csv", "one_member.gz"),
+        ("t.csv.zst", "one_frame.zst"),
+        ("t.csv.bz2", "two_streams.bz2"),
+        ("t.csv.xz", "one_stream.xz"),
+        ("t.zip", "with_notes.zip"),
     ] {
-        let Some(bytes) = packed(expression) else { return };
+        let bytes = fixture(file);
         reads_clean(name, &bytes);
         for cut in [3, 30] {
             let failed = project(name, &bytes[..bytes.len() - cut], r#"on_error="skip""#)
@@ -213,11 +197,7 @@ fn compressed_files_are_read_whole_or_not_at_all() {
             has(&failed.stderr, &[name, "damaged or cut short"]);
         }
     }
-    let Some(changed) =
-        packed("zipped({'t.csv': data}, zipfile.ZIP_STORED).replace(b'Oslo', b'Olso')")
-    else {
-        return;
-    };
+    let changed = fixture("wrong_checksum.zip");
     has(
         &project("t.zip", &changed, "").run(&["build", "m.xml", "--out", "graph"]).stderr,
         &["checksum"],
@@ -226,8 +206,7 @@ fn compressed_files_are_read_whole_or_not_at_all() {
 
 #[test]
 fn an_archive_of_several_tables_needs_a_member() {
-    let members = "zipped({'t.csv': data, 't_fileheader.csv': data[:13], 'other.csv': 'a,b\\n1,2\\n', 'Readme.pdf': 'x'})";
-    let Some(bytes) = packed(members) else { return };
+    let bytes = fixture("several_tables.zip");
     has(&project("all.zip", &bytes, "").mistakes(), &["several tables", "member=", "`other.csv`"]);
     let chosen = project("all.zip", &bytes, r#"member="t*.csv""#);
     chosen.build().is(EXPECTED);

@@ -5,15 +5,39 @@
 //! build has published, and counts, queries or exports it. [`Rdf`] answers SPARQL. [`Scheduler`] and
 //! [`Executor`] are the processes of a cluster.
 //!
-//! ```no_run
+//! ```
 //! use table2graph_engine::{Build, ExportFormat, RowFormat};
 //!
-//! let graph = Build::new(["shop.xml"]).source("orders", "orders/*.csv").overwrite(true).run("graph")?;
-//! println!("{} nodes", graph.stats().nodes);
-//! graph.sql("SELECT name FROM Customer").write(RowFormat::Csv, &mut std::io::stdout())?;
-//! graph.export(ExportFormat::Neo4j).save("neo4j")?;
-//! # Ok::<(), table2graph_engine::Error>(())
+//! let out = tempfile::tempdir()?;
+//! let graph = Build::new(["../mappings/examples/shop/shop.xml"]).run(out.path().join("graph"))?;
+//! assert_eq!(graph.stats().nodes, 19);
+//!
+//! let mut csv = Vec::new();
+//! graph.sql("SELECT min(name) AS first FROM Customer").write(RowFormat::Csv, &mut csv)?;
+//! assert_eq!(csv, b"first\nAda Quill\n");
+//! assert_eq!(graph.walk("(c:Customer)-[:PLACED]->(o:Order)").count()?, 3);
+//!
+//! graph.export(ExportFormat::Neo4j).save(out.path().join("neo4j"))?;
+//! assert!(out.path().join("neo4j/import.sh").exists());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! A mapping need not be a file. This drafts one, and builds it:
+//!
+//! ```
+//! use table2graph_engine::{Build, Infer, Mapping};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let people = folder.path().join("people.csv");
+//! std::fs::write(&people, "id,name\n1,Ada\n2,Bo\n")?;
+//! let draft = Mapping::new("draft.xml", Infer::new(people).text()?);
+//! let graph = Build::of([draft]).run(folder.path().join("graph"))?;
+//! assert_eq!(graph.stats().node_labels["people"], 2);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! `docs/architecture.md` explains the layers below, each of which uses only those before it: `common`,
+//! `source`, `exec`, `graph`, `convert`, `export`, `query` and `author`.
 
 mod author;
 mod common;

@@ -17,6 +17,8 @@ mod model;
 mod read;
 mod secrets;
 mod source;
+#[cfg(test)]
+mod tests;
 mod text;
 mod unique_names;
 mod words;

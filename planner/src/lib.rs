@@ -9,6 +9,8 @@ mod plan;
 mod resolve;
 pub mod sparql;
 mod sql;
+#[cfg(test)]
+mod tests;
 pub mod types;
 
 pub use plan::{

@@ -159,3 +159,14 @@ def test_mappings_and_plans_show_themselves_as_escaped_html(friends):
     assert "<i>" not in mapping._repr_html_() + plan._repr_html_() + t2g.build(mapping)._repr_html_()
     assert mapping.explain(format="dot").startswith("digraph")
     assert "did you mean `name`" in mapping.node("X", source="people", key="nmae")._repr_html_()
+
+
+def test_diagnostics_and_a_summary(tmp_path, monkeypatch):
+    (tmp_path / "t.csv").write_text("id,name\n1,Ada\n")
+    mapping = t2g.infer(tmp_path / "t.csv")
+    assert mapping.diagnose() == []
+    monkeypatch.setenv("COLUMNS", "12")
+    assert mapping.explain(summary=True).splitlines()[0] == "Node t: key…"
+    (tmp_path / "m.xml").write_text('<Mappings version="1">\n<Sauce/></Mappings>')
+    (found,) = [each for each in t2g.Mapping.load(tmp_path / "m.xml").diagnose() if "Sauce" in each["message"]]
+    assert (found["severity"], found["span"]["line"], found["span"]["column"]) == ("error", 2, 2)

@@ -6,13 +6,13 @@ use crate::support::*;
 
 const FORMATS: [&str; 6] = ["ladybug", "graphml", "ntriples", "neo4j", "neptune", "csv"];
 
-fn script(project: &Project, name: &str, arguments: &[&str]) -> Option<String> {
-    let mut python = python()?;
+fn script(project: &Project, name: &str, arguments: &[&str]) -> String {
+    let mut python = python();
     python
         .current_dir(project.path("."))
         .arg("-B")
         .arg(repository().join("tests/exports").join(name));
-    Some(finish(python.args(arguments)).ok())
+    finish(python.args(arguments)).ok()
 }
 
 fn export(project: &Project, format: &str, options: &[&str]) -> Finished {
@@ -20,19 +20,20 @@ fn export(project: &Project, format: &str, options: &[&str]) -> Finished {
 }
 
 /// Builds the graph of `awkward.py`, exports it, and has `read_back.py` compare every value.
-fn reads_back(format: &str, warnings: &[&str]) -> Option<Project> {
+fn reads_back(format: &str, warnings: &[&str]) -> Project {
     let project = Project::empty();
-    script(&project, "awkward.py", &[])?;
+    script(&project, "awkward.py", &[]);
     project.run(&["build", "m.xml", "--out", "graph"]).ok();
     let exported = export(&project, format, &[]);
     assert_eq!(exported.stderr.lines().count(), warnings.len(), "{}", exported.stderr);
     has(&exported.stderr, warnings);
     exported.ok();
-    assert_eq!(script(&project, "read_back.py", &[format])?, "7 nodes and 6 edges are equal\n");
-    Some(project)
+    assert_eq!(script(&project, "read_back.py", &[format]), "7 nodes and 6 edges are equal\n");
+    project
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn ladybug_loads_every_value() {
     reads_back(
         "ladybug",
@@ -41,6 +42,7 @@ fn ladybug_loads_every_value() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn networkx_and_igraph_load_every_value() {
     let warnings = [
         "decimals are written as text, with all their digits: 3 in `KNOWS.weight`, `Person.price`",
@@ -57,11 +59,13 @@ fn networkx_and_igraph_load_every_value() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn oxigraph_loads_every_value() {
     reads_back("ntriples", &["lists are", "structs"]);
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn neo4j_files_follow_its_manual() {
     let warnings = [
         "decimals",
@@ -72,7 +76,7 @@ fn neo4j_files_follow_its_manual() {
         "too large",
         "`weight(kg)` to `weight_kg_`",
     ];
-    let Some(project) = reads_back("neo4j", &warnings) else { return };
+    let project = reads_back("neo4j", &warnings);
     let indexes = std::fs::read_to_string(project.path("neo4j/indexes.cypher")).unwrap();
     has(
         &indexes,
@@ -84,6 +88,7 @@ fn neo4j_files_follow_its_manual() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn neptune_files_follow_its_manual() {
     let warnings = [
         "decimals",
@@ -100,20 +105,22 @@ fn neptune_files_follow_its_manual() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn plain_csv_keeps_null_and_empty_text_apart() {
     reads_back("csv", &["lists are", "structs"]);
 }
 
 #[test]
+#[cfg_attr(not(all(has_data, has_python)), ignore = "needs public data and Python")]
 fn ladybug_answers_the_three_queries_as_sql_over_the_dump_does() {
-    let Some(data) = public_data("stackexchange") else { return };
+    let data = public_data("stackexchange");
     let project =
         Project::empty().file("m.xml", include_str!("../stackexchange/stackexchange.xml"));
     std::os::unix::fs::symlink(&data, project.path("dump")).unwrap();
-    let Some(_) = script(&project, "queries.py", &["invent"]) else { return };
+    script(&project, "queries.py", &["invent"]);
     project.run(&["build", "m.xml", "--source", "PostLinks=links.xml", "--out", "graph"]).ok();
     export(&project, "ladybug", &[]).ok();
-    assert_eq!(script(&project, "queries.py", &["compare"]).unwrap(), "3 answers are equal\n");
+    assert_eq!(script(&project, "queries.py", &["compare"]), "3 answers are equal\n");
 }
 
 fn small(csv: &str, policy: &str) -> Project {
@@ -133,6 +140,7 @@ fn small(csv: &str, policy: &str) -> Project {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn any_number_of_threads_writes_the_same_bytes() {
     let project = small(
         &(0..20_000).map(|id| format!("{id},{},v{}\n", id / 2, id % 3)).collect::<String>(),
@@ -151,12 +159,11 @@ fn any_number_of_threads_writes_the_same_bytes() {
         let one = contents("1");
         assert!(one.concat().len() > 500_000 && one == contents("5"), "{format}");
     }
-    if let Some(counts) = script(&project, "read_back.py", &["count"]) {
-        assert_eq!(
-            serde_json::from_str::<serde_json::Value>(&counts).unwrap(),
-            json!([20_003, 20_000, 3])
-        );
-    }
+    let counts = script(&project, "read_back.py", &["count"]);
+    assert_eq!(
+        serde_json::from_str::<serde_json::Value>(&counts).unwrap(),
+        json!([20_003, 20_000, 3])
+    );
 }
 
 #[test]

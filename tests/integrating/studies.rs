@@ -172,8 +172,9 @@ fn books_merge_with_publications_and_one_to_one_gives_way_to_one_to_many() {
 }
 
 #[test]
+#[cfg_attr(not(has_data), ignore = "needs public data")]
 fn two_restaurant_guides_merge_without_their_column_names_and_link_by_phone() {
-    let Some(folder) = public_data("fodors-zagats") else { return };
+    let folder = public_data("fodors-zagats");
     let read = |name: &str| std::fs::read_to_string(folder.join(name)).unwrap();
     let renamed = format!("c1,c2,c3,c4,c5,c6\n{}", read("zagats.csv").split_once('\n').unwrap().1);
     let side = |tag: &str, source: &str| {

@@ -10,8 +10,8 @@ use crate::support::*;
 const NODE: (u64, u64) = (47_273, 121_769);
 const FULL: (u64, u64) = (40_811, 115_307);
 
-fn file(name: &str) -> Option<PathBuf> {
-    public_data(name).map(|folder| folder.join(format!("{name}.sqlite")))
+fn file(name: &str) -> PathBuf {
+    public_data(name).join(format!("{name}.sqlite"))
 }
 
 fn drafted(source: &std::path::Path, model: &str) -> Project {
@@ -48,16 +48,19 @@ const TABLES: &str =
     "(SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%') t";
 
 #[test]
+#[cfg_attr(not(has_data), ignore = "needs public data")]
 fn sakila_and_northwind_give_the_known_counts() {
-    let (Some(sakila), Some(northwind)) = (file("sakila"), file("northwind")) else { return };
+    let sakila = file("sakila");
+    let northwind = file("northwind");
     assert_eq!(drafted(&sakila, "node").counts(), NODE);
     assert_eq!(drafted(&northwind, "node").counts(), (3310, 7113));
     assert_eq!(drafted(&northwind, "full").counts(), (1106, 4909));
 }
 
 #[test]
+#[cfg_attr(not(has_data), ignore = "needs public data")]
 fn the_zero_model_adds_a_node_and_an_edge_for_each_value_outside_the_keys() {
-    let Some(sakila) = file("sakila") else { return };
+    let sakila = file("sakila");
     let columns = format!(
         r#"SELECT t.name, c.name FROM {TABLES}, pragma_table_info(t.name) c
         WHERE c.pk = 0 AND c.name NOT IN (SELECT "from" FROM pragma_foreign_key_list(t.name))"#
@@ -72,9 +75,11 @@ fn the_zero_model_adds_a_node_and_an_edge_for_each_value_outside_the_keys() {
 }
 
 #[test]
+#[cfg_attr(not(all(has_data, has_python)), ignore = "needs public data and Python")]
 fn every_row_of_every_table_can_be_rebuilt_from_the_full_graph() {
     for (name, counts) in [("sakila", FULL), ("northwind", (1106, 4909))] {
-        let (Some(file), Some(mut python)) = (file(name), python()) else { return };
+        let file = file(name);
+        let mut python = python();
         let project = drafted(&file, "full");
         assert_eq!(project.counts(), counts);
         project.run(&["export", "graph", "--format", "jsonl", "--out", "graph.jsonl"]).ok();
@@ -90,12 +95,10 @@ fn every_row_of_every_table_can_be_rebuilt_from_the_full_graph() {
 }
 
 #[test]
+#[cfg_attr(not(all(has_data, has_databases)), ignore = "needs public data and database servers")]
 fn mariadb_gives_the_same_counts() {
-    let (Some(data), Some(database)) =
-        (public_data("sakila/mysql"), Database::new(Kind::Mysql, "sakila", ""))
-    else {
-        return;
-    };
+    let data = public_data("sakila/mysql");
+    let database = Database::new(Kind::Mysql, "sakila", "");
     ["sakila-mv-schema.sql", "sakila-mv-data.sql"]
         .iter()
         .for_each(|script| database.load(&data.join(script)));
@@ -104,12 +107,10 @@ fn mariadb_gives_the_same_counts() {
 
 /// That copy lacks `film_text`, and has no null `rental_id`.
 #[test]
+#[cfg_attr(not(all(has_data, has_databases)), ignore = "needs public data and database servers")]
 fn postgres_gives_a_thousand_fewer_nodes_and_five_more_edges() {
-    let (Some(data), Some(database)) =
-        (public_data("sakila/postgres"), Database::new(Kind::Postgres, "sakila", ""))
-    else {
-        return;
-    };
+    let data = public_data("sakila/postgres");
+    let database = Database::new(Kind::Postgres, "sakila", "");
     ["postgres-sakila-schema.sql", "postgres-sakila-insert-data-using-copy.sql"]
         .iter()
         .for_each(|script| database.load(&data.join(script)));
@@ -161,9 +162,10 @@ fn score(name: &str, found: &BTreeSet<[String; 3]>, truth: &BTreeSet<[String; 3]
 }
 
 #[test]
+#[cfg_attr(not(has_data), ignore = "needs public data")]
 fn discovery_finds_the_foreign_keys_of_plain_csv_copies() {
     for name in ["sakila", "northwind"] {
-        let Some(file) = file(name) else { return };
+        let file = file(name);
         let mut project = Project::empty();
         for table in texts(&file, &format!("SELECT name FROM {TABLES}")).concat() {
             let mut csv = csv::Writer::from_writer(Vec::new());
@@ -193,8 +195,9 @@ fn discovery_finds_the_foreign_keys_of_plain_csv_copies() {
 }
 
 #[test]
+#[cfg_attr(not(has_data), ignore = "needs public data")]
 fn discovery_finds_the_foreign_keys_of_ldbc() {
-    let Some(data) = public_data("ldbc-snb") else { return };
+    let data = public_data("ldbc-snb");
     let mut truth = BTreeSet::new();
     for line in std::fs::read_to_string(data.join("references.tsv")).unwrap().lines().skip(1) {
         let [table, _, column, target] = line.split('\t').collect::<Vec<_>>()[..] else {

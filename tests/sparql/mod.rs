@@ -15,13 +15,13 @@ fn script(name: &str) -> std::path::PathBuf {
 }
 
 /// Runs rules into `out`, and returns how many rows they and pyoxigraph agree on.
-fn agreeing_rows(project: &Project, data: &str, rules: &str, options: &[&str]) -> Option<usize> {
-    let mut python = python()?;
+fn agreeing_rows(project: &Project, data: &str, rules: &str, options: &[&str]) -> usize {
+    let mut python = python();
     let checked = project
         .run(&[&["check", data, rules, "--out", "out", "--format", "json"], options].concat());
     assert_eq!(checked.code, Some(3), "{}", checked.stderr);
     python.arg(script("compare.py")).args([data, rules, "out"]).current_dir(project.path("."));
-    Some(finish(&mut python).ok().trim().parse().unwrap())
+    finish(&mut python).ok().trim().parse().unwrap()
 }
 
 /// The CSV of a query over some Turtle, without its header.
@@ -45,8 +45,10 @@ fn observations() -> Project {
 }
 
 #[test]
+#[cfg_attr(not(all(has_data, has_python)), ignore = "needs public data and Python")]
 fn the_w3c_tests_pass_or_are_refused_by_name() {
-    let Some((mut python, suite)) = python().zip(public_data("w3c-sparql")) else { return };
+    let mut python = python();
+    let suite = public_data("w3c-sparql");
     let printed =
         finish(python.arg(script("w3c.py")).arg(env!("CARGO_BIN_EXE_table2graph")).arg(suite)).ok();
     let (others, total) = printed.trim().rsplit_once('\n').unwrap();
@@ -55,15 +57,17 @@ fn the_w3c_tests_pass_or_are_refused_by_name() {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn the_eight_rules_find_the_planted_faults_as_pyoxigraph_does() {
-    let (Some(mut python), project) = (python(), observations()) else { return };
+    let mut python = python();
+    let project = observations();
     python.args(["ward/generate.py", "30000", "data.nt"]).current_dir(project.path("."));
     let planted: Value = serde_json::from_str(&finish(&mut python).ok()).unwrap();
     assert_eq!(planted.as_object().unwrap().len(), 8);
     for options in
         [&[][..], &["--cluster", SHARED.url()], &["--memory-limit", "1kB", "--threads", "3"]]
     {
-        agreeing_rows(&project, "data.nt", "ward/rules", options).unwrap();
+        agreeing_rows(&project, "data.nt", "ward/rules", options);
         for (rule, expected) in planted.as_object().unwrap() {
             let found = std::fs::read(project.path(&format!("out/{rule}.json"))).unwrap();
             let found: Value = serde_json::from_slice(&found).unwrap();

@@ -78,6 +78,7 @@ impl Writer {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn random_queries_in_one_plan_give_what_pyoxigraph_gives() {
     let rounds =
         std::env::var("TABLE2GRAPH_ROUNDS").map_or(2, |rounds| rounds.parse::<u64>().unwrap() / 10);
@@ -98,7 +99,7 @@ fn random_queries_in_one_plan_give_what_pyoxigraph_gives() {
             let query = format!("PREFIX : <e:> SELECT * {}", writer.group(1 + number % 2));
             project = project.file(&format!("rules/{number}.rq"), query);
         }
-        let Some(rows) = agreeing_rows(&project, "data.ttl", "rules", &[]) else { return };
+        let rows = agreeing_rows(&project, "data.ttl", "rules", &[]);
         assert!(rows > QUERIES, "{seed}");
     }
 }

@@ -52,8 +52,9 @@ fn rows(query: Query<'_>) -> Result<Vec<String>, Error> {
 }
 
 #[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
 fn random_queries_agree_locally_on_a_cluster_and_with_duckdb() {
-    let Some(mut python) = python() else { return };
+    let mut python = python();
     let project = tables();
     let graph = project.graph();
     python.arg(repository().join("tests/sql/answers.py")).args(LARGE_TABLES).arg("Few");

@@ -21,18 +21,18 @@ pub struct Database {
 }
 
 impl Database {
-    pub fn new(kind: Kind, name: &str, sql: &str) -> Option<Self> {
+    pub fn new(kind: Kind, name: &str, sql: &str) -> Self {
         let (server, first) = match kind {
             Kind::Postgres => ("TABLE2GRAPH_POSTGRES", "postgres"),
             Kind::Mysql => ("TABLE2GRAPH_MYSQL", "mysql"),
         };
-        let server = variable(server)?.into_os_string().into_string().unwrap();
+        let server = variable(server);
         let first = Self { kind, url: format!("{server}/{first}") };
         first.execute(&format!("DROP DATABASE IF EXISTS {name}"));
         first.execute(&format!("CREATE DATABASE {name}"));
         let database = Self { kind, url: format!("{server}/{name}") };
         database.execute(sql);
-        Some(database)
+        database
     }
 
     #[track_caller]

@@ -46,6 +46,11 @@ pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
+/// A file that `tests/fixtures/files/make.py` wrote.
+pub fn fixture(name: &str) -> Vec<u8> {
+    fs::read(repository().join("tests/fixtures/files").join(name)).unwrap()
+}
+
 /// The seeds of a random test: `TABLE2GRAPH_ROUNDS` of them, or else `rounds`, from `TABLE2GRAPH_SEED`.
 pub fn seeds(rounds: u64) -> std::ops::Range<u64> {
     let number = |name| std::env::var(name).ok().map(|number| number.parse().unwrap());

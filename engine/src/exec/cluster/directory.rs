@@ -37,7 +37,7 @@ pub(super) fn mismatch(who: &str, theirs: &str, ours: &str) -> Failure {
     Failure::cluster(format!(
         "version mismatch: {who} runs Table2Graph {theirs}, and this is {ours}"
     ))
-    .help("run one version of `table2graph` everywhere")
+    .help("run the same build of `table2graph` everywhere")
 }
 
 /// Checks the version that a process's id starts with.

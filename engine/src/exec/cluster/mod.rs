@@ -26,8 +26,8 @@ pub use executor::Executor;
 pub use scheduler::Scheduler;
 pub(crate) use stages::OneTaskExec;
 
-/// Plans mean the same only to processes of one version, so each process's id starts with it.
-const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// Plans mean the same only to processes built from one source, so each process's id starts with this.
+const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("TABLE2GRAPH_FINGERPRINT"));
 const MAX_MESSAGE_BYTES: usize = 256 << 20;
 
 fn process_id() -> String {
