@@ -58,11 +58,11 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
                 Model::Node => engine::Model::Node,
                 Model::Zero => engine::Model::Zero,
             };
-            print(&progress::show(|watcher| {
+            print(&progress::show(|callback| {
                 let infer = limited!(Infer::new(source), limits)
                     .model(model)
                     .overwrite(overwrite)
-                    .on_progress(watcher);
+                    .on_progress(callback);
                 match out.filter(|out| out.as_os_str() != "-") {
                     Some(out) => infer.save(&out).map(|()| format!("Drafted {}\n", out.display())),
                     None => infer.text(),
@@ -71,8 +71,8 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
         }
         Command::Build { input, out, overwrite, resources } => {
             let started = Instant::now();
-            let graph = progress::show(|watcher| {
-                with(resources, build(input)).overwrite(overwrite).on_progress(watcher).run(&out)
+            let graph = progress::show(|callback| {
+                with(resources, build(input)).overwrite(overwrite).on_progress(callback).run(&out)
             })?;
             let stats = graph.stats();
             warn(&stats.report.warnings);
@@ -96,8 +96,8 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
             options.analyze = analyze;
             options.label = label;
             options.dot = format == PlanFormat::Dot;
-            print(&progress::show(|watcher| {
-                with(resources, build(input)).on_progress(watcher).explain(&options)
+            print(&progress::show(|callback| {
+                with(resources, build(input)).on_progress(callback).explain(&options)
             })?)
         }
         Command::Stats { graph, json } => {
@@ -112,17 +112,17 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
             let query = limited!(graph.sql(&query), resources.limits);
             let (format, out) = (format.into(), &mut io::stdout());
             Ok(match resources.cluster {
-                Some(cluster) => progress::show(|watcher| {
-                    query.cluster(cluster).on_progress(watcher).write(format, out)
+                Some(cluster) => progress::show(|callback| {
+                    query.cluster(cluster).on_progress(callback).write(format, out)
                 }),
                 None => query.write(format, out),
             }?)
         }
         Command::Report { graph, out, overwrite, limits } => {
             let graph = Graph::open(graph)?;
-            print(&progress::show(|watcher| {
+            print(&progress::show(|callback| {
                 let report =
-                    limited!(graph.report(), limits).overwrite(overwrite).on_progress(watcher);
+                    limited!(graph.report(), limits).overwrite(overwrite).on_progress(callback);
                 match out.as_os_str() == "-" {
                     true => report.html(),
                     false => report.save(&out).map(|()| format!("Wrote {}\n", out.display())),
@@ -131,7 +131,7 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
         }
         Command::Index { graph: folder, limits } => {
             let (graph, started) = (Graph::open(&folder)?, Instant::now());
-            progress::show(|watcher| limited!(graph.index(), limits).on_progress(watcher).run())?;
+            progress::show(|callback| limited!(graph.index(), limits).on_progress(callback).run())?;
             print(&format!(
                 "Indexed {} in {:.2} s\n",
                 folder.display(),
@@ -213,7 +213,7 @@ fn export(arguments: Export) -> engine::Result<()> {
     let export = memory_limit.into_iter().fold(export, engine::Export::memory_limit);
     let warnings = match out.as_os_str() == "-" {
         true => export.write(&mut io::stdout()),
-        false => progress::show(|watcher| export.on_progress(watcher).save(out)),
+        false => progress::show(|callback| export.on_progress(callback).save(out)),
     };
     warnings.map(|warnings| warn(&warnings))
 }

@@ -31,7 +31,7 @@ pub fn merge(arguments: Merge) -> Result<(), Failure> {
         })
     })?;
     let out = out.filter(|out| out.as_os_str() != "-");
-    let merged = progress::show(|watcher| {
+    let merged = progress::show(|callback| {
         let mut merge = with_limits!(engine::Merge::new(mappings), limits)
             .threshold(threshold)
             .matcher(&matcher);
@@ -43,7 +43,7 @@ pub fn merge(arguments: Merge) -> Result<(), Failure> {
         for (labels, are_same) in [(same_keys, true), (different_keys, false)] {
             merge = labels.into_iter().fold(merge, |merge, label| merge.same_keys(label, are_same));
         }
-        let merge = merge.overwrite(overwrite).on_progress(watcher);
+        let merge = merge.overwrite(overwrite).on_progress(callback);
         out.as_ref().map_or_else(|| merge.run(), |out| merge.save(out))
     })?;
     let (report, written) = (report(&merged.matches), merged.mapping.without_passwords());

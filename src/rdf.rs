@@ -14,8 +14,8 @@ const RDF_EXTENSIONS: [&str; 5] = ["nt", "nq", "ttl", "rdf", "owl"];
 
 pub fn sparql(Sparql { data, query, format, resources }: Sparql) -> Result<(), Failure> {
     let query = engine::Sparql::load(query)?;
-    warn(&progress::show(|watcher| {
-        rdf(data, resources).on_progress(watcher).write(&query, format.into(), &mut io::stdout())
+    warn(&progress::show(|callback| {
+        rdf(data, resources).on_progress(callback).write(&query, format.into(), &mut io::stdout())
     })?);
     Ok(())
 }
@@ -36,8 +36,8 @@ pub fn check(
         FileFormat::Csv => RowFormat::Csv,
         FileFormat::Json => RowFormat::Json,
     };
-    let checked = progress::show(|watcher| {
-        rdf(data, resources).overwrite(overwrite).on_progress(watcher).check(&rules, format, &out)
+    let checked = progress::show(|callback| {
+        rdf(data, resources).overwrite(overwrite).on_progress(callback).check(&rules, format, &out)
     })?;
     warn(&checked.warnings);
     let width = checked.violations.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
@@ -52,9 +52,10 @@ pub fn check(
 }
 
 pub fn triples(Triples { data, out, overwrite, resources }: Triples) -> Result<(), Failure> {
-    let stats =
-        progress::show(|watcher| rdf(data, resources).on_progress(watcher).keep(&out, overwrite))?
-            .stats();
+    let stats = progress::show(|callback| {
+        rdf(data, resources).on_progress(callback).keep(&out, overwrite)
+    })?
+    .stats();
     warn(&stats.report.warnings);
     print(&format!("{}Kept in {}\n", summary::summary(&stats), out.display()))
 }

@@ -48,7 +48,7 @@ fn nodes_with_too_few_or_too_many_edges_are_counted_and_nothing_is_dropped() {
     );
     has(&project.run(&["explain", "m.xml"]).ok(), &["cardinality check, from: (0,1)"]);
     has(
-        &staff("(2,1)", "1:n").mistakes(),
+        &staff("(2,1)", "1:n").diagnostics(),
         &["`(2,1)` is not a cardinality", "`1:n` is not a cardinality"],
     );
 }

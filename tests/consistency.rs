@@ -92,7 +92,7 @@ fn a_source_that_changes_during_a_build_fails_it() {
     for is_renamed in [true, false] {
         let project = fruit().file("t.csv", rows("old")).file("next", rows("new"));
         let change = Once::new();
-        let watcher = |progress: &table2graph_engine::Progress| {
+        let callback = |progress: &table2graph_engine::Progress| {
             if progress.step.starts_with("reading") {
                 change.call_once(|| match is_renamed {
                     true => fs::rename(project.path("next"), project.path("t.csv")).unwrap(),
@@ -101,7 +101,7 @@ fn a_source_that_changes_during_a_build_fails_it() {
             }
             std::ops::ControlFlow::Continue(())
         };
-        let failed = project.builder().threads(1).on_progress(&watcher).run(project.path("graph"));
+        let failed = project.builder().threads(1).on_progress(&callback).run(project.path("graph"));
         has(&failed.map(drop).unwrap_err().to_string(), &["t.csv", "changed"]);
         assert!(!project.path("graph/manifest.json").exists());
     }

@@ -127,34 +127,35 @@ fn a_row_that_uses_no_column_still_counts_and_a_reject_names_its_row() {
 
 #[test]
 fn mistakes_name_the_table_the_query_and_the_variable() {
-    let mistakes = |source: &str| all(source).sqlite("t.db", "CREATE TABLE people (id)").mistakes();
+    let diagnostics =
+        |source: &str| all(source).sqlite("t.db", "CREATE TABLE people (id)").diagnostics();
     has(
-        &mistakes(r#"<Source name="t" url="sqlite:t.db" table="peeple"/>"#),
+        &diagnostics(r#"<Source name="t" url="sqlite:t.db" table="peeple"/>"#),
         &["t.db has no table `peeple`", "did you mean `people`?"],
     );
     has(
-        &mistakes(r#"<Source name="t" url="sqlite:u.db" table="people"/>"#),
+        &diagnostics(r#"<Source name="t" url="sqlite:u.db" table="people"/>"#),
         &["there is no file u.db"],
     );
     has(
-        &mistakes(r#"<Source name="t" url="${env:NO_SUCH_URL}" table="people"/>"#),
+        &diagnostics(r#"<Source name="t" url="${env:NO_SUCH_URL}" table="people"/>"#),
         &["`NO_SUCH_URL` is not set"],
     );
-    has(&mistakes(r#"<Source name="t" url="sqlite:t.db"/>"#), &["exactly one origin"]);
+    has(&diagnostics(r#"<Source name="t" url="sqlite:t.db"/>"#), &["exactly one origin"]);
     for query in [
         "SELECT nothing FROM people",
         "DELETE FROM people RETURNING id",
         "SELECT 1; DROP TABLE people",
     ] {
         has(
-            &mistakes(&format!(
+            &diagnostics(&format!(
                 r#"<Source name="t" url="sqlite:t.db"><Query>{query}</Query></Source>"#
             )),
             &["the database refuses the query"],
         );
     }
     for url in ["postgres://u:hid'den@h:x/d", "host=h password=hidden", "oracle://u:hidden@h/d"] {
-        let message = mistakes(&format!(r#"<Source name="t" url="{url}" table="people"/>"#));
+        let message = diagnostics(&format!(r#"<Source name="t" url="{url}" table="people"/>"#));
         assert!(!message.contains("hid") && !message.contains("den"), "{message}");
     }
 }
@@ -223,7 +224,7 @@ fn a_password_reaches_no_draft_plan_graph_or_message() {
         assert_eq!(refused.code, Some(1));
         has(&refused.stderr, &["cannot open", database.password_variable()]);
         assert!(
-            !(seen + &refused.stderr + &all(&database.source("missing")).mistakes())
+            !(seen + &refused.stderr + &all(&database.source("missing")).diagnostics())
                 .contains(password)
         );
     }

@@ -124,7 +124,10 @@ fn xml_children_nest_and_repeat_and_several_kinds_need_a_record() {
         .file("t.xml", lone)
         .build()
         .is(r#"["t","1"] {"id":1,"tag":["a","b"]}"#);
-    has(&project("t.xml", "", "*").file("t.xml", xml).mistakes(), &["record=", "`item`, `title`"]);
+    has(
+        &project("t.xml", "", "*").file("t.xml", xml).diagnostics(),
+        &["record=", "`item`, `title`"],
+    );
     project("t.xml", r#"record="item""#, "tag, price.unit, price.text AS price")
         .file("t.xml", xml)
         .build()
@@ -145,7 +148,7 @@ fn excel_sheets_give_the_graph_of_the_clean_file() {
         sheet("", "name, born").build().is(CLEAN).warnings()[0],
         &["only the sheet `Sheet`", "`Other`"],
     );
-    has(&sheet(r#"sheet="Othr""#, "v").mistakes(), &["did you mean `Other`?"]);
+    has(&sheet(r#"sheet="Othr""#, "v").diagnostics(), &["did you mean `Other`?"]);
     has(&sheet(r#"sheet="Other""#, "v").failure(), &["two.xlsx, row 6", "`#DIV/0!`"]);
     sheet(r##"sheet="Other" nulls="#DIV/0!""##, "v").build().is(r#"
         ["t","1"] {"id":1,"v":"2020-01-02T03:04:05"}

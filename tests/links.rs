@@ -66,7 +66,7 @@ fn a_value_that_very_many_share_is_reported_and_a_pair_of_one_label_is_linked_on
 fn mistakes_in_a_link_are_named() {
     let link = |attributes: &str, from: &str, to: &str| {
         linked("", &format!("<Link {attributes}><From {from}</From><To {to}</To></Link>"))
-            .mistakes()
+            .diagnostics()
     };
     has(
         &link(r#"label="L""#, r#"label="A">phon"#, r#"label="C">zip"#),

@@ -106,7 +106,7 @@ fn ordering_rules_refuse_undeclared_text() {
             &[&rule("v", name), &node("N", "id").with("trim(v) AS v")],
         );
         has(
-            &project.mistakes(),
+            &project.diagnostics(),
             &[&format!("the rule `{name}` refuses `v`"), r#"<Column name="v" type="int"/>"#],
         );
     }
@@ -137,7 +137,7 @@ fn types_that_nothing_holds_are_a_mistake_naming_both() {
         &[("i", "int"), ("f", "float")],
         &[&node("N", "id").with("i AS v"), &node("N", "id").with("f AS v")],
     );
-    has(&project.mistakes(), &["`v` is float here and int at m.xml:3", "m.xml:4:"]);
+    has(&project.diagnostics(), &["`v` is float here and int at m.xml:3", "m.xml:4:"]);
 }
 
 #[test]

@@ -92,14 +92,14 @@ fn keywords_dots_and_letters_need_no_quotes() {
 
 #[test]
 fn other_names_without_quotes_are_refused_with_their_spelling() {
-    let mistakes = Project::over(
+    let diagnostics = Project::over(
         "id,weight(kg),a/b,Last Name\n",
         "",
         &[],
         &[&node("N", "id").with("weight(kg), a/b AS x, Last Name")],
     )
-    .mistakes();
-    has(&mistakes, &["write \"weight(kg)\"", "write \"a/b\"", "write \"Last Name\""]);
+    .diagnostics();
+    has(&diagnostics, &["write \"weight(kg)\"", "write \"a/b\"", "write \"Last Name\""]);
 }
 
 #[test]
@@ -107,11 +107,11 @@ fn reserved_names_are_refused_by_name_and_can_be_renamed() {
     let project = |properties| {
         Project::over("id,_uri,_FROM\n1,u,f\n", "", &[], &[&node("N", "id").with(properties)])
     };
-    has(&project("_uri, _FROM").mistakes(), &["`_uri` is reserved", "`_FROM` is reserved"]);
-    has(&project("*").mistakes(), &["`_uri` is reserved", "EXCLUDE"]);
+    has(&project("_uri, _FROM").diagnostics(), &["`_uri` is reserved", "`_FROM` is reserved"]);
+    has(&project("*").diagnostics(), &["`_uri` is reserved", "EXCLUDE"]);
     project("* EXCLUDE (_uri, _from), _uri AS uri").build().is(r#"["N","1"] {"id":"1","uri":"u"}"#);
     has(
-        &Project::over("id\n", "", &[], &[&node("rejects", "id")]).mistakes(),
+        &Project::over("id\n", "", &[], &[&node("rejects", "id")]).diagnostics(),
         &["`rejects` cannot be a label"],
     );
 }
@@ -129,5 +129,5 @@ fn a_column_matches_exactly_else_loosely_if_that_leaves_one() {
     project("NAME, ab, AB")
         .build()
         .is(r#"["N","1"] {"id":"1","NAME":"x","ab":"lower","AB":"upper"}"#);
-    has(&project("Ab").mistakes(), &["`Ab` matches several columns", "`ab`, `AB`"]);
+    has(&project("Ab").diagnostics(), &["`Ab` matches several columns", "`ab`, `AB`"]);
 }

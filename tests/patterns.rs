@@ -55,10 +55,10 @@ fn mistakes_in_patterns_are_shown_where_they_are() {
         ("<Pattern>x</Pattern>", "needs a <Pattern> with a named group"),
         (r#"<Pattern>(?<name>x)</Pattern><Carry column="nam"/>"#, "did you mean `name`?"),
     ] {
-        has(&project("x\n", "", elements).mistakes(), &[message, "m.xml:2"]);
+        has(&project("x\n", "", elements).diagnostics(), &[message, "m.xml:2"]);
     }
     has(
-        &project("x\n", r#"delimiter=";""#, "<Pattern>(?<a>x)</Pattern>").mistakes(),
+        &project("x\n", r#"delimiter=";""#, "<Pattern>(?<a>x)</Pattern>").diagnostics(),
         &["`delimiter` does not apply to text by pattern"],
     );
 }

@@ -157,7 +157,7 @@ fn a_header_is_not_taken_for_a_title() {
 fn two_delimiters_that_fit_equally_are_asked_about() {
     let project =
         |key: &str| Project::over("a,b;c\n1,2;3\n", "", &[], &[&node("N", key).with("*")]);
-    has(&project("").mistakes(), &["both `,` and `;` split t.csv evenly", r#"delimiter=";""#]);
+    has(&project("").diagnostics(), &["both `,` and `;` split t.csv evenly", r#"delimiter=";""#]);
     project("c").build().is(r#"["N","3"] {"c":"3","a,b":"1,2"}"#);
 }
 
@@ -207,7 +207,10 @@ fn compressed_files_are_read_whole_or_not_at_all() {
 #[test]
 fn an_archive_of_several_tables_needs_a_member() {
     let bytes = fixture("several_tables.zip");
-    has(&project("all.zip", &bytes, "").mistakes(), &["several tables", "member=", "`other.csv`"]);
+    has(
+        &project("all.zip", &bytes, "").diagnostics(),
+        &["several tables", "member=", "`other.csv`"],
+    );
     let chosen = project("all.zip", &bytes, r#"member="t*.csv""#);
     chosen.build().is(EXPECTED);
     std::fs::remove_file(chosen.path("m.xml")).unwrap();

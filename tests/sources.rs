@@ -79,13 +79,13 @@ fn a_query_s_mistakes_and_failures_name_it() {
     let project =
         |sql| Project::over(CARS, "", &[], &[&query("q", sql), &node("N", "car").of("q")]);
     has(
-        &project("SELECT car, color FROM t").mistakes(),
+        &project("SELECT car, color FROM t").diagnostics(),
         &["unknown column `color`", "did you mean `colour`?", "m.xml:3:46"],
     );
-    has(&project("SELECT car FROM q").mistakes(), &["in a circle"]);
-    has(&project("SELECT car FROM 't.csv'").mistakes(), &["unknown source `t.csv`"]);
-    has(&project("COPY t TO 'out.csv'").mistakes(), &["m.xml:3:"]);
-    has(&project("SELECT car INTO other FROM t").mistakes(), &["only a query can run here"]);
+    has(&project("SELECT car FROM q").diagnostics(), &["in a circle"]);
+    has(&project("SELECT car FROM 't.csv'").diagnostics(), &["unknown source `t.csv`"]);
+    has(&project("COPY t TO 'out.csv'").diagnostics(), &["m.xml:3:"]);
+    has(&project("SELECT car INTO other FROM t").diagnostics(), &["only a query can run here"]);
     has(
         &project("SELECT car FROM t WHERE colour > 1").failure(),
         &["the query of source `q` failed", "`blue` is compared with a number"],

@@ -3,7 +3,7 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let (spec, mistakes) = table2graph_mappings::read(&[("m.xml".into(), input.to_vec())]);
-    assert_eq!(spec.files.render(&mistakes).is_empty(), mistakes.is_empty());
+    let (spec, diagnostics) = table2graph_mappings::read(&[("m.xml".into(), input.to_vec())]);
+    assert_eq!(spec.files.render(&diagnostics).is_empty(), diagnostics.is_empty());
     spec.sources.iter().for_each(|source| drop(spec.mentions(source)));
 });

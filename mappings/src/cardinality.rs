@@ -23,7 +23,7 @@ impl Cardinality {
         Self { least: is_total.into(), most: is_single.then_some(1) }
     }
 
-    /// The tightest that allows all that either does.
+    /// The strictest that allows all that either does.
     pub fn looser(self, other: Self) -> Self {
         Self {
             least: self.least.min(other.least),
@@ -34,7 +34,7 @@ impl Cardinality {
     pub(crate) fn read(
         element: &Element,
         end: usize,
-        mistakes: &mut Vec<Diagnostic>,
+        diagnostics: &mut Vec<Diagnostic>,
     ) -> Option<Self> {
         let text = element.get(ATTRIBUTES[end])?;
         let read = || {
@@ -49,7 +49,8 @@ impl Cardinality {
         };
         read().or_else(|| {
             let help = "write the least and the most edges of a node, as in (0,1), (1,1) or (1,n)";
-            mistakes.push(text.span().mistake(format!("`{text}` is not a cardinality"), help));
+            diagnostics
+                .push(text.span().diagnostic(format!("`{text}` is not a cardinality"), help));
             None
         })
     }

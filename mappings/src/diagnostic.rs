@@ -24,7 +24,7 @@ pub struct Span {
 
 impl Span {
     /// A mistake at this place.
-    pub fn mistake(self, message: impl Into<String>, help: impl Into<String>) -> Diagnostic {
+    pub fn diagnostic(self, message: impl Into<String>, help: impl Into<String>) -> Diagnostic {
         Diagnostic { span: self, message: message.into(), help: help.into() }
     }
 }
@@ -93,16 +93,16 @@ impl MappingFiles {
     }
 
     /// Shows the [distinct](Diagnostic::distinct) ones of some diagnostics.
-    pub fn render(&self, mistakes: &[Diagnostic]) -> String {
-        let distinct = Diagnostic::distinct(mistakes);
+    pub fn render(&self, diagnostics: &[Diagnostic]) -> String {
+        let distinct = Diagnostic::distinct(diagnostics);
         let mut out = String::new();
-        for mistake in distinct.iter().take(MAX_SHOWN) {
-            match self.quote(mistake) {
+        for diagnostic in distinct.iter().take(MAX_SHOWN) {
+            match self.quote(diagnostic) {
                 Some(quoted) => out.push_str(&quoted),
                 None => {
                     let (place, column) =
-                        (self.place(mistake.span), self.positions(mistake.span)[0].1);
-                    let Diagnostic { message, help, .. } = mistake;
+                        (self.place(diagnostic.span), self.positions(diagnostic.span)[0].1);
+                    let Diagnostic { message, help, .. } = diagnostic;
                     let _ = write!(
                         out,
                         "error: {message}\n  --> {place}:{column}\n  = help: {help}\n\n"
@@ -119,8 +119,8 @@ impl MappingFiles {
         }
     }
 
-    fn quote(&self, mistake: &Diagnostic) -> Option<String> {
-        let Span { file, start, end } = mistake.span;
+    fn quote(&self, diagnostic: &Diagnostic) -> Option<String> {
+        let Span { file, start, end } = diagnostic.span;
         let text = self.texts.source(file).ok()?;
         let line = self.texts.line_range(file, self.texts.line_index(file, start).ok()?).ok()?;
         if line.len() > MAX_QUOTED_BYTES {
@@ -130,9 +130,9 @@ impl MappingFiles {
         let marked =
             text.floor_char_boundary(start)..text.floor_char_boundary(end.min(line_end).max(start));
         let diagnostic = codespan::Diagnostic::error()
-            .with_message(&mistake.message)
+            .with_message(&diagnostic.message)
             .with_label(codespan::Label::primary(file, marked))
-            .with_note(format!("help: {}", mistake.help));
+            .with_note(format!("help: {}", diagnostic.help));
         let config = Config { chars: Chars::ascii(), ..Config::default() };
         term::emit_into_string(&config, &self.texts, &diagnostic).ok()
     }

@@ -12,7 +12,7 @@ pub(crate) type Bindings = Vec<(String, String)>;
 #[derive(Default)]
 pub(crate) struct Expansion {
     pub mappings: Vec<(Element, Bindings)>,
-    pub mistakes: Vec<Diagnostic>,
+    pub diagnostics: Vec<Diagnostic>,
     steps: usize,
     bytes: usize,
 }
@@ -30,13 +30,13 @@ impl Expansion {
                     return Err(too_many(child.span()));
                 }
                 "Mapping" => {
-                    let before = self.mistakes.len();
+                    let before = self.diagnostics.len();
                     let mapping = self.substitute_all(child, bindings)?;
                     self.spend(
                         bindings.iter().map(|(name, value)| name.len() + value.len()).sum(),
                         child.span(),
                     )?;
-                    if self.mistakes.len() == before {
+                    if self.diagnostics.len() == before {
                         self.mappings.push((mapping, bindings.clone()));
                     }
                 }
@@ -52,8 +52,8 @@ impl Expansion {
             for_each.text.len() + 64 * (for_each.children.len() + for_each.attributes.len()),
             for_each.span(),
         )?;
-        for_each.allow_attributes(&[], &mut self.mistakes);
-        for_each.allow_children(&["Values", "Range", "Mapping", "ForEach"], &mut self.mistakes);
+        for_each.allow_attributes(&[], &mut self.diagnostics);
+        for_each.allow_children(&["Values", "Range", "Mapping", "ForEach"], &mut self.diagnostics);
         let (heads, body): (Vec<_>, Vec<_>) = for_each
             .children
             .iter()
@@ -63,8 +63,8 @@ impl Expansion {
         if heads.is_empty() || ranges > 0 && heads.len() > 1 {
             let help =
                 "give it <Values …/> elements or one <Range …/>; nest <ForEach> to combine them";
-            self.mistakes
-                .push(for_each.span().mistake("<ForEach> needs one thing to repeat over", help));
+            self.diagnostics
+                .push(for_each.span().diagnostic("<ForEach> needs one thing to repeat over", help));
             return Ok(());
         }
         let body = Element {
@@ -74,7 +74,7 @@ impl Expansion {
             text: for_each.text.clone(),
         };
         for head in &heads {
-            head.allow_children(&[], &mut self.mistakes);
+            head.allow_children(&[], &mut self.diagnostics);
             let head = self.substitute_all(head, bindings)?;
             let repetitions = if ranges == 0 {
                 vec![
@@ -98,15 +98,15 @@ impl Expansion {
     }
 
     fn range(&mut self, range: &Element) -> Result<Vec<Bindings>, Diagnostic> {
-        let mistakes = &mut self.mistakes;
-        range.allow_attributes(&["name", "from", "to"], mistakes);
-        let name = range.require("name", mistakes);
+        let diagnostics = &mut self.diagnostics;
+        range.allow_attributes(&["name", "from", "to"], diagnostics);
+        let name = range.require("name", diagnostics);
         let mut bound = |attribute| {
-            let text = range.require(attribute, mistakes)?;
+            let text = range.require(attribute, diagnostics)?;
             let number = text.trim().parse::<i64>().ok();
             if number.is_none() {
                 let message = format!("`{text}` is not a whole number");
-                mistakes.push(text.span().mistake(message, "write a bound such as 1 or 15"));
+                diagnostics.push(text.span().diagnostic(message, "write a bound such as 1 or 15"));
             }
             number
         };
@@ -115,7 +115,7 @@ impl Expansion {
         };
         if from > to {
             let message = format!("the range from {from} to {to} is empty");
-            mistakes.push(range.span().mistake(message, "make `from` no greater than `to`"));
+            diagnostics.push(range.span().diagnostic(message, "make `from` no greater than `to`"));
         } else if to.abs_diff(from) >= MAX_MAPPINGS as u64 {
             return Err(too_many(range.span()));
         } else {
@@ -167,7 +167,7 @@ impl Expansion {
                     known,
                     "set it in <Values> or <Range>; the variables here are",
                 );
-                self.mistakes.push(span.mistake(format!("unknown variable `{name}`"), help));
+                self.diagnostics.push(span.diagnostic(format!("unknown variable `{name}`"), help));
                 self.spend(1024, span)?;
                 continue;
             };
@@ -192,12 +192,15 @@ impl Expansion {
         }
         let message =
             format!("<ForEach> expands beyond the limit of {} MiB", MAX_EXPANDED_BYTES >> 20);
-        Err(span.mistake(message, "repeat less text, or fewer times"))
+        Err(span.diagnostic(message, "repeat less text, or fewer times"))
     }
 }
 
 fn too_many(span: Span) -> Diagnostic {
     let message =
         format!("the mapping expands beyond the limit of {MAX_MAPPINGS} mappings or repetitions");
-    span.mistake(message, "narrow the <ForEach>, or use unnest(…) for values that lie in one cell")
+    span.diagnostic(
+        message,
+        "narrow the <ForEach>, or use unnest(…) for values that lie in one cell",
+    )
 }

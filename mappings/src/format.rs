@@ -184,21 +184,21 @@ pub enum LineKind {
 }
 
 impl Patterns {
-    pub(crate) fn read(source: &Element, mistakes: &mut Vec<Diagnostic>) -> Self {
+    pub(crate) fn read(source: &Element, diagnostics: &mut Vec<Diagnostic>) -> Self {
         let mut patterns = Self::default();
         for child in source.children.iter().filter(|child| ELEMENTS.contains(&child.name.as_str()))
         {
             if child.name.as_str() == "Carry" {
-                child.allow_attributes(&["column", "until"], mistakes);
-                child.allow_children(&[], mistakes);
-                let column = child.require("column", mistakes);
+                child.allow_attributes(&["column", "until"], diagnostics);
+                child.allow_children(&[], diagnostics);
+                let column = child.require("column", diagnostics);
                 patterns
                     .carried
                     .extend(column.map(|column| (column.clone(), child.get("until").cloned())));
                 continue;
             }
-            child.allow_attributes(&[], mistakes);
-            let text = child.only_text(mistakes);
+            child.allow_attributes(&[], diagnostics);
+            let text = child.only_text(diagnostics);
             match child.name.as_str() {
                 "Start" => patterns.start.push(text),
                 "Stop" => patterns.stop.push(text),
@@ -211,7 +211,7 @@ impl Patterns {
     }
 }
 
-pub(crate) fn text_options(element: &Element, mistakes: &mut Vec<Diagnostic>) -> TextOptions {
+pub(crate) fn text_options(element: &Element, diagnostics: &mut Vec<Diagnostic>) -> TextOptions {
     let mut character = |name: &str| {
         let text = element.get(name)?;
         match text.as_bytes() {
@@ -220,7 +220,8 @@ pub(crate) fn text_options(element: &Element, mistakes: &mut Vec<Diagnostic>) ->
             [byte] if !b"\r\n".contains(byte) => Some(Some(*byte)),
             _ => {
                 let help = "use one ASCII character, such as `;`, or `\\t` for a tab";
-                mistakes.push(text.span().mistake(format!("`{text}` cannot be the {name}"), help));
+                diagnostics
+                    .push(text.span().diagnostic(format!("`{text}` cannot be the {name}"), help));
                 None
             }
         }
@@ -228,10 +229,10 @@ pub(crate) fn text_options(element: &Element, mistakes: &mut Vec<Diagnostic>) ->
     let (delimiter, quote) =
         (character("delimiter").flatten(), character("quote").unwrap_or(Some(b'"')));
     if quote == Some(delimiter.unwrap_or(b',')) {
-        mistakes.push(
+        diagnostics.push(
             element
                 .span()
-                .mistake("the delimiter and the quote are the same", "change one of them"),
+                .diagnostic("the delimiter and the quote are the same", "change one of them"),
         );
     }
     let encoding = element.get("encoding").and_then(|name| {
@@ -239,15 +240,15 @@ pub(crate) fn text_options(element: &Element, mistakes: &mut Vec<Diagnostic>) ->
         let found = find(name).or_else(|| find(&name.replace(['-', '_'], "")));
         if found.is_none() {
             let help = "use a name such as `utf-8`, `utf-16le`, `windows-1252` or `shift_jis`";
-            mistakes.push(name.span().mistake(format!("unknown encoding `{name}`"), help));
+            diagnostics.push(name.span().diagnostic(format!("unknown encoding `{name}`"), help));
         }
         found.map(|encoding| encoding.name().to_owned())
     });
     let skip_rows = element.get("skip_rows").map(|count| {
         count.trim().parse().unwrap_or_else(|_| {
             let help = "give the number of lines above the header, such as 2";
-            mistakes
-                .push(count.span().mistake(format!("`{count}` is not a number of lines"), help));
+            diagnostics
+                .push(count.span().diagnostic(format!("`{count}` is not a number of lines"), help));
             0
         })
     });
@@ -256,14 +257,14 @@ pub(crate) fn text_options(element: &Element, mistakes: &mut Vec<Diagnostic>) ->
         delimiter,
         quote,
         encoding,
-        header: element.choice("header", &BOOLEANS, mistakes).unwrap_or(true),
+        header: element.choice("header", &BOOLEANS, diagnostics).unwrap_or(true),
         skip_rows,
         nulls: nulls.filter(|marker| !marker.is_empty()).map(str::to_owned).collect(),
-        trim: element.choice("trim", &BOOLEANS, mistakes).unwrap_or(false),
+        trim: element.choice("trim", &BOOLEANS, diagnostics).unwrap_or(false),
         quoted_empty_is_text: element.choice(
             "quoted_empty",
             &[("null", false), ("text", true)],
-            mistakes,
+            diagnostics,
         ) == Some(true),
     }
 }

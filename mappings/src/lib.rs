@@ -34,7 +34,7 @@ pub use mentions::Mentions;
 pub use model::{Dangling, End, Mapping, MappingKind, MappingSpec, Merge, Rule};
 pub use read::read;
 pub use secrets::{password_start, without_password};
-pub use source::{Column, ColumnType, DatabaseRows, Origin, Source};
+pub use source::{ColumnType, DatabaseRows, DeclaredColumn, Origin, Source};
 pub use text::Text;
 pub use unique_names::UniqueNames;
 pub use words::{singular, words};

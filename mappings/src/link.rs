@@ -33,35 +33,37 @@ pub struct LinkSide {
 impl Link {
     pub(crate) const SIDES: [&str; 2] = ["From", "To"];
 
-    pub(crate) fn read(element: &Element, mistakes: &mut Vec<Diagnostic>) -> Option<Self> {
-        element.allow_attributes(&["label", "max_pairs"], mistakes);
-        element.allow_children(&Self::SIDES, mistakes);
+    pub(crate) fn read(element: &Element, diagnostics: &mut Vec<Diagnostic>) -> Option<Self> {
+        element.allow_attributes(&["label", "max_pairs"], diagnostics);
+        element.allow_children(&Self::SIDES, diagnostics);
         let max_pairs = element.get("max_pairs").map_or(DEFAULT_MAX_PAIRS, |text| {
             text.trim().parse().ok().filter(|&count| count > 0).unwrap_or_else(|| {
                 let help = "give the most edges that one value may make, such as 1000";
-                mistakes
-                    .push(text.span().mistake(format!("`{text}` is not a number of pairs"), help));
+                diagnostics.push(
+                    text.span().diagnostic(format!("`{text}` is not a number of pairs"), help),
+                );
                 0
             })
         });
         let [from, to] = Self::SIDES.map(|name| {
             let help = format!("write <{name} label=\"Person\">phone</{name}>");
             let [side] = element.children_named(name).collect::<Vec<_>>()[..] else {
-                mistakes.push(
-                    element.span().mistake(format!("<Link> needs exactly one <{name}>"), help),
+                diagnostics.push(
+                    element.span().diagnostic(format!("<Link> needs exactly one <{name}>"), help),
                 );
                 return None;
             };
-            side.allow_attributes(&["label", "condition"], mistakes);
-            let values = side.only_text(mistakes);
+            side.allow_attributes(&["label", "condition"], diagnostics);
+            let values = side.only_text(diagnostics);
             if values.is_empty() {
-                mistakes.push(side.span().mistake(format!("<{name}> names no property"), help));
+                diagnostics
+                    .push(side.span().diagnostic(format!("<{name}> names no property"), help));
                 return None;
             }
             let condition = side.get("condition").filter(|text| !text.trim().is_empty()).cloned();
-            Some(LinkSide { label: side.require("label", mistakes)?.clone(), values, condition })
+            Some(LinkSide { label: side.require("label", diagnostics)?.clone(), values, condition })
         });
-        let label = element.require("label", mistakes)?.clone();
+        let label = element.require("label", diagnostics)?.clone();
         Some(Self { span: element.span(), label, sides: [from?, to?], max_pairs })
     }
 }

@@ -25,40 +25,44 @@ const FOR_EDGES: [&str; 5] = [
 
 /// Reads the files, each a path and its bytes, as one mapping.
 pub fn read(files: &[(PathBuf, Vec<u8>)]) -> (MappingSpec, Vec<Diagnostic>) {
-    let (mut spec, mut mistakes) = (MappingSpec::default(), Vec::new());
+    let (mut spec, mut diagnostics) = (MappingSpec::default(), Vec::new());
     let roots: Vec<_> = files
         .iter()
         .filter_map(|(path, bytes)| {
-            root(&mut spec, path, bytes).map_err(|mistake| mistakes.push(mistake)).ok()
+            root(&mut spec, path, bytes).map_err(|diagnostic| diagnostics.push(diagnostic)).ok()
         })
         .collect();
-    if !mistakes.is_empty() {
-        return (spec, mistakes);
+    if !diagnostics.is_empty() {
+        return (spec, diagnostics);
     }
 
-    let defaults: Vec<_> =
-        roots.iter().map(|root| root.choice("dangling", Dangling::WORDS, &mut mistakes)).collect();
+    let defaults: Vec<_> = roots
+        .iter()
+        .map(|root| root.choice("dangling", Dangling::WORDS, &mut diagnostics))
+        .collect();
     let shared_default = defaults.iter().flatten().next().copied().unwrap_or(Dangling::Drop);
     let mut expansion = Expansion::default();
     for root in &roots {
-        read_declarations(root, &mut spec, &mut mistakes);
+        read_declarations(root, &mut spec, &mut diagnostics);
         if let Err(limit) = expansion.add(root, &mut Vec::new()) {
-            mistakes.push(limit);
-            return (MappingSpec { files: spec.files, ..Default::default() }, mistakes);
+            diagnostics.push(limit);
+            return (MappingSpec { files: spec.files, ..Default::default() }, diagnostics);
         }
     }
-    mistakes.append(&mut expansion.mistakes);
+    diagnostics.append(&mut expansion.diagnostics);
     for (element, bindings) in expansion.mappings {
         let dangling = defaults[element.span().file].unwrap_or(shared_default);
-        spec.mappings.extend(mapping(&element, bindings, dangling, &mut mistakes));
+        spec.mappings.extend(mapping(&element, bindings, dangling, &mut diagnostics));
     }
-    spec.incomplete = !mistakes.is_empty();
-    if let Some(root) = roots.first().filter(|_| spec.mappings.is_empty() && mistakes.is_empty()) {
-        mistakes.push(
-            root.span().mistake("there is no <Mapping>", "add one for each kind of node and edge"),
+    spec.incomplete = !diagnostics.is_empty();
+    if let Some(root) = roots.first().filter(|_| spec.mappings.is_empty() && diagnostics.is_empty())
+    {
+        diagnostics.push(
+            root.span()
+                .diagnostic("there is no <Mapping>", "add one for each kind of node and edge"),
         );
     }
-    (spec, mistakes)
+    (spec, diagnostics)
 }
 
 fn root(
@@ -70,8 +74,10 @@ fn root(
         let span = Span { file: spec.files.add(path, String::new()), start: 0, end: 0 };
         let message =
             format!("the mapping file is larger than the limit of {} MiB", MAX_FILE_BYTES >> 20);
-        return Err(span
-            .mistake(message, "check that this is the mapping, and use <ForEach> for repetition"));
+        return Err(span.diagnostic(
+            message,
+            "check that this is the mapping, and use <ForEach> for repetition",
+        ));
     }
     let (text, damage) = xml::decode(bytes);
     let file = spec.files.add(path, text.clone());
@@ -79,32 +85,32 @@ fn root(
         let help =
             "save it as UTF-8, or name its encoding in <?xml version=\"1.0\" encoding=\"…\"?>";
         return Err(Span { file, start, end: start }
-            .mistake("the file has a byte that is not text in its encoding", help));
+            .diagnostic("the file has a byte that is not text in its encoding", help));
     }
     let root = xml::parse(file, &text)?;
     if root.name.as_str() != "Mappings" {
         let message = format!("the root element is `{}`", root.name);
-        return Err(root.span().mistake(message, "put everything in <Mappings version=\"1\">"));
+        return Err(root.span().diagnostic(message, "put everything in <Mappings version=\"1\">"));
     }
     match root.get("version") {
         Some(version) if version.trim() != "1" => {
             let help = "this release reads version 1; a later version needs a later Table2Graph";
-            Err(version.span().mistake(format!("unknown mapping version `{version}`"), help))
+            Err(version.span().diagnostic(format!("unknown mapping version `{version}`"), help))
         }
         _ => Ok(root),
     }
 }
 
 /// Reads the links, sources and merge rules. Files that act as one may repeat these, but not contradict.
-fn read_declarations(root: &Element, spec: &mut MappingSpec, mistakes: &mut Vec<Diagnostic>) {
+fn read_declarations(root: &Element, spec: &mut MappingSpec, diagnostics: &mut Vec<Diagnostic>) {
     root.allow_attributes(
         &["version", "dangling", "xmlns:xsi", "xsi:noNamespaceSchemaLocation"],
-        mistakes,
+        diagnostics,
     );
-    root.allow_children(&["Source", "Merge", "Mapping", "ForEach", "Link"], mistakes);
-    spec.links.extend(root.children_named("Link").filter_map(|link| Link::read(link, mistakes)));
+    root.allow_children(&["Source", "Merge", "Mapping", "ForEach", "Link"], diagnostics);
+    spec.links.extend(root.children_named("Link").filter_map(|link| Link::read(link, diagnostics)));
     for element in root.children_named("Source") {
-        let Some(source) = Source::read(element, mistakes) else { continue };
+        let Some(source) = Source::read(element, diagnostics) else { continue };
         let Some(earlier) = spec.sources.iter().find(|earlier| earlier.name == source.name) else {
             spec.sources.push(source);
             continue;
@@ -115,12 +121,13 @@ fn read_declarations(root: &Element, spec: &mut MappingSpec, mistakes: &mut Vec<
             || matches!(&source.origin, Some(Origin::Database { url, .. }) if !url.starts_with("sqlite:"));
         if here.file == there.file || !same_place || !source.repeats(earlier) {
             let help = format!("rename one; the other is at {}", spec.files.place(there));
-            mistakes
-                .push(here.mistake(format!("there are two sources named `{}`", source.name), help));
+            diagnostics.push(
+                here.diagnostic(format!("there are two sources named `{}`", source.name), help),
+            );
         }
     }
     for element in root.children_named("Merge") {
-        let Some(merge) = merge(element, mistakes) else { continue };
+        let Some(merge) = merge(element, diagnostics) else { continue };
         match spec
             .merges
             .iter()
@@ -135,40 +142,40 @@ fn read_declarations(root: &Element, spec: &mut MappingSpec, mistakes: &mut Vec<
                 );
                 let help =
                     format!("remove one; the other is at {}", spec.files.place(earlier.span));
-                mistakes.push(merge.span.mistake(message, help));
+                diagnostics.push(merge.span.diagnostic(message, help));
             }
         }
     }
 }
 
-fn merge(element: &Element, mistakes: &mut Vec<Diagnostic>) -> Option<Merge> {
-    let before = mistakes.len();
-    element.allow_attributes(&["label", "property", "rule"], mistakes);
-    element.allow_children(&[], mistakes);
-    element.require("rule", mistakes)?;
-    let rule = element.choice("rule", Rule::WORDS, mistakes)?;
+fn merge(element: &Element, diagnostics: &mut Vec<Diagnostic>) -> Option<Merge> {
+    let before = diagnostics.len();
+    element.allow_attributes(&["label", "property", "rule"], diagnostics);
+    element.allow_children(&[], diagnostics);
+    element.require("rule", diagnostics)?;
+    let rule = element.choice("rule", Rule::WORDS, diagnostics)?;
     let (label, property) = (element.get("label").cloned(), element.get("property").cloned());
-    if property.is_some() && mistakes.len() == before {
-        element.require("label", mistakes)?;
+    if property.is_some() && diagnostics.len() == before {
+        element.require("label", diagnostics)?;
     }
-    (mistakes.len() == before).then_some(Merge { span: element.span(), label, property, rule })
+    (diagnostics.len() == before).then_some(Merge { span: element.span(), label, property, rule })
 }
 
 fn mapping(
     element: &Element,
     bindings: Bindings,
     dangling: Dangling,
-    mistakes: &mut Vec<Diagnostic>,
+    diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Mapping> {
     let for_edges = [&["dangling"][..], &cardinality::ATTRIBUTES].concat();
-    element.allow_attributes(&[&["source"][..], &for_edges].concat(), mistakes);
-    element.allow_children(&["Map"], mistakes);
-    let source = element.require("source", mistakes);
-    let own_dangling = element.choice("dangling", Dangling::WORDS, mistakes);
-    let before = mistakes.len();
-    let maps = maps(element, mistakes);
+    element.allow_attributes(&[&["source"][..], &for_edges].concat(), diagnostics);
+    element.allow_children(&["Map"], diagnostics);
+    let source = element.require("source", diagnostics);
+    let own_dangling = element.choice("dangling", Dangling::WORDS, diagnostics);
+    let before = diagnostics.len();
+    let maps = maps(element, diagnostics);
     // A misspelled name explains a missing one, so the second is not reported.
-    let explained = mistakes.len() > before;
+    let explained = diagnostics.len() > before;
     let get = |name: &str| maps.get(name).filter(|text| !text.is_empty()).cloned();
 
     let (label, kind_name, foreign) = match (get("node_type_label"), get("edge_type_label")) {
@@ -178,13 +185,14 @@ fn mapping(
         _ => {
             let help =
                 "give it either <Map name=\"node_type_label\"> or <Map name=\"edge_type_label\">";
-            mistakes.push(element.span().mistake("a mapping needs exactly one label", help));
+            diagnostics.push(element.span().diagnostic("a mapping needs exactly one label", help));
             return None;
         }
     };
     for (name, text) in foreign.iter().filter_map(|name| Some((name, get(name)?))) {
-        mistakes.push(
-            text.span().mistake(format!("{kind_name} mapping cannot have `{name}`"), "remove it"),
+        diagnostics.push(
+            text.span()
+                .diagnostic(format!("{kind_name} mapping cannot have `{name}`"), "remove it"),
         );
     }
     let kind = if get("node_type_label").is_some() {
@@ -193,8 +201,9 @@ fn mapping(
                 "move it to an edge mapping{}",
                 if *name == "dangling" { ", or to <Mappings>" } else { "" }
             );
-            mistakes
-                .push(value.span().mistake(format!("a node mapping cannot have `{name}`"), help));
+            diagnostics.push(
+                value.span().diagnostic(format!("a node mapping cannot have `{name}`"), help),
+            );
         }
         MappingKind::Node { extra_labels: get("extra_labels") }
     } else {
@@ -202,12 +211,12 @@ fn mapping(
             FOR_EDGES.iter().filter(|name| get(name).is_none()).copied().collect();
         if let Some(first) = missing.first().filter(|_| !explained) {
             let message = format!("edge `{label}` has no {}", listing(&missing));
-            mistakes.push(
-                element.span().mistake(message, format!("add <Map name=\"{first}\">…</Map>")),
+            diagnostics.push(
+                element.span().diagnostic(message, format!("add <Map name=\"{first}\">…</Map>")),
             );
         }
         let [from, to] = [0, 1].map(|end| {
-            let cardinality = Cardinality::read(element, end, mistakes);
+            let cardinality = Cardinality::read(element, end, diagnostics);
             Some(End {
                 label: get(FOR_EDGES[1 + 2 * end])?,
                 key: get(FOR_EDGES[2 + 2 * end])?,
@@ -229,24 +238,27 @@ fn mapping(
     })
 }
 
-fn maps(mapping: &Element, mistakes: &mut Vec<Diagnostic>) -> HashMap<&'static str, Text> {
+fn maps(mapping: &Element, diagnostics: &mut Vec<Diagnostic>) -> HashMap<&'static str, Text> {
     let known = || FOR_NODES.into_iter().chain(FOR_BOTH).chain(FOR_EDGES);
     let mut maps = HashMap::new();
     for map in mapping.children_named("Map") {
-        map.allow_attributes(&["name"], mistakes);
-        let text = map.only_text(mistakes);
-        let Some(name) = map.require("name", mistakes) else { continue };
+        map.allow_attributes(&["name"], diagnostics);
+        let text = map.only_text(diagnostics);
+        let Some(name) = map.require("name", diagnostics) else { continue };
         match known().find(|known| *known == name.as_str()) {
             Some(known) if maps.insert(known, text).is_some() => {
-                mistakes.push(
-                    name.span()
-                        .mistake(format!("`{name}` is given twice"), "join the two, or remove one"),
+                diagnostics.push(
+                    name.span().diagnostic(
+                        format!("`{name}` is given twice"),
+                        "join the two, or remove one",
+                    ),
                 );
             }
             Some(_) => {}
             None => {
                 let help = did_you_mean(name, known(), "the names are");
-                mistakes.push(name.span().mistake(format!("unknown Map name `{name}`"), help));
+                diagnostics
+                    .push(name.span().diagnostic(format!("unknown Map name `{name}`"), help));
             }
         }
     }

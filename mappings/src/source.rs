@@ -33,7 +33,7 @@ pub struct Source {
     /// Whether bad rows go to the rejects instead of failing the build.
     pub skip_bad_rows: bool,
     /// The declared columns.
-    pub columns: Vec<Column>,
+    pub columns: Vec<DeclaredColumn>,
 }
 
 /// Where a source's rows come from.
@@ -63,7 +63,7 @@ pub enum DatabaseRows {
 
 /// A column with a declared type.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Column {
+pub struct DeclaredColumn {
     /// Its name in the source.
     pub name: Text,
     /// Its type.
@@ -119,12 +119,13 @@ impl fmt::Display for ColumnType {
 }
 
 impl Source {
-    pub(crate) fn read(element: &Element, mistakes: &mut Vec<Diagnostic>) -> Option<Source> {
-        let before = mistakes.len();
-        element.allow_attributes(&[&GENERAL[..], &ATTRIBUTES].concat(), mistakes);
-        element.allow_children(&[&["Column", "Query"][..], &ELEMENTS].concat(), mistakes);
-        let format = element.choice("format", &FORMATS, mistakes);
-        let (text, patterns) = (text_options(element, mistakes), Patterns::read(element, mistakes));
+    pub(crate) fn read(element: &Element, diagnostics: &mut Vec<Diagnostic>) -> Option<Source> {
+        let before = diagnostics.len();
+        element.allow_attributes(&[&GENERAL[..], &ATTRIBUTES].concat(), diagnostics);
+        element.allow_children(&[&["Column", "Query"][..], &ELEMENTS].concat(), diagnostics);
+        let format = element.choice("format", &FORMATS, diagnostics);
+        let (text, patterns) =
+            (text_options(element, diagnostics), Patterns::read(element, diagnostics));
         let attributes = element
             .attributes
             .iter()
@@ -137,7 +138,7 @@ impl Source {
             .filter(|name| ELEMENTS.contains(&name.as_str()));
         let options: Vec<Text> = attributes.chain(elements).cloned().collect();
         // An attribute that was not understood may change the header, so the table is left unread.
-        let origin = origin(element, &options, mistakes).filter(|_| mistakes.len() == before);
+        let origin = origin(element, &options, diagnostics).filter(|_| diagnostics.len() == before);
         let [member, sheet, record, predicates] =
             ["member", "sheet", "record", "predicates"].map(|name| element.get(name).cloned());
         Some(Source {
@@ -150,13 +151,16 @@ impl Source {
             predicates,
             patterns,
             options,
-            skip_bad_rows: element.choice("on_error", &[("fail", false), ("skip", true)], mistakes)
-                == Some(true),
+            skip_bad_rows: element.choice(
+                "on_error",
+                &[("fail", false), ("skip", true)],
+                diagnostics,
+            ) == Some(true),
             columns: element
                 .children_named("Column")
-                .filter_map(|each| column(each, mistakes))
+                .filter_map(|each| column(each, diagnostics))
                 .collect(),
-            name: element.require("name", mistakes)?.clone(),
+            name: element.require("name", diagnostics)?.clone(),
         })
     }
 
@@ -197,15 +201,19 @@ impl Source {
     }
 }
 
-fn origin(element: &Element, options: &[Text], mistakes: &mut Vec<Diagnostic>) -> Option<Origin> {
+fn origin(
+    element: &Element,
+    options: &[Text],
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Origin> {
     let queries: Vec<_> = element.children_named("Query").collect();
-    queries.iter().for_each(|query| query.allow_attributes(&[], mistakes));
+    queries.iter().for_each(|query| query.allow_attributes(&[], diagnostics));
     let [path, url, table] = ["path", "url", "table"].map(|name| element.get(name));
     let (origin, kind) = match (path, url, table, &queries[..]) {
         (Some(_), None, None, []) => {
-            return Some(Origin::Path(element.require("path", mistakes)?.clone()));
+            return Some(Origin::Path(element.require("path", diagnostics)?.clone()));
         }
-        (None, None, None, [query]) => (Origin::Query(query.only_text(mistakes)), "a query"),
+        (None, None, None, [query]) => (Origin::Query(query.only_text(diagnostics)), "a query"),
         (None, Some(url), Some(table), []) => (
             Origin::Database { url: url.clone(), rows: DatabaseRows::Table(table.clone()) },
             "a database",
@@ -213,20 +221,20 @@ fn origin(element: &Element, options: &[Text], mistakes: &mut Vec<Diagnostic>) -
         (None, Some(url), None, [query]) => (
             Origin::Database {
                 url: url.clone(),
-                rows: DatabaseRows::Query(query.only_text(mistakes)),
+                rows: DatabaseRows::Query(query.only_text(diagnostics)),
             },
             "a database",
         ),
         _ => {
             let help = "give it path=\"…\", or url=\"…\" with table=\"…\" or one <Query>, or one <Query> alone";
-            mistakes.push(element.span().mistake("a source needs exactly one origin", help));
+            diagnostics.push(element.span().diagnostic("a source needs exactly one origin", help));
             return None;
         }
     };
     let format =
         element.attributes.iter().map(|(key, _)| key).filter(|key| key.as_str() == "format");
     for option in format.chain(options) {
-        mistakes.push(option.span().mistake(
+        diagnostics.push(option.span().diagnostic(
             format!("`{option}` does not apply to {kind}"),
             "remove it, or move it to a source that reads files",
         ));
@@ -234,22 +242,28 @@ fn origin(element: &Element, options: &[Text], mistakes: &mut Vec<Diagnostic>) -
     Some(origin)
 }
 
-fn column(element: &Element, mistakes: &mut Vec<Diagnostic>) -> Option<Column> {
-    element.allow_attributes(&["name", "type", "format"], mistakes);
-    element.allow_children(&[], mistakes);
-    let name = element.require("name", mistakes);
-    let column_type = column_type(element.require("type", mistakes)?)
-        .map_err(|mistake| mistakes.push(mistake))
+fn column(element: &Element, diagnostics: &mut Vec<Diagnostic>) -> Option<DeclaredColumn> {
+    element.allow_attributes(&["name", "type", "format"], diagnostics);
+    element.allow_children(&[], diagnostics);
+    let name = element.require("name", diagnostics);
+    let column_type = column_type(element.require("type", diagnostics)?)
+        .map_err(|diagnostic| diagnostics.push(diagnostic))
         .ok()?;
     let format = element.get("format");
     let takes_one = !matches!(column_type, ColumnType::String | ColumnType::Bool);
     if let Some(format) = format.filter(|_| !takes_one) {
         let message = format!("a column of type {column_type} takes no format");
-        mistakes.push(
-            format.span().mistake(message, "remove it; formats are for numbers, dates and times"),
+        diagnostics.push(
+            format
+                .span()
+                .diagnostic(message, "remove it; formats are for numbers, dates and times"),
         );
     }
-    Some(Column { name: name?.clone(), column_type, format: format.filter(|_| takes_one).cloned() })
+    Some(DeclaredColumn {
+        name: name?.clone(),
+        column_type,
+        format: format.filter(|_| takes_one).cloned(),
+    })
 }
 
 fn column_type(text: &Text) -> Result<ColumnType, Diagnostic> {
@@ -259,7 +273,7 @@ fn column_type(text: &Text) -> Result<ColumnType, Diagnostic> {
     }
     let Some(arguments) = word.strip_prefix("decimal") else {
         let known = TYPES.iter().map(|known| known.0).chain(["decimal(p,s)"]);
-        return Err(text.span().mistake(
+        return Err(text.span().diagnostic(
             format!("unknown type `{word}`"),
             did_you_mean(word, known, "the types are"),
         ));
@@ -274,6 +288,6 @@ fn column_type(text: &Text) -> Result<ColumnType, Diagnostic> {
     };
     decimal().ok_or_else(|| {
         let help = "write decimal(p,s), with 1 to 38 digits in all and s of them after the point";
-        text.span().mistake(format!("`{word}` is not a decimal type"), help)
+        text.span().diagnostic(format!("`{word}` is not a decimal type"), help)
     })
 }

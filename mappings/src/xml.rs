@@ -29,11 +29,11 @@ impl Element {
         self.attributes.iter().find(|(key, _)| key.as_str() == name).map(|(_, value)| value)
     }
 
-    pub fn require(&self, name: &str, mistakes: &mut Vec<Diagnostic>) -> Option<&Text> {
+    pub fn require(&self, name: &str, diagnostics: &mut Vec<Diagnostic>) -> Option<&Text> {
         let found = self.get(name).filter(|value| !value.trim().is_empty());
         if found.is_none() {
             let message = format!("<{}> has no {name}", self.name);
-            mistakes.push(self.span().mistake(message, format!("add {name}=\"…\"")));
+            diagnostics.push(self.span().diagnostic(message, format!("add {name}=\"…\"")));
         }
         found
     }
@@ -43,36 +43,36 @@ impl Element {
     }
 
     /// Reports every attribute that is not among `known`.
-    pub fn allow_attributes(&self, known: &[&str], mistakes: &mut Vec<Diagnostic>) {
+    pub fn allow_attributes(&self, known: &[&str], diagnostics: &mut Vec<Diagnostic>) {
         for (key, _) in self.attributes.iter().filter(|(key, _)| !known.contains(&key.as_str())) {
             let help = did_you_mean(key, known, "remove it; the attributes here are");
-            mistakes.push(
-                key.span().mistake(format!("<{}> has no attribute `{key}`", self.name), help),
+            diagnostics.push(
+                key.span().diagnostic(format!("<{}> has no attribute `{key}`", self.name), help),
             );
         }
     }
 
     /// Reports every child that is not among `known`, and any text.
-    pub fn allow_children(&self, known: &[&str], mistakes: &mut Vec<Diagnostic>) {
-        self.refuse_children_but(known, mistakes);
+    pub fn allow_children(&self, known: &[&str], diagnostics: &mut Vec<Diagnostic>) {
+        self.refuse_children_but(known, diagnostics);
         let text = self.text.trimmed();
         if !text.is_empty() {
             let message = format!("<{}> cannot hold text", self.name);
-            mistakes.push(text.span().mistake(message, "remove it, or put it in <!-- … -->"));
+            diagnostics.push(text.span().diagnostic(message, "remove it, or put it in <!-- … -->"));
         }
     }
 
     /// The text of an element that holds nothing else.
-    pub fn only_text(&self, mistakes: &mut Vec<Diagnostic>) -> Text {
-        self.refuse_children_but(&[], mistakes);
+    pub fn only_text(&self, diagnostics: &mut Vec<Diagnostic>) -> Text {
+        self.refuse_children_but(&[], diagnostics);
         self.text.trimmed()
     }
 
-    fn refuse_children_but(&self, known: &[&str], mistakes: &mut Vec<Diagnostic>) {
+    fn refuse_children_but(&self, known: &[&str], diagnostics: &mut Vec<Diagnostic>) {
         for child in self.children.iter().filter(|child| !known.contains(&child.name.as_str())) {
             let help = did_you_mean(&child.name, known, "remove it; the elements here are");
             let message = format!("<{}> cannot hold the element `{}`", self.name, child.name);
-            mistakes.push(child.span().mistake(message, help));
+            diagnostics.push(child.span().diagnostic(message, help));
         }
     }
 
@@ -81,14 +81,15 @@ impl Element {
         &self,
         name: &str,
         options: &[(&str, T)],
-        mistakes: &mut Vec<Diagnostic>,
+        diagnostics: &mut Vec<Diagnostic>,
     ) -> Option<T> {
         let value = self.get(name)?;
         let found = options.iter().find(|(word, _)| *word == value.trim());
         if found.is_none() {
             let help = did_you_mean(value, options.iter().map(|option| option.0), "use one of");
-            mistakes
-                .push(value.span().mistake(format!("`{value}` is not a value of `{name}`"), help));
+            diagnostics.push(
+                value.span().diagnostic(format!("`{value}` is not a value of `{name}`"), help),
+            );
         }
         found.map(|option| option.1)
     }
@@ -134,12 +135,12 @@ pub(crate) fn parse(file: usize, xml: &str) -> Result<Element, Diagnostic> {
         let closed = match event {
             Event::Start(_) | Event::Empty(_) if open.is_empty() && root.is_some() => {
                 return Err(
-                    here.mistake("a second root element", "put everything in one <Mappings>")
+                    here.diagnostic("a second root element", "put everything in one <Mappings>")
                 );
             }
             Event::Start(_) if open.len() >= MAX_DEPTH => {
                 let message = format!("elements nest deeper than the limit of {MAX_DEPTH}");
-                return Err(here.mistake(message, "use fewer levels of <ForEach>"));
+                return Err(here.diagnostic(message, "use fewer levels of <ForEach>"));
             }
             Event::Start(tag) => {
                 open.push(parser.element(&tag, start)?);
@@ -157,14 +158,14 @@ pub(crate) fn parse(file: usize, xml: &str) -> Result<Element, Diagnostic> {
                     (None, _) => {
                         let help =
                             "a mapping is an XML file whose root is <Mappings version=\"1\">";
-                        return Err(here.mistake("text outside the root element", help));
+                        return Err(here.diagnostic("text outside the root element", help));
                     }
                 }
                 None
             }
             Event::DocType(_) => {
                 let help = "remove it; entities are never loaded, and <ForEach> repeats text";
-                return Err(here.mistake("a mapping cannot have a DOCTYPE", help));
+                return Err(here.diagnostic("a mapping cannot have a DOCTYPE", help));
             }
             Event::Comment(_) | Event::Decl(_) | Event::PI(_) => None,
             Event::Eof => break,
@@ -179,12 +180,12 @@ pub(crate) fn parse(file: usize, xml: &str) -> Result<Element, Diagnostic> {
         let name = &element.name;
         return Err(element
             .span()
-            .mistake(format!("<{name}> is never closed"), format!("add </{name}>")));
+            .diagnostic(format!("<{name}> is never closed"), format!("add </{name}>")));
     }
     root.ok_or_else(|| {
         parser
             .span(0, 0)
-            .mistake("the file holds no mapping", "start with <Mappings version=\"1\">")
+            .diagnostic("the file holds no mapping", "start with <Mappings version=\"1\">")
     })
 }
 
@@ -200,7 +201,7 @@ impl Parser<'_> {
 
     fn malformed(&self, at: usize, cause: &str) -> Diagnostic {
         let help = "match every tag and quote; in text, write `<` as `&lt;` and `&` as `&amp;`";
-        self.span(at, at + 1).mistake(format!("the XML is not well formed: {cause}"), help)
+        self.span(at, at + 1).diagnostic(format!("the XML is not well formed: {cause}"), help)
     }
 
     /// The offset of a piece that the reader borrowed from the file.
@@ -229,7 +230,7 @@ impl Parser<'_> {
             self.unescape(at, at + raw.len(), &mut value)?;
             attributes.push((self.literal(attribute.key.0), value));
             if attributes.len() > 256 {
-                return Err(name.span().mistake("more than 256 attributes", "remove some"));
+                return Err(name.span().diagnostic("more than 256 attributes", "remove some"));
             }
         }
         Ok(Element { text: Text::empty(name.span()), name, attributes, children: Vec::new() })

@@ -14,7 +14,7 @@ mod tests;
 pub mod types;
 
 pub use plan::{
-    Branch, Check, ComponentSet, Construct, Constructor, GraphPlan, Place, PlanInput, Scan,
+    Branch, Check, ComponentSet, Construct, Constructor, GraphPlan, PlanInput, Scan, SplitStart,
     StagedSet, Tally, Write, bad_row_schema, bind, constructors_in, is_components, is_key_filter,
     reject_schema, violations, without_endpoint_check,
 };

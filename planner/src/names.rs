@@ -23,8 +23,8 @@ pub const ROW: &str = "$row";
 pub const ROW_ID: &str = "$row_id";
 /// Why a scanned row is bad.
 pub const REASON: &str = "$reason";
-/// The text to blame for that.
-pub const CULPRIT: &str = "$culprit";
+/// The value that makes it so.
+pub const OFFENDING_VALUE: &str = "$offending";
 /// On the row that ends a split, and holds no data: how many lines the split spans.
 pub const LINES: &str = "$lines";
 /// A component's mapping, in the bits above [`ROW_BITS`], and its [`ROW`].
@@ -59,7 +59,7 @@ pub(crate) fn end_key_columns(components: &Schema, end: usize) -> impl Iterator<
 /// Whether plans use the name for a column of their own.
 pub(crate) fn is_internal(name: &str) -> bool {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
-    [ROW, ROW_ID, REASON, CULPRIT, LINES, ORDER, ELEMENT].contains(&name)
+    [ROW, ROW_ID, REASON, OFFENDING_VALUE, LINES, ORDER, ELEMENT].contains(&name)
         || stem != name && [ITEM, END_KEYS[0], END_KEYS[1], FOUND, MERGED, TALLY].contains(&stem)
 }
 
@@ -75,12 +75,12 @@ pub fn column(name: impl Into<String>) -> Expr {
 }
 
 /// A name without its case and the spaces around it.
-pub fn loosely(name: &str) -> String {
+pub fn folded(name: &str) -> String {
     name.trim().to_lowercase()
 }
 
-/// The position of the name that equals `wanted`, else of the only one that does so [`loosely`].
-/// The error holds the positions of the loose matches: none or several.
+/// The position of the name that equals `wanted`, else of the only one that does so when [`folded`].
+/// The error holds the positions of the inexact matches: none or several.
 pub fn find<'a>(
     names: impl Iterator<Item = &'a str> + Clone,
     wanted: &str,
@@ -88,12 +88,9 @@ pub fn find<'a>(
     if let Some(exact) = names.clone().position(|name| name == wanted) {
         return Ok(exact);
     }
-    let wanted = loosely(wanted);
-    let matches: Vec<_> = names
-        .enumerate()
-        .filter(|(_, name)| loosely(name) == wanted)
-        .map(|found| found.0)
-        .collect();
+    let wanted = folded(wanted);
+    let matches: Vec<_> =
+        names.enumerate().filter(|(_, name)| folded(name) == wanted).map(|found| found.0).collect();
     if let [only] = matches[..] { Ok(only) } else { Err(matches) }
 }
 
@@ -118,7 +115,7 @@ pub(crate) fn column_help<S: AsRef<str>>(wanted: &str, columns: &[S]) -> String 
     let is_unnamed = |index: usize| name(index) == format!("column_{}", index + 1);
     let delimiter = [(';', ";"), ('\t', "\\t"), ('|', "|"), (',', ",")]
         .into_iter()
-        .find(|(sign, _)| columns.len() == 1 && name(0).contains(*sign));
+        .find(|(separator, _)| columns.len() == 1 && name(0).contains(*separator));
     let remedy = match delimiter {
         Some((_, delimiter)) => format!(r#"give the source delimiter="{delimiter}""#),
         None if columns.len() > 1 && !is_unnamed(0) && (1..columns.len()).all(is_unnamed) => {

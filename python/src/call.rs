@@ -15,7 +15,7 @@ pyo3::import_exception!(table2graph._errors, MemoryLimitError);
 pyo3::import_exception!(table2graph._errors, ClusterError);
 pyo3::import_exception!(table2graph._errors, InternalError);
 
-pub type Watcher<'a> = &'a dyn Fn(&Progress) -> ControlFlow<()>;
+pub type ProgressCallback<'a> = &'a dyn Fn(&Progress) -> ControlFlow<()>;
 
 /// The attributes of the package's `Options`.
 #[derive(FromPyObject)]
@@ -50,12 +50,12 @@ impl Options {
         self.memory_limit.as_ref().map(bytes).transpose()
     }
 
-    /// Runs `work` without the interpreter's lock. Its watcher runs signal handlers and the progress
-    /// callback, and an exception from either stops the work and is raised again here.
+    /// Runs `work` without the interpreter's lock. Its callback runs signal handlers and the user's
+    /// `progress`, and an exception from either stops the work and is raised again here.
     pub fn run<T: Send>(
         &self,
         py: Python<'_>,
-        work: impl FnOnce(Watcher<'_>) -> Result<T> + Send,
+        work: impl FnOnce(ProgressCallback<'_>) -> Result<T> + Send,
     ) -> PyResult<T> {
         py.detach(|| {
             let raised = RefCell::new(None);

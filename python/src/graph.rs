@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use table2graph_engine::{self as engine, Export, ExportFormat, Query, Walk};
 
-use crate::call::{InternalError, Options, UsageError, Watcher, choice, exception, limited};
+use crate::call::{
+    InternalError, Options, ProgressCallback, UsageError, choice, exception, limited,
+};
 use crate::stream::{BatchStream, first_batch};
 
 const FORMATS: [(&str, ExportFormat); 7] = [
@@ -51,9 +53,9 @@ impl Graph {
     }
 
     fn sql(&self, py: Python<'_>, query: &str, options: Options) -> PyResult<BatchStream> {
-        let query = |watcher: Watcher<'_>| {
+        let query = |callback: ProgressCallback<'_>| {
             let query = limited!(self.0.sql(query), options);
-            options.cluster.iter().fold(query, Query::cluster).on_progress(watcher).collect()
+            options.cluster.iter().fold(query, Query::cluster).on_progress(callback).collect()
         };
         options.run(py, query).map(BatchStream::new)
     }
@@ -67,12 +69,12 @@ impl Graph {
     ) -> PyResult<Vec<String>> {
         let ((format, out, labels), (base_iri, formula_safe, overwrite)) = (what, how);
         let format = choice("a format of exports", &format, &FORMATS)?;
-        options.run(py, |watcher| {
+        options.run(py, |callback| {
             let export = labels.into_iter().fold(self.0.export(format), Export::label);
             let export = options.threads.into_iter().fold(export, Export::threads);
             let export = options.memory_bytes()?.into_iter().fold(export, Export::memory_limit);
             let export = base_iri.into_iter().fold(export, Export::base_iri);
-            export.formula_safe(formula_safe).overwrite(overwrite).on_progress(watcher).save(out)
+            export.formula_safe(formula_safe).overwrite(overwrite).on_progress(callback).save(out)
         })
     }
 
@@ -84,9 +86,9 @@ impl Graph {
         overwrite: bool,
         options: Options,
     ) -> PyResult<Option<String>> {
-        options.run(py, |watcher| {
+        options.run(py, |callback| {
             let report =
-                limited!(self.0.report(), options).overwrite(overwrite).on_progress(watcher);
+                limited!(self.0.report(), options).overwrite(overwrite).on_progress(callback);
             out.map_or_else(|| report.html().map(Some), |out| report.save(out).map(|()| None))
         })
     }
@@ -98,7 +100,7 @@ impl Graph {
         nodes: usize,
         options: Options,
     ) -> PyResult<String> {
-        options.run(py, |watcher| {
+        options.run(py, |callback| {
             let picture = match &around {
                 Some((label, key, hops)) => self.0.draw_around(
                     label,
@@ -107,13 +109,13 @@ impl Graph {
                 ),
                 None => self.0.draw(),
             };
-            picture.nodes(nodes).on_progress(watcher).html()
+            picture.nodes(nodes).on_progress(callback).html()
         })
     }
 
     fn index(&self, py: Python<'_>, options: Options) -> PyResult<Self> {
-        options.run(py, |watcher| {
-            limited!(self.0.index(), options).on_progress(watcher).run().map(Self)
+        options.run(py, |callback| {
+            limited!(self.0.index(), options).on_progress(callback).run().map(Self)
         })
     }
 
@@ -133,12 +135,14 @@ impl Graph {
         };
         Ok(match count {
             true => options
-                .run(py, |watcher| walk().on_progress(watcher).count())?
+                .run(py, |callback| walk().on_progress(callback).count())?
                 .into_pyobject(py)?
                 .into_any(),
             false => Bound::new(
                 py,
-                BatchStream::new(options.run(py, |watcher| walk().on_progress(watcher).collect())?),
+                BatchStream::new(
+                    options.run(py, |callback| walk().on_progress(callback).collect())?,
+                ),
             )?
             .into_any(),
         })

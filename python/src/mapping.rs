@@ -9,7 +9,9 @@ use table2graph_engine::{
 };
 use table2graph_mappings::edit::{self, NewElement};
 
-use crate::call::{InternalError, MappingError, Options, Watcher, choice, exception, limited};
+use crate::call::{
+    InternalError, MappingError, Options, ProgressCallback, choice, exception, limited,
+};
 use crate::graph::Graph;
 
 /// A mapping's text.
@@ -70,11 +72,12 @@ impl Mapping {
     }
 
     fn columns(&self, py: Python<'_>, source: &str, options: Options) -> PyResult<Vec<String>> {
-        options.run(py, |watcher| Build::of([self.0.clone()]).on_progress(watcher).columns(source))
+        options
+            .run(py, |callback| Build::of([self.0.clone()]).on_progress(callback).columns(source))
     }
 
     fn diagram(&self, py: Python<'_>, options: Options) -> PyResult<String> {
-        options.run(py, |watcher| Build::of([self.0.clone()]).on_progress(watcher).diagram())
+        options.run(py, |callback| Build::of([self.0.clone()]).on_progress(callback).diagram())
     }
 }
 
@@ -83,8 +86,8 @@ impl Mapping {
 pub struct Input(Vec<Mapping>, Vec<(String, PathBuf)>);
 
 impl Input {
-    fn build<'a>(self, options: &Options, watcher: Watcher<'a>) -> Result<Build<'a>> {
-        let build = Build::of(self.0.into_iter().map(|mapping| mapping.0)).on_progress(watcher);
+    fn build<'a>(self, options: &Options, callback: ProgressCallback<'a>) -> Result<Build<'a>> {
+        let build = Build::of(self.0.into_iter().map(|mapping| mapping.0)).on_progress(callback);
         let build = self.1.into_iter().fold(build, |build, (name, path)| build.source(name, path));
         Ok(options.cluster.iter().fold(limited!(build, options), Build::cluster))
     }
@@ -100,21 +103,21 @@ pub fn build(
     rows: Option<usize>,
     options: Options,
 ) -> PyResult<Graph> {
-    options.run(py, |watcher| {
-        let build = input.build(&options, watcher)?.overwrite(overwrite);
+    options.run(py, |callback| {
+        let build = input.build(&options, callback)?.overwrite(overwrite);
         rows.map_or_else(|| build.run(&out), |rows| build.preview(rows, &out)).map(Graph)
     })
 }
 
 #[pyfunction]
 pub fn validate(py: Python<'_>, input: Input, options: Options) -> PyResult<Vec<String>> {
-    options.run(py, |watcher| input.build(&options, watcher)?.validate())
+    options.run(py, |callback| input.build(&options, callback)?.validate())
 }
 
 /// The diagnostics as JSON.
 #[pyfunction]
 pub fn diagnose(py: Python<'_>, input: Input, options: Options) -> PyResult<String> {
-    let diagnostics = options.run(py, |watcher| input.build(&options, watcher)?.diagnose())?;
+    let diagnostics = options.run(py, |callback| input.build(&options, callback)?.diagnose())?;
     serde_json::to_string(&diagnostics).map_err(|error| InternalError::new_err(error.to_string()))
 }
 
@@ -138,40 +141,40 @@ pub fn explain(
     explain.label = label;
     explain.summary = summary_width.is_some();
     explain.width = summary_width;
-    options.run(py, |watcher| input.build(&options, watcher)?.explain(&explain))
+    options.run(py, |callback| input.build(&options, callback)?.explain(&explain))
 }
 
 #[pyfunction]
 pub fn infer(py: Python<'_>, source: PathBuf, model: &str, options: Options) -> PyResult<Mapping> {
     let models = [("full", Model::Full), ("node", Model::Node), ("zero", Model::Zero)];
     let model = choice("a model", model, &models)?;
-    let text = options.run(py, |watcher| {
-        limited!(Infer::new(source), options).model(model).on_progress(watcher).text()
+    let text = options.run(py, |callback| {
+        limited!(Infer::new(source), options).model(model).on_progress(callback).text()
     });
     Ok(Mapping(engine::Mapping::new(UNSAVED, text?)))
 }
 
 /// The threshold, the synonyms, the forced and forbidden pairs, and what is said of keys.
 #[derive(FromPyObject)]
-pub struct Wishes(f64, Vec<u8>, Vec<(String, String, bool)>, Vec<(String, bool)>);
+pub struct MatchOverrides(f64, Vec<u8>, Vec<(String, String, bool)>, Vec<(String, bool)>);
 
 /// The result, and its matches as JSON.
 #[pyfunction]
 pub fn merge(
     py: Python<'_>,
     mappings: Vec<Mapping>,
-    wishes: Wishes,
+    overrides: MatchOverrides,
     options: Options,
 ) -> PyResult<(Mapping, String)> {
-    let (Wishes(threshold, _, pairs, keys), matcher) =
-        (&wishes, DefaultMatcher::with_synonyms(&wishes.1));
-    let merged = options.run(py, |watcher| {
+    let (MatchOverrides(threshold, _, pairs, keys), matcher) =
+        (&overrides, DefaultMatcher::with_synonyms(&overrides.1));
+    let merged = options.run(py, |callback| {
         let merge = limited!(Merge::new(mappings.into_iter().map(|mapping| mapping.0)), options);
         let merge =
             pairs.iter().fold(merge, |merge, (one, other, must)| merge.matching(one, other, *must));
         let merge =
             keys.iter().fold(merge, |merge, (label, are_same)| merge.same_keys(label, *are_same));
-        merge.threshold(*threshold).matcher(&matcher).on_progress(watcher).run()
+        merge.threshold(*threshold).matcher(&matcher).on_progress(callback).run()
     })?;
     let matches = serde_json::to_string(&merged.matches)
         .map_err(|error| InternalError::new_err(error.to_string()))?;

@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use table2graph_engine::{Rdf, Result, RowFormat, Sparql};
 
-use crate::call::{Options, Watcher, choice, limited};
+use crate::call::{Options, ProgressCallback, choice, limited};
 use crate::graph::Graph;
 use crate::stream::BatchStream;
 
@@ -15,8 +15,8 @@ use crate::stream::BatchStream;
 pub struct Data(Vec<PathBuf>, Option<PathBuf>);
 
 impl Data {
-    fn rdf<'a>(self, options: &Options, watcher: Watcher<'a>) -> Result<Rdf<'a>> {
-        let rdf = self.1.into_iter().fold(Rdf::new(self.0).on_progress(watcher), Rdf::work_folder);
+    fn rdf<'a>(self, options: &Options, callback: ProgressCallback<'a>) -> Result<Rdf<'a>> {
+        let rdf = self.1.into_iter().fold(Rdf::new(self.0).on_progress(callback), Rdf::work_folder);
         Ok(options.cluster.iter().fold(limited!(rdf, options), Rdf::cluster))
     }
 }
@@ -50,12 +50,12 @@ pub fn sparql<'py>(
 ) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
     if choice("a format of answers", format, &[("table", false), ("json", true)])? {
         let mut json = Vec::new();
-        let warnings = options.run(py, |watcher| {
-            data.rdf(&options, watcher)?.write(&query.one()?, RowFormat::Json, &mut json)
+        let warnings = options.run(py, |callback| {
+            data.rdf(&options, callback)?.write(&query.one()?, RowFormat::Json, &mut json)
         })?;
         return Ok((PyBytes::new(py, &json).into_any(), warnings));
     }
-    let found = options.run(py, |watcher| data.rdf(&options, watcher)?.collect(&query.one()?))?;
+    let found = options.run(py, |callback| data.rdf(&options, callback)?.collect(&query.one()?))?;
     let rows = Bound::new(py, BatchStream::new((found.schema, found.batches)))?;
     Ok((rows.into_any(), found.warnings))
 }
@@ -77,8 +77,8 @@ pub fn check(
         format,
         &[("csv", RowFormat::Csv), ("json", RowFormat::Json)],
     )?;
-    let checked = options.run(py, |watcher| {
-        data.rdf(&options, watcher)?.overwrite(overwrite).check(&Query::all(rules)?, format, out)
+    let checked = options.run(py, |callback| {
+        data.rdf(&options, callback)?.overwrite(overwrite).check(&Query::all(rules)?, format, out)
     })?;
     Ok((checked.violations, checked.warnings))
 }
@@ -96,5 +96,5 @@ pub fn triples(
     overwrite: bool,
     options: Options,
 ) -> PyResult<Graph> {
-    options.run(py, |watcher| data.rdf(&options, watcher)?.keep(out, overwrite).map(Graph))
+    options.run(py, |callback| data.rdf(&options, callback)?.keep(out, overwrite).map(Graph))
 }

@@ -36,9 +36,9 @@ def merge(
         for given, must in [(match, True), (no_match, False)]
         for one, other in (given.items() if isinstance(given, abc.Mapping) else given)
     ]
-    wishes = (threshold, _synonyms(synonyms), pairs, list((same_keys or {}).items()))
+    overrides = (threshold, _synonyms(synonyms), pairs, list((same_keys or {}).items()))
     with options(progress, threads, memory_limit, spill_dir) as settings:
-        xml, matches = _native.merge([each._xml for each in inputs], wishes, settings)
+        xml, matches = _native.merge([each._xml for each in inputs], overrides, settings)
     merged = Mapping()._with(xml, *(frame for each in inputs for frame in each._frames))
     merged.matches = json.loads(matches)
     return merged

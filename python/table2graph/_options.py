@@ -39,9 +39,9 @@ def options(
     """The options of one call, whose bar is cleared at its end."""
     check_counts(threads=threads)
     bar = Bar()
-    watcher = progress if callable(progress) else bar.show if progress else None
+    callback = progress if callable(progress) else bar.show if progress else None
     try:
-        yield Options(threads, None if memory_limit is None else str(memory_limit), spill_dir, cluster, watcher)
+        yield Options(threads, None if memory_limit is None else str(memory_limit), spill_dir, cluster, callback)
     finally:
         bar.clear()
 

@@ -218,7 +218,7 @@ impl Project {
 
     /// The message of a mapping that has mistakes.
     #[track_caller]
-    pub fn mistakes(&self) -> String {
+    pub fn diagnostics(&self) -> String {
         match self.builder().validate() {
             Err(Error::Mapping(message)) => self.local(&message),
             other => panic!("expected mistakes, got {other:?}"),

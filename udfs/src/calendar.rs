@@ -11,14 +11,14 @@ use super::parse::Problem;
 type Patterns = LazyLock<Vec<Vec<Item<'static>>>>;
 
 /// With dots the day comes first. With `/` or `-` it may, or the month may.
-static SPELLED_DAYS: Patterns = LazyLock::new(|| {
+static COMMON_DATE_FORMATS: Patterns = LazyLock::new(|| {
     let year_first = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d"];
     let year_last = ["%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"];
     let named = ["%d %B %Y", "%d-%B-%Y", "%d/%B/%Y", "%B %d, %Y", "%A, %d %B %Y", "%A, %B %d, %Y"];
     let all = year_first.into_iter().chain(year_last).chain(named).chain(["%B %d %Y"]);
     all.map(|pattern| StrftimeItems::new(pattern).collect()).collect()
 });
-static SPELLED_TIMES: Patterns = LazyLock::new(|| {
+static COMMON_TIME_FORMATS: Patterns = LazyLock::new(|| {
     let all =
         ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S%.f %p", "%I:%M %p", "%H:%M:%S%.f %#z", "%H:%M %#z"];
     all.into_iter().map(|pattern| StrftimeItems::new(pattern).collect()).collect()
@@ -53,7 +53,7 @@ pub(crate) fn check_pattern(format: &str, target: &DataType) -> Result<(), &'sta
     }
 }
 
-/// Reads dates and times by one pattern, or else as ISO 8601 or in any common spelling that has one meaning.
+/// Reads dates and times by one pattern, or else as ISO 8601 or in any common format that has one meaning.
 pub(crate) struct Calendar<'a> {
     format: Option<&'a str>,
     patterns: Vec<Vec<Item<'a>>>,
@@ -92,7 +92,7 @@ impl<'a> Calendar<'a> {
         })
     }
 
-    /// The distinct meanings that a date and time has in the common spellings.
+    /// The distinct meanings that a date and time has in the common formats.
     fn readings(&self, text: &str) -> Vec<Parsed> {
         if self.format.is_some() {
             return Vec::new();
@@ -110,13 +110,16 @@ impl<'a> Calendar<'a> {
             time.strip_suffix("UTC").map_or_else(|| time.to_owned(), |time| format!("{time}Z"));
         let clock = match time.as_str() {
             "" => Some(Parsed::new()),
-            time => SPELLED_TIMES.iter().find_map(|pattern| read(Parsed::new(), time, pattern)),
+            time => {
+                COMMON_TIME_FORMATS.iter().find_map(|pattern| read(Parsed::new(), time, pattern))
+            }
         };
         let Some(clock) = clock else { return Vec::new() };
         if day.is_empty() || day.len() != 8 && day.bytes().all(|digit| digit.is_ascii_digit()) {
             return day.is_empty().then_some(clock).into_iter().collect();
         }
-        let days = SPELLED_DAYS.iter().filter_map(|pattern| read(clock.clone(), day, pattern));
+        let days =
+            COMMON_DATE_FORMATS.iter().filter_map(|pattern| read(clock.clone(), day, pattern));
         let mut readings: Vec<Parsed> =
             days.filter(|fields| fields.to_naive_date().is_ok()).collect();
         readings.dedup_by_key(|fields| fields.to_naive_date());
@@ -126,10 +129,10 @@ impl<'a> Calendar<'a> {
     fn mismatch(&self, text: &str, type_name: &str, iso: &str) -> Problem {
         match self.format {
             None if self.readings(text).len() > 1 => {
-                let sign = if text.contains('/') { '/' } else { '-' };
+                let separator = if text.contains('/') { '/' } else { '-' };
                 let time = if text.contains(':') { " and the codes of its time" } else { "" };
                 format!(
-                    "can be read two ways; give the column format=\"%d{sign}%m{sign}%Y\" or format=\"%m{sign}%d{sign}%Y\"{time}"
+                    "can be read two ways; give the column format=\"%d{separator}%m{separator}%Y\" or format=\"%m{separator}%d{separator}%Y\"{time}"
                 )
             }
             Some(format) => format!(

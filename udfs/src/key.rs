@@ -9,7 +9,7 @@ use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type};
 use datafusion::common::Result;
 
 use super::function::Function;
-use super::text::{can_spell, spell};
+use super::text::{canonical_text, has_canonical_text};
 
 /// `has_key(value, …)`: whether any value is not null.
 pub const HAS_KEY: Function = Function {
@@ -48,7 +48,7 @@ pub const KEY_TEXT: Function = Function {
 pub const QUALIFIED_KEY: Function = Function {
     name: "qualified_key",
     arguments: 2,
-    returns: |types| match types.iter().all(can_spell) {
+    returns: |types| match types.iter().all(has_canonical_text) {
         true => Ok(DataType::Utf8),
         false => datafusion::common::plan_err!("a list or a struct cannot be a key"),
     },
@@ -82,7 +82,7 @@ pub fn has_key(columns: &[ArrayRef]) -> Result<Option<NullBuffer>> {
 
 /// The text that a URI hashes.
 pub fn key_text(array: &ArrayRef) -> Result<StringArray> {
-    spell(&key_value(array)?)
+    canonical_text(&key_value(array)?)
 }
 
 fn key_value(array: &ArrayRef) -> Result<ArrayRef> {

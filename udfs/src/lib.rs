@@ -34,7 +34,7 @@ pub use opaque::OPAQUE;
 pub use parse::{PARSE, check_format, parse_text};
 pub use report::{FAIL_IF, SHOW_KEY, STEP};
 pub use similar::SIMILAR_PATTERN;
-pub use text::{Speller, can_spell, hex, spell, speller};
+pub use text::{CanonicalWriter, canonical_text, canonical_writer, has_canonical_text, hex};
 pub use uri::{EDGE_URI, ROW_URI, URI, URI_TYPE, uri_of};
 
 /// Every scalar function, to register where plans are decoded.

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-/// The sign before a number's fraction. The other sign may group its digits.
+/// The character before a number's fraction. The other one may group its digits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum DecimalMark {
     /// `1,234.5`.
@@ -28,58 +28,60 @@ impl DecimalMark {
             format.chars().all(|c| c.is_ascii_digit() || "#.,".contains(c) || is_space(c));
         match () {
             () if !is_sample => None,
-            () if before.contains(other.signs().0) || after.len() != 3 => Some(last),
-            () => (after == "##0" || after == "###" || before.contains(last.signs().0))
+            () if before.contains(other.characters().0) || after.len() != 3 => Some(last),
+            () => (after == "##0" || after == "###" || before.contains(last.characters().0))
                 .then_some(other),
         }
     }
 
-    /// Its own sign, and the other.
-    fn signs(self) -> (char, char) {
+    /// Its own character, and the other.
+    fn characters(self) -> (char, char) {
         if self == Self::Point { ('.', ',') } else { (',', '.') }
     }
 }
 
-/// A sign that only ever groups digits.
-fn is_space(sign: char) -> bool {
-    matches!(sign, ' ' | '\'' | '’' | '\u{a0}' | '\u{202f}' | '\u{2009}')
+/// A character that only ever groups digits.
+fn is_space(character: char) -> bool {
+    matches!(character, ' ' | '\'' | '’' | '\u{a0}' | '\u{202f}' | '\u{2009}')
 }
 
-/// The number with a decimal point and no groups. `None` if its signs do not fit the mark.
+/// The number with a decimal point and no groups. `None` if its separators do not fit the mark.
 pub fn plain_number(text: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
-    let (own, other) = mark.signs();
-    let groups = |sign: char| sign == other || is_space(sign);
-    if !text.contains(|sign| sign == ',' || groups(sign)) {
+    let (own, other) = mark.characters();
+    let groups = |character: char| character == other || is_space(character);
+    if !text.contains(|character| character == ',' || groups(character)) {
         return Some(text.into());
     }
     let (whole, fraction) =
         text.split_once(own).map_or((text, None), |(whole, fraction)| (whole, Some(fraction)));
     let unsigned = whole.strip_prefix(['-', '+']).unwrap_or(whole);
-    if let Some(sign) = unsigned.chars().find(|&sign| groups(sign)) {
-        let parts: Vec<&str> = unsigned.split(sign).collect();
+    if let Some(character) = unsigned.chars().find(|&character| groups(character)) {
+        let parts: Vec<&str> = unsigned.split(character).collect();
         let middle = &parts[1..parts.len() - 1];
         // In South Asia all groups but the last have two digits.
         let fits = parts.iter().all(|part| part.bytes().all(|digit| digit.is_ascii_digit()))
             && !parts[0].starts_with('0')
             && parts[parts.len() - 1].len() == 3
             && [3, 2].iter().any(|&size| {
-                (size == 3 || sign == ',')
+                (size == 3 || character == ',')
                     && (1..=size).contains(&parts[0].len())
                     && middle.iter().all(|part| part.len() == size)
             });
         fits.then_some(())?;
     }
     match fraction {
-        Some(fraction) if fraction.contains(|sign| sign == own || groups(sign)) => None,
+        Some(fraction) if fraction.contains(|character| character == own || groups(character)) => {
+            None
+        }
         Some(fraction) => Some(format!("{}.{fraction}", whole.replace(groups, "")).into()),
         None => Some(whole.replace(groups, "").into()),
     }
 }
 
-/// Whether the text is like `1.234` or `1,234`, in which the sign could group digits or start a fraction.
-pub fn reads_two_ways(text: &str, sign: u8) -> bool {
+/// Whether the text is like `1.234` or `1,234`, in which the character could group digits or start a fraction.
+pub fn reads_two_ways(text: &str, character: u8) -> bool {
     let bytes = text.as_bytes();
-    bytes.len() >= 5 && bytes[bytes.len() - 4] == sign && {
+    bytes.len() >= 5 && bytes[bytes.len() - 4] == character && {
         let whole = &bytes[usize::from(b"+-".contains(&bytes[0]))..bytes.len() - 4];
         (1..=3).contains(&whole.len())
             && whole[0] != b'0'

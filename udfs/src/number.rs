@@ -6,7 +6,7 @@ use datafusion::arrow::array::BinaryBuilder;
 use datafusion::arrow::datatypes::DataType;
 
 use super::function::{BadValue, Function};
-use super::text::spell;
+use super::text::canonical_text;
 
 /// `as_number(value)`: bytes that compare as the number does, for text and for any numeric type.
 /// Text that is no number is an error. A float's NaN is greater than every number, as in SQL.
@@ -18,7 +18,7 @@ pub const AS_NUMBER: Function = Function {
         let array = arguments.array(0)?;
         let (mut out, mut bytes) =
             (BinaryBuilder::with_capacity(array.len(), array.len() * 16), Vec::new());
-        for text in &spell(&array)? {
+        for text in &canonical_text(&array)? {
             let Some(text) = text else {
                 out.append_null();
                 continue;

@@ -10,9 +10,9 @@ use super::calendar::{Calendar, check_pattern};
 use super::function::{Arguments, BadValue, Function};
 use super::marks::{DecimalMark, plain_number, reads_two_ways};
 use super::number::Number;
-use super::text::spell;
+use super::text::canonical_text;
 
-/// `parse(value, null_of_the_type, format)`. A value that is not text is read from its spelling.
+/// `parse(value, null_of_the_type, format)`. A value that is not text is read from its canonical text.
 pub const PARSE: Function =
     Function { name: "parse", arguments: 3, returns: |types| Ok(types[1].clone()), kernel };
 
@@ -21,10 +21,10 @@ pub(crate) type Problem = String;
 
 fn kernel(arguments: &Arguments) -> Result<ArrayRef> {
     let (values, target) = (arguments.array(0)?, arguments.values()[1].data_type());
-    // A number's own spelling has a decimal point.
+    // A number's canonical text has a decimal point.
     let own = (target.is_numeric() && !values.data_type().is_string())
         .then_some(DecimalMark::Point.format());
-    parse_text(&spell(&values)?, &target, own.or(arguments.setting(2)?))
+    parse_text(&canonical_text(&values)?, &target, own.or(arguments.setting(2)?))
 }
 
 /// Checks that a format can give a value of the type, and returns the remedy if not.
@@ -32,7 +32,7 @@ pub fn check_format(format: &str, target: &DataType) -> Result<(), &'static str>
     match target.is_numeric() {
         true => DecimalMark::of(format)
             .map(drop)
-            .ok_or("write a sample with both signs: 1,234.5 or 1.234,5"),
+            .ok_or("write a sample with both separators: 1,234.5 or 1.234,5"),
         false => check_pattern(format, target),
     }
 }
@@ -102,7 +102,7 @@ fn each<T: ArrowPrimitiveType>(
     Ok(Arc::new(PrimitiveArray::<T>::new(values.into(), nulls).with_data_type(data_type.clone())))
 }
 
-/// Reads a number by its mark or, without one, plainly or in the one way that its signs allow.
+/// Reads a number by its mark or, without one, plainly or in the one way that its separators allow.
 fn number<T>(
     text: &str,
     mark: Option<DecimalMark>,

@@ -11,7 +11,7 @@ use datafusion::logical_expr::ColumnarValue;
 
 use super::function::{Arguments, BadValue, Function};
 use super::key::key_text;
-use super::text::{can_spell, spell};
+use super::text::{canonical_text, has_canonical_text};
 
 /// `fail_if(condition, value, part, …)`: the value, unless the condition holds in some row.
 /// The error joins the parts: literals as they are, and that row's values quoted.
@@ -48,8 +48,8 @@ fn fail_if(arguments: &Arguments) -> Result<ArrayRef> {
         reason += &match part {
             ColumnarValue::Scalar(literal) => literal.to_string(),
             ColumnarValue::Array(values) if values.is_null(row) => "null".to_owned(),
-            ColumnarValue::Array(values) if can_spell(values.data_type()) => {
-                BadValue::quote(spell(&values.slice(row, 1))?.value(0))
+            ColumnarValue::Array(values) if has_canonical_text(values.data_type()) => {
+                BadValue::quote(canonical_text(&values.slice(row, 1))?.value(0))
             }
             ColumnarValue::Array(values) => BadValue::quote(&array_value_to_string(values, row)?),
         };

@@ -1,4 +1,4 @@
-//! The one spelling of each scalar value, which keys, exports and messages share.
+//! The canonical text of each scalar value, which keys, exports and messages share.
 //!
 //! Numbers are plain decimals without trailing fraction zeros. Dates and times are ISO 8601, and a
 //! zoned time is in UTC with `Z`. Binary is lower-case hex.
@@ -14,22 +14,22 @@ use datafusion::common::{Result, exec_err, plan_err};
 
 use super::function::plain_text;
 
-/// Appends the spelling of the value in a row, which must not be null.
-pub type Speller = Box<dyn Fn(usize, &mut Vec<u8>) + Send + Sync>;
+/// Appends the canonical text of the value in a row, which must not be null.
+pub type CanonicalWriter = Box<dyn Fn(usize, &mut Vec<u8>) + Send + Sync>;
 
 const SECONDS_IN_DAY: i64 = 86_400;
 
-/// Whether values of the type have a spelling, and so can be keys.
-pub fn can_spell(data_type: &DataType) -> bool {
+/// Whether values of the type have a canonical text, and so can be keys.
+pub fn has_canonical_text(data_type: &DataType) -> bool {
     match data_type {
-        DataType::Dictionary(_, values) => can_spell(values),
+        DataType::Dictionary(_, values) => has_canonical_text(values),
         DataType::Duration(_) | DataType::Interval(_) | DataType::RunEndEncoded(..) => false,
         other => !other.is_nested(),
     }
 }
 
-/// Spells a whole array. Nulls stay null.
-pub fn spell(array: &dyn Array) -> Result<StringArray> {
+/// The canonical text of a whole array. Nulls stay null.
+pub fn canonical_text(array: &dyn Array) -> Result<StringArray> {
     if array.data_type().is_string() || array.data_type().is_null() {
         return plain_text(array);
     }
@@ -37,12 +37,12 @@ pub fn spell(array: &dyn Array) -> Result<StringArray> {
     if array.data_type().is_signed_integer() {
         let numbers = cast(array, &DataType::Int64)?;
         let numbers = numbers.as_primitive::<Int64Type>().values();
-        return spell_rows(array, |row, out| small_integer(numbers[row], out));
+        return write_rows(array, |row, out| small_integer(numbers[row], out));
     }
-    spell_rows(array, speller(array)?)
+    write_rows(array, canonical_writer(array)?)
 }
 
-fn spell_rows(array: &dyn Array, write: impl Fn(usize, &mut Vec<u8>)) -> Result<StringArray> {
+fn write_rows(array: &dyn Array, write: impl Fn(usize, &mut Vec<u8>)) -> Result<StringArray> {
     let nulls = array.logical_nulls();
     let (mut bytes, mut offsets) =
         (Vec::with_capacity(array.len() * 10), Vec::with_capacity(array.len() + 1));
@@ -59,8 +59,8 @@ fn spell_rows(array: &dyn Array, write: impl Fn(usize, &mut Vec<u8>)) -> Result<
     Ok(StringArray::try_new(OffsetBuffer::new(offsets.into()), Buffer::from_vec(bytes), nulls)?)
 }
 
-/// The function that spells the values of `array`.
-pub fn speller(array: &dyn Array) -> Result<Speller> {
+/// The function that writes the values of `array`.
+pub fn canonical_writer(array: &dyn Array) -> Result<CanonicalWriter> {
     use DataType::*;
     Ok(match array.data_type() {
         Null | Utf8 | LargeUtf8 | Utf8View => {
@@ -117,7 +117,7 @@ pub fn speller(array: &dyn Array) -> Result<Speller> {
                 out.extend_from_slice(if zoned { b"Z" } else { b"" });
             })
         }
-        Dictionary(_, values) => speller(&cast(array, values)?)?,
+        Dictionary(_, values) => canonical_writer(&cast(array, values)?)?,
         other => return plan_err!("a value of type {other} cannot be a key"),
     })
 }
@@ -143,7 +143,7 @@ pub fn hex(bytes: &[u8], out: &mut Vec<u8>) {
 fn each<T: ArrowPrimitiveType>(
     array: &dyn Array,
     write: impl Fn(T::Native, &mut Vec<u8>) + Send + Sync + 'static,
-) -> Speller {
+) -> CanonicalWriter {
     let values = array.as_primitive::<T>().values().clone();
     Box::new(move |row, out| write(values[row], out))
 }
@@ -245,26 +245,30 @@ mod tests {
 
     use super::*;
 
-    fn spelled(array: impl Array) -> Vec<String> {
-        spell(&array).unwrap().iter().map(|text| text.unwrap_or("null").to_owned()).collect()
+    fn texts(array: impl Array) -> Vec<String> {
+        canonical_text(&array)
+            .unwrap()
+            .iter()
+            .map(|text| text.unwrap_or("null").to_owned())
+            .collect()
     }
 
     #[test]
     fn numbers_are_plain_decimals() {
-        assert_eq!(spelled(Int8Array::from(vec![Some(-128), None])), ["-128", "null"]);
-        assert_eq!(spelled(UInt64Array::from(vec![u64::MAX])), ["18446744073709551615"]);
+        assert_eq!(texts(Int8Array::from(vec![Some(-128), None])), ["-128", "null"]);
+        assert_eq!(texts(UInt64Array::from(vec![u64::MAX])), ["18446744073709551615"]);
         assert_eq!(
-            spelled(Float64Array::from(vec![1.0, -0.0, 0.1, 1e21, 1.5e-7, f64::NEG_INFINITY])),
+            texts(Float64Array::from(vec![1.0, -0.0, 0.1, 1e21, 1.5e-7, f64::NEG_INFINITY])),
             ["1", "0", "0.1", "1000000000000000000000", "0.00000015", "-Infinity"]
         );
-        assert_eq!(spelled(Float32Array::from(vec![0.1])), ["0.1"]);
+        assert_eq!(texts(Float32Array::from(vec![0.1])), ["0.1"]);
         let decimals = |scale| {
             Decimal128Array::from(vec![1000, -5, 0, 12340])
                 .with_precision_and_scale(9, scale)
                 .unwrap()
         };
-        assert_eq!(spelled(decimals(3)), ["1", "-0.005", "0", "12.34"]);
-        assert_eq!(spelled(decimals(-2)), ["100000", "-500", "0", "1234000"]);
+        assert_eq!(texts(decimals(3)), ["1", "-0.005", "0", "12.34"]);
+        assert_eq!(texts(decimals(-2)), ["100000", "-500", "0", "1234000"]);
     }
 
     #[test]
@@ -272,34 +276,31 @@ mod tests {
         let halves = (0..10_000).flat_map(|half| [half, half * 10_000, half * 10_001]);
         let numbers: Vec<i64> = halves.chain([100_000_000, -1, i64::MIN, i64::MAX]).collect();
         let printed: Vec<String> = numbers.iter().map(i64::to_string).collect();
-        assert_eq!(spelled(Int64Array::from(numbers)), printed);
+        assert_eq!(texts(Int64Array::from(numbers)), printed);
     }
 
     #[test]
     fn dates_and_times_are_iso_8601() {
         assert_eq!(
-            spelled(Date32Array::from(vec![0, -1, 11_016, 2_932_897, -719_529])),
+            texts(Date32Array::from(vec![0, -1, 11_016, 2_932_897, -719_529])),
             ["1970-01-01", "1969-12-31", "2000-02-29", "+10000-01-01", "-0001-12-31"]
         );
         let instants = TimestampMillisecondArray::from(vec![1_577_934_245_500, -999, 0]);
         assert_eq!(
-            spelled(instants.clone()),
+            texts(instants.clone()),
             ["2020-01-02T03:04:05.5", "1969-12-31T23:59:59.001", "1970-01-01T00:00:00"]
         );
-        assert_eq!(spelled(instants.with_timezone("+02:00"))[0], "2020-01-02T03:04:05.5Z");
+        assert_eq!(texts(instants.with_timezone("+02:00"))[0], "2020-01-02T03:04:05.5Z");
         assert_eq!(
-            spelled(Time64NanosecondArray::from(vec![3_600_000_000_010])),
+            texts(Time64NanosecondArray::from(vec![3_600_000_000_010])),
             ["01:00:00.00000001"]
         );
     }
 
     #[test]
     fn other_scalars() {
-        assert_eq!(spelled(BooleanArray::from(vec![true, false])), ["true", "false"]);
-        assert_eq!(spelled(BinaryArray::from_vec(vec![&[0x0a, 0xf9]])), ["0af9"]);
-        assert_eq!(
-            spelled(DictionaryArray::<Int8Type>::from_iter([Some("a"), None])),
-            ["a", "null"]
-        );
+        assert_eq!(texts(BooleanArray::from(vec![true, false])), ["true", "false"]);
+        assert_eq!(texts(BinaryArray::from_vec(vec![&[0x0a, 0xf9]])), ["0af9"]);
+        assert_eq!(texts(DictionaryArray::<Int8Type>::from_iter([Some("a"), None])), ["a", "null"]);
     }
 }

@@ -12,7 +12,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::function::{Arguments, Function};
 use super::key::{has_key, key_text};
-use super::text::can_spell;
+use super::text::has_canonical_text;
 
 /// The type of every URI column.
 pub const URI_TYPE: DataType = DataType::FixedSizeBinary(16);
@@ -75,7 +75,7 @@ pub fn uri_of(label: &str, key: &[Option<&str>]) -> [u8; 16] {
 }
 
 fn keys(types: &[DataType]) -> Result<DataType> {
-    match types.iter().find(|data_type| !can_spell(data_type)) {
+    match types.iter().find(|data_type| !has_canonical_text(data_type)) {
         Some(other) => plan_err!("a value of type {other} cannot be a key"),
         None => Ok(URI_TYPE),
     }

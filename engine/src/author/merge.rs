@@ -5,15 +5,15 @@ use std::path::{Path, PathBuf};
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringArray};
 use table2graph_mappings::integrate::{
-    self, Data, DefaultMatcher, Input, Match, Matcher, Row, Wishes,
+    self, Data, DefaultMatcher, Input, Match, MatchOverrides, Matcher, Row,
 };
-use table2graph_udfs::{can_spell, key_text};
+use table2graph_udfs::{has_canonical_text, key_text};
 
 use crate::author::infer::saving;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, FailureKind, Result};
 use crate::common::output::texts;
-use crate::common::runtime::{self, Watcher};
+use crate::common::runtime::{self, ProgressCallback};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::common::storage::{AtomicFile, ScratchFolder};
 use crate::convert::builder::Build;
@@ -28,11 +28,11 @@ use crate::source::files::Layout;
 #[must_use]
 pub struct Merge<'a> {
     mappings: Vec<Mapping>,
-    wishes: Wishes,
+    overrides: MatchOverrides,
     matcher: Option<&'a dyn Matcher>,
     resources: Resources,
     overwrite: bool,
-    watcher: Option<Watcher<'a>>,
+    callback: Option<ProgressCallback<'a>>,
 }
 
 /// An integrated mapping.
@@ -48,20 +48,20 @@ pub struct Merged {
 impl<'a> Merge<'a> {
     /// The first is the base, and each of the others is merged into what came before it.
     pub fn new(mappings: impl IntoIterator<Item = Mapping>) -> Self {
-        let (wishes, resources) = Default::default();
+        let (overrides, resources) = Default::default();
         Self {
             mappings: mappings.into_iter().collect(),
-            wishes,
+            overrides,
             matcher: None,
             resources,
             overwrite: false,
-            watcher: None,
+            callback: None,
         }
     }
 
     /// The least score, from 0 to 1, at which labels merge. The default is 0.5.
     pub fn threshold(mut self, threshold: f64) -> Self {
-        self.wishes.threshold = threshold;
+        self.overrides.threshold = threshold;
         self
     }
 
@@ -72,13 +72,13 @@ impl<'a> Merge<'a> {
         other: impl Into<String>,
         must: bool,
     ) -> Self {
-        self.wishes.pairs.push(([one.into(), other.into()], must));
+        self.overrides.pairs.push(([one.into(), other.into()], must));
         self
     }
 
     /// Says whether a label's key identifies the same things as that of the label that it matches.
     pub fn same_keys(mut self, label: impl Into<String>, are_same: bool) -> Self {
-        self.wishes.keys.push((label.into(), are_same));
+        self.overrides.keys.push((label.into(), are_same));
         self
     }
 
@@ -125,7 +125,7 @@ impl<'a> Merge<'a> {
 
     fn build(&self, mapping: &Mapping) -> Build<'a> {
         let mut build = Build::of([mapping.clone()]);
-        (build.resources, build.watcher) = (self.resources.clone(), self.watcher);
+        (build.resources, build.callback) = (self.resources.clone(), self.callback);
         build
     }
 
@@ -140,24 +140,24 @@ impl<'a> Merge<'a> {
             .iter()
             .map(|mapping| self.outline(mapping, out))
             .collect::<Result<Vec<_>>>()?;
-        self.wishes.check(&inputs).map_err(|(message, help)| refusal(message, help))?;
+        self.overrides.check(&inputs).map_err(|(message, help)| refusal(message, help))?;
         let scratch = ScratchFolder::new(&self.resources.spill.0)?;
         let built = self.mappings.iter().enumerate().map(|(number, each)| {
             self.build(each).publish_at(&scratch.path.join(number.to_string()))
         });
         let (graphs, default) = (built.collect::<Result<Vec<Graph>>>()?, DefaultMatcher::default());
-        let (wishes, matcher) = (&self.wishes, self.matcher.unwrap_or(&default));
+        let (overrides, matcher) = (&self.overrides, self.matcher.unwrap_or(&default));
         let (path, resources) = (out.unwrap_or(Path::new("<merged>")), &self.resources);
         let trial = scratch.path.join("merged");
-        let (text, matches) = runtime::run(1, self.watcher, async move |meter| {
-            meter.begin("comparing");
+        let (text, matches) = runtime::run(1, self.callback, async move |reporter| {
+            reporter.begin("comparing");
             let lookups = graphs
                 .iter()
-                .map(|graph| Lookup::new(graph, meter.clone()))
+                .map(|graph| Lookup::new(graph, reporter.clone()))
                 .collect::<Result<_>>()?;
             integrate::integrate(
                 inputs,
-                wishes,
+                overrides,
                 matcher,
                 &Graphs { lookups, path, trial, resources },
             )
@@ -241,9 +241,10 @@ impl Data for Graphs<'_> {
     }
 
     fn disagreements(&self, mapping: String) -> Result<Vec<[String; 2]>> {
-        let meter = &self.lookups[0].meter;
-        let watcher = |_: &_| meter.check().map_or(ControlFlow::Break(()), ControlFlow::Continue);
-        let mut build = Build::of([Mapping::new(self.path, mapping)]).on_progress(&watcher);
+        let reporter = &self.lookups[0].reporter;
+        let callback =
+            |_: &_| reporter.check().map_or(ControlFlow::Break(()), ControlFlow::Continue);
+        let mut build = Build::of([Mapping::new(self.path, mapping)]).on_progress(&callback);
         build.resources = self.resources.clone();
         let reports = build.run(&self.trial).map_err(in_result)?.manifest.report.labels.into_iter();
         let each = reports.flat_map(|(label, report)| {
@@ -267,7 +268,8 @@ impl Cells {
     fn new(column: &ArrayRef) -> Result<Self> {
         let list = column.as_list_opt::<i32>();
         let values = list.map_or(column, |list| list.values());
-        let values = if can_spell(values.data_type()) { key_text(values)? } else { texts(values)? };
+        let values =
+            if has_canonical_text(values.data_type()) { key_text(values)? } else { texts(values)? };
         Ok(Self { values, offsets: list.map(|list| list.offsets().to_vec()) })
     }
 

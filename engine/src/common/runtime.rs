@@ -29,12 +29,12 @@ pub struct Progress {
 
 /// Where work posts its progress.
 #[derive(Clone, Default)]
-pub(crate) struct Meter {
+pub(crate) struct ProgressReporter {
     progress: Arc<Mutex<Progress>>,
     is_stopped: Arc<AtomicBool>,
 }
 
-impl Meter {
+impl ProgressReporter {
     fn change<T>(&self, change: impl FnOnce(&mut Progress) -> T) -> T {
         change(&mut locked(&self.progress))
     }
@@ -88,15 +88,16 @@ impl Workers {
     }
 }
 
-pub(crate) type Watcher<'a> = &'a (dyn Fn(&Progress) -> ControlFlow<()> + 'a);
+pub(crate) type ProgressCallback<'a> = &'a (dyn Fn(&Progress) -> ControlFlow<()> + 'a);
 
-/// Runs `work` to its end, or until `watcher` breaks. All its tasks have stopped on return.
+/// Runs `work` to its end, or until `callback` breaks. All its tasks have stopped on return.
 pub(crate) fn run<T: Send>(
     threads: usize,
-    watcher: Option<Watcher<'_>>,
-    work: impl AsyncFnOnce(Meter) -> Result<T> + Send,
+    callback: Option<ProgressCallback<'_>>,
+    work: impl AsyncFnOnce(ProgressReporter) -> Result<T> + Send,
 ) -> Result<T> {
-    let (meter, stop, (alive, ended)) = (Meter::default(), Notify::new(), mpsc::channel::<()>());
+    let (reporter, stop, (alive, ended)) =
+        (ProgressReporter::default(), Notify::new(), mpsc::channel::<()>());
     let drive = || {
         let _alive = alive;
         let mut builder = tokio::runtime::Builder::new_multi_thread();
@@ -104,7 +105,7 @@ pub(crate) fn run<T: Send>(
             builder.worker_threads(threads).thread_stack_size(STACK_BYTES).enable_all().build();
         runtime.map_err(Failure::io("start", "threads"))?.block_on(async {
             tokio::select! {
-                result = work(meter.clone()) => result,
+                result = work(reporter.clone()) => result,
                 () = stop.notified() => Err(Failure::interrupted()),
             }
         })
@@ -114,11 +115,11 @@ pub(crate) fn run<T: Send>(
             .stack_size(STACK_BYTES)
             .spawn_scoped(scope, drive)
             .map_err(Failure::io("start", "a thread"))?;
-        while let Some(watcher) = watcher
+        while let Some(callback) = callback
             && ended.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout)
         {
-            if watcher(&meter.change(|progress| progress.clone())).is_break() {
-                meter.is_stopped.store(true, Ordering::Relaxed);
+            if callback(&reporter.change(|progress| progress.clone())).is_break() {
+                reporter.is_stopped.store(true, Ordering::Relaxed);
                 stop.notify_one();
             }
         }

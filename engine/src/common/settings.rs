@@ -24,16 +24,16 @@ macro_rules! resource_setters {
     };
 }
 
-/// The setter of a builder's `watcher`, which lives as long as `$life`.
+/// The setter of a builder's `callback`, which lives as long as `$life`.
 macro_rules! progress_setter {
     ($life:lifetime) => {
-        /// Calls `watcher` about 20 times a second, on the calling thread. If it breaks, the work
+        /// Calls `callback` about 20 times a second, on the calling thread. If it breaks, the work
         /// stops with [`Error::Interrupted`](crate::Error::Interrupted).
         pub fn on_progress(
             mut self,
-            watcher: &$life dyn Fn(&$crate::common::runtime::Progress) -> std::ops::ControlFlow<()>,
+            callback: &$life dyn Fn(&$crate::common::runtime::Progress) -> std::ops::ControlFlow<()>,
         ) -> Self {
-            self.watcher = Some(watcher);
+            self.callback = Some(callback);
             self
         }
     };

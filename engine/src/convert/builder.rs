@@ -11,7 +11,7 @@ use super::prepare::{MappingFile, Prepared, read_mappings};
 use super::preview::Preview;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, FailureKind, Result};
-use crate::common::runtime::{self, Meter, Watcher};
+use crate::common::runtime::{self, ProgressCallback, ProgressReporter};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::common::storage::Location;
 use crate::exec::resources::Resources;
@@ -30,7 +30,7 @@ pub struct Build<'a> {
     overwrite: bool,
     /// Whether the engine wrote the mapping, so that messages should not speak of it.
     pub(crate) is_generated: bool,
-    pub(crate) watcher: Option<Watcher<'a>>,
+    pub(crate) callback: Option<ProgressCallback<'a>>,
 }
 
 impl<'a> Build<'a> {
@@ -52,7 +52,7 @@ impl<'a> Build<'a> {
             cluster: None,
             overwrite: false,
             is_generated: false,
-            watcher: None,
+            callback: None,
         }
     }
 
@@ -87,13 +87,13 @@ impl<'a> Build<'a> {
     /// The names of a source's columns, whatever mistakes the rest of the mapping has. There are none
     /// if it has no such source.
     pub fn columns(&self, source: &str) -> Result<Vec<String>, Error> {
-        let only_sources = |spec: &mut MappingSpec, mistakes: &mut Vec<Diagnostic>| {
+        let only_sources = |spec: &mut MappingSpec, diagnostics: &mut Vec<Diagnostic>| {
             let is_query = |each: &Source| matches!(each.origin, Some(Origin::Query(_)));
             if !spec.sources.iter().any(|each| each.name.as_str() == source && is_query(each)) {
                 spec.sources.retain(|each| each.name.as_str() == source);
             }
             (spec.mappings, spec.merges, spec.links) = Default::default();
-            mistakes.retain(|_| spec.sources.iter().any(|each| each.origin.is_none()));
+            diagnostics.retain(|_| spec.sources.iter().any(|each| each.origin.is_none()));
         };
         Ok(self.with_changed_plan(None, only_sources, async |prepared, _| {
             let tables = prepared.plan.tables.iter().filter(|table| table.name == source);
@@ -106,8 +106,8 @@ impl<'a> Build<'a> {
 
     /// Describes the plans.
     pub fn explain(&self, options: &Explain) -> Result<String, Error> {
-        Ok(self.with_plan(async |prepared, meter| {
-            explain::explain(&prepared, options, &meter).await
+        Ok(self.with_plan(async |prepared, reporter| {
+            explain::explain(&prepared, options, &reporter).await
         })?)
     }
 
@@ -154,10 +154,10 @@ impl<'a> Build<'a> {
         let change = |spec: &mut MappingSpec, _: &mut Vec<Diagnostic>| {
             preview.iter().for_each(|preview| preview.change(spec))
         };
-        let staged = self.with_changed_plan(Some(&out), change, async |mut prepared, meter| {
+        let staged = self.with_changed_plan(Some(&out), change, async |mut prepared, reporter| {
             prepared.row_limit = preview.map(|preview| preview.rows);
             let folder = draft.insert(Draft::begin(&out, overwrite)?).folder();
-            let outcome = Run::new(&prepared, folder, &meter).all().await?;
+            let outcome = Run::new(&prepared, folder, &reporter).all().await?;
             Ok(staged_graph(&prepared, outcome, !is_generated))
         });
         let staged = staged
@@ -167,7 +167,7 @@ impl<'a> Build<'a> {
 
     pub(crate) fn with_plan<T: Send>(
         &self,
-        work: impl AsyncFnOnce(Prepared, Meter) -> Result<T> + Send,
+        work: impl AsyncFnOnce(Prepared, ProgressReporter) -> Result<T> + Send,
     ) -> Result<T> {
         self.with_changed_plan(None, |_, _| {}, work)
     }
@@ -177,20 +177,20 @@ impl<'a> Build<'a> {
         &self,
         out: Option<&Location>,
         change: impl FnOnce(&mut MappingSpec, &mut Vec<Diagnostic>) + Send,
-        work: impl AsyncFnOnce(Prepared, Meter) -> Result<T> + Send,
+        work: impl AsyncFnOnce(Prepared, ProgressReporter) -> Result<T> + Send,
     ) -> Result<T> {
         let Self { mappings, sources, resources, cluster, .. } = self;
         resources.check()?;
-        runtime::run(resources.threads, self.watcher, async move |meter| {
-            meter.begin("planning");
-            let (mut spec, mut mistakes) = read_mappings(mappings)?;
-            change(&mut spec, &mut mistakes);
+        runtime::run(resources.threads, self.callback, async move |reporter| {
+            reporter.begin("planning");
+            let (mut spec, mut diagnostics) = read_mappings(mappings)?;
+            change(&mut spec, &mut diagnostics);
             let mut prepared =
-                Prepared::new(spec, mistakes, sources, out, resources, &meter).await?;
+                Prepared::new(spec, diagnostics, sources, out, resources, &reporter).await?;
             if let Some(address) = cluster {
                 prepared.connect(address).await?;
             }
-            work(prepared, meter).await
+            work(prepared, reporter).await
         })
     }
 }

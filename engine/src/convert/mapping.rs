@@ -31,8 +31,8 @@ impl Mapping {
         match edit::text_of(&bytes).filter(|_| bytes.len() <= MAX_FILE_BYTES) {
             Some(text) => Ok(Self::new(path, text)),
             None => {
-                let (spec, mistakes) = table2graph_mappings::read(&[(path.to_owned(), bytes)]);
-                Err(Failure::mapping(spec.files, mistakes).into())
+                let (spec, diagnostics) = table2graph_mappings::read(&[(path.to_owned(), bytes)]);
+                Err(Failure::mapping(spec.files, diagnostics).into())
             }
         }
     }

@@ -10,14 +10,14 @@ use table2graph_planner::{GraphPlan, resolve};
 
 use super::mapping::{self, Mapping};
 use crate::common::failure::{Failure, Result};
-use crate::common::runtime::Meter;
+use crate::common::runtime::ProgressReporter;
 use crate::common::storage::Location;
 use crate::exec::cluster::Cluster;
 use crate::exec::resources::Resources;
 use crate::exec::session::Sessions;
 use crate::source::database::{Extract, inspect_all};
 use crate::source::files::{SourceFiles, inspect};
-use crate::source::input::inspector::{Fault, Inspector};
+use crate::source::input::inspector::{InspectError, Inspector};
 
 pub(crate) enum MappingFile {
     At(PathBuf),
@@ -56,13 +56,13 @@ pub(crate) fn read_mappings(mappings: &[MappingFile]) -> Result<(MappingSpec, Ve
 impl Prepared {
     pub async fn new(
         spec: MappingSpec,
-        mut mistakes: Vec<Diagnostic>,
+        mut diagnostics: Vec<Diagnostic>,
         overrides: &[(String, PathBuf)],
         out: Option<&Location>,
         resources: &Resources,
-        meter: &Meter,
+        reporter: &ProgressReporter,
     ) -> Result<Self> {
-        if mistakes.is_empty() {
+        if diagnostics.is_empty() {
             check_overrides(&spec, overrides)?;
         }
 
@@ -70,7 +70,7 @@ impl Prepared {
         for (source, database) in spec.sources.iter().zip(inspect_all(&spec, overrides).await) {
             let given = overrides.iter().rfind(|given| given.0 == source.name.as_str());
             let inspect_path = |folder, path| {
-                let inspector = Inspector::new(source, spec.mentions(source), meter);
+                let inspector = Inspector::new(source, spec.mentions(source), reporter);
                 inspect(inspector.for_graph(out), folder, path)
             };
             databases.push(database.as_ref().and_then(|extract| extract.as_ref().ok().cloned()));
@@ -83,29 +83,30 @@ impl Prepared {
             };
             files.push(inspected.transpose().unwrap_or_else(|fault| {
                 match fault {
-                    Fault::Mapping(mistake) => mistakes.push(mistake),
-                    Fault::Other(error) => drop(unreadable.get_or_insert(error)),
+                    InspectError::Mapping(diagnostic) => diagnostics.push(diagnostic),
+                    InspectError::Other(error) => drop(unreadable.get_or_insert(error)),
                 }
                 None
             }));
         }
 
-        meter.check()?;
+        reporter.check()?;
         let sessions = Sessions::local(resources)?;
         let schemas: Vec<_> =
             files.iter().map(|files| files.as_ref().map(|files| files.schema.clone())).collect();
-        let resolved = match (resolve(&spec, &schemas, &sessions.queries, mistakes), unreadable) {
+        let resolved = match (resolve(&spec, &schemas, &sessions.queries, diagnostics), unreadable)
+        {
             (Ok(resolved), _) => resolved,
-            (Err(mistakes), Some(failure)) if mistakes.is_empty() => return Err(failure),
-            (Err(mistakes), _) => return Err(Failure::mapping(spec.files, mistakes)),
+            (Err(diagnostics), Some(failure)) if diagnostics.is_empty() => return Err(failure),
+            (Err(diagnostics), _) => return Err(Failure::mapping(spec.files, diagnostics)),
         };
         let plan = GraphPlan::new(resolved).map_err(Failure::internal)?;
 
         let mut warnings = plan.warnings.clone();
         for scan in &plan.scans {
-            let oddities =
-                |extract: &Extract| extract.oddities(&plan.tables[scan.table].name, &scan.columns);
-            warnings.extend(databases[scan.table].iter().flat_map(oddities));
+            let of_database =
+                |extract: &Extract| extract.warnings(&plan.tables[scan.table].name, &scan.columns);
+            warnings.extend(databases[scan.table].iter().flat_map(of_database));
             if let Some(files) = &files[scan.table] {
                 warnings.extend(
                     files

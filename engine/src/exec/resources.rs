@@ -15,7 +15,7 @@ use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::TryStreamExt;
 
-use super::staging::{Overflow, Rows, Shape, Stager, Staging};
+use super::staging::{Overflow, StagedLayout, StagedRows, Stager, Staging};
 use crate::common::failure::Failure;
 use crate::common::storage::SpillFolder;
 
@@ -92,8 +92,8 @@ impl Resources {
     pub async fn sort(
         &self,
         mut input: SendableRecordBatchStream,
-        shape: &Shape,
-    ) -> Result<Arc<Rows>> {
+        shape: &StagedLayout,
+    ) -> Result<Arc<StagedRows>> {
         let staging =
             Arc::new(Staging::new(self.task_bytes(), Overflow::Spill(self.spill.clone())));
         let mut stager = Stager::new(Arc::clone(&staging), [(0, shape.clone())], self.task_bytes());

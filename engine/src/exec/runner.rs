@@ -23,7 +23,7 @@ use super::operators::Written;
 use super::trace::{OperatorTree, Subject, TracedPlan};
 use crate::common::failure::{Failure, Result};
 use crate::common::parquet::WrittenFile;
-use crate::common::runtime::{Meter, Workers, locked};
+use crate::common::runtime::{ProgressReporter, Workers, locked};
 use crate::common::storage::Location;
 
 #[derive(Clone)]
@@ -31,7 +31,7 @@ pub(crate) struct Runner<'a> {
     pub session: &'a SessionState,
     pub cluster: Option<&'a Cluster>,
     pub workers: Workers,
-    meter: Meter,
+    reporter: ProgressReporter,
     /// Takes each plan that has a `label`, once it has run.
     pub trace: Option<&'a Mutex<Vec<TracedPlan>>>,
     label: Option<(Subject, String)>,
@@ -42,13 +42,13 @@ impl<'a> Runner<'a> {
         session: &'a SessionState,
         cluster: Option<&'a Cluster>,
         threads: usize,
-        meter: &Meter,
+        reporter: &ProgressReporter,
     ) -> Self {
         Self {
             session,
             cluster,
             workers: Workers::new(threads),
-            meter: meter.clone(),
+            reporter: reporter.clone(),
             trace: None,
             label: None,
         }
@@ -72,7 +72,7 @@ impl<'a> Runner<'a> {
         share: f64,
     ) -> Result<BoxStream<'static, Result<RecordBatch>>> {
         match self.cluster {
-            Some(cluster) => cluster.run(plan, &|done| self.meter.advance(share * done)).await,
+            Some(cluster) => cluster.run(plan, &|done| self.reporter.advance(share * done)).await,
             None => {
                 Ok(execute_stream(plan, self.session.task_ctx())?.map_err(Failure::from).boxed())
             }
@@ -124,7 +124,7 @@ impl<'a> Runner<'a> {
         let started = Instant::now();
         let batches = match self.cluster {
             Some(cluster) => {
-                let advance = |done| self.meter.advance(share * done);
+                let advance = |done| self.reporter.advance(share * done);
                 stream::iter(cluster.collect(Arc::clone(&plan), &advance).await?).map(Ok).boxed()
             }
             None => self.local_batches(&plan, share)?,
@@ -151,12 +151,12 @@ impl<'a> Runner<'a> {
             let plan = Arc::clone(plan);
             let context = Arc::clone(&context);
             let workers = workers.clone();
-            let meter = self.meter.clone();
+            let reporter = self.reporter.clone();
             async move {
                 let batches = workers
                     .run(async move { collect(plan.execute(partition, context)?).await })
                     .await??;
-                meter.advance(share / partitions as f64);
+                reporter.advance(share / partitions as f64);
                 Ok::<_, Failure>(stream::iter(batches).map(Ok))
             }
         };

@@ -39,7 +39,7 @@ impl Sessions {
     fn new(resources: &Resources, config: SessionConfig, is_for_cluster: bool) -> Result<Self> {
         let staging = Arc::new(
             Staging::new(resources.staging_bytes(), Overflow::Spill(resources.spill.clone()))
-                .hopeful(),
+                .with_deferred_sorting(),
         );
         let mut config =
             config.with_extension(Arc::clone(&staging)).with_extension(Arc::new(resources.clone()));

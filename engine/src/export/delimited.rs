@@ -4,7 +4,7 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use datafusion::arrow::buffer::NullBuffer;
 use datafusion::arrow::datatypes::DataType;
 
-use super::job::Column;
+use super::job::ExportColumn;
 use super::notes::{Notes, as_text};
 use crate::common::failure::Result;
 use crate::common::output::{Field, Quoting, text_writer};
@@ -31,7 +31,7 @@ impl Typed {
     /// `join` appends one item of an array, given whether it is the first.
     pub fn field(
         &self,
-        column: &Column,
+        column: &ExportColumn,
         batch: &RecordBatch,
         notes: &Notes,
         join: impl Fn(bool, &[u8], &mut Vec<u8>) + 'static,

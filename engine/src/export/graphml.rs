@@ -6,7 +6,7 @@ use std::io::Write;
 use datafusion::arrow::array::{Array, RecordBatch};
 use datafusion::arrow::datatypes::DataType;
 
-use super::job::{Column, Job, Table};
+use super::job::{ExportColumn, ExportTable, Job};
 use super::notes::as_text;
 use super::target::{GRAPHML_START, unwritten};
 use crate::common::failure::Result;
@@ -58,7 +58,7 @@ pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
     // NetworkX puts an edge's id in place of its property `id`, and with no id takes `key` for one.
     let has_ids = !keys.contains_key(&(true, "id")) || keys.contains_key(&(true, "key"));
     for table in &job.tables {
-        let data = |column: &Column| {
+        let data = |column: &ExportColumn| {
             let (key, own_type) = (
                 &keys[&(table.is_edge, column.name.as_str())],
                 own_types[&(table.label, column.index)],
@@ -78,7 +78,11 @@ pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
     out.write_all(b"</graph>\n</graphml>\n").map_err(unwritten)
 }
 
-fn type_name(job: &Job<'_>, table: &Table<'_>, column: &Column) -> Result<&'static str> {
+fn type_name(
+    job: &Job<'_>,
+    table: &ExportTable<'_>,
+    column: &ExportColumn,
+) -> Result<&'static str> {
     Ok(match &column.data_type {
         DataType::Boolean => "boolean",
         DataType::Float32 | DataType::Float64 => "double",
@@ -90,7 +94,7 @@ fn type_name(job: &Job<'_>, table: &Table<'_>, column: &Column) -> Result<&'stat
 /// `data` has each column's opening tag, and the rule that converts it.
 fn elements(
     job: &Job<'_>,
-    table: &Table<'_>,
+    table: &ExportTable<'_>,
     (data, has_ids): (&[(String, Option<&'static str>)], bool),
     batch: &RecordBatch,
     out: &mut Vec<u8>,

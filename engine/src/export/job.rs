@@ -14,7 +14,7 @@ use super::notes::Notes;
 use super::target::unwritten;
 use crate::common::failure::{Failure, Result};
 use crate::common::parquet::batch_rows;
-use crate::common::runtime::{Meter, locked};
+use crate::common::runtime::{ProgressReporter, locked};
 use crate::graph::manifest::{FileEntry, LabelEntry};
 use crate::graph::publish::folder_names;
 
@@ -26,24 +26,24 @@ const THREAD_BYTES: usize = 16 << 20;
 pub(super) struct Job<'a> {
     pub settings: &'a Settings<'a>,
     /// Nodes, then edges.
-    pub tables: Vec<Table<'a>>,
+    pub tables: Vec<ExportTable<'a>>,
     pub notes: Notes,
-    meter: Meter,
+    reporter: ProgressReporter,
 }
 
 /// One label.
-pub(super) struct Table<'a> {
+pub(super) struct ExportTable<'a> {
     pub entry: &'a LabelEntry,
     pub label: &'a str,
     pub is_edge: bool,
     /// A name for its files that is safe anywhere.
     pub stem: String,
     /// All but the URIs. Extra labels are the first, if it has any.
-    pub columns: Vec<Column>,
+    pub columns: Vec<ExportColumn>,
 }
 
 #[derive(Clone)]
-pub(super) struct Column {
+pub(super) struct ExportColumn {
     /// Its place in a batch.
     pub index: usize,
     pub name: String,
@@ -54,13 +54,13 @@ pub(super) struct Column {
     pub place: String,
 }
 
-impl Table<'_> {
-    pub fn extra_labels(&self) -> Option<&Column> {
+impl ExportTable<'_> {
+    pub fn extra_labels(&self) -> Option<&ExportColumn> {
         self.columns.first().filter(|_| self.entry.extra_labels)
     }
 
     /// Its keys and other properties.
-    pub fn properties(&self) -> &[Column] {
+    pub fn properties(&self) -> &[ExportColumn] {
         &self.columns[usize::from(self.entry.extra_labels)..]
     }
 
@@ -70,7 +70,7 @@ impl Table<'_> {
     }
 }
 
-impl Column {
+impl ExportColumn {
     /// The type of its items, if it is a list.
     pub fn item_type(&self) -> Option<&DataType> {
         if let DataType::List(item) = &self.data_type { Some(item.data_type()) } else { None }
@@ -78,7 +78,7 @@ impl Column {
 }
 
 impl<'a> Job<'a> {
-    pub fn new(settings: &'a Settings<'a>, meter: Meter) -> Result<Self> {
+    pub fn new(settings: &'a Settings<'a>, reporter: ProgressReporter) -> Result<Self> {
         let (manifest, notes) = (&settings.graph.manifest, Notes::default());
         let all = || manifest.labels().map(|entry| entry.label.as_str());
         let find = |wanted: &String| {
@@ -144,7 +144,7 @@ impl<'a> Job<'a> {
                 .filter(|each| each.rule.as_deref() == Some("set"))
                 .map(|each| &each.name)
                 .collect();
-            let columns = fields.map(|(index, field)| Column {
+            let columns = fields.map(|(index, field)| ExportColumn {
                 index,
                 name: field.name().clone(),
                 data_type: field.data_type().clone(),
@@ -152,7 +152,7 @@ impl<'a> Job<'a> {
                 place: format!("{}.{}", entry.label, field.name()),
             });
             let (label, is_edge) = (entry.label.as_str(), position >= manifest.nodes.len());
-            tables.push(Table {
+            tables.push(ExportTable {
                 entry,
                 label,
                 is_edge,
@@ -160,7 +160,7 @@ impl<'a> Job<'a> {
                 columns: columns.collect(),
             });
         }
-        Ok(Self { settings, tables, notes, meter })
+        Ok(Self { settings, tables, notes, reporter })
     }
 
     /// The rows of some files, or one of their columns.
@@ -179,7 +179,7 @@ impl<'a> Job<'a> {
             let reader =
                 builder.with_projection(mask).with_batch_size(rows).build().map_err(&failed)?;
             Ok(reader.map(move |batch| {
-                self.meter
+                self.reporter
                     .check()
                     .and(batch.map(|batch| (file, batch)).map_err(|error| failed(error.into())))
             }))
@@ -194,8 +194,8 @@ impl<'a> Job<'a> {
     /// Whether `test` holds for some batch of a column's values or, in a list, of its items.
     pub fn any(
         &self,
-        table: &Table<'_>,
-        column: &Column,
+        table: &ExportTable<'_>,
+        column: &ExportColumn,
         mut test: impl FnMut(&ArrayRef) -> Result<bool>,
     ) -> Result<bool> {
         for batch in self.batches(&table.entry.files.iter().collect::<Vec<_>>(), Some(column.index))
@@ -209,7 +209,7 @@ impl<'a> Job<'a> {
     }
 
     /// Whether a column, or its items, are whole numbers that a signed 64-bit integer holds.
-    pub fn fits_long(&self, table: &Table<'_>, column: &Column) -> Result<bool> {
+    pub fn fits_long(&self, table: &ExportTable<'_>, column: &ExportColumn) -> Result<bool> {
         let is_beyond = |values: &ArrayRef| {
             Ok(values
                 .as_primitive::<UInt64Type>()
@@ -226,8 +226,8 @@ impl<'a> Job<'a> {
     /// Whether a list has items that a delimiter cannot set apart: null ones, or text that `is_unfit`.
     pub fn has_unfit_items(
         &self,
-        table: &Table<'_>,
-        column: &Column,
+        table: &ExportTable<'_>,
+        column: &ExportColumn,
         is_unfit: impl Fn(&str) -> bool,
     ) -> Result<bool> {
         self.any(table, column, |items| {
@@ -241,7 +241,7 @@ impl<'a> Job<'a> {
     /// Streams a label's rows as text.
     pub fn text(
         &self,
-        table: &Table<'_>,
+        table: &ExportTable<'_>,
         out: &mut (dyn Write + Send),
         encode: impl Fn(&FileEntry, &RecordBatch, &mut Vec<u8>) -> Result<()> + Sync,
     ) -> Result<()> {
@@ -284,7 +284,7 @@ impl<'a> Job<'a> {
                     .wait_while(locked(&turns), is_early)
                     .unwrap_or_else(PoisonError::into_inner);
                 *turn = turn.clone().and(rows).and_then(|rows| {
-                    self.meter.advance(rows as f64 / all_rows as f64);
+                    self.reporter.advance(rows as f64 / all_rows as f64);
                     take(&encoded).map(|()| number + 1)
                 });
                 turn_ends.notify_all();

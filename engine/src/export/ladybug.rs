@@ -8,9 +8,9 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 use table2graph_mappings::draft::quoted;
 use table2graph_planner::names::{ENDS, URI};
-use table2graph_udfs::spell;
+use table2graph_udfs::canonical_text;
 
-use super::job::{Job, Table};
+use super::job::{ExportTable, Job};
 use super::notes::as_text;
 use super::target::Folder;
 use crate::common::failure::Result;
@@ -50,7 +50,7 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let names = job.notes.names(
         job.tables.iter().map(|table| table.label),
         &[],
-        |sign| sign == '.' || is_line_break(sign),
+        |character| character == '.' || is_line_break(character),
         str::to_ascii_lowercase,
     );
     let by_label: HashMap<&str, (&str, &str)> = job
@@ -110,8 +110,8 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
 }
 
 /// Some readers of lines break at these too, beside the control characters.
-fn is_line_break(sign: char) -> bool {
-    matches!(sign, '\u{2028}' | '\u{2029}')
+fn is_line_break(character: char) -> bool {
+    matches!(character, '\u{2028}' | '\u{2029}')
 }
 
 fn literal(text: &str) -> String {
@@ -150,7 +150,7 @@ fn write_file(
     job: &Job<'_>,
     folder: &mut Folder<'_>,
     path: &str,
-    (table, files): (&Table<'_>, &[&FileEntry]),
+    (table, files): (&ExportTable<'_>, &[&FileEntry]),
     (names, types): (&[String], &[Typed]),
 ) -> Result<()> {
     // COPY matches columns by position, and takes an edge's ends first.
@@ -164,7 +164,7 @@ fn write_file(
     let convert = |_: &FileEntry, batch: &RecordBatch, converted: &mut Option<RecordBatch>| {
         let mut columns = uris
             .iter()
-            .map(|uri| Ok(Arc::new(spell(batch.column(uri.1))?) as ArrayRef))
+            .map(|uri| Ok(Arc::new(canonical_text(batch.column(uri.1))?) as ArrayRef))
             .collect::<Result<Vec<_>>>()?;
         for (column, typed) in table.columns.iter().zip(types) {
             let values = batch.column(column.index);

@@ -21,7 +21,7 @@ use std::path::Path;
 
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
-use crate::common::runtime::{self, Watcher};
+use crate::common::runtime::{self, ProgressCallback};
 use crate::common::settings::progress_setter;
 use crate::exec::resources::Resources;
 use crate::graph::stored::Graph;
@@ -69,7 +69,7 @@ impl fmt::Display for ExportFormat {
 #[must_use]
 pub struct Export<'a> {
     settings: Settings<'a>,
-    watcher: Option<Watcher<'a>>,
+    callback: Option<ProgressCallback<'a>>,
 }
 
 struct Settings<'a> {
@@ -95,7 +95,7 @@ impl Graph {
             overwrite: false,
             resources,
         };
-        Export { settings, watcher: None }
+        Export { settings, callback: None }
     }
 }
 
@@ -182,9 +182,9 @@ impl<'a> Export<'a> {
                     .help("leave it out"));
             }
         }
-        runtime::run(1, self.watcher, async move |meter| {
-            meter.begin("exporting");
-            let job = Job::new(settings, meter)?;
+        runtime::run(1, self.callback, async move |reporter| {
+            reporter.begin("exporting");
+            let job = Job::new(settings, reporter)?;
             work(&job).map(|()| job.notes.warnings())
         })
     }

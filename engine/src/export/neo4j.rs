@@ -8,7 +8,7 @@ use datafusion::arrow::datatypes::DataType;
 use table2graph_mappings::draft::quoted;
 
 use super::delimited::Typed;
-use super::job::{Column, Job, Table};
+use super::job::{ExportColumn, ExportTable, Job};
 use super::notes::as_text;
 use super::target::{Folder, NEO4J_SCRIPT_START, unwritten};
 use crate::common::failure::{Failure, Result};
@@ -29,7 +29,7 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
         let names = job.notes.names(
             columns.iter().map(|column| column.name.as_str()),
             &[],
-            |sign| "(){}:\\".contains(sign),
+            |character| "(){}:\\".contains(character),
             |name| name.trim().to_owned(),
         );
         let own = if table.is_edge {
@@ -120,7 +120,7 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     )
 }
 
-fn typed(job: &Job<'_>, table: &Table<'_>, column: &Column) -> Result<Typed> {
+fn typed(job: &Job<'_>, table: &ExportTable<'_>, column: &ExportColumn) -> Result<Typed> {
     let own = column.item_type().unwrap_or(&column.data_type);
     let type_name = match own {
         DataType::Boolean => "boolean",
@@ -146,10 +146,10 @@ fn typed(job: &Job<'_>, table: &Table<'_>, column: &Column) -> Result<Typed> {
     )
 }
 
-/// A sign that no label or item holds. The importer splits at each, and knows no escape.
+/// A character that no label or item holds. The importer splits at each, and knows no escape.
 fn array_delimiter(job: &Job<'_>) -> Result<char> {
     let mut used: HashSet<char> = job.tables.iter().flat_map(|table| table.label.chars()).collect();
-    let is_candidate = |sign: &char| !sign.is_ascii_alphanumeric() && *sign != ' ';
+    let is_candidate = |character: &char| !character.is_ascii_alphanumeric() && *character != ' ';
     for table in &job.tables {
         for column in
             table.columns.iter().filter(|column| column.item_type() == Some(&DataType::Utf8))
@@ -168,8 +168,8 @@ fn array_delimiter(job: &Job<'_>) -> Result<char> {
         }
     }
     let mut candidates = [';', '|', '^', '~', '\u{1f}'].into_iter().chain('\u{e000}'..='\u{f8ff}');
-    candidates.find(|sign| !used.contains(sign)).ok_or_else(|| {
-        Failure::data("the lists hold every sign that could separate their items")
+    candidates.find(|character| !used.contains(character)).ok_or_else(|| {
+        Failure::data("the lists hold every character that could separate their items")
             .help("leave their labels out with --label")
     })
 }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, ListArray, StringArray};
 use datafusion::arrow::datatypes::DataType;
-use table2graph_udfs::spell;
+use table2graph_udfs::canonical_text;
 
 use super::delimited::Typed;
-use super::job::{Column, Job, Table};
+use super::job::{ExportColumn, ExportTable, Job};
 use super::target::{Folder, unwritten};
 use crate::common::failure::Result;
 use crate::common::output::{Field, Quoting, header, records};
@@ -17,14 +17,15 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let labels = job.notes.names(
         job.tables.iter().map(|table| table.label),
         &[],
-        |sign| sign == ';',
+        |character| character == ';',
         str::to_owned,
     );
     for (table, label) in job.tables.iter().zip(&labels) {
         let columns = table.properties();
         let types =
             columns.iter().map(|column| typed(job, table, column)).collect::<Result<Vec<_>>>()?;
-        let is_unfit = |sign: char| sign.is_whitespace() || ",\"\\()[]~".contains(sign);
+        let is_unfit =
+            |character: char| character.is_whitespace() || ",\"\\()[]~".contains(character);
         let names = job.notes.names(
             columns.iter().map(|column| column.name.as_str()),
             &[],
@@ -78,10 +79,10 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     Ok(())
 }
 
-fn typed(job: &Job<'_>, table: &Table<'_>, column: &Column) -> Result<Typed> {
+fn typed(job: &Job<'_>, table: &ExportTable<'_>, column: &ExportColumn) -> Result<Typed> {
     // The loader lists no fractions of a second, and no years of other than four digits.
     let is_unlisted = |values: &ArrayRef| {
-        Ok(spell(values)?
+        Ok(canonical_text(values)?
             .iter()
             .flatten()
             .any(|text| text.contains('.') || text.starts_with(['+', '-'])))
@@ -114,7 +115,7 @@ fn typed(job: &Job<'_>, table: &Table<'_>, column: &Column) -> Result<Typed> {
     })
 }
 
-fn without_semicolons(job: &Job<'_>, column: &Column, lists: &ArrayRef) -> ArrayRef {
+fn without_semicolons(job: &Job<'_>, column: &ExportColumn, lists: &ArrayRef) -> ArrayRef {
     let (field, offsets, labels, nulls) = lists.as_list::<i32>().clone().into_parts();
     let labels = labels.as_string::<i32>();
     job.notes.count(

@@ -54,7 +54,7 @@ impl Notes {
     }
 
     /// Names that a format takes, all distinct. Each is the one that is `wanted` if it can be, and
-    /// otherwise has `_` for each sign that `is_unfit`, and a number if need be. Two that `fold` alike
+    /// otherwise has `_` for each character that `is_unfit`, and a number if need be. Two that `fold` alike
     /// are the same to the format, and the `reserved` ones are taken.
     pub fn names<'a>(
         &self,

@@ -8,7 +8,7 @@ use datafusion::arrow::buffer::NullBuffer;
 use datafusion::arrow::datatypes::DataType;
 use percent_encoding::percent_encode_byte;
 
-use super::job::{Column, Job, Table};
+use super::job::{ExportColumn, ExportTable, Job};
 use super::notes::as_text;
 use crate::common::failure::{Failure, Result};
 use crate::common::output::{ValueWriter, text_writer};
@@ -25,8 +25,9 @@ pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
 }
 
 fn base(given: &str) -> Result<String> {
-    let is_unfit =
-        |sign: char| sign.is_control() || sign.is_whitespace() || "<>\"{}|^`\\".contains(sign);
+    let is_unfit = |character: char| {
+        character.is_control() || character.is_whitespace() || "<>\"{}|^`\\".contains(character)
+    };
     let has_bad_escape = given.split('%').skip(1).any(|rest| {
         !rest.get(..2).is_some_and(|hex| hex.bytes().all(|digit| digit.is_ascii_hexdigit()))
     });
@@ -41,10 +42,10 @@ fn base(given: &str) -> Result<String> {
 
 /// The IRI of a label or a property.
 fn term(base: &str, name: &str) -> String {
-    let written = |sign: char| match sign {
-        'a'..='z' | 'A'..='Z' | '0'..='9' | '_' | '-' => sign.to_string(),
-        '\u{c0}'..='\u{d7ff}' if sign.is_alphanumeric() => sign.to_string(),
-        _ => sign.encode_utf8(&mut [0; 4]).bytes().map(percent_encode_byte).collect(),
+    let written = |character: char| match character {
+        'a'..='z' | 'A'..='Z' | '0'..='9' | '_' | '-' => character.to_string(),
+        '\u{c0}'..='\u{d7ff}' if character.is_alphanumeric() => character.to_string(),
+        _ => character.encode_utf8(&mut [0; 4]).bytes().map(percent_encode_byte).collect(),
     };
     format!("<{base}{}>", name.chars().map(written).collect::<String>())
 }
@@ -63,7 +64,7 @@ struct Property {
 }
 
 impl Property {
-    fn new(job: &Job<'_>, base: &str, column: &Column, batch: &RecordBatch) -> Result<Self> {
+    fn new(job: &Job<'_>, base: &str, column: &ExportColumn, batch: &RecordBatch) -> Result<Self> {
         let whole = batch.column(column.index);
         let set = whole.as_list_opt::<i32>().filter(|_| column.is_set);
         let values = set.map_or(whole, |set| set.values());
@@ -131,7 +132,7 @@ impl Property {
 fn triples(
     job: &Job<'_>,
     base: &str,
-    table: &Table<'_>,
+    table: &ExportTable<'_>,
     batch: &RecordBatch,
     out: &mut Vec<u8>,
 ) -> Result<()> {

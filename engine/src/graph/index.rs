@@ -23,7 +23,7 @@ use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
 use crate::common::output::texts;
 use crate::common::parquet::SortedWriter;
-use crate::common::runtime::{self, Meter, Watcher, Workers};
+use crate::common::runtime::{self, ProgressCallback, ProgressReporter, Workers};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::common::storage::Location;
 use crate::exec::resources::Resources;
@@ -38,13 +38,13 @@ const MAX_LISTED_LABELS: usize = 1000;
 pub struct Index<'a> {
     graph: &'a Graph,
     resources: Resources,
-    watcher: Option<Watcher<'a>>,
+    callback: Option<ProgressCallback<'a>>,
 }
 
 impl Graph {
     /// Starts to add an index, which makes [`walk`](Self::walk) fast.
     pub fn index(&self) -> Index<'_> {
-        Index { graph: self, resources: Resources::default(), watcher: None }
+        Index { graph: self, resources: Resources::default(), callback: None }
     }
 }
 
@@ -61,9 +61,9 @@ impl<'a> Index<'a> {
         let draft = Draft::begin(&folder, true)?;
         // Only from here on can no build replace the graph unnoticed.
         let (graph, target) = (Graph::open(folder.as_str())?, draft.folder());
-        let index = runtime::run(resources.threads, self.watcher, async |meter| {
-            meter.begin("indexing");
-            let (lookup, mut index) = (Lookup::new(&graph, meter)?, IndexEntry::default());
+        let index = runtime::run(resources.threads, self.callback, async |reporter| {
+            reporter.begin("indexing");
+            let (lookup, mut index) = (Lookup::new(&graph, reporter)?, IndexEntry::default());
             for part in lookup.node_parts().filter(|&part| lookup.parts[part].entry.extra_labels) {
                 let labels = lookup.extra_labels(part)?;
                 if labels.len() <= MAX_LISTED_LABELS {
@@ -82,7 +82,7 @@ impl<'a> Index<'a> {
     }
 }
 
-/// Whether each text in a part's keys that is a number is spelled as that number's key is.
+/// Whether each text in a part's keys that is a number is that number's canonical text.
 fn has_plain_numbers(lookup: &Lookup<'_>, part: usize) -> Result<bool> {
     let is_plain = |text: &str| {
         let unsigned = text.strip_prefix('-').filter(|rest| *rest != "0").unwrap_or(text);
@@ -148,7 +148,7 @@ async fn sort_all(
             ends: part.files[0].ends.clone(),
             by: by.to_owned(),
         };
-        workers.run(copy.write(session, target.clone(), lookup.meter.clone(), all_rows)).await?
+        workers.run(copy.write(session, target.clone(), lookup.reporter.clone(), all_rows)).await?
     };
     Ok(try_join_all(copies.into_iter().map(sort)).await?.concat())
 }
@@ -165,7 +165,7 @@ impl SortedCopy {
         self,
         session: SessionState,
         folder: Location,
-        meter: Meter,
+        reporter: ProgressReporter,
         all_rows: u64,
     ) -> Result<Vec<SortedFile>> {
         let mut rows = execute_stream(Arc::clone(&self.plan), session.task_ctx())?;
@@ -184,8 +184,8 @@ impl SortedCopy {
                     .map(|full| self.finish(full))
                     .transpose()?,
             );
-            meter.advance(batch.num_rows() as f64 / all_rows as f64);
-            meter.check()?;
+            reporter.advance(batch.num_rows() as f64 / all_rows as f64);
+            reporter.check()?;
         }
         files.extend(open.map(|last| self.finish(last)).transpose()?);
         Ok(files)

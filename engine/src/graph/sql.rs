@@ -22,7 +22,7 @@ use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
 use crate::common::output::{RowFormat, RowWriter};
 use crate::common::parquet::row_bytes;
-use crate::common::runtime::{self, Watcher};
+use crate::common::runtime::{self, ProgressCallback};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::exec::resources::Resources;
 use crate::exec::runner::Runner;
@@ -37,7 +37,7 @@ pub struct Query<'a> {
     text: &'a str,
     cluster: Option<String>,
     pub(crate) resources: Resources,
-    pub(crate) watcher: Option<Watcher<'a>>,
+    pub(crate) callback: Option<ProgressCallback<'a>>,
 }
 
 impl Graph {
@@ -48,7 +48,7 @@ impl Graph {
             text: query,
             cluster: None,
             resources: Resources::default(),
-            watcher: None,
+            callback: None,
         }
     }
 
@@ -163,9 +163,9 @@ impl<'a> Query<'a> {
         &self,
         consume: impl AsyncFnOnce(SendableRecordBatchStream) -> Result<T> + Send,
     ) -> Result<T> {
-        let Self { graph, text, cluster, resources, watcher } = self;
+        let Self { graph, text, cluster, resources, callback } = self;
         resources.check()?;
-        runtime::run(resources.threads, *watcher, async move |meter| {
+        runtime::run(resources.threads, *callback, async move |reporter| {
             let tables = graph.tables(text)?;
             let (cluster, sessions) = Sessions::anywhere(resources, cluster.as_deref()).await?;
             let is_read = |entry: &&LabelEntry| tables.iter().any(|table| table.0 == entry.label);
@@ -176,11 +176,11 @@ impl<'a> Query<'a> {
             let plan = session.create_physical_plan(&plan).await?;
             let schema = plan.schema();
             if cluster.is_some() {
-                meter.begin("querying");
+                reporter.begin("querying");
             }
-            let runner = Runner::new(&session, cluster.as_ref(), resources.threads, &meter);
+            let runner = Runner::new(&session, cluster.as_ref(), resources.threads, &reporter);
             let rows = runner.stream(plan, 1.0).await?;
-            meter.begin("");
+            reporter.begin("");
             consume(Box::pin(RecordBatchStreamAdapter::new(schema, rows.map_err(Into::into)))).await
         })
     }

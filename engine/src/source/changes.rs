@@ -13,7 +13,7 @@ use object_store::ObjectMeta;
 use super::files::SourceFiles;
 use crate::common::failure::{Failure, Result};
 use crate::common::storage::{Location, Object};
-use crate::source::input::stream::Found;
+use crate::source::input::stream::ListedFile;
 
 /// With more files than this in one folder of a store, listing them is cheaper than asking for each.
 const MAX_REQUESTS: usize = 16;
@@ -34,9 +34,9 @@ pub(super) fn version_in_store(object: &ObjectMeta) -> String {
 
 impl SourceFiles {
     pub fn check_unchanged(&self) -> Result<()> {
-        let mut by_folder: BTreeMap<&str, Vec<&Found>> = BTreeMap::new();
+        let mut by_folder: BTreeMap<&str, Vec<&ListedFile>> = BTreeMap::new();
         for members in self.files.chunk_by(|a, b| a.location == b.location) {
-            let file: &Found = &members[0];
+            let file: &ListedFile = &members[0];
             let folder = file.location.as_str().rsplit_once('/').map_or("", |parts| parts.0);
             by_folder.entry(folder).or_default().extend(file.version.is_some().then_some(file));
         }

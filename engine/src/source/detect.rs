@@ -7,10 +7,10 @@ use glob::Pattern;
 use percent_encoding::percent_decode_str;
 use table2graph_mappings::{Format, did_you_mean, listing};
 
-use crate::source::input::inspector::{Fault, Inspector};
-use crate::source::input::stream::{Found, Packing};
+use crate::source::input::inspector::{InspectError, Inspector};
+use crate::source::input::stream::{Compression, ListedFile};
 
-const PACKED: [&str; 6] = ["gz", "gzip", "zst", "zstd", "bz2", "xz"];
+const COMPRESSED_EXTENSIONS: [&str; 6] = ["gz", "gzip", "zst", "zstd", "bz2", "xz"];
 const FORMAT_HELP: &str = "add format=\"…\", with csv, tsv, parquet, arrow, json, jsonl, xml, excel, text, ntriples, nquads, turtle or rdfxml";
 /// What Hive and Spark write for a null.
 const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
@@ -19,7 +19,9 @@ const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 pub(crate) fn split_name(name: &str) -> (&str, String) {
     let name = name.rsplit('/').next().unwrap_or(name);
     match name.rsplit_once('.').map(|(stem, extension)| (stem, extension.to_lowercase())) {
-        Some((stem, extension)) if PACKED.contains(&extension.as_str()) => split_name(stem),
+        Some((stem, extension)) if COMPRESSED_EXTENSIONS.contains(&extension.as_str()) => {
+            split_name(stem)
+        }
         Some(split) => split,
         None => (name, String::new()),
     }
@@ -52,10 +54,10 @@ pub(super) fn is_passed_over(name: &str) -> bool {
 
 /// Each file, or member of an archive, with its format if that is known.
 pub(crate) fn identify(
-    found: Vec<Found>,
+    found: Vec<ListedFile>,
     is_folder: bool,
     inspector: &Inspector<'_>,
-) -> Result<Vec<(Found, Option<Format>)>, Fault> {
+) -> Result<Vec<(ListedFile, Option<Format>)>, InspectError> {
     let (source, mut all) = (inspector.source, Vec::new());
     let by_options = source.text.delimiter.map(|_| Format::Csv).or(source
         .patterns
@@ -85,11 +87,11 @@ pub(crate) fn identify(
             continue;
         }
         let file = file.examined()?;
-        if file.packing != Packing::Zip {
+        if file.compression != Compression::Zip {
             all.push((file, own));
             continue;
         }
-        let inner = |member: &Found| member.name[file.name.len() + 1..].to_owned();
+        let inner = |member: &ListedFile| member.name[file.name.len() + 1..].to_owned();
         let mut members = file.members()?;
         if members.iter().any(|member| inner(member) == "xl/workbook.xml") {
             all.push((file, Some(Format::Excel)));
@@ -107,14 +109,14 @@ pub(crate) fn identify(
             });
             if members.is_empty() {
                 let help = did_you_mean(wanted, names, "it holds");
-                return Err(Fault::Mapping(
+                return Err(InspectError::Mapping(
                     wanted
                         .span()
-                        .mistake(format!("nothing in {} matches `{wanted}`", file.name), help),
+                        .diagnostic(format!("nothing in {} matches `{wanted}`", file.name), help),
                 ));
             }
         }
-        // A stated format is not meant for the notes that are packed with the data.
+        // A stated format is not meant for the notes that are archived with the data.
         let has_known = source.member.is_none()
             && members.iter().any(|member| format_of(&member.name).is_some());
         for member in members {
@@ -128,13 +130,14 @@ pub(crate) fn identify(
 
 /// The files to read, which are never none, and all of one kind.
 pub(super) fn choose(
-    all: Vec<(Found, Option<Format>)>,
+    all: Vec<(ListedFile, Option<Format>)>,
     is_folder: bool,
     shown: &str,
     inspector: &mut Inspector<'_>,
-) -> Result<Vec<(Found, Format)>, Fault> {
+) -> Result<Vec<(ListedFile, Format)>, InspectError> {
     let wants_rdf = inspector.source.predicates.is_some();
-    let is_among_others = |file: &Found| is_folder || matches!(file.packing, Packing::Member(..));
+    let is_among_others =
+        |file: &ListedFile| is_folder || matches!(file.compression, Compression::Member(..));
     let is_rdf = |format: Option<Format>| format.is_some_and(Format::is_rdf);
     if wants_rdf
         && let Some(name) = all
@@ -144,7 +147,7 @@ pub(super) fn choose(
             .or(all.iter().all(|each| !is_rdf(each.1)).then_some(shown))
     {
         let help = "name each file by its format: .nt, .nq, .ttl or .rdf";
-        return Err(inspector.mistake(format!("{name} is not RDF, by its name"), help));
+        return Err(inspector.diagnostic(format!("{name} is not RDF, by its name"), help));
     }
     if let Some((file, _)) =
         all.iter().find(|(file, format)| format.is_none() && !is_among_others(file))
@@ -154,9 +157,8 @@ pub(super) fn choose(
         } else {
             FORMAT_HELP
         };
-        return Err(
-            inspector.mistake(format!("the name of {} does not tell its format", file.name), help)
-        );
+        return Err(inspector
+            .diagnostic(format!("the name of {} does not tell its format", file.name), help));
     }
     // Beside tables, JSON and XML are more often their description than more of them.
     let is_table = |format: Option<Format>| {
@@ -175,20 +177,20 @@ pub(super) fn choose(
         }
     }
     let Some(&(_, first)) = files.first() else {
-        return Err(inspector.mistake(
+        return Err(inspector.diagnostic(
             format!("no data file matches {shown}"),
             "check the path; give `format` for files whose names do not tell it",
         ));
     };
     if let Some((_, other)) = files.iter().find(|file| file.1.to_string() != first.to_string()) {
-        return Err(inspector.mistake(
+        return Err(inspector.diagnostic(
             format!("{shown} holds both {first} and {other}"),
             "choose one kind with a glob, such as *.csv",
         ));
     }
     if let Some(option) = inspector.source.options.iter().find(|option| !first.takes(option)) {
-        return Err(Fault::Mapping(
-            option.span().mistake(format!("`{option}` does not apply to {first}"), "remove it"),
+        return Err(InspectError::Mapping(
+            option.span().diagnostic(format!("`{option}` does not apply to {first}"), "remove it"),
         ));
     }
     if !skipped.is_empty() {
@@ -202,7 +204,7 @@ pub(super) fn choose(
 }
 
 /// The columns that folders such as `year=2020` give a file. `path` is that of its source.
-pub(crate) fn partitions(file: &Found, path: &str) -> Vec<(String, Option<String>)> {
+pub(crate) fn partitions(file: &ListedFile, path: &str) -> Vec<(String, Option<String>)> {
     let is_plain = |name: &&str| !name.is_empty() && *name != ".";
     let root =
         path.split('/').filter(is_plain).take_while(|name| !name.contains(['*', '?', '['])).count();

@@ -18,8 +18,8 @@ use crate::common::parquet::{StoredFile, WrittenFile};
 use crate::source::formats::records::{excel, json, patterns, xml};
 use crate::source::formats::{arrow, delimited, parquet, rdf};
 use crate::source::input::frame;
-use crate::source::input::inspector::{Fault, Inspected, Inspector};
-use crate::source::input::stream::{Found, Packing};
+use crate::source::input::inspector::{InspectError, Inspected, Inspector};
+use crate::source::input::stream::{Compression, ListedFile};
 
 /// A source's files, in name order, and the columns of them all.
 #[derive(Debug)]
@@ -32,7 +32,7 @@ pub(crate) struct SourceFiles {
 /// One file, and what is needed to read any part of it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct SourceFile {
-    pub(super) found: Found,
+    pub(super) found: ListedFile,
     /// For each of the file's columns, the source's column.
     pub(super) columns: Vec<usize>,
     /// The source's columns that its folders' names give, with their values.
@@ -41,9 +41,9 @@ pub(crate) struct SourceFile {
 }
 
 impl std::ops::Deref for SourceFile {
-    type Target = Found;
+    type Target = ListedFile;
 
-    fn deref(&self) -> &Found {
+    fn deref(&self) -> &ListedFile {
         &self.found
     }
 }
@@ -64,7 +64,7 @@ pub(crate) enum Layout {
         format: RecordFormat,
         names: Vec<String>,
     },
-    Rdf(rdf::Rdf),
+    Rdf(rdf::RdfLayout),
     /// Parquet that Table2Graph wrote, read as it is.
     Stored(StoredFile),
 }
@@ -86,7 +86,7 @@ pub(crate) fn inspect(
     mut inspector: Inspector<'_>,
     folder: &Path,
     path: &Path,
-) -> Result<SourceFiles, Fault> {
+) -> Result<SourceFiles, InspectError> {
     let (shown, (found, is_folder)) =
         (path.to_string_lossy(), list(inspector.source, folder, path)?);
     let found = without_graphs(found, is_folder, &shown, &mut inspector)?;
@@ -111,9 +111,8 @@ pub(crate) fn inspect(
                     field.name(),
                     found.name
                 );
-                return Err(
-                    inspector.mistake(message, "no type holds both; read the files as two sources")
-                );
+                return Err(inspector
+                    .diagnostic(message, "no type holds both; read the files as two sources"));
             };
             field.set_data_type(wider);
         }
@@ -123,7 +122,7 @@ pub(crate) fn inspect(
         files.push(Arc::new(SourceFile { found, columns, constants, layout }));
     }
     if files.is_empty() {
-        return Err(inspector.mistake(
+        return Err(inspector.diagnostic(
             format!("{shown} holds no header and no rows"),
             "check the file, and any `skip_rows` or `record`",
         ));
@@ -135,13 +134,13 @@ pub(crate) fn inspect(
 /// The columns and layout of each file that holds something.
 fn inspect_each(
     inspector: &mut Inspector<'_>,
-    files: Vec<(Found, Format)>,
-) -> Result<Vec<(Found, Inspected<Layout>)>, Fault> {
+    files: Vec<(ListedFile, Format)>,
+) -> Result<Vec<(ListedFile, Inspected<Layout>)>, InspectError> {
     let (mut all, mut shape, is_xml) = (Vec::new(), Shape::default(), files[0].1 == Format::Xml);
     let records = |format| Layout::Records { format, names: Vec::new() };
     let named = |format| (Vec::new(), records(format));
     for (file, format) in files {
-        inspector.meter.check()?;
+        inspector.reporter.check()?;
         let inspected = match format {
             Format::Csv | Format::Tsv => {
                 delimited::inspect(&file, format, inspector)?.map(with_layout(Layout::Delimited))
@@ -167,9 +166,8 @@ fn inspect_each(
     if shared.len() > frame::MAX_COLUMNS {
         let message =
             format!("the records have more names than the limit of {}", frame::MAX_COLUMNS);
-        return Err(
-            inspector.mistake(message, "give one object for each row, with a name for each column")
-        );
+        return Err(inspector
+            .diagnostic(message, "give one object for each row, with a name for each column"));
     }
     for (_, (columns, layout)) in all.iter_mut().filter(|_| !shared.is_empty()) {
         if let Layout::Records { names, .. } = layout {
@@ -186,19 +184,19 @@ fn with_layout<T>(wrap: impl Fn(T) -> Layout) -> impl Fn(Inspected<T>) -> Inspec
 
 /// An archive often holds several tables. They are one source only if they have the same columns.
 fn check_members(
-    files: &[(Found, Inspected<Layout>)],
+    files: &[(ListedFile, Inspected<Layout>)],
     inspector: &Inspector<'_>,
-) -> Result<(), Fault> {
-    let columns = |file: &(Found, Inspected<Layout>)| {
-        file.1.0.iter().map(|column| names::loosely(&column.0)).collect::<HashSet<_>>()
+) -> Result<(), InspectError> {
+    let columns = |file: &(ListedFile, Inspected<Layout>)| {
+        file.1.0.iter().map(|column| names::folded(&column.0)).collect::<HashSet<_>>()
     };
     for archive in files
         .chunk_by(|a, b| a.0.location == b.0.location)
         .filter(|_| inspector.source.member.is_none())
     {
         if archive.iter().any(|member| columns(member) != columns(&archive[0])) {
-            let name = |member: &(Found, Inspected<Layout>)| {
-                if let Packing::Member(_, name) = &member.0.packing {
+            let name = |member: &(ListedFile, Inspected<Layout>)| {
+                if let Compression::Member(_, name) = &member.0.compression {
                     name.clone()
                 } else {
                     String::new()
@@ -207,7 +205,7 @@ fn check_members(
             let all = table2graph_mappings::listing(&archive.iter().map(name).collect::<Vec<_>>());
             let help =
                 format!("give the source member=\"…\", a name or a glob, to choose from {all}");
-            return Err(inspector.mistake("the archive holds several tables".into(), help));
+            return Err(inspector.diagnostic("the archive holds several tables".into(), help));
         }
     }
     Ok(())
@@ -223,10 +221,10 @@ fn match_columns(own: &[String], fields: &mut Vec<Field>) -> Vec<usize> {
         own.iter().map(|name| fields.iter().position(|field| field.name() == name)).collect();
     let mut taken: Vec<usize> = exact.iter().flatten().copied().collect();
     let mut place = |(name, exact): (&String, Option<usize>)| {
-        let loose =
+        let inexact =
             || names::find(fields[..earlier].iter().map(|field| field.name().as_str()), name).ok();
         let column = exact
-            .or_else(|| loose().filter(|column| !taken.contains(column)))
+            .or_else(|| inexact().filter(|column| !taken.contains(column)))
             .unwrap_or_else(|| {
                 fields.push(Field::new(name, DataType::Null, true));
                 fields.len() - 1
@@ -240,7 +238,7 @@ fn match_columns(own: &[String], fields: &mut Vec<Field>) -> Vec<usize> {
 impl SourceFiles {
     /// Adds a Parquet file that this process wrote, which has these of the source's columns.
     pub fn add_written(&mut self, file: WrittenFile, columns: &[usize]) -> Result<()> {
-        let found = Found::plain(file.stored.location, file.stored.bytes);
+        let found = ListedFile::plain(file.stored.location, file.stored.bytes);
         let layout = Layout::Parquet { row_groups: parquet::inspect(&found)?.1 };
         self.files.push(Arc::new(SourceFile {
             found,

@@ -4,21 +4,21 @@ use std::collections::BTreeSet;
 
 use crate::common::graph_folder::{MANIFEST_NAME, graph_of_file};
 use crate::common::storage::Location;
-use crate::source::input::inspector::{Fault, Inspector};
-use crate::source::input::stream::Found;
+use crate::source::input::inspector::{InspectError, Inspector};
+use crate::source::input::stream::ListedFile;
 
 /// Leaves out the files of the graph that is being built, and of any other that a folder holds whole.
 /// A path to some files of another graph reads them.
 pub(crate) fn without_graphs(
-    mut found: Vec<Found>,
+    mut found: Vec<ListedFile>,
     is_folder: bool,
     shown: &str,
     inspector: &mut Inspector<'_>,
-) -> Result<Vec<Found>, Fault> {
-    let is_manifest = |file: &&Found| file.location.as_str().ends_with(MANIFEST_NAME);
+) -> Result<Vec<ListedFile>, InspectError> {
+    let is_manifest = |file: &&ListedFile| file.location.as_str().ends_with(MANIFEST_NAME);
     let manifests: BTreeSet<_> =
         found.iter().filter(is_manifest).map(|file| file.location.real()).collect();
-    let folder_of = |file: &Found| {
+    let folder_of = |file: &ListedFile| {
         // The path as it is written may start inside the graph, or pass through a link.
         let real = file.location.as_str().ends_with(".parquet").then(|| file.location.real())?;
         graph_of_file(real.as_str()).map(|folder| Location::from(folder.to_owned()))
@@ -40,11 +40,11 @@ pub(crate) fn without_graphs(
     });
     let others = graphs.iter().filter(|graph| Some(*graph) != out.as_ref());
     match (found.is_empty(), others.clone().next()) {
-        (true, None) => Err(inspector.mistake(
+        (true, None) => Err(inspector.diagnostic(
             format!("{shown} is a part of the graph that this build would replace"),
             "a graph cannot be its own source; build it into another folder",
         )),
-        (true, Some(_)) => Err(inspector.mistake(
+        (true, Some(_)) => Err(inspector.diagnostic(
             format!("{shown} holds a graph, and no table"),
             "give the folder of one label, such as nodes/Person",
         )),

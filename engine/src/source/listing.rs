@@ -11,10 +11,10 @@ use super::changes::{version_in_store, version_on_disk};
 use super::detect::is_passed_over;
 use crate::common::failure::Failure;
 use crate::common::storage::{Location, Object, refuse_connection_string, split_url};
-use crate::source::input::inspector::Fault;
-use crate::source::input::stream::Found;
+use crate::source::input::inspector::InspectError;
+use crate::source::input::stream::ListedFile;
 
-const GLOB_SIGNS: [char; 3] = ['*', '?', '['];
+const GLOB_CHARACTERS: [char; 3] = ['*', '?', '['];
 const MATCHING: MatchOptions = MatchOptions {
     case_sensitive: true,
     require_literal_separator: true,
@@ -22,10 +22,10 @@ const MATCHING: MatchOptions = MatchOptions {
 };
 
 /// The files at a path, and whether it is a folder.
-type Search = Result<(Vec<Found>, bool), Fault>;
+type Search = Result<(Vec<ListedFile>, bool), InspectError>;
 
-fn mistake(source: &Source, message: String, help: impl Into<String>) -> Fault {
-    Fault::Mapping(source.span().mistake(message, help))
+fn diagnostic(source: &Source, message: String, help: impl Into<String>) -> InspectError {
+    InspectError::Mapping(source.span().diagnostic(message, help))
 }
 
 pub(crate) fn list(source: &Source, folder: &Path, path: &Path) -> Search {
@@ -43,8 +43,8 @@ pub(crate) fn list(source: &Source, folder: &Path, path: &Path) -> Search {
     Ok((found, is_folder))
 }
 
-fn bad_glob(source: &Source, error: glob::PatternError) -> Fault {
-    mistake(
+fn bad_glob(source: &Source, error: glob::PatternError) -> InspectError {
+    diagnostic(
         source,
         format!("the path is not a valid glob: {}", error.msg),
         "use `*`, `?`, `[a-z]` and `**/`",
@@ -55,7 +55,7 @@ fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
     let (full, mut paths) = (folder.join(path), Vec::new());
     if full.exists() {
         walk(&full, &mut paths).map_err(Failure::io("list", full.display()))?;
-    } else if path.to_string_lossy().contains(GLOB_SIGNS) {
+    } else if path.to_string_lossy().contains(GLOB_CHARACTERS) {
         let pattern = Path::new(&Pattern::escape(&folder.to_string_lossy())).join(path);
         for matched in glob::glob_with(&pattern.to_string_lossy(), MATCHING)
             .map_err(|error| bad_glob(source, error))?
@@ -83,7 +83,7 @@ fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
             siblings,
             &format!("correct the path{other_path}; beside it are"),
         );
-        return Err(mistake(source, format!("there is no file {}", full.display()), help));
+        return Err(diagnostic(source, format!("there is no file {}", full.display()), help));
     }
     let found = |file: PathBuf| {
         let name = file
@@ -94,12 +94,12 @@ fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
             .display()
             .to_string();
         match file.metadata().map_err(Failure::io("read", &name))? {
-            metadata if metadata.is_file() => Ok(Found {
+            metadata if metadata.is_file() => Ok(ListedFile {
                 name,
                 version: Some(version_on_disk(&metadata)),
-                ..Found::plain(Location::new(&file)?, metadata.len())
+                ..ListedFile::plain(Location::new(&file)?, metadata.len())
             }),
-            _ => Err(mistake(
+            _ => Err(diagnostic(
                 source,
                 format!("{name} is a pipe or a device"),
                 "save it to a file, which can be read in parallel",
@@ -124,13 +124,15 @@ fn walk(path: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
 }
 
 fn in_store(source: &Source, url: Location) -> Search {
-    let found = |location: Location, object: ObjectMeta| Found {
+    let found = |location: Location, object: ObjectMeta| ListedFile {
         version: Some(version_in_store(&object)),
-        ..Found::plain(location, object.size)
+        ..ListedFile::plain(location, object.size)
     };
     let (text, on_the_web) = (url.as_str(), url.as_str().starts_with("http"));
-    let glob_start =
-        text.find(GLOB_SIGNS).filter(|_| !on_the_web).and_then(|sign| text[..sign].rfind('/'));
+    let glob_start = text
+        .find(GLOB_CHARACTERS)
+        .filter(|_| !on_the_web)
+        .and_then(|character| text[..character].rfind('/'));
     if glob_start.is_none() && text.matches('/').count() > 2 {
         match Object::at(&url).and_then(|object| object.head()) {
             Ok(object) => return Ok((vec![found(url, object)], false)),
@@ -139,7 +141,7 @@ fn in_store(source: &Source, url: Location) -> Search {
         }
     }
     if on_the_web {
-        return Err(mistake(
+        return Err(diagnostic(
             source,
             format!("there is no file {url}"),
             "check the address; it must be of one file",

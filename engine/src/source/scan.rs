@@ -26,7 +26,7 @@ use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::{ExecutionPlan, PhysicalExpr};
 use futures::{StreamExt, stream};
 use object_store::ObjectStore;
-use table2graph_planner::names::{CULPRIT, LINES, REASON, ROW, ROW_BITS, ROW_ID};
+use table2graph_planner::names::{LINES, OFFENDING_VALUE, REASON, ROW, ROW_BITS, ROW_ID};
 
 use super::files::{Layout, SourceFile, SourceFiles};
 use super::formats::delimited::read_delimited;
@@ -39,9 +39,9 @@ const PARTITIONS_PER_THREAD: u64 = 4;
 const PARTITION_BYTES: Range<u64> = 64..128 << 20;
 /// On a cluster each partition makes a staged file, and each merge reads a part of every one.
 const MAX_PARTITIONS: u64 = 1024;
-/// A file that is read as a stream may be packed, so its lines are not known. It has room for so many
+/// A file that is read as a stream may be compressed, so its lines are not known. It has room for so many
 /// for each of its bytes, if that leaves all the source's `$row`s within their bits, and for some more.
-const LINES_PER_PACKED_BYTE: u64 = 1024;
+const LINES_PER_COMPRESSED_BYTE: u64 = 1024;
 const SPARE_LINES: u64 = 1 << 24;
 
 pub(crate) type SourceSplit = Split<Arc<SourceFile>>;
@@ -68,7 +68,7 @@ impl SourceFiles {
             .clamp(PARTITION_BYTES.start, PARTITION_BYTES.end)
             .max(total / MAX_PARTITIONS);
 
-        let lines_per_byte = ((1 << (ROW_BITS - 1)) / total.max(1)).min(LINES_PER_PACKED_BYTE);
+        let lines_per_byte = ((1 << (ROW_BITS - 1)) / total.max(1)).min(LINES_PER_COMPRESSED_BYTE);
         let (mut partitions, mut room, mut row) = (vec![Vec::new()], target, 0);
         for file in &self.files {
             for (range, rows, bytes) in pieces(file, target, lines_per_byte) {
@@ -90,7 +90,8 @@ impl SourceFiles {
         }
         let data = columns.iter().map(|&column| self.schema.schema.field(column).clone());
         let positions = [ROW].into_iter().chain(needs_row_ids.then_some(ROW_ID));
-        let notes = [(REASON, DataType::Utf8), (CULPRIT, DataType::Utf8), (LINES, DataType::Int64)];
+        let notes =
+            [(REASON, DataType::Utf8), (OFFENDING_VALUE, DataType::Utf8), (LINES, DataType::Int64)];
         let notes = notes
             .into_iter()
             .filter(|_| self.schema.untyped)

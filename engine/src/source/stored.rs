@@ -24,7 +24,7 @@ use super::scan::{FileScan, SourceSplit};
 use crate::common::failure::Result;
 use crate::common::parquet::{StoredFile, batch_rows};
 use crate::source::input::split::Split;
-use crate::source::input::stream::Found;
+use crate::source::input::stream::ListedFile;
 
 /// Fewer bytes than this are not worth a partition of their own.
 const MIN_PARTITION_BYTES: u64 = 1 << 20;
@@ -90,7 +90,7 @@ impl StoredTable {
             (vec![Vec::new(); total.div_ceil(target).max(1) as usize], 0);
         for stored in &self.files {
             let file = Arc::new(SourceFile {
-                found: Found::plain(stored.location.clone(), stored.bytes),
+                found: ListedFile::plain(stored.location.clone(), stored.bytes),
                 columns: Vec::new(),
                 constants: Vec::new(),
                 layout: Layout::Stored(stored.clone()),

@@ -82,15 +82,16 @@ impl Row {
 /// `sample` is the file's start, or else `is_whole`. The error has two delimiters that fit equally well.
 pub fn outline(sample: &[u8], is_whole: bool, hints: &Hints<'_>) -> Result<Outline, [u8; 2]> {
     let (stated, skipped) =
-        separator_line(sample).map_or((None, 0), |(sign, bytes)| (Some(sign), bytes));
+        separator_line(sample).map_or((None, 0), |(separator, bytes)| (Some(separator), bytes));
     let mut bytes = sample[skipped..].to_vec();
     bytes.extend(is_whole.then_some(b'\n'));
-    let given = hints.delimiter.or(stated).filter(|&sign| Some(sign) != hints.quote);
-    let others =
-        DELIMITERS.into_iter().filter(|&sign| sign != hints.usual && bytes.contains(&sign));
+    let given = hints.delimiter.or(stated).filter(|&separator| Some(separator) != hints.quote);
+    let others = DELIMITERS
+        .into_iter()
+        .filter(|&separator| separator != hints.usual && bytes.contains(&separator));
     let candidates = given
         .map_or_else(|| [hints.usual].into_iter().chain(others).collect(), |given| vec![given]);
-    let candidates = candidates.into_iter().filter(|&sign| Some(sign) != hints.quote);
+    let candidates = candidates.into_iter().filter(|&separator| Some(separator) != hints.quote);
     let mut readings: Vec<_> =
         candidates.map(|delimiter| reading(&bytes, delimiter, hints)).collect();
     readings.sort_by_key(|(fit, _)| Reverse(*fit));
@@ -119,10 +120,12 @@ fn separator_line(sample: &[u8]) -> Option<(u8, usize)> {
     let line = &sample[..end];
     let line = line.strip_prefix(b"\"").and_then(|line| line.strip_suffix(b"\"")).unwrap_or(line);
     let (start, rest) = line.split_at_checked(4)?;
-    let sign = *rest.first().filter(|sign| sign.is_ascii() && !sign.is_ascii_alphanumeric())?;
-    let is_padded = rest.iter().all(|&byte| byte == sign);
+    let separator = *rest
+        .first()
+        .filter(|separator| separator.is_ascii() && !separator.is_ascii_alphanumeric())?;
+    let is_padded = rest.iter().all(|&byte| byte == separator);
     (start.eq_ignore_ascii_case(b"sep=") && is_padded)
-        .then(|| (sign, end + 1 + usize::from(sample[end..].starts_with(b"\r\n"))))
+        .then(|| (separator, end + 1 + usize::from(sample[end..].starts_with(b"\r\n"))))
 }
 
 /// How well a delimiter fits. The greater is the better.

@@ -46,9 +46,9 @@ pub struct Table {
     /// Its name, from which its label is made.
     pub name: String,
     /// Where it is.
-    pub place: Place,
+    pub place: TableOrigin,
     /// Its columns.
-    pub columns: Vec<Column>,
+    pub columns: Vec<DraftColumn>,
     /// Columns that are unique together and never null, if there are any.
     pub key: Vec<usize>,
     /// Its foreign keys.
@@ -59,7 +59,7 @@ pub struct Table {
 
 /// Where a table is.
 #[derive(Debug)]
-pub enum Place {
+pub enum TableOrigin {
     /// In files. These are the attributes of its source.
     Files(Vec<(&'static str, String)>),
     /// In a database.
@@ -70,14 +70,14 @@ pub enum Place {
         table: Option<String>,
         /// What follows `FROM` in such a query.
         sql: String,
-        /// The sign around the database's names.
+        /// The quote character around the database's names.
         quote: char,
     },
 }
 
 /// One column.
 #[derive(Debug)]
-pub struct Column {
+pub struct DraftColumn {
     /// Its name.
     pub name: String,
     /// The type and format to declare for it.

@@ -2,7 +2,7 @@
 //! query that adds that key to each row.
 
 use super::shape::{Graph, Names};
-use super::{Place, quoted};
+use super::{TableOrigin, quoted};
 use crate::writer::Writer;
 
 pub(super) fn write(graph: &Graph<'_>, index: usize, out: &mut Writer) {
@@ -23,7 +23,7 @@ pub(super) fn write(graph: &Graph<'_>, index: usize, out: &mut Writer) {
         out.comment("The query looks up the keys of the rows that its foreign keys refer to.");
     }
     match &table.place {
-        Place::Files(attributes) => {
+        TableOrigin::Files(attributes) => {
             let own = files_source(graph, index);
             let attributes = attributes.iter().map(|(name, value)| (*name, value.as_str()));
             out.element(
@@ -35,10 +35,10 @@ pub(super) fn write(graph: &Graph<'_>, index: usize, out: &mut Writer) {
                 out.element("Source", &[name], |out| out.lines("Query", &query(graph, index)));
             }
         }
-        Place::Database { url, table: Some(table), .. } if !joins => {
+        TableOrigin::Database { url, table: Some(table), .. } if !joins => {
             out.element("Source", &[name, ("url", url), ("table", table)], declarations)
         }
-        Place::Database { url, .. } => out.element("Source", &[name, ("url", url)], |out| {
+        TableOrigin::Database { url, .. } => out.element("Source", &[name, ("url", url)], |out| {
             out.lines("Query", &query(graph, index));
             declarations(out);
         }),
@@ -67,10 +67,11 @@ pub(super) fn looked_up(graph: &Graph<'_>, index: usize, link: usize, position: 
 
 fn query(graph: &Graph<'_>, index: usize) -> Vec<String> {
     let tables = &graph.schema.tables;
-    let quote = if let Place::Database { quote, .. } = tables[index].place { quote } else { '"' };
+    let quote =
+        if let TableOrigin::Database { quote, .. } = tables[index].place { quote } else { '"' };
     let from = |table: usize| match &tables[table].place {
-        Place::Database { sql, .. } => sql.clone(),
-        Place::Files(_) => quoted(&files_source(graph, table), quote),
+        TableOrigin::Database { sql, .. } => sql.clone(),
+        TableOrigin::Files(_) => quoted(&files_source(graph, table), quote),
     };
     let column = |alias: &str, table: usize, at: usize| {
         format!("{alias}.{}", quoted(&tables[table].columns[at].name, quote))

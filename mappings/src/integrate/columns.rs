@@ -4,15 +4,15 @@ use std::collections::BTreeSet;
 
 use super::Family;
 use super::matcher::{Matcher, Score};
+use super::overrides::MatchOverrides;
 use super::profile::{LabelProfile, PropertyProfile};
-use super::wishes::Wishes;
 use crate::model::Rule;
 
 const LEAST_SCORE: f64 = 0.5;
 
 /// One property of the result.
 #[derive(Debug)]
-pub(super) struct Column {
+pub(super) struct MergedProperty {
     pub name: String,
     pub rule: Rule,
     /// Those of all the values that it is given.
@@ -20,7 +20,7 @@ pub(super) struct Column {
     pub outgrows_floats: bool,
 }
 
-impl Column {
+impl MergedProperty {
     pub fn new(name: String, first: &PropertyProfile) -> Self {
         Self { name, rule: rule(first), families: BTreeSet::new(), outgrows_floats: false }
     }
@@ -55,7 +55,7 @@ pub(super) fn common_rule(a: Rule, b: Rule) -> Option<Rule> {
 pub(super) fn pair(
     labels: [&LabelProfile; 2],
     matcher: &dyn Matcher,
-    wishes: &Wishes,
+    overrides: &MatchOverrides,
 ) -> Vec<([usize; 2], Score)> {
     let mut candidates = Vec::new();
     for (one, a) in labels[0].properties.iter().enumerate() {
@@ -63,13 +63,17 @@ pub(super) fn pair(
             let is_apart = |property: &PropertyProfile| matches!(property.family, Family::Apart(_));
             let fit = (a.family == b.family || !is_apart(a) && !is_apart(b))
                 && common_rule(rule(a), rule(b)).is_some();
-            let wish = wishes.about_properties([(labels[0], a), (labels[1], b)]);
-            let score = match wish {
+            let forced = overrides.about_properties([(labels[0], a), (labels[1], b)]);
+            let score = match forced {
                 Some(true) if fit => Score::new(1.0, "forced"),
                 None if fit => matcher.properties(labels, [a, b]),
                 _ => continue,
             };
-            candidates.extend((score.value >= LEAST_SCORE).then_some((wish, [one, other], score)));
+            candidates.extend((score.value >= LEAST_SCORE).then_some((
+                forced,
+                [one, other],
+                score,
+            )));
         }
     }
     candidates.sort_by(|a, b| b.0.cmp(&a.0).then(b.2.value.total_cmp(&a.2.value)));

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::columns::{self, Column, common_rule};
+use super::columns::{self, MergedProperty, common_rule};
 use super::matcher::{Matcher, Score};
+use super::overrides::MatchOverrides;
 use super::profile::LabelProfile;
-use super::wishes::Wishes;
 use super::{Data, Input, Item, Match};
 use crate::draft::{Names, RESERVED};
 use crate::mentions::Mentions;
@@ -15,14 +15,14 @@ pub(super) struct Schema<'a> {
     pub inputs: &'a [Input],
     pub groups: Vec<Group<'a>>,
     pub labels: Names,
-    pub wishes: &'a Wishes,
+    pub overrides: &'a MatchOverrides,
     pub matcher: &'a dyn Matcher,
 }
 
 pub(super) struct Group<'a> {
     pub name: String,
     pub members: Vec<Member<'a>>,
-    pub columns: Vec<Column>,
+    pub columns: Vec<MergedProperty>,
 }
 
 pub(super) struct Member<'a> {
@@ -61,13 +61,17 @@ impl Group<'_> {
 }
 
 impl<'a> Schema<'a> {
-    pub fn new(inputs: &'a [Input], wishes: &'a Wishes, matcher: &'a dyn Matcher) -> Self {
+    pub fn new(
+        inputs: &'a [Input],
+        overrides: &'a MatchOverrides,
+        matcher: &'a dyn Matcher,
+    ) -> Self {
         let links = inputs.iter().flat_map(|input| &input.links).map(|link| link.label.as_str());
         Self {
             inputs,
             groups: Vec::new(),
             labels: Names::of(links.chain(["rejects"])),
-            wishes,
+            overrides,
             matcher,
         }
     }
@@ -112,7 +116,8 @@ impl<'a> Schema<'a> {
                     match fit {
                         Some(fit)
                             if fit.is_forced
-                                || fit.score.value >= self.wishes.threshold && !is_taken(&fit) =>
+                                || fit.score.value >= self.overrides.threshold
+                                    && !is_taken(&fit) =>
                         {
                             self.merge(input, label, fit, data)?
                         }
@@ -134,7 +139,7 @@ impl<'a> Schema<'a> {
         for (group, Group { members, .. }) in self.groups.iter().enumerate() {
             if members
                 .iter()
-                .any(|member| self.wishes.about_labels([member.label, label]) == Some(false))
+                .any(|member| self.overrides.about_labels([member.label, label]) == Some(false))
             {
                 continue;
             }
@@ -143,7 +148,7 @@ impl<'a> Schema<'a> {
             }) {
                 let (labels, is_forced) = (
                     [known.label, label],
-                    self.wishes.about_labels([known.label, label]).is_some(),
+                    self.overrides.about_labels([known.label, label]).is_some(),
                 );
                 let may_match = !label.is_edge()
                     || known.label.name.eq_ignore_ascii_case(&label.name)
@@ -151,7 +156,7 @@ impl<'a> Schema<'a> {
                 if !may_match && !is_forced {
                     continue;
                 }
-                let pairs = columns::pair(labels, self.matcher, self.wishes);
+                let pairs = columns::pair(labels, self.matcher, self.overrides);
                 let scored = pairs.iter().map(|(at, score)| {
                     ([0, 1].map(|side| &labels[side].properties[at[side]]), score.value)
                 });
@@ -180,8 +185,11 @@ impl<'a> Schema<'a> {
     }
 
     fn start(&mut self, input: usize, label: &'a LabelProfile, nearest: Option<Fit>) -> Match {
-        let columns =
-            label.properties.iter().map(|each| Column::new(each.name.clone(), each)).collect();
+        let columns = label
+            .properties
+            .iter()
+            .map(|each| MergedProperty::new(each.name.clone(), each))
+            .collect();
         let member =
             Member { input, label, columns: (0..label.properties.len()).collect(), space: 0 };
         let score =
@@ -214,10 +222,9 @@ impl<'a> Schema<'a> {
                 .for_each(|at| chosen[at] = Some((first.columns[at], Score::new(1.0, "the key"))));
         }
         // The best member has the first say, and then any other whose columns that one lacks.
-        let others = group
-            .members
-            .iter()
-            .map(|other| (other, columns::pair([other.label, label], self.matcher, self.wishes)));
+        let others = group.members.iter().map(|other| {
+            (other, columns::pair([other.label, label], self.matcher, self.overrides))
+        });
         let mentions = Mentions::in_links(&self.inputs[input].links, &label.name);
         for (member, pairs) in [(known, fit.pairs)].into_iter().chain(others) {
             for ([theirs, own], score) in pairs {
@@ -225,7 +232,7 @@ impl<'a> Schema<'a> {
                 let keeps_name = mentions.names(&property.name)
                     || property.is_key()
                         && member.label.properties[theirs].is_key()
-                        && self.wishes.about_properties([
+                        && self.overrides.about_properties([
                             (member.label, &member.label.properties[theirs]),
                             (label, property),
                         ]) != Some(true);
@@ -263,7 +270,7 @@ impl<'a> Schema<'a> {
             let group = &mut self.groups[fit.group];
             let is_merged = choice.is_some();
             let (column, score) = choice.unwrap_or_else(|| {
-                group.columns.push(Column::new(group.free_name(&property.name), property));
+                group.columns.push(MergedProperty::new(group.free_name(&property.name), property));
                 (group.columns.len() - 1, Score::default())
             });
             let rule = &mut group.columns[column].rule;

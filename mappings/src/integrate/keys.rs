@@ -5,7 +5,7 @@
 use std::collections::HashMap;
 
 use super::groups::Schema;
-use super::profile::{LabelProfile, PropertyProfile, hash, loosely};
+use super::profile::{LabelProfile, PropertyProfile, hash, normalized};
 use super::{Data, Row, columns};
 
 /// A property says who someone is if most nodes have a value of their own.
@@ -21,7 +21,7 @@ pub(super) struct Verdict {
     pub evidence: String,
 }
 
-/// Each value's column, and its hash without its case and signs.
+/// Each value's column, and its hash without its case and punctuation.
 type Print = Vec<(u32, u64)>;
 
 impl Schema<'_> {
@@ -36,9 +36,9 @@ impl Schema<'_> {
         let (members, length) = (&self.groups[group].members, label.key_len());
         let mut verdicts = Vec::new();
         for member in members {
-            let (labels, wish) =
-                ([member.label, label], self.wishes.about_keys([member.label, label]));
-            let pairs: Vec<_> = columns::pair(labels, self.matcher, self.wishes)
+            let (labels, forced) =
+                ([member.label, label], self.overrides.about_keys([member.label, label]));
+            let pairs: Vec<_> = columns::pair(labels, self.matcher, self.overrides)
                 .into_iter()
                 .map(|pair| pair.0)
                 .collect();
@@ -51,7 +51,7 @@ impl Schema<'_> {
             };
             verdicts.push((
                 member.space,
-                match wish {
+                match forced {
                     _ if label.is_edge() => plain(match_up, ""),
                     _ if member.input == input => Verdict {
                         is_contradicted: true,
@@ -97,13 +97,13 @@ fn compare<D: Data>(
         let columns: Vec<&str> = columns.map(|at| property(side, at).name()).collect();
         data.scan(sides[side].0, sides[side].1.name(), &columns, &mut |row| {
             let values = (0..).zip(&row[length..]).flat_map(|(column, values)| {
-                values.iter().map(move |value| (column, hash(loosely(value))))
+                values.iter().map(move |value| (column, hash(normalized(value))))
             });
             visit(&row[..length], values.collect())
         })
     };
     let mut known = HashMap::new();
-    scan(0, &mut |key, print| _ = known.insert(hash(key), print))?;
+    scan(0, &mut |key, fingerprint| _ = known.insert(hash(key), fingerprint))?;
 
     let (mut verdict, mut shared, mut confirmed, mut example) =
         (Verdict::default(), 0, 0, None::<String>);

@@ -21,7 +21,7 @@ impl Score {
         Self { value: if value > 0.0 { value.min(1.0) } else { 0.0 }, evidence: evidence.into() }
     }
 
-    /// Either as a reason of its own: together they leave as much doubt as the product of their doubts.
+    /// Combines two independent reasons, as 1 − (1 − a)(1 − b).
     fn or(self, other: Self) -> Self {
         let reasons = [&self, &other]
             .into_iter()

@@ -9,8 +9,8 @@ mod groups;
 mod keys;
 mod matcher;
 mod names;
+mod overrides;
 mod profile;
-mod wishes;
 mod write;
 
 use std::collections::BTreeMap;
@@ -22,8 +22,8 @@ use crate::link::Link;
 use crate::model::{Mapping, Rule};
 
 pub use matcher::{DefaultMatcher, Matcher, Pair, Score};
+pub use overrides::MatchOverrides;
 pub use profile::{LabelProfile, PropertyProfile};
-pub use wishes::Wishes;
 
 /// One mapping, with its SQL bound.
 #[derive(Debug)]
@@ -92,7 +92,7 @@ pub type Row<'a> = [Vec<&'a str>];
 
 /// The graphs of the inputs.
 pub trait Data {
-    /// Why they cannot be read, or a wish cannot be met.
+    /// Why they cannot be read, or an override cannot be met.
     type Error;
 
     /// Visits each element of a label.
@@ -144,10 +144,10 @@ impl std::fmt::Display for Match {
 }
 
 /// The text of the integrated mapping, and what became of each label after the first input's.
-/// The wishes must have been [checked](Wishes::check).
+/// The overrides must have been [checked](MatchOverrides::check).
 pub fn integrate<D: Data>(
     mut inputs: Vec<Input>,
-    wishes: &Wishes,
+    overrides: &MatchOverrides,
     matcher: &dyn Matcher,
     data: &D,
 ) -> Result<(String, Vec<Match>), D::Error> {
@@ -156,7 +156,7 @@ pub fn integrate<D: Data>(
         input.name = names.take(&input.name);
         input.labels.iter_mut().try_for_each(|label| label.measure(number, data))?;
     }
-    let mut schema = groups::Schema::new(&inputs, wishes, matcher);
+    let mut schema = groups::Schema::new(&inputs, overrides, matcher);
     let mut matches = Vec::new();
     for number in 0..inputs.len() {
         let found = schema.add(number, data)?;

@@ -56,8 +56,8 @@ pub(super) fn hash(value: impl Hash) -> u64 {
     hasher.finish()
 }
 
-/// A value without its case, spaces and signs.
-pub(super) fn loosely(value: &str) -> String {
+/// A value without its case, spaces and punctuation.
+pub(super) fn normalized(value: &str) -> String {
     value.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
@@ -147,7 +147,7 @@ impl PropertyProfile {
     }
 
     /// The share of the distinct values of the one with fewer that the other has too, whatever their
-    /// case and signs. Short numbers, dates and times are left out. It is 0 unless two are shared.
+    /// case and punctuation. Short numbers, dates and times are left out. It is 0 unless two are shared.
     pub fn shared_values(&self, other: &Self) -> f64 {
         let [both, own, theirs] = self.values.wholes.compare(&other.values.wholes);
         if both < 2.0 { 0.0 } else { both / own.min(theirs) }
@@ -177,7 +177,7 @@ impl PropertyProfile {
     }
 
     fn add(&mut self, value: &str) {
-        let (values, whole) = (&mut self.values, loosely(value));
+        let (values, whole) = (&mut self.values, normalized(value));
         let is_uuid = value.len() == 36
             && whole.len() == 32
             && whole.bytes().all(|byte| byte.is_ascii_hexdigit());

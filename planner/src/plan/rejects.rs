@@ -11,14 +11,16 @@ use table2graph_udfs::{SHOW_KEY, STEP};
 use super::GraphPlan;
 use super::checks::{Check, found};
 use super::sets::ComponentSet;
-use crate::names::{CULPRIT, MISSING, ORDER, REASON, ROW, ROW_BITS, column, end_key_columns};
+use crate::names::{
+    MISSING, OFFENDING_VALUE, ORDER, REASON, ROW, ROW_BITS, column, end_key_columns,
+};
 
 const REJECT_COLUMNS: [&str; 6] = ["source", "file", "line", "label", "reason", "value"];
 
-/// Where a stretch of a source's rows lies. Rows follow one to a line, or with gaps for lines.
+/// Where a split of a source's rows starts. Rows follow one to a line, or with gaps for lines.
 #[derive(Debug, Clone)]
-pub struct Place {
-    /// The `$row` at which the stretch starts.
+pub struct SplitStart {
+    /// The `$row` at which it starts.
     pub row: i64,
     /// Its file, if the source has files.
     pub file: Option<String>,
@@ -40,19 +42,19 @@ pub fn bad_row_schema() -> SchemaRef {
     Arc::new(Schema::new(vec![
         Field::new(ROW, DataType::Int64, false),
         text(REASON),
-        text(CULPRIT),
+        text(OFFENDING_VALUE),
     ]))
 }
 
 impl GraphPlan {
-    /// One reject for each component that `check` finds dangling. `places` are by source.
+    /// One reject for each component that `check` finds dangling. `split_starts` are by source.
     ///
     /// After the columns of a reject comes one for each checked end: its key, if that is missing.
     pub fn dangling(
         &self,
         set: &ComponentSet,
         check: &Check,
-        places: &[Vec<Place>],
+        split_starts: &[Vec<SplitStart>],
     ) -> Result<LogicalPlan> {
         let mut reasons = Vec::new();
         let mut missing_keys = Vec::new();
@@ -84,7 +86,7 @@ impl GraphPlan {
         let position =
             column(ORDER) + step(column(ORDER), check.mappings.iter().map(shift), &DataType::Int64);
         let in_use = |table: &usize| check.mappings.iter().any(|mapping| mapping.1 == *table);
-        let place = self.locate(position, (0..places.len()).filter(in_use), places);
+        let place = self.locate(position, (0..split_starts.len()).filter(in_use), split_starts);
 
         let cause = [lit(&self.labels[set.label].name), reason, value];
         LogicalPlanBuilder::new(check.plan.clone())
@@ -97,11 +99,14 @@ impl GraphPlan {
         &self,
         table: usize,
         rows: LogicalPlan,
-        places: &[Vec<Place>],
+        split_starts: &[Vec<SplitStart>],
     ) -> Result<LogicalPlan> {
-        let place =
-            self.locate(column(ROW) + lit((table as i64) << ROW_BITS), [table].into_iter(), places);
-        let cause = [lit(ScalarValue::Utf8(None)), column(REASON), column(CULPRIT)];
+        let place = self.locate(
+            column(ROW) + lit((table as i64) << ROW_BITS),
+            [table].into_iter(),
+            split_starts,
+        );
+        let cause = [lit(ScalarValue::Utf8(None)), column(REASON), column(OFFENDING_VALUE)];
         LogicalPlanBuilder::new(rows).project(reject(place, cause))?.build()
     }
 
@@ -110,19 +115,21 @@ impl GraphPlan {
         &self,
         position: Expr,
         tables: impl Iterator<Item = usize> + Clone,
-        places: &[Vec<Place>],
+        split_starts: &[Vec<SplitStart>],
     ) -> [Expr; 3] {
         let start = |table: usize| (table as i64) << ROW_BITS;
         let sources = tables
             .clone()
             .map(|table| (start(table), ScalarValue::from(self.tables[table].name.as_str())));
-        let places = tables.flat_map(|table| {
-            places[table].iter().map(move |place| (start(table) + place.row, place))
+        let split_starts = tables.flat_map(|table| {
+            split_starts[table].iter().map(move |place| (start(table) + place.row, place))
         });
-        let mut files: Vec<_> =
-            places.clone().map(|(at, place)| (at, ScalarValue::Utf8(place.file.clone()))).collect();
+        let mut files: Vec<_> = split_starts
+            .clone()
+            .map(|(at, place)| (at, ScalarValue::Utf8(place.file.clone())))
+            .collect();
         files.dedup_by(|next, first| next.1 == first.1);
-        let line_shifts = places.map(|(at, place)| (at, ScalarValue::from(place.line - at)));
+        let line_shifts = split_starts.map(|(at, place)| (at, ScalarValue::from(place.line - at)));
         [
             step(position.clone(), sources, &DataType::Utf8),
             step(position.clone(), files.into_iter(), &DataType::Utf8),

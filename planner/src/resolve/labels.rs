@@ -51,10 +51,10 @@ pub(super) fn resolve_all(
     spec: &MappingSpec,
     mappings: &[BoundMapping],
     tables: &[Option<Table>],
-    mistakes: &mut Vec<Diagnostic>,
+    diagnostics: &mut Vec<Diagnostic>,
     warnings: &mut Vec<String>,
 ) -> Vec<Label> {
-    let mut labels = Labels { spec, mappings, all: Vec::new(), mistakes };
+    let mut labels = Labels { spec, mappings, all: Vec::new(), diagnostics };
     for (index, mapping) in mappings.iter().enumerate() {
         let kind = if mapping.end_labels().is_some() { LabelKind::Edge } else { LabelKind::Node };
         if let Some(label) = labels.declare(&mapping.written.label, kind) {
@@ -67,9 +67,9 @@ pub(super) fn resolve_all(
     for label in &mut labels {
         label.has_extra_labels =
             label.mappings.iter().any(|&index| !mappings[index].extra_labels.is_empty());
-        label.properties = properties::resolve(label, spec, mappings, tables, mistakes);
+        label.properties = properties::resolve(label, spec, mappings, tables, diagnostics);
     }
-    properties::check_merge_targets(&labels, spec, mappings, mistakes, warnings);
+    properties::check_merge_targets(&labels, spec, mappings, diagnostics, warnings);
     labels
 }
 
@@ -77,7 +77,7 @@ struct Labels<'a> {
     spec: &'a MappingSpec,
     mappings: &'a [BoundMapping],
     all: Vec<Label>,
-    mistakes: &'a mut Vec<Diagnostic>,
+    diagnostics: &'a mut Vec<Diagnostic>,
 }
 
 impl<'a> Labels<'a> {
@@ -89,11 +89,11 @@ impl<'a> Labels<'a> {
         let index = self.find(name).unwrap_or_else(|| {
             if name.as_str() == names::REJECTS {
                 let message = "`rejects` cannot be a label: it names the table of rejected rows";
-                self.mistakes
-                    .push(name.span().mistake(message, "choose another, such as `Reject`"));
+                self.diagnostics
+                    .push(name.span().diagnostic(message, "choose another, such as `Reject`"));
             } else if name.len() > MAX_LABEL_BYTES || name.contains(char::is_control) {
                 let help = format!("write it on one line, in at most {MAX_LABEL_BYTES} bytes");
-                self.mistakes.push(name.span().mistake("this cannot be a label", help));
+                self.diagnostics.push(name.span().diagnostic("this cannot be a label", help));
             }
             let (key, properties, mappings, creators) = Default::default();
             self.all.push(Label {
@@ -109,7 +109,8 @@ impl<'a> Labels<'a> {
         });
         if self.all[index].kind != kind {
             let message = format!("`{name}` labels both nodes and edges");
-            self.mistakes.push(name.span().mistake(message, "give one of them another label"));
+            self.diagnostics
+                .push(name.span().diagnostic(message, "give one of them another label"));
             return None;
         }
         Some(&mut self.all[index])
@@ -154,8 +155,8 @@ impl<'a> Labels<'a> {
                     nodes,
                     "add a node mapping or dangling=\"create\"; the node labels are",
                 );
-                self.mistakes
-                    .push(name.span().mistake(format!("no mapping makes `{name}` nodes"), help));
+                self.diagnostics
+                    .push(name.span().diagnostic(format!("no mapping makes `{name}` nodes"), help));
             }
         }
     }
@@ -183,8 +184,8 @@ impl<'a> Labels<'a> {
                 for key in ends.iter().filter_map(|key| key.first()).filter(|_| all_sound) {
                     let message =
                         format!("`{}` nodes have no key, so no edge can end at one", label.name);
-                    self.mistakes.push(
-                        key.span.mistake(message, "give them key_properties; row_id() will do"),
+                    self.diagnostics.push(
+                        key.span.diagnostic(message, "give them key_properties; row_id() will do"),
                     );
                 }
                 continue;
@@ -204,13 +205,13 @@ impl<'a> Labels<'a> {
                     "give a value for each of {}, in that order, as at {place}",
                     table2graph_mappings::listing(&names)
                 );
-                self.mistakes.push(key[0].span.mistake(message, help));
+                self.diagnostics.push(key[0].span.diagnostic(message, help));
             }
             for (position, item) in first.iter().enumerate() {
-                properties::check_name(item, self.mistakes);
+                properties::check_name(item, self.diagnostics);
                 if names[..position].contains(&item.name.as_str()) {
                     let message = format!("the key has two values named `{}`", item.name);
-                    self.mistakes.push(item.span.mistake(message, "rename one with AS"));
+                    self.diagnostics.push(item.span.diagnostic(message, "rename one with AS"));
                 }
             }
             let key_type =

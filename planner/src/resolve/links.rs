@@ -4,7 +4,7 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::Expr;
 use table2graph_mappings::{Diagnostic, Link, LinkSide, MappingSpec, did_you_mean};
-use table2graph_udfs::can_spell;
+use table2graph_udfs::has_canonical_text;
 
 use super::labels::{Label, LabelKind};
 use crate::names::ROW_ID;
@@ -41,21 +41,22 @@ pub(super) fn resolve_all(
     spec: &MappingSpec,
     labels: &[Label],
     state: &SessionState,
-    mistakes: &mut Vec<Diagnostic>,
+    diagnostics: &mut Vec<Diagnostic>,
 ) -> Vec<LinkSet> {
     let mut sets: Vec<LinkSet> = Vec::new();
     // A mistake elsewhere may be why a property seems to be missing.
-    for written in spec.links.iter().take(if mistakes.is_empty() { usize::MAX } else { 0 }) {
+    for written in spec.links.iter().take(if diagnostics.is_empty() { usize::MAX } else { 0 }) {
         let Some(label) = labels.iter().position(|label| label.name == written.label.as_str())
         else {
             continue;
         };
         if !labels[label].mappings.is_empty() {
             let message = format!("`{}` labels both a <Link> and a <Mapping>", written.label);
-            mistakes.push(written.label.span().mistake(message, "give one of them another label"));
+            diagnostics
+                .push(written.label.span().diagnostic(message, "give one of them another label"));
         }
         let [Some(from), Some(to)] =
-            written.sides.each_ref().map(|side| bind(side, labels, state, mistakes))
+            written.sides.each_ref().map(|side| bind(side, labels, state, diagnostics))
         else {
             continue;
         };
@@ -65,8 +66,8 @@ pub(super) fn resolve_all(
                 from.1.values.len(),
                 to.1.values.len()
             );
-            mistakes.push(
-                written.span.mistake(message, "give both the same values, in the same order"),
+            diagnostics.push(
+                written.span.diagnostic(message, "give both the same values, in the same order"),
             );
         }
         let (ends, link) =
@@ -83,35 +84,36 @@ fn bind(
     side: &LinkSide,
     labels: &[Label],
     state: &SessionState,
-    mistakes: &mut Vec<Diagnostic>,
+    diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<(usize, BoundSide)> {
-    let (before, is_node) = (mistakes.len(), |label: &Label| label.kind == LabelKind::Node);
+    let (before, is_node) = (diagnostics.len(), |label: &Label| label.kind == LabelKind::Node);
     let Some(index) =
         labels.iter().position(|label| is_node(label) && label.name == side.label.as_str())
     else {
         let known = labels.iter().filter(|label| is_node(label)).map(|label| &label.name);
         let help = did_you_mean(&side.label, known, "the node labels are");
-        mistakes.push(
-            side.label.span().mistake(format!("no mapping makes `{}` nodes", side.label), help),
+        diagnostics.push(
+            side.label.span().diagnostic(format!("no mapping makes `{}` nodes", side.label), help),
         );
         return None;
     };
     let mut binder = Binder::new(&side.label, &labels[index].stored_schema()).ok()?;
-    let values = binder.select_list(&side.values, state, mistakes);
+    let values = binder.select_list(&side.values, state, diagnostics);
     let condition =
-        side.condition.as_ref().and_then(|text| binder.condition(text, state, mistakes));
+        side.condition.as_ref().and_then(|text| binder.condition(text, state, diagnostics));
     for item in values.iter().chain(&condition) {
         if binder.lists_in(&item.expr).next().is_some()
             || item.expr.column_refs().iter().any(|column| column.name == ROW_ID)
         {
             let help = "leave it out; a list matches by any of its items";
-            mistakes.push(item.span.mistake("a link cannot use unnest or row_id()", help));
+            diagnostics.push(item.span.diagnostic("a link cannot use unnest or row_id()", help));
         }
     }
     if let Some(wrong) =
         condition.as_ref().filter(|condition| condition.data_type != DataType::Boolean)
     {
-        mistakes.push(wrong.span.mistake("this is not a condition", "compare it with something"));
+        diagnostics
+            .push(wrong.span.diagnostic("this is not a condition", "compare it with something"));
     }
     let values = values.into_iter().map(|value| {
         let item = if let DataType::List(item) = &value.data_type {
@@ -119,13 +121,13 @@ fn bind(
         } else {
             &value.data_type
         };
-        if !can_spell(item) {
+        if !has_canonical_text(item) {
             let message = format!(
                 "`{}` is of type {}, which cannot be compared",
                 value.name,
                 types::name(&value.data_type)
             );
-            mistakes.push(value.span.mistake(message, "choose one of its fields"));
+            diagnostics.push(value.span.diagnostic(message, "choose one of its fields"));
         }
         (value.expr, *item != value.data_type)
     });
@@ -133,5 +135,5 @@ fn bind(
         values: values.collect(),
         condition: condition.map(|condition| condition.expr),
     };
-    (mistakes.len() == before).then_some((index, bound))
+    (diagnostics.len() == before).then_some((index, bound))
 }

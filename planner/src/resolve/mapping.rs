@@ -6,7 +6,7 @@ use datafusion::logical_expr::utils::split_conjunction;
 use table2graph_mappings::{
     Dangling, Diagnostic, Mapping, MappingKind, MappingSpec, Text, did_you_mean,
 };
-use table2graph_udfs::can_spell;
+use table2graph_udfs::has_canonical_text;
 
 use super::table::Table;
 use crate::sql::{Binder, Bound};
@@ -31,9 +31,9 @@ pub(super) fn bind(
     spec: &MappingSpec,
     tables: &mut [Option<Table>],
     state: &SessionState,
-    mistakes: &mut Vec<Diagnostic>,
+    diagnostics: &mut Vec<Diagnostic>,
 ) -> BoundMapping {
-    let before = mistakes.len();
+    let before = diagnostics.len();
     let (condition, key, properties, extra_labels, end_keys) = Default::default();
     let mut bound = BoundMapping {
         written: written.clone(),
@@ -49,8 +49,8 @@ pub(super) fn bind(
         let known = spec.sources.iter().map(|source| source.name.as_str());
         let help =
             did_you_mean(&written.source, known, "add a <Source> of that name; the sources are");
-        mistakes.push(
-            written.source.span().mistake(format!("unknown source `{}`", written.source), help),
+        diagnostics.push(
+            written.source.span().diagnostic(format!("unknown source `{}`", written.source), help),
         );
         return bound;
     };
@@ -58,7 +58,7 @@ pub(super) fn bind(
 
     bound.table = table;
     let mut list = |text: Option<&Text>| {
-        text.map_or_else(Vec::new, |text| binder.select_list(text, state, mistakes))
+        text.map_or_else(Vec::new, |text| binder.select_list(text, state, diagnostics))
     };
     bound.key = list(written.key.as_ref());
     bound.properties = list(written.properties.as_ref());
@@ -69,22 +69,22 @@ pub(super) fn bind(
         }
     }
     bound.condition =
-        written.condition.as_ref().and_then(|text| binder.condition(text, state, mistakes));
-    check_types(&bound, binder, mistakes);
-    bound.sound = mistakes.len() == before;
+        written.condition.as_ref().and_then(|text| binder.condition(text, state, diagnostics));
+    check_types(&bound, binder, diagnostics);
+    bound.sound = diagnostics.len() == before;
     bound
 }
 
-fn check_types(bound: &BoundMapping, binder: &Binder, mistakes: &mut Vec<Diagnostic>) {
+fn check_types(bound: &BoundMapping, binder: &Binder, diagnostics: &mut Vec<Diagnostic>) {
     let mut refuse = |item: &Bound, role: &str, help: &str| {
         let message = format!(
             "`{}` is of type {}, which cannot be {role}",
             item.name,
             types::name(&item.data_type)
         );
-        mistakes.push(item.span.mistake(message, help));
+        diagnostics.push(item.span.diagnostic(message, help));
     };
-    for item in bound.keys().filter(|item| !can_spell(&item.data_type)) {
+    for item in bound.keys().filter(|item| !has_canonical_text(&item.data_type)) {
         refuse(
             item,
             "a key",
@@ -114,7 +114,7 @@ fn check_types(bound: &BoundMapping, binder: &Binder, mistakes: &mut Vec<Diagnos
         } else if binder.lists_in(&condition.expr).next().is_some() {
             let help =
                 "a condition chooses rows; use array_has on the list, or unnest in a <Query>";
-            mistakes.push(condition.span.mistake("a condition cannot use unnest", help));
+            diagnostics.push(condition.span.diagnostic("a condition cannot use unnest", help));
         }
     }
 }

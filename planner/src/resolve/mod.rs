@@ -31,26 +31,26 @@ pub struct ResolvedMapping {
 }
 
 /// Checks `spec` against the schemas of its file sources, given by source. `None` stands for a
-/// query, or for files whose fault is already among `mistakes`.
+/// query, or for files whose fault is already among `diagnostics`.
 pub fn resolve(
     spec: &MappingSpec,
     schemas: &[Option<FileSchema>],
     state: &SessionState,
-    mut mistakes: Vec<Diagnostic>,
+    mut diagnostics: Vec<Diagnostic>,
 ) -> Result<ResolvedMapping, Vec<Diagnostic>> {
-    let (mut tables, table_order) = table::resolve_all(spec, schemas, state, &mut mistakes);
+    let (mut tables, table_order) = table::resolve_all(spec, schemas, state, &mut diagnostics);
     let mappings: Vec<_> = spec
         .mappings
         .iter()
-        .map(|each| mapping::bind(each, spec, &mut tables, state, &mut mistakes))
+        .map(|each| mapping::bind(each, spec, &mut tables, state, &mut diagnostics))
         .collect();
     let mut warnings = Vec::new();
-    let labels = labels::resolve_all(spec, &mappings, &tables, &mut mistakes, &mut warnings);
-    let links = links::resolve_all(spec, &labels, state, &mut mistakes);
+    let labels = labels::resolve_all(spec, &mappings, &tables, &mut diagnostics, &mut warnings);
+    let links = links::resolve_all(spec, &labels, state, &mut diagnostics);
     match tables.into_iter().collect() {
-        Some(tables) if mistakes.is_empty() => {
+        Some(tables) if diagnostics.is_empty() => {
             Ok(ResolvedMapping { tables, table_order, mappings, labels, links, warnings })
         }
-        _ => Err(mistakes),
+        _ => Err(diagnostics),
     }
 }

@@ -42,7 +42,7 @@ pub(super) fn resolve(
     spec: &MappingSpec,
     mappings: &[BoundMapping],
     tables: &[Option<Table>],
-    mistakes: &mut Vec<Diagnostic>,
+    diagnostics: &mut Vec<Diagnostic>,
 ) -> Vec<Property> {
     let (mut order, mut values) =
         (Vec::new(), HashMap::<&str, Vec<(&BoundMapping, &Bound)>>::new());
@@ -56,14 +56,14 @@ pub(super) fn resolve(
                         "`{}` names a key value of `{}`, but this is another value",
                         item.name, label.name
                     );
-                    mistakes.push(item.span.mistake(
+                    diagnostics.push(item.span.diagnostic(
                         message,
                         "rename it with AS; `* EXCLUDE (…)` leaves it out of `*`",
                     ));
                 }
                 continue;
             }
-            check_name(item, mistakes);
+            check_name(item, diagnostics);
             let given = values.entry(&item.name).or_insert_with(|| {
                 order.push(item.name.as_str());
                 Vec::new()
@@ -72,9 +72,9 @@ pub(super) fn resolve(
                 Some((_, twin)) if twin.expr == item.expr => {}
                 Some(_) => {
                     let help = "rename one, or give the second value in a mapping of its own";
-                    mistakes.push(
+                    diagnostics.push(
                         item.span
-                            .mistake(format!("this mapping gives `{}` twice", item.name), help),
+                            .diagnostic(format!("this mapping gives `{}` twice", item.name), help),
                     );
                 }
                 None => given.push((mapping, item)),
@@ -84,8 +84,8 @@ pub(super) fn resolve(
     let property = |name: &str| {
         let rule = rule_for(spec, &label.name, name).map_or(Rule::First, |merge| merge.rule);
         let component_type =
-            component_type(rule, &values[name], spec, tables).unwrap_or_else(|mistake| {
-                mistakes.push(mistake);
+            component_type(rule, &values[name], spec, tables).unwrap_or_else(|diagnostic| {
+                diagnostics.push(diagnostic);
                 DataType::Null
             });
         Property { name: name.to_owned(), rule, component_type }
@@ -93,11 +93,12 @@ pub(super) fn resolve(
     order.into_iter().map(property).collect()
 }
 
-pub(super) fn check_name(item: &Bound, mistakes: &mut Vec<Diagnostic>) {
+pub(super) fn check_name(item: &Bound, diagnostics: &mut Vec<Diagnostic>) {
     if names::is_reserved(&item.name) || item.name.is_empty() {
         let message = format!("`{}` is reserved, and cannot name a property", item.name);
-        mistakes.push(
-            item.span.mistake(message, "rename it with AS; `* EXCLUDE (…)` leaves it out of `*`"),
+        diagnostics.push(
+            item.span
+                .diagnostic(message, "rename it with AS; `* EXCLUDE (…)` leaves it out of `*`"),
         );
     }
 }
@@ -135,7 +136,7 @@ fn component_type(
             let help = format!(
                 "give its type in the source, as in <Column name=\"{column}\" type=\"int\"/>"
             );
-            return Err(item.span.mistake(message, help));
+            return Err(item.span.diagnostic(message, help));
         }
     }
     // A small whole-number literal, as in `0 AS score`, fits whatever number the others give.
@@ -153,7 +154,7 @@ fn component_type(
             );
             return Err(item
                 .span
-                .mistake(message, "give both the same type, with a <Column> or CAST"));
+                .diagnostic(message, "give both the same type, with a <Column> or CAST"));
         };
         if wider != widest {
             (widest, witness) = (wider, item);
@@ -167,9 +168,10 @@ fn component_type(
                 witness.name,
                 types::name(other)
             );
-            Err(witness
-                .span
-                .mistake(message, "give it a number type, or another rule in a <Merge> of its own"))
+            Err(witness.span.diagnostic(
+                message,
+                "give it a number type, or another rule in a <Merge> of its own",
+            ))
         }
         (_, DataType::Null) => Ok(DataType::Utf8),
         _ => Ok(widest),
@@ -194,14 +196,15 @@ pub(super) fn check_merge_targets(
     labels: &[Label],
     spec: &MappingSpec,
     mappings: &[BoundMapping],
-    mistakes: &mut Vec<Diagnostic>,
+    diagnostics: &mut Vec<Diagnostic>,
     warnings: &mut Vec<String>,
 ) {
     for merge in spec.merges.iter().filter(|_| !spec.incomplete) {
         let Some(name) = &merge.label else { continue };
         let Some(label) = labels.iter().find(|label| label.name == name.as_str()) else {
             let help = did_you_mean(name, labels.iter().map(|label| &label.name), "the labels are");
-            mistakes.push(name.span().mistake(format!("no mapping has the label `{name}`"), help));
+            diagnostics
+                .push(name.span().diagnostic(format!("no mapping has the label `{name}`"), help));
             continue;
         };
         let Some(property) = &merge.property else { continue };
@@ -215,8 +218,8 @@ pub(super) fn check_merge_targets(
             && label.mappings.iter().all(|&index| mappings[index].sound)
         {
             let help = did_you_mean(property, known(), "its properties are");
-            mistakes.push(
-                property.span().mistake(format!("`{name}` has no property `{property}`"), help),
+            diagnostics.push(
+                property.span().diagnostic(format!("`{name}` has no property `{property}`"), help),
             );
         }
     }

@@ -10,7 +10,7 @@ use datafusion::datasource::provider_as_source;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Expr, LogicalPlan, TableScan, TableSource, lit};
 use table2graph_mappings::{Diagnostic, MappingSpec, Origin, Source, Text, did_you_mean, listing};
-use table2graph_udfs::{PARSE, can_spell, check_format};
+use table2graph_udfs::{PARSE, check_format, has_canonical_text};
 
 use crate::sql::{Binder, SqlError, plan_query, replace_scans, tables_read};
 use crate::{names, types};
@@ -61,11 +61,11 @@ pub(super) fn resolve_all(
     spec: &MappingSpec,
     schemas: &[Option<FileSchema>],
     state: &SessionState,
-    mistakes: &mut Vec<Diagnostic>,
+    diagnostics: &mut Vec<Diagnostic>,
 ) -> (Vec<Option<Table>>, Vec<usize>) {
     let tables = spec.sources.iter().map(|_| None).collect();
     let mut resolver =
-        Resolver { spec, schemas, state, mistakes, tables, done: Vec::new(), open: Vec::new() };
+        Resolver { spec, schemas, state, diagnostics, tables, done: Vec::new(), open: Vec::new() };
     (0..spec.sources.len()).for_each(|source| resolver.resolve(source));
     (resolver.tables, resolver.done)
 }
@@ -74,7 +74,7 @@ struct Resolver<'a> {
     spec: &'a MappingSpec,
     schemas: &'a [Option<FileSchema>],
     state: &'a SessionState,
-    mistakes: &'a mut Vec<Diagnostic>,
+    diagnostics: &'a mut Vec<Diagnostic>,
     tables: Vec<Option<Table>>,
     done: Vec<usize>,
     open: Vec<usize>,
@@ -89,11 +89,11 @@ impl Resolver<'_> {
         let source = &self.spec.sources[index];
         let table = match (&source.origin, &self.schemas[index]) {
             (Some(Origin::Query(text)), _) => self.query(source, text),
-            (_, Some(files)) => typed(source, files, self.mistakes).map(Some),
+            (_, Some(files)) => typed(source, files, self.diagnostics).map(Some),
             (_, None) => Ok(None),
         };
-        self.tables[index] = table.unwrap_or_else(|mistake| {
-            self.mistakes.push(mistake);
+        self.tables[index] = table.unwrap_or_else(|diagnostic| {
+            self.diagnostics.push(diagnostic);
             None
         });
         self.open.pop();
@@ -108,7 +108,7 @@ impl Resolver<'_> {
                 let help = did_you_mean(&name, source_names(), "the sources are");
                 return Err(text
                     .span()
-                    .mistake(format!("the query reads the unknown source `{name}`"), help));
+                    .diagnostic(format!("the query reads the unknown source `{name}`"), help));
             };
             if self.open.contains(&input) || self.open.len() > MAX_QUERY_DEPTH {
                 let chain: Vec<_> =
@@ -118,7 +118,7 @@ impl Resolver<'_> {
                 );
                 return Err(text
                     .span()
-                    .mistake(message, format!("break the chain {}", listing(&chain))));
+                    .diagnostic(message, format!("break the chain {}", listing(&chain))));
             }
             self.resolve(input);
             let Some(table) = &self.tables[input] else { return Ok(None) };
@@ -158,7 +158,7 @@ impl Resolver<'_> {
         let table = typed(
             source,
             &FileSchema { schema: Arc::new(Schema::new(fields)), untyped },
-            self.mistakes,
+            self.diagnostics,
         )?;
         Ok(Some(Table { query: Some(plan), reads, ..table }))
     }
@@ -167,14 +167,14 @@ impl Resolver<'_> {
 fn typed(
     source: &Source,
     files: &FileSchema,
-    mistakes: &mut Vec<Diagnostic>,
+    diagnostics: &mut Vec<Diagnostic>,
 ) -> Result<Table, Diagnostic> {
     let raw = &files.schema;
     let column_names = || raw.fields().iter().map(|field| field.name().as_str());
     if let Some(name) = column_names().find(|name| names::is_internal(name)) {
         let message =
             format!("source `{}` has a column named `{name}`, which plans use", source.name);
-        return Err(source.span().mistake(message, "rename the column"));
+        return Err(source.span().diagnostic(message, "rename the column"));
     }
     let mut fields: Vec<Field> = raw.fields().iter().map(|field| field.as_ref().clone()).collect();
     let mut conversions: Vec<Expr> = column_names().map(names::column).collect();
@@ -189,30 +189,28 @@ fn typed(
         let Ok(index) = names::find(column_names(), name) else {
             let message = format!("source `{}` has no column `{name}`", source.name);
             let help = names::column_help(name, &column_names().collect::<Vec<_>>());
-            mistakes.push(name.span().mistake(message, help));
+            diagnostics.push(name.span().diagnostic(message, help));
             continue;
         };
         let found = raw.field(index).data_type();
         if !declared.insert(index) {
-            mistakes.push(
-                name.span().mistake(format!("column `{name}` is declared twice"), "remove one"),
+            diagnostics.push(
+                name.span().diagnostic(format!("column `{name}` is declared twice"), "remove one"),
             );
-        } else if !can_spell(found) {
+        } else if !has_canonical_text(found) {
             let message = format!(
                 "column `{name}` is of type {}, which cannot be read as {}",
                 types::name(found),
                 column.column_type
             );
-            mistakes.push(name.span().mistake(message, "remove the <Column>"));
+            diagnostics.push(name.span().diagnostic(message, "remove the <Column>"));
         } else if let Some((format, Err(help))) =
             column.format.as_ref().map(|format| (format, check_format(format, &target)))
         {
-            mistakes.push(
-                format.span().mistake(
-                    format!("`{format}` is not a format for a {}", column.column_type),
-                    help,
-                ),
-            );
+            diagnostics.push(format.span().diagnostic(
+                format!("`{format}` is not a format for a {}", column.column_type),
+                help,
+            ));
         } else if found != &target {
             let format = ScalarValue::Utf8(column.format.as_ref().map(Text::to_string));
             let target = ScalarValue::try_new_null(&target).map_err(internal)?;

@@ -152,8 +152,9 @@ impl<'a> Scalar<'a> {
         if depth > MAX_DEPTH {
             return Err(Refusal::too_large("levels of operators", MAX_DEPTH));
         }
-        let infix =
-            |sign, a: &'a Expression, b: &'a Expression| ("(".to_owned(), sign, vec![a, b], ")");
+        let infix = |operator, a: &'a Expression, b: &'a Expression| {
+            ("(".to_owned(), operator, vec![a, b], ")")
+        };
         let call =
             |name: &str, operands: Vec<&'a Expression>| (format!("{name}("), ", ", operands, ")");
         let leaf = |text: String| (text, "", Vec::new(), "");

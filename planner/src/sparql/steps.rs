@@ -27,7 +27,7 @@ struct Demand {
 }
 
 /// A plan, and the names in it of a node's columns.
-struct Rows {
+struct NamedPlan {
     plan: LogicalPlanBuilder,
     names: BTreeMap<usize, String>,
 }
@@ -121,7 +121,7 @@ fn named(expression: &Expr, names: &BTreeMap<usize, String>) -> Result<Expr> {
     expression.clone().transform_up(rename).data()
 }
 
-impl Rows {
+impl NamedPlan {
     fn with(self, value: Expr, position: usize, name: String) -> Result<Self> {
         let Self { plan, mut names } = self;
         let plan = plan.project(names.values().map(column).chain([value.alias(&name)]))?;
@@ -138,7 +138,11 @@ impl Cutter<'_> {
     }
 
     /// Values at positions, under new names. A plan must have a column, so there may be a spare one.
-    fn project(&mut self, plan: LogicalPlanBuilder, values: Vec<(usize, Expr)>) -> Result<Rows> {
+    fn project(
+        &mut self,
+        plan: LogicalPlanBuilder,
+        values: Vec<(usize, Expr)>,
+    ) -> Result<NamedPlan> {
         let (mut names, mut columns) = (BTreeMap::new(), Vec::new());
         for (position, value) in values {
             let name = self.fresh(value.try_as_col().map_or("value", |column| &column.name));
@@ -148,16 +152,16 @@ impl Cutter<'_> {
         if columns.is_empty() {
             columns.push(unbound().alias(self.fresh("row")));
         }
-        Ok(Rows { plan: plan.project(columns)?, names })
+        Ok(NamedPlan { plan: plan.project(columns)?, names })
     }
 
     /// Only the columns that are demanded of a node.
-    fn exactly(&mut self, rows: Rows, id: Id) -> Result<Rows> {
+    fn exactly(&mut self, rows: NamedPlan, id: Id) -> Result<NamedPlan> {
         let values = self.demands[id].columns.iter().map(|at| (*at, column(&rows.names[at])));
         self.project(rows.plan, values.collect())
     }
 
-    fn read(&mut self, id: Id) -> Result<Rows> {
+    fn read(&mut self, id: Id) -> Result<NamedPlan> {
         let Some((name, schema)) = self.tables.get(&id) else { return self.compute(id) };
         let table = Arc::new(LogicalTableSource::new(Arc::clone(schema)));
         let scan = LogicalPlanBuilder::scan(TableReference::bare(name.as_str()), table, None)?;
@@ -165,7 +169,7 @@ impl Cutter<'_> {
         self.project(scan, values.map(|(at, field)| (*at, column(field.name()))).collect())
     }
 
-    fn compute(&mut self, id: Id) -> Result<Rows> {
+    fn compute(&mut self, id: Id) -> Result<NamedPlan> {
         let (Node { op, inputs, width }, wanted) =
             (&self.dag.nodes[id], self.demands[id].columns.clone());
         let last = width.saturating_sub(1);
@@ -186,7 +190,7 @@ impl Cutter<'_> {
         match op {
             Op::Extend(_) | Op::Number(_) if !wanted.contains(&last) => Ok(rows),
             Op::Filter(test) => {
-                Ok(Rows { plan: rows.plan.filter(value(test)?)?, names: rows.names })
+                Ok(NamedPlan { plan: rows.plan.filter(value(test)?)?, names: rows.names })
             }
             Op::Extend(added) => {
                 let added = value(added)?;
@@ -195,17 +199,17 @@ impl Cutter<'_> {
             Op::Number(by) => {
                 let name = self.fresh("number");
                 let number = row_number().partition_by(columns(by)).build()?.alias(&name);
-                let Rows { plan, mut names } = rows;
+                let NamedPlan { plan, mut names } = rows;
                 names.insert(last, name);
-                Ok(Rows { plan: plan.window([number])?, names })
+                Ok(NamedPlan { plan: plan.window([number])?, names })
             }
             Op::Unnest(list) => {
                 let (list, name) = (column(&rows.names[list]), self.fresh(&rows.names[list]));
-                let Rows { plan, names } = rows.with(list, last, name.clone())?;
+                let NamedPlan { plan, names } = rows.with(list, last, name.clone())?;
                 let options = UnnestOptions::new().with_preserve_nulls(false);
                 let plan =
                     plan.unnest_column_with_options(Column::new_unqualified(name), options)?;
-                Ok(Rows { plan, names })
+                Ok(NamedPlan { plan, names })
             }
             Op::Project(all) => {
                 let values =
@@ -223,7 +227,7 @@ impl Cutter<'_> {
                 }
                 values.extend(names.is_empty().then(|| count(lit(1))));
                 let keys = columns(keys);
-                Ok(Rows { plan: rows.plan.aggregate(keys, values)?, names })
+                Ok(NamedPlan { plan: rows.plan.aggregate(keys, values)?, names })
             }
             Op::Slice(by, skip, fetch) => {
                 let by = columns(by);
@@ -231,13 +235,17 @@ impl Cutter<'_> {
                 // DataFusion adds the two, as signed numbers.
                 let [skip, fetch] = [Some(*skip), *fetch]
                     .map(|count| count.map(|count| count.min(usize::MAX >> 2)));
-                Ok(Rows { plan: plan.limit(skip.unwrap_or(0), fetch)?, names: rows.names })
+                Ok(NamedPlan { plan: plan.limit(skip.unwrap_or(0), fetch)?, names: rows.names })
             }
             Op::Subjects(_) | Op::Values(..) | Op::Union => Ok(rows),
         }
     }
 
-    fn values(&mut self, rows: &[Vec<Option<String>>], wanted: &BTreeSet<usize>) -> Result<Rows> {
+    fn values(
+        &mut self,
+        rows: &[Vec<Option<String>>],
+        wanted: &BTreeSet<usize>,
+    ) -> Result<NamedPlan> {
         let row = |terms: &[Option<String>]| {
             let term =
                 |&at: &usize| terms.get(at).and_then(Option::as_ref).map_or_else(unbound, lit);
@@ -255,26 +263,26 @@ impl Cutter<'_> {
         self.project(plan, values)
     }
 
-    fn union(&mut self, inputs: &[Id], wanted: &BTreeSet<usize>) -> Result<Rows> {
+    fn union(&mut self, inputs: &[Id], wanted: &BTreeSet<usize>) -> Result<NamedPlan> {
         let mut part = |input: Id| {
             let rows = self.read(input)?;
             let values = wanted.iter().map(|at| (*at, column(&rows.names[at]))).collect();
             self.project(rows.plan, values)
         };
-        let Rows { mut plan, names } = part(inputs[0])?;
+        let NamedPlan { mut plan, names } = part(inputs[0])?;
         for &input in &inputs[1..] {
             plan = plan.union(part(input)?.plan.build()?)?;
         }
-        Ok(Rows { plan, names })
+        Ok(NamedPlan { plan, names })
     }
 
     fn join(
         &mut self,
-        left: Rows,
+        left: NamedPlan,
         kind: JoinType,
         conditions: &[Expr],
         inputs: &[Id],
-    ) -> Result<Rows> {
+    ) -> Result<NamedPlan> {
         let (right, offset, mut names) =
             (self.read(inputs[1])?, self.dag.width(inputs[0]), left.names);
         names.extend(right.names.into_iter().map(|(at, name)| (offset + at, name)));
@@ -282,11 +290,11 @@ impl Cutter<'_> {
             conditions.iter().map(|each| named(each, &names)).collect::<Result<Vec<_>>>()?;
         conditions.extend(conditions.is_empty().then(|| lit(true)));
         names.retain(|&at, _| at < offset || kind != JoinType::LeftAnti);
-        Ok(Rows { plan: left.plan.join_on(right.plan.build()?, kind, conditions)?, names })
+        Ok(NamedPlan { plan: left.plan.join_on(right.plan.build()?, kind, conditions)?, names })
     }
 
     fn answer(&mut self, (end, variables): &End, sorts_all: bool) -> Result<Answer> {
-        let Rows { mut plan, names } = self.read(end.node)?;
+        let NamedPlan { mut plan, names } = self.read(end.node)?;
         let shown: Vec<Expr> =
             variables.iter().map(|name| end.find(name).unwrap_or_else(unbound)).collect();
         if sorts_all || end.order.is_some() {

@@ -87,7 +87,7 @@ impl Binder {
         &mut self,
         text: &Text,
         state: &SessionState,
-        mistakes: &mut Vec<Diagnostic>,
+        diagnostics: &mut Vec<Diagnostic>,
     ) -> Vec<Bound> {
         let (mut bound, mut errors) = (Vec::new(), Vec::new());
         match Sql::new(text) {
@@ -101,7 +101,7 @@ impl Binder {
             }
             Err(error) => errors.push(error),
         }
-        mistakes.extend(errors.into_iter().map(|error| error.in_mapping(text)));
+        diagnostics.extend(errors.into_iter().map(|error| error.in_mapping(text)));
         bound
     }
 
@@ -109,7 +109,7 @@ impl Binder {
         &mut self,
         text: &Text,
         state: &SessionState,
-        mistakes: &mut Vec<Diagnostic>,
+        diagnostics: &mut Vec<Diagnostic>,
     ) -> Option<Bound> {
         let mut bind = || {
             let sql = Sql::new(text).map_err(|error| vec![error])?;
@@ -118,7 +118,7 @@ impl Binder {
         };
         let (expr, data_type) = bind()
             .map_err(|errors| {
-                mistakes.extend(errors.into_iter().map(|error| error.in_mapping(text)))
+                diagnostics.extend(errors.into_iter().map(|error| error.in_mapping(text)))
             })
             .ok()?;
         Some(Bound {

@@ -84,7 +84,9 @@ impl SqlError {
     }
 
     pub(crate) fn in_mapping(self, text: &Text) -> Diagnostic {
-        self.place.map_or(text.span(), |place| text.span_of(place)).mistake(self.message, self.help)
+        self.place
+            .map_or(text.span(), |place| text.span_of(place))
+            .diagnostic(self.message, self.help)
     }
 }
 

@@ -16,8 +16,7 @@ const MAX_TOKENS: usize = 50_000;
 const MAX_DEPTH: usize = 256;
 const MAX_BRACKETS: usize = 50;
 const MAX_SET_OPERATIONS: usize = 500;
-const QUOTING_HELP: &str =
-    "write SQL; put a name with spaces or signs in \"double quotes\", and text in 'single quotes'";
+const QUOTING_HELP: &str = "write SQL; put a name with spaces or punctuation in \"double quotes\", and text in 'single quotes'";
 
 /// A piece of SQL and its tokens, without white space.
 pub(super) struct Sql<'a> {
@@ -46,7 +45,7 @@ impl<'a> Sql<'a> {
             || sql.tokens.iter().filter(set_operation).count() > MAX_SET_OPERATIONS
         {
             let message = format!(
-                "the SQL is longer than the limit of {MAX_TOKENS} words and signs or {MAX_SET_OPERATIONS} unions"
+                "the SQL is longer than the limit of {MAX_TOKENS} tokens or {MAX_SET_OPERATIONS} unions"
             );
             return Err(SqlError::new(
                 None,

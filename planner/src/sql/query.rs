@@ -35,7 +35,7 @@ pub fn plan_query(
     syntax::using::write_out(&mut query, &|ctes, table| columns_of(ctes, table, &sql, &context))?;
     syntax::nested::cut(&mut query, state);
     let plan = |query: &Query| {
-        let plan = plan_loosely(query.clone(), &sql, &context)?;
+        let plan = plan_ignoring_case(query.clone(), &sql, &context)?;
         standard::plan(plan, state).map_err(|error| SqlError::from_engine(None, &error))
     };
     plan(&query).or_else(|error| {
@@ -56,18 +56,18 @@ fn columns_of(
     }
     let (with_token, cte_tables) = (AttachedToken::empty(), ctes.to_vec());
     query.with = Some(With { with_token, recursive: true, cte_tables });
-    let plan = plan_loosely(query, sql, context).ok()?;
+    let plan = plan_ignoring_case(query, sql, context).ok()?;
     Some(plan.schema().fields().iter().map(|field| field.name().clone()).collect())
 }
 
 /// Plans a query whose columns may be spelled in another case.
-fn plan_loosely(
+fn plan_ignoring_case(
     mut query: Query,
     sql: &Sql<'_>,
     context: &Context<'_>,
 ) -> Result<LogicalPlan, SqlError> {
     let failed = |error| SqlError::from_engine(None, &error);
-    // Only the planner knows which columns are in scope, so its complaints drive the loose matching.
+    // Only the planner knows which columns are in scope, so its errors drive the case-insensitive matching.
     let mut tried = Vec::new();
     let plan = loop {
         let statement = Statement::Query(Box::new(query.clone()));
@@ -78,7 +78,7 @@ fn plan_loosely(
         let Some((field, in_scope)) = unknown_column(&error) else { return Err(failed(error)) };
         let same_table = |column: &&Column| {
             let table = |column: &Column| {
-                column.relation.as_ref().map(|relation| names::loosely(relation.table()))
+                column.relation.as_ref().map(|relation| names::folded(relation.table()))
             };
             field.relation.is_none() || table(field) == table(column)
         };

@@ -8,7 +8,7 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Result;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
-use super::cells::{Arena, Cells, Place};
+use super::cells::{Arena, Cells, ComponentOrder};
 use super::{Merge, Order, Orders, filtered, flagged};
 
 pub(super) struct Pick {
@@ -23,7 +23,7 @@ pub(super) struct Pick {
 #[derive(Default, Clone, Copy)]
 struct Slot {
     order: Order,
-    place: Place,
+    place: ComponentOrder,
     filled: bool,
     disagreed: bool,
 }

@@ -115,7 +115,7 @@ fn evaluate(
     let tuple = |cells: &&[Option<&str>]| {
         views.iter().map(|(view, column)| view.of(Term::read(cells[*column]?))).collect()
     };
-    let service = Rows {
+    let service = Solutions {
         variables: names.iter().map(|name| Variable::new_unchecked(&name[1..])).collect(),
         tuples: Mutex::new(distinct.iter().map(tuple).collect()),
     };
@@ -162,12 +162,12 @@ fn parsed(text: String) -> Result<Arc<Query>> {
     Ok(query)
 }
 
-struct Rows {
+struct Solutions {
     variables: Arc<[Variable]>,
     tuples: Mutex<Vec<Vec<Option<oxrdf::Term>>>>,
 }
 
-impl ServiceHandler for Rows {
+impl ServiceHandler for Solutions {
     type Error = Infallible;
 
     fn handle(

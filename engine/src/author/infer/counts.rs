@@ -12,11 +12,11 @@ use datafusion::arrow::datatypes::{DataType, Field, Schema as ArrowSchema};
 use futures::future::try_join_all;
 use table2graph_mappings::draft::Schema;
 use table2graph_planner::types::declared;
-use table2graph_udfs::{URI_TYPE, parse_text, spell, uri_of};
+use table2graph_udfs::{URI_TYPE, canonical_text, parse_text, uri_of};
 
-use super::discover::{Reader, Rows};
+use super::discover::{Reader, TableRows};
 use crate::common::failure::{Failure, Result};
-use crate::exec::staging::{BUCKETS, Overflow, Shape, SortKey, Stager, Staging, uris};
+use crate::exec::staging::{BUCKETS, Overflow, SortKey, StagedLayout, Stager, Staging, uris};
 
 /// About how many values are compared at once.
 const SHARE_VALUES: usize = 1 << 18;
@@ -78,7 +78,7 @@ impl Counts {
     pub async fn count(
         &mut self,
         schema: &Schema,
-        rows: &[Rows],
+        rows: &[TableRows],
         reader: &Reader<'_>,
     ) -> Result<()> {
         let resources = reader.resources;
@@ -99,7 +99,7 @@ impl Counts {
             if used.is_empty() {
                 continue;
             }
-            reader.meter.begin(format!("checking {}", table.name));
+            reader.reporter.begin(format!("checking {}", table.name));
             let place = |column: &usize| used.partition_point(|other| other < column);
             let start = || Hasher {
                 types: used
@@ -135,7 +135,7 @@ impl Counts {
             }
         }
 
-        reader.meter.begin("comparing values");
+        reader.reporter.begin("comparing values");
         let staged: Arc<[_]> = (0..self.counts.len()).map(|id| staging.take(id)).collect();
         let pairs: Arc<[_]> = self.overlaps.keys().copied().collect();
         let shares = (staged.iter().map(|rows| rows.count()).sum::<usize>() / SHARE_VALUES)
@@ -146,7 +146,8 @@ impl Counts {
                 let mut sets = Vec::new();
                 for rows in staged.iter() {
                     let mut values: Vec<u128> = Vec::new();
-                    for batch in rows.share(&shape(), share, shares).read_columns(&shape(), vec![0])
+                    for batch in
+                        rows.partition(&shape(), share, shares).read_columns(&shape(), vec![0])
                     {
                         values.extend(uris(&batch?, 0).iter().copied().map(u128::from_be_bytes));
                     }
@@ -173,8 +174,8 @@ impl Counts {
     }
 }
 
-fn shape() -> Shape {
-    Shape {
+fn shape() -> StagedLayout {
+    StagedLayout {
         schema: Arc::new(ArrowSchema::new(vec![Field::new("value", URI_TYPE, false)])),
         key: Some(SortKey::FIRST),
     }
@@ -198,10 +199,10 @@ impl Hasher {
     fn add(&mut self, batch: &RecordBatch) -> Result<()> {
         let mut texts: Vec<StringArray> = Vec::new();
         for (column, declared) in batch.columns().iter().zip(&self.types) {
-            let text = spell(column)?;
+            let text = canonical_text(column)?;
             texts.push(match declared {
                 Some((data_type, format)) => {
-                    spell(&parse_text(&text, data_type, format.as_deref())?)?
+                    canonical_text(&parse_text(&text, data_type, format.as_deref())?)?
                 }
                 None => text,
             });

@@ -1,8 +1,8 @@
 //! A database in; its tables with their declared keys, and how the rows keep those, out.
 
-use table2graph_mappings::draft::{Column, Place, Reference, Schema, Table};
+use table2graph_mappings::draft::{DraftColumn, Reference, Schema, Table, TableOrigin};
 
-use super::discover::{self, Reader, Rows, Wanted};
+use super::discover::{self, Reader, TableRows, Wanted};
 use crate::common::failure::Result;
 use crate::common::output::counted;
 use crate::source::database::{Database, Dialect, Extract, ForeignKey, Listed, Relation};
@@ -14,7 +14,7 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
     let listed: Vec<&Listed> = drafted.iter().map(|&at| &database.tables[at]).collect();
     let mut schema = Schema::default();
     for &listed in &listed {
-        reader.meter.begin(format!("checking {}", listed.name));
+        reader.reporter.begin(format!("checking {}", listed.name));
         let mut table = table(database, listed, url);
         let key = positions(listed, &listed.key).unwrap_or_default();
         if listed.key_is_sure
@@ -35,7 +35,7 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
     for key in &foreign_keys {
         let position = |table: usize| drafted.iter().position(|&at| at == table);
         let Some(own) = position(key.table) else { continue };
-        reader.meter.begin(format!("checking {}", listed[own].name));
+        reader.reporter.begin(format!("checking {}", listed[own].name));
         let found = key.target.and_then(position).and_then(|target| {
             let (columns, target_columns) = (
                 positions(listed[own], &key.columns)?,
@@ -94,7 +94,7 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
                 relation(database, listed),
                 vec![true; listed.columns.len()],
             );
-            rows.push(Rows::Database(extract.await?));
+            rows.push(TableRows::Database(extract.await?));
         }
         discover::discover(&mut schema, &rows, wanted, reader).await?;
     } else {
@@ -109,7 +109,7 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
 }
 
 /// Equal values have different key text if one side is read as a time, a bool or bytes and the other
-/// is not. Such a foreign key is loose too.
+/// is not. Such a foreign key does not match exactly either.
 async fn compare_types(database: &Database, listed: &[&Listed], schema: &mut Schema) -> Result<()> {
     let mut wanted: Vec<_> = listed.iter().map(|table| vec![false; table.columns.len()]).collect();
     for (own, reference) in schema
@@ -161,7 +161,7 @@ fn table(database: &Database, listed: &Listed, url: &str) -> Table {
         } else {
             listed.name.clone()
         },
-        place: Place::Database {
+        place: TableOrigin::Database {
             url: url.to_owned(),
             table: (!listed.is_read_alone).then_some(written),
             sql: from(database, listed),
@@ -170,7 +170,7 @@ fn table(database: &Database, listed: &Listed, url: &str) -> Table {
         columns: listed
             .columns
             .iter()
-            .map(|name| Column { name: name.clone(), declared: None })
+            .map(|name| DraftColumn { name: name.clone(), declared: None })
             .collect(),
         key: Vec::new(),
         references: Vec::new(),
@@ -230,7 +230,7 @@ async fn uniqueness(database: &Database, table: &Listed, key: &[usize]) -> Resul
     Ok((true, rows == complete))
 }
 
-/// Notes how the rows keep a foreign key. A database need not enforce one, and may compare loosely.
+/// Notes how the rows keep a foreign key. A database need not enforce one, and may ignore case.
 async fn check(
     database: &Database,
     [table, target]: [&Listed; 2],
@@ -238,9 +238,11 @@ async fn check(
 ) -> Result<()> {
     let own = columns(database, "t", table, &reference.columns);
     let other = columns(database, "r", target, &reference.target_columns);
-    let equal = |spell: &dyn Fn(&str) -> String| {
-        let pairs =
-            other.iter().zip(&own).map(|(other, own)| format!("{} = {}", spell(other), spell(own)));
+    let equal = |canonical_text: &dyn Fn(&str) -> String| {
+        let pairs = other
+            .iter()
+            .zip(&own)
+            .map(|(other, own)| format!("{} = {}", canonical_text(other), canonical_text(own)));
         pairs.collect::<Vec<_>>().join(" AND ")
     };
     let joined = format!(

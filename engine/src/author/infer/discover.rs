@@ -11,7 +11,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use futures::future::try_join_all;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
-use table2graph_mappings::draft::{Place, Schema};
+use table2graph_mappings::draft::{Schema, TableOrigin};
 use table2graph_planner::names::{LINES, REASON};
 
 use super::counts::Counts;
@@ -19,7 +19,7 @@ use super::profile::Profile;
 use super::{keys, references, shared};
 use crate::common::failure::{Failure, Result};
 use crate::common::output::counted;
-use crate::common::runtime::{Meter, Workers};
+use crate::common::runtime::{ProgressReporter, Workers};
 use crate::exec::resources::Resources;
 use crate::source::database::Extract;
 use crate::source::files::SourceFiles;
@@ -33,24 +33,24 @@ pub(super) enum Wanted {
     References,
 }
 
-pub(super) enum Rows {
+pub(super) enum TableRows {
     Files(SourceFiles),
     Database(Extract),
 }
 
 pub(super) async fn discover(
     schema: &mut Schema,
-    rows: &[Rows],
+    rows: &[TableRows],
     wanted: Wanted,
     reader: &Reader<'_>,
 ) -> Result<()> {
     let mut profiles = Vec::new();
     for (table, rows) in schema.tables.iter_mut().zip(rows) {
-        reader.meter.begin(format!("reading {}", table.name));
+        reader.reporter.begin(format!("reading {}", table.name));
         let (fields, all): (_, Vec<_>) = (rows.schema(), (0..table.columns.len()).collect());
         let has_no_types = &|column| match rows {
-            Rows::Files(files) => files.is_untyped(column),
-            Rows::Database(_) => wanted == Wanted::Everything,
+            TableRows::Files(files) => files.is_untyped(column),
+            TableRows::Database(_) => wanted == Wanted::Everything,
         };
         let (parts, skipped) =
             reader.fold(rows, &all, || Profile::new(&fields, has_no_types), Profile::add).await?;
@@ -58,7 +58,7 @@ pub(super) async fn discover(
             .into_iter()
             .reduce(Profile::merge)
             .unwrap_or_else(|| Profile::new(&fields, has_no_types));
-        if let (Some(first), Place::Files(attributes)) = (skipped.first, &mut table.place) {
+        if let (Some(first), TableOrigin::Files(attributes)) = (skipped.first, &mut table.place) {
             attributes.push(("on_error", "skip".into()));
             table.notes.push(format!(
                 "{} will go to the rejects. The first has {first}.",
@@ -107,38 +107,38 @@ pub(super) struct Skipped {
 
 pub(super) struct Reader<'a> {
     pub resources: &'a Resources,
-    pub meter: &'a Meter,
+    pub reporter: &'a ProgressReporter,
     pub workers: Workers,
 }
 
-impl Rows {
+impl TableRows {
     fn schema(&self) -> SchemaRef {
         match self {
-            Rows::Files(files) => files.schema.schema.clone(),
-            Rows::Database(extract) => extract.schema.clone(),
+            TableRows::Files(files) => files.schema.schema.clone(),
+            TableRows::Database(extract) => extract.schema.clone(),
         }
     }
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(resources: &'a Resources, meter: &'a Meter) -> Self {
-        Self { resources, meter, workers: Workers::new(resources.threads) }
+    pub fn new(resources: &'a Resources, reporter: &'a ProgressReporter) -> Self {
+        Self { resources, reporter, workers: Workers::new(resources.threads) }
     }
 
     /// Reads the parts of a table side by side, and adds each part's good rows to a state of its own.
     /// A batch starts with the `columns`, which are ascending. An empty one ends each part.
     pub async fn fold<T: Send + 'static>(
         &self,
-        rows: &Rows,
+        rows: &TableRows,
         columns: &[usize],
         start: impl Fn() -> T,
         add: fn(&mut T, &RecordBatch) -> Result<()>,
     ) -> Result<(Vec<T>, Skipped)> {
         let parts: Vec<(String, BoxStream<'static, Result<RecordBatch>>)> = match rows {
-            Rows::Database(extract) => {
+            TableRows::Database(extract) => {
                 vec![(extract.title(), extract.batches(columns)?.boxed())]
             }
-            Rows::Files(files) => {
+            TableRows::Files(files) => {
                 let scan = files.scan(columns, false, self.resources.threads);
                 let batches = |split: &SourceSplit| {
                     let (scan, split) = (scan.without_splits(), split.clone());
@@ -155,7 +155,8 @@ impl<'a> Reader<'a> {
         };
         let (share, empty) = (1.0 / parts.len() as f64, Arc::new(rows.schema().project(columns)?));
         let fold = |(name, mut batches): (String, BoxStream<'static, Result<RecordBatch>>)| {
-            let (mut state, mut skipped, meter) = (start(), Skipped::default(), self.meter.clone());
+            let (mut state, mut skipped, reporter) =
+                (start(), Skipped::default(), self.reporter.clone());
             let empty = Arc::clone(&empty);
             self.workers.run(async move {
                 while let Some(batch) = batches.try_next().await? {
@@ -163,7 +164,7 @@ impl<'a> Reader<'a> {
                     tokio::task::yield_now().await;
                 }
                 add(&mut state, &RecordBatch::new_empty(Arc::clone(&empty)))?;
-                meter.advance(share);
+                reporter.advance(share);
                 Ok::<_, Failure>((state, skipped))
             })
         };

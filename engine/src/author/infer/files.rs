@@ -3,19 +3,19 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use table2graph_mappings::draft::{Column, Place, Schema, Table};
+use table2graph_mappings::draft::{DraftColumn, Schema, Table, TableOrigin};
 use table2graph_mappings::{Format, Mentions, Source, listing};
 
-use super::discover::{self, Reader, Rows, Wanted};
+use super::discover::{self, Reader, TableRows, Wanted};
 use super::saving::path_from;
 use crate::common::failure::{Failure, Result};
-use crate::common::runtime::Meter;
+use crate::common::runtime::ProgressReporter;
 use crate::source::detect::{identify, partitions, split_name};
 use crate::source::files::{SourceFiles, inspect};
 use crate::source::formats::records::sheets;
 use crate::source::graphs::without_graphs;
-use crate::source::input::inspector::{Fault, Inspector};
-use crate::source::input::stream::{Found, Packing};
+use crate::source::input::inspector::{InspectError, Inspector};
+use crate::source::input::stream::{Compression, ListedFile};
 use crate::source::listing::list;
 
 /// What may be one table.
@@ -32,10 +32,10 @@ pub(super) async fn schema(
     out: Option<&Path>,
     reader: &Reader<'_>,
 ) -> Result<Option<Schema>> {
-    reader.meter.begin("listing files");
+    reader.reporter.begin("listing files");
     let (root, anything) = (path.to_string_lossy(), Source::unwritten("infer"));
     let (found, is_folder) = list(&anything, Path::new(""), path)?;
-    let mut inspector = Inspector::new(&anything, Mentions::default(), reader.meter);
+    let mut inspector = Inspector::new(&anything, Mentions::default(), reader.reporter);
     let found = without_graphs(found, is_folder, &root, &mut inspector)?;
     let all = identify(found, is_folder, &inspector)?;
     let (mut files, mut left_out, mut rdf) = (Vec::new(), Vec::new(), Vec::new());
@@ -66,32 +66,34 @@ pub(super) async fn schema(
             listing(&names)
         ));
     }
-    for candidate in candidates(&root, is_folder, &files, reader.meter)? {
-        reader.meter.begin(format!("reading {}", candidate.name));
-        let inspected = match candidate.inspect(reader.meter) {
-            Err(Fault::Mapping(mistake)) if files.len() > 1 || candidate.part.is_some() => {
+    for candidate in candidates(&root, is_folder, &files, reader.reporter)? {
+        reader.reporter.begin(format!("reading {}", candidate.name));
+        let inspected = match candidate.inspect(reader.reporter) {
+            Err(InspectError::Mapping(diagnostic))
+                if files.len() > 1 || candidate.part.is_some() =>
+            {
                 schema.notes.push(format!(
                     "`{}` is left out: {}; {}.",
-                    candidate.name, mistake.message, mistake.help
+                    candidate.name, diagnostic.message, diagnostic.help
                 ));
                 continue;
             }
             inspected => inspected?,
         };
         let path = path_from(out, candidate.path.as_ref())?;
-        let column = |field: &datafusion::arrow::datatypes::FieldRef| Column {
+        let column = |field: &datafusion::arrow::datatypes::FieldRef| DraftColumn {
             name: field.name().clone(),
             declared: None,
         };
         schema.tables.push(Table {
             name: candidate.name,
-            place: Place::Files([("path", path)].into_iter().chain(candidate.part).collect()),
+            place: TableOrigin::Files([("path", path)].into_iter().chain(candidate.part).collect()),
             columns: inspected.schema.schema.fields().iter().map(column).collect(),
             key: Vec::new(),
             references: Vec::new(),
             notes: inspected.warnings.iter().map(|warning| format!("Note: {warning}.")).collect(),
         });
-        rows.push(Rows::Files(inspected));
+        rows.push(TableRows::Files(inspected));
     }
     if !left_out.is_empty() {
         schema
@@ -103,7 +105,7 @@ pub(super) async fn schema(
 }
 
 /// A draft is often saved beside its tables.
-fn is_data(file: &Found, format: Format) -> bool {
+fn is_data(file: &ListedFile, format: Format) -> bool {
     let start = || file.location.read(0..file.bytes.min(4096)).unwrap_or_default();
     format != Format::Xml || !String::from_utf8_lossy(&start()).contains("<Mappings")
 }
@@ -112,10 +114,10 @@ fn is_data(file: &Found, format: Format) -> bool {
 fn candidates(
     root: &str,
     is_folder: bool,
-    files: &[(Found, Format)],
-    meter: &Meter,
+    files: &[(ListedFile, Format)],
+    reporter: &ProgressReporter,
 ) -> Result<Vec<Candidate>> {
-    let mut folders: BTreeMap<&str, Vec<&(Found, Format)>> = BTreeMap::new();
+    let mut folders: BTreeMap<&str, Vec<&(ListedFile, Format)>> = BTreeMap::new();
     for file in files {
         let mut folder = file.0.name.rsplit_once('/').map_or("", |split| split.0);
         for _ in partitions(&file.0, root) {
@@ -125,7 +127,7 @@ fn candidates(
     }
     let mut all = Vec::new();
     for (folder, files) in folders {
-        let is_part = |file: &Found| {
+        let is_part = |file: &ListedFile| {
             !partitions(file, root).is_empty()
                 || ["part-", "part.", "data_"]
                     .iter()
@@ -133,7 +135,7 @@ fn candidates(
         };
         let is_inner = folder.trim_end_matches('/').len() > root.trim_end_matches('/').len();
         let is_whole_files = files.iter().all(|(file, format)| {
-            !matches!(file.packing, Packing::Member(..)) && *format != Format::Excel
+            !matches!(file.compression, Compression::Member(..)) && *format != Format::Excel
         });
         let name = Path::new(folder)
             .canonicalize()
@@ -142,7 +144,7 @@ fn candidates(
             Candidate { name: split_name(&name).0.to_owned(), path: folder.to_owned(), part: None };
         // Reading the folder must give just these files, each with all the columns.
         let is_one_table = || {
-            whole.inspect(meter).is_ok_and(|read| {
+            whole.inspect(reporter).is_ok_and(|read| {
                 read.files.len() == files.len()
                     && read
                         .gaps("", &(0..read.schema.schema.fields().len()).collect::<Vec<_>>())
@@ -159,8 +161,8 @@ fn candidates(
         }
         for (file, format) in files {
             let (name, path) = (split_name(&file.name).0.to_owned(), file.name.clone());
-            match (&file.packing, format) {
-                (Packing::Member(_, member), _) => {
+            match (&file.compression, format) {
+                (Compression::Member(_, member), _) => {
                     let path = path[..path.len() - member.len() - 1].to_owned();
                     all.push(Candidate { name, path, part: Some(("member", member.clone())) });
                 }
@@ -181,13 +183,14 @@ fn candidates(
 }
 
 /// Whether several files' names differ only in their digits.
-fn is_numbered(files: &[&(Found, Format)]) -> bool {
-    let letters = |file: &Found| split_name(&file.name).0.replace(|c: char| c.is_ascii_digit(), "");
+fn is_numbered(files: &[&(ListedFile, Format)]) -> bool {
+    let letters =
+        |file: &ListedFile| split_name(&file.name).0.replace(|c: char| c.is_ascii_digit(), "");
     files.len() > 1 && files.iter().all(|file| letters(&file.0) == letters(&files[0].0))
 }
 
 impl Candidate {
-    fn inspect(&self, meter: &Meter) -> Result<SourceFiles, Fault> {
+    fn inspect(&self, reporter: &ProgressReporter) -> Result<SourceFiles, InspectError> {
         let mut source = Source::unwritten(&self.name);
         match &self.part {
             Some(("sheet", sheet)) => source.sheet = Some(sheet.as_str().into()),
@@ -195,7 +198,7 @@ impl Candidate {
             None => {}
         }
         inspect(
-            Inspector::new(&source, Mentions::default(), meter),
+            Inspector::new(&source, Mentions::default(), reporter),
             Path::new(""),
             self.path.as_ref(),
         )

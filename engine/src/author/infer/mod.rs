@@ -22,7 +22,7 @@ use table2graph_mappings::draft::{self, Model};
 
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
-use crate::common::runtime::{self, Watcher};
+use crate::common::runtime::{self, ProgressCallback};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::common::storage::{AtomicFile, split_url};
 use crate::convert::signature::signed;
@@ -37,14 +37,14 @@ pub struct Infer<'a> {
     model: Model,
     resources: Resources,
     overwrite: bool,
-    watcher: Option<Watcher<'a>>,
+    callback: Option<ProgressCallback<'a>>,
 }
 
 impl<'a> Infer<'a> {
     /// `source` is a database's URL, a SQLite file, a file of data or RDF, or a folder of such files.
     pub fn new(source: impl Into<PathBuf>) -> Self {
         let (model, resources) = Default::default();
-        Self { source: source.into(), model, resources, overwrite: false, watcher: None }
+        Self { source: source.into(), model, resources, overwrite: false, callback: None }
     }
 
     /// What becomes a node. The default is [`Model::Full`].
@@ -79,8 +79,8 @@ impl<'a> Infer<'a> {
     fn draft(&self, out: Option<&Path>) -> Result<String> {
         let Self { source, model, resources, .. } = self;
         resources.check()?;
-        let schema = runtime::run(resources.threads, self.watcher, async move |meter| {
-            let reader = discover::Reader::new(resources, &meter);
+        let schema = runtime::run(resources.threads, self.callback, async move |reporter| {
+            let reader = discover::Reader::new(resources, &reporter);
             let text = source.to_string_lossy();
             let url = match () {
                 () if is_database_url(&text) => text.into_owned(),
@@ -93,7 +93,7 @@ impl<'a> Infer<'a> {
             if !address.file.as_os_str().is_empty() && !url.contains("${env:") {
                 url = format!("sqlite:{}", saving::path_from(out, &address.file)?);
             }
-            meter.begin("reading the catalog");
+            reporter.begin("reading the catalog");
             let mut schema =
                 declared::schema(&Database::open(address).await?, &url, &reader).await?;
             schema.notes.extend(

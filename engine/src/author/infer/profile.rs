@@ -6,7 +6,7 @@ use datafusion::arrow::array::{Array, ArrayRef, RecordBatch};
 use datafusion::arrow::datatypes::{DataType, FieldRef, Schema};
 use table2graph_mappings::ColumnType;
 use table2graph_mappings::draft::Table;
-use table2graph_udfs::spell;
+use table2graph_udfs::canonical_text;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::shared::{is_email, is_phone};
@@ -21,10 +21,10 @@ const MAX_KEY_BYTES: u64 = 100;
 
 pub(super) struct Profile {
     pub rows: u64,
-    pub columns: Vec<Column>,
+    pub columns: Vec<ColumnProfile>,
 }
 
-pub(super) struct Column {
+pub(super) struct ColumnProfile {
     data_type: DataType,
     typing: Option<Typing>,
     /// Those that are not null.
@@ -95,7 +95,7 @@ impl Sketch {
 impl Profile {
     /// The types of the text columns that `has_no_type` are to be found.
     pub fn new(schema: &Schema, has_no_type: &dyn Fn(usize) -> bool) -> Self {
-        let column = |(index, field): (usize, &FieldRef)| Column {
+        let column = |(index, field): (usize, &FieldRef)| ColumnProfile {
             data_type: field.data_type().clone(),
             typing: (has_no_type(index) && *field.data_type() == DataType::Utf8)
                 .then(Typing::default),
@@ -164,14 +164,14 @@ impl Profile {
     }
 }
 
-impl Column {
+impl ColumnProfile {
     fn add(&mut self, values: &ArrayRef, keep_sample: bool) -> Result<()> {
         let is_first = self.values == 0;
         self.values += (values.len() - values.logical_null_count()) as u64;
         if self.own_kind() == Kind::Other || values.null_count() == values.len() {
             return Ok(());
         }
-        let text = spell(values)?;
+        let text = canonical_text(values)?;
         self.typing.iter_mut().for_each(|typing| typing.add(&text));
         self.bytes += text.iter().flatten().map(|text| text.len() as u64).sum::<u64>();
         let hash = |text: &str| xxh3_64(text.trim().as_bytes());

@@ -28,14 +28,14 @@ const TRIPLES: &str = r#"<Mappings version="1">
 </Mappings>"#;
 
 /// The label, the predicate and the language of some literals.
-type Place = (String, String, Option<String>);
+type LiteralKey = (String, String, Option<String>);
 
 /// `written` is the source's path in the draft.
 pub(super) fn shapes(infer: &Infer<'_>, written: String) -> Result<Shapes> {
     let scratch = ScratchFolder::new(&infer.resources.spill.0)?;
     let mut build =
         Build::of([Mapping::new("<triples>", TRIPLES)]).source("data", Path::new(&infer.source));
-    (build.resources, build.watcher) = (infer.resources.clone(), infer.watcher);
+    (build.resources, build.callback) = (infer.resources.clone(), infer.callback);
     let survey = Survey { graph: build.run(scratch.path.join("triples"))?, infer };
 
     let mut types = Vec::new();
@@ -92,7 +92,7 @@ struct Survey<'a> {
 impl Survey<'_> {
     fn batches(&self, sql: &str, take: impl FnMut(RecordBatch) + Send) -> Result<()> {
         let mut query = self.graph.sql(sql);
-        (query.resources, query.watcher) = (self.infer.resources.clone(), self.infer.watcher);
+        (query.resources, query.callback) = (self.infer.resources.clone(), self.infer.callback);
         query.each(take)
     }
 
@@ -101,15 +101,15 @@ impl Survey<'_> {
     }
 
     /// The types that hold all the literals of each place: first as they declare, and then as they are.
-    fn types(&self, literals: &str) -> Result<HashMap<Place, Vec<ColumnType>>> {
-        let mut declared = HashMap::<Place, Literals>::new();
+    fn types(&self, literals: &str) -> Result<HashMap<LiteralKey, Vec<ColumnType>>> {
+        let mut declared = HashMap::<LiteralKey, Literals>::new();
         self.rows(literals, |batch, row| {
             declared.entry(place(batch, row)).or_default().add(Term::read(&text(batch, 3, row)))
         })?;
         let mut types: HashMap<_, _> =
             declared.into_iter().map(|(place, all)| (place, all.candidates())).collect();
         self.batches(literals, |batch| {
-            let mut values = HashMap::<Place, Vec<Option<String>>>::new();
+            let mut values = HashMap::<LiteralKey, Vec<Option<String>>>::new();
             for row in 0..batch.num_rows() {
                 let value = Term::read(&text(&batch, 3, row)).value().map(str::to_owned);
                 values.entry(place(&batch, row)).or_default().push(value);
@@ -138,7 +138,7 @@ fn count(batch: &RecordBatch, column: usize, row: usize) -> i64 {
     batch.column(column).as_primitive::<Int64Type>().value(row)
 }
 
-fn place(batch: &RecordBatch, row: usize) -> Place {
+fn place(batch: &RecordBatch, row: usize) -> LiteralKey {
     (
         text(batch, 0, row),
         text(batch, 1, row),

@@ -7,7 +7,7 @@ use table2graph_mappings::draft::{Reference, Schema};
 
 use super::counts::{Columns, Counts};
 use super::names::{Likeness, Name};
-use super::profile::{Column, Kind, Profile};
+use super::profile::{ColumnProfile, Kind, Profile};
 use crate::common::output::counted;
 
 /// With a name that agrees, this share of a column's distinct values must be found.
@@ -37,7 +37,7 @@ impl Guess {
         (self.reference.target, self.reference.target_columns.clone())
     }
 
-    fn profiles<'a>(&self, profiles: &'a [Profile]) -> [&'a Column; 2] {
+    fn profiles<'a>(&self, profiles: &'a [Profile]) -> [&'a ColumnProfile; 2] {
         [self.own(), self.target()].map(|(table, columns)| &profiles[table].columns[columns[0]])
     }
 
@@ -177,9 +177,9 @@ pub(super) fn candidates(
     guesses
 }
 
-fn may_lie_within(own: &Column, target: &Column) -> bool {
+fn may_lie_within(own: &ColumnProfile, target: &ColumnProfile) -> bool {
     let (found, sampled) = own.sketch.found_in(&target.sketch);
-    let is_id = |column: &Column| matches!(column.kind(), Kind::Whole | Kind::Text);
+    let is_id = |column: &ColumnProfile| matches!(column.kind(), Kind::Whole | Kind::Text);
     let are_apart = own.range.zip(target.range).is_some_and(|(a, b)| a.1 < b.0 || b.1 < a.0);
     let is_complete_sample = sampled as u64 == own.sketch.distinct();
     is_id(own)

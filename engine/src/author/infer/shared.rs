@@ -6,7 +6,7 @@ use table2graph_mappings::draft::{Schema, Shared};
 use super::names::words;
 
 use super::counts::Counts;
-use super::profile::{Column, Profile};
+use super::profile::{ColumnProfile, Profile};
 use crate::common::output::counted;
 
 const PHONE_WORDS: [&str; 6] = ["phone", "telephone", "tel", "mobile", "cell", "fax"];
@@ -29,8 +29,8 @@ pub(super) fn candidates(
     profiles: &[Profile],
     counts: &mut Counts,
 ) -> Vec<Shared> {
-    let mostly = |count: u64, column: &Column| 2 * count > column.values;
-    let is_of = |label: &str, name: &str, column: &Column| match label {
+    let mostly = |count: u64, column: &ColumnProfile| 2 * count > column.values;
+    let is_of = |label: &str, name: &str, column: &ColumnProfile| match label {
         "Email" => mostly(column.emails, column),
         _ => {
             mostly(column.phones, column)

@@ -7,7 +7,7 @@ use datafusion::arrow::datatypes::Schema;
 use table2graph_planner::names;
 
 use super::csv::{Field, Quoting, header, records};
-use super::table::Table;
+use super::table::TextTable;
 use super::values::{json_object, json_writer, texts};
 use crate::common::failure::{Failure, Result};
 
@@ -30,7 +30,7 @@ pub(crate) struct RowWriter<'a> {
     /// Output that is not yet written. Holding the header back keeps it from a query that fails at once.
     pending: Vec<u8>,
     rows: usize,
-    table: Table,
+    table: TextTable,
 }
 
 impl<'a> RowWriter<'a> {
@@ -41,7 +41,7 @@ impl<'a> RowWriter<'a> {
             RowFormat::Json => b"[".to_vec(),
             RowFormat::Table => Vec::new(),
         };
-        Self { table: Table::new(&names), format, names, out, pending, rows: 0 }
+        Self { table: TextTable::new(&names), format, names, out, pending, rows: 0 }
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {

@@ -12,7 +12,7 @@ use super::rows::printable;
 const HELD_CELLS: usize = 200_000;
 const HELD_BYTES: usize = 8 << 20;
 
-pub(super) struct Table {
+pub(super) struct TextTable {
     widths: Vec<usize>,
     /// The cells that are not printed yet, row after row. At first they start with the header.
     held: Vec<String>,
@@ -20,7 +20,7 @@ pub(super) struct Table {
     has_header: bool,
 }
 
-impl Table {
+impl TextTable {
     pub fn new(names: &[String]) -> Self {
         let mut table = Self {
             widths: vec![0; names.len()],

@@ -1,7 +1,7 @@
 //! One value as JSON or as plain text.
 //!
 //! Decimals keep all their digits, and floats the shortest that read back as themselves. Dates,
-//! times, binary and floats that are not finite are spelled as keys are.
+//! times, binary and floats that are not finite are written as canonical text.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use datafusion::arrow::datatypes::{ArrowPrimitiveType, DataType, Float32Type, Fl
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
 use serde::Serialize;
 use table2graph_planner::types::plain;
-use table2graph_udfs::{can_spell, speller};
+use table2graph_udfs::{canonical_writer, has_canonical_text};
 
 use crate::common::failure::{Failure, Result};
 
@@ -69,7 +69,7 @@ pub(crate) fn json_writer(array: &ArrayRef) -> Result<ValueWriter> {
         }
         other if other.is_numeric() || other == &DataType::Boolean => text_writer(&array)?,
         other => {
-            let (text, needs_no_escape) = (text_writer(&array)?, can_spell(other));
+            let (text, needs_no_escape) = (text_writer(&array)?, has_canonical_text(other));
             Box::new(move |row, out| {
                 if !needs_no_escape {
                     return quoted(&text, row, out);
@@ -95,7 +95,7 @@ pub(crate) fn text_writer(array: &ArrayRef) -> Result<ValueWriter> {
         DataType::List(_) | DataType::Map(..) | DataType::Struct(_) => json_writer(&array)?,
         DataType::Float64 => floats::<Float64Type>(&array)?,
         DataType::Float32 => floats::<Float32Type>(&array)?,
-        other if can_spell(other) && !other.is_decimal() => speller(&array)?,
+        other if has_canonical_text(other) && !other.is_decimal() => canonical_writer(&array)?,
         _ => {
             let formatter = ArrayFormatter::try_new(&array, &FormatOptions::new())?;
             let (mut bytes, mut ends) = (Vec::new(), vec![0]);
@@ -139,10 +139,11 @@ pub(super) fn json_object<'a>(
 fn floats<T: ArrowPrimitiveType<Native: Serialize + Into<f64>>>(
     array: &ArrayRef,
 ) -> Result<ValueWriter> {
-    let (values, spell) = (array.as_primitive::<T>().values().clone(), speller(array)?);
+    let (values, canonical_text) =
+        (array.as_primitive::<T>().values().clone(), canonical_writer(array)?);
     Ok(Box::new(move |row, out| match values[row].into().is_finite() {
         true => drop(serde_json::to_writer(out, &values[row])),
-        false => spell(row, out),
+        false => canonical_text(row, out),
     }))
 }
 

@@ -265,8 +265,8 @@ fn write_levels(values: &ArrayRef, out: &mut Vec<u8>) {
 fn each_row(values: &ArrayRef, mut visit: impl FnMut(usize)) {
     // One loop for both cases, so that `visit` is inlined.
     let nulls = values.nulls().filter(|nulls| nulls.null_count() > 0);
-    let stretches = nulls.iter().flat_map(|nulls| nulls.valid_slices());
-    for (start, end) in stretches.chain(nulls.is_none().then_some((0, values.len()))) {
+    let ranges = nulls.iter().flat_map(|nulls| nulls.valid_slices());
+    for (start, end) in ranges.chain(nulls.is_none().then_some((0, values.len()))) {
         for row in start..end {
             visit(row);
         }

@@ -96,12 +96,12 @@ pub(crate) struct ParquetWriter {
     location: Location,
     file: SerializedFileWriter<SummedOutput>,
     factory: ArrowRowGroupWriterFactory,
-    columns: Vec<Column>,
+    columns: Vec<ColumnEncoder>,
     group_rows: usize,
     values: u64,
 }
 
-enum Column {
+enum ColumnEncoder {
     Flat(FlatColumn),
     /// The writers of its leaves, in the current row group.
     General(Vec<ArrowColumnWriter>),
@@ -123,12 +123,12 @@ impl ParquetWriter {
         let (file, factory) = ArrowWriter::try_new(output, schema.clone(), Some(settings.build()))
             .and_then(ArrowWriter::into_serialized_writer)
             .map_err(Failure::parquet("write", &location))?;
-        let mut columns: Vec<Column> =
-            schema.fields().iter().map(|_| Column::General(Vec::new())).collect();
+        let mut columns: Vec<ColumnEncoder> =
+            schema.fields().iter().map(|_| ColumnEncoder::General(Vec::new())).collect();
         for (leaf, description) in file.schema_descr().columns().iter().enumerate() {
             let root = file.schema_descr().get_column_root_idx(leaf);
             if let Some(flat) = FlatColumn::new(schema.field(root).data_type(), description) {
-                columns[root] = Column::Flat(flat);
+                columns[root] = ColumnEncoder::Flat(flat);
             }
         }
         Ok(Self { location, file, factory, columns, group_rows: 0, values: 0 })
@@ -141,7 +141,7 @@ impl ParquetWriter {
 
     fn encode(&mut self, batch: &RecordBatch) -> Result<(), ParquetError> {
         if self.group_rows == 0
-            && self.columns.iter().any(|column| matches!(column, Column::General(_)))
+            && self.columns.iter().any(|column| matches!(column, ColumnEncoder::General(_)))
         {
             for (leaf, writer) in self
                 .factory
@@ -149,7 +149,7 @@ impl ParquetWriter {
                 .into_iter()
                 .enumerate()
             {
-                if let Column::General(writers) =
+                if let ColumnEncoder::General(writers) =
                     &mut self.columns[self.file.schema_descr().get_column_root_idx(leaf)]
                 {
                     writers.push(writer);
@@ -164,8 +164,8 @@ impl ParquetWriter {
                 self.values += (values.len() - values.logical_null_count()) as u64;
             }
             match column {
-                Column::Flat(flat) => bytes += flat.add(values)?,
-                Column::General(writers) => {
+                ColumnEncoder::Flat(flat) => bytes += flat.add(values)?,
+                ColumnEncoder::General(writers) => {
                     compute_leaves(field, values)?
                         .iter()
                         .zip(&mut *writers)
@@ -191,8 +191,8 @@ impl ParquetWriter {
         let mut group = self.file.next_row_group()?;
         for column in &mut self.columns {
             match column {
-                Column::Flat(flat) => flat.append_to(&mut group)?,
-                Column::General(writers) => writers
+                ColumnEncoder::Flat(flat) => flat.append_to(&mut group)?,
+                ColumnEncoder::General(writers) => writers
                     .drain(..)
                     .try_for_each(|leaf| leaf.close()?.append_to_row_group(&mut group))?,
             }

@@ -1,12 +1,12 @@
 //! Where files are, and blocking access to them, on a file system or in an object store.
 
+mod atomic_file;
 mod drafts;
 mod files;
 mod marks;
 mod remote;
 mod scratch;
 mod uncached;
-mod whole_file;
 mod window;
 
 use std::fmt;
@@ -24,12 +24,12 @@ use url::Url;
 
 use crate::common::failure::{Failure, Result};
 
+pub(crate) use atomic_file::{AtomicFile, DRAFT_PREFIX, folder_of, local_file};
 pub(crate) use drafts::Locked;
 pub(crate) use files::{Input, Output};
 pub(crate) use remote::{Object, network};
 pub(crate) use scratch::{ScratchFolder, SpillFolder, WorkFolder};
 pub(crate) use uncached::Uncached;
-pub(crate) use whole_file::{AtomicFile, DRAFT_PREFIX, folder_of, local_file};
 
 const SCHEMES: [&str; 5] = ["s3", "gs", "az", "https", "http"];
 

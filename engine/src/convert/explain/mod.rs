@@ -11,7 +11,7 @@ use std::sync::Mutex;
 use table2graph_mappings::did_you_mean;
 
 use crate::common::failure::{Failure, Result};
-use crate::common::runtime::{Meter, locked};
+use crate::common::runtime::{ProgressReporter, locked};
 use crate::common::storage::{Location, ScratchFolder};
 use crate::convert::pipeline::Run;
 use crate::convert::prepare::Prepared;
@@ -42,7 +42,7 @@ pub struct Explain {
 pub(crate) async fn explain(
     prepared: &Prepared,
     options: &Explain,
-    meter: &Meter,
+    reporter: &ProgressReporter,
 ) -> Result<String> {
     if options.summary && (options.physical || options.dot) {
         return Err(
@@ -66,7 +66,7 @@ pub(crate) async fn explain(
     let scratch = options.analyze.then(|| ScratchFolder::new(parent)).transpose()?;
     let folder = Location::new(scratch.as_ref().map_or(parent, |folder| &folder.path))?;
     let trace = Mutex::default();
-    let run = Run::new(prepared, folder, meter).traced(&trace);
+    let run = Run::new(prepared, folder, reporter).traced(&trace);
     let outcome = if options.analyze { Some(run.all().await?) } else { None };
     let view = View { prepared, chosen, outcome: outcome.as_ref() };
     if options.summary {

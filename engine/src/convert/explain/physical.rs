@@ -43,15 +43,15 @@ pub(super) async fn planned(view: &View<'_>, run: &Run<'_>) -> Result<Vec<Tree>>
         let reading = run.reading(scan, run.file_scan(scan, None), &copies, &session).await?;
         trees.push(view.source(index, scan).over([operators(reading)?]));
     }
-    let places = vec![Vec::new(); plan.tables.len()];
+    let split_starts = vec![Vec::new(); plan.tables.len()];
     for (index, set) in view.sets() {
         let ready = run.ready(index, Arc::default(), &[]);
         let mut tree = view.set(index, set);
-        if run.may_write_ahead(index) {
+        if run.may_write_speculatively(index) {
             tree.children.push(Tree::new(SPECULATIVE_WRITE));
         }
         for check in &set.checks {
-            let dangling = ready.bind(&plan.dangling(set, check, &places)?)?;
+            let dangling = ready.bind(&plan.dangling(set, check, &split_starts)?)?;
             tree.children
                 .push(operators(run.writing(dangling, &reject_schema(), ready.sizing).await?)?);
         }

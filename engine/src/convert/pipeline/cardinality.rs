@@ -25,13 +25,13 @@ pub(crate) struct Violation {
 
 impl Run<'_> {
     pub(super) async fn check_cardinalities(&self, merged: &[MergedSet]) -> Result<Vec<Violation>> {
-        self.meter.begin("counting edges");
+        self.reporter.begin("counting edges");
         let mut found = Vec::new();
         for index in 0..merged.len() {
             for end in 0..2 {
                 found.extend(self.check_cardinality(index, end, merged).await?);
             }
-            self.meter.advance(1.0 / merged.len() as f64);
+            self.reporter.advance(1.0 / merged.len() as f64);
         }
         Ok(found)
     }

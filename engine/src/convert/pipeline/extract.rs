@@ -30,7 +30,7 @@ impl Run<'_> {
             .map_or(Ok(self.folder.clone()), |scratch| Location::new(&scratch.path))?;
         for scan in &prepared.plan.scans {
             if let Some(extract) = &databases[scan.table] {
-                self.meter.begin(format!("copying {}", prepared.plan.tables[scan.table].name));
+                self.reporter.begin(format!("copying {}", prepared.plan.tables[scan.table].name));
                 files.insert(
                     scan.table,
                     extract.copy(&scan.columns, prepared.row_limit, &folder).await?,

@@ -38,7 +38,7 @@ impl Run<'_> {
         let plan = &self.prepared.plan;
         let set = &plan.links[index];
         let name = &plan.labels[set.label].name;
-        self.meter.begin(format!("linking {name}"));
+        self.reporter.begin(format!("linking {name}"));
         let over_nodes = |plan: LogicalPlan| {
             bind(&plan, |input, schema| match input {
                 PlanInput::Nodes(label) => {

@@ -11,7 +11,7 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::ExecutionPlan;
 use table2graph_mappings::Dangling;
 use table2graph_planner::{
-    Check, ComponentSet, Place, PlanInput, Tally, Write, bind, reject_schema,
+    Check, ComponentSet, PlanInput, SplitStart, Tally, Write, bind, reject_schema,
     without_endpoint_check,
 };
 
@@ -22,7 +22,7 @@ use super::sizing::Sizing;
 use crate::common::failure::{Failure, Result};
 use crate::common::parquet::{ParquetWriter, WrittenFile};
 use crate::exec::operators::lower;
-use crate::exec::staging::{AheadFile, Rows, SortKey};
+use crate::exec::staging::{SortKey, SpeculativeFile, StagedRows};
 use crate::exec::tables::written_table;
 use crate::exec::trace::Subject;
 
@@ -53,7 +53,7 @@ pub(crate) struct ReadySet<'a> {
     node_files: [Vec<WrittenFile>; 2],
     pub sizing: Sizing,
     /// The files that hold all its elements already, unless an edge is to be dropped.
-    ahead: Vec<Arc<AheadFile>>,
+    speculative: Vec<Arc<SpeculativeFile>>,
 }
 
 impl ReadySet<'_> {
@@ -79,7 +79,7 @@ fn checked_label(set: &ComponentSet, end: usize) -> Option<usize> {
 
 impl Run<'_> {
     /// `done` has the sets that are merged so far, which include all of nodes if this one is checked.
-    pub fn ready(&self, index: usize, rows: Arc<Rows>, done: &[MergedSet]) -> ReadySet<'_> {
+    pub fn ready(&self, index: usize, rows: Arc<StagedRows>, done: &[MergedSet]) -> ReadySet<'_> {
         let sets = &self.prepared.plan.sets;
         let set = &sets[index];
         let files_of = |label| {
@@ -96,7 +96,7 @@ impl Run<'_> {
             set,
             node_files: node_files.map(Option::unwrap_or_default),
             sizing,
-            ahead: rows.ahead.clone(),
+            speculative: rows.speculative.clone(),
             components: self.table(rows, &set.schema, key, sizing.partitions),
         }
     }
@@ -121,28 +121,29 @@ impl Run<'_> {
             plan = session.optimize(&plan)?;
         }
         let physical = session.query_planner().create_physical_plan(&plan, session).await?;
-        Ok(lower(physical, sizing.tactics)?)
+        Ok(lower(physical, sizing.options)?)
     }
 
     pub(super) async fn merge(
         &self,
         ready: ReadySet<'_>,
-        places: &[Vec<Place>],
+        split_starts: &[Vec<SplitStart>],
         share: f64,
     ) -> Result<MergedSet> {
         let set = ready.set;
         let mut dangling = Vec::new();
         let mut dropped = 0;
         for check in &set.checks {
-            let found = self.check_endpoints(&ready, check, places).await?;
+            let found = self.check_endpoints(&ready, check, split_starts).await?;
             if check.policy == Dangling::Drop {
                 dropped = rows_in(&found.files);
             }
             dangling.push(found);
         }
-        if dropped == 0 && !ready.ahead.is_empty() {
-            self.meter.advance(share);
-            let files: Vec<_> = ready.ahead.iter().map(|ahead| ahead.file.clone()).collect();
+        if dropped == 0 && !ready.speculative.is_empty() {
+            self.reporter.advance(share);
+            let files: Vec<_> =
+                ready.speculative.iter().map(|speculative| speculative.file.clone()).collect();
             let components = rows_in(&files);
             return Ok(MergedSet {
                 files,
@@ -160,7 +161,7 @@ impl Run<'_> {
         let physical = self.writing(ready.bind(&merge)?, &set.stored, ready.sizing).await?;
         let mut written =
             self.runner.labelled(Subject::Set(ready.index), "Merge").write(physical, share).await?;
-        ready.ahead.iter().for_each(|ahead| ahead.discard());
+        ready.speculative.iter().for_each(|speculative| speculative.discard());
         if written.files.is_empty() {
             // A file with no rows tells readers the label's columns.
             written
@@ -182,11 +183,11 @@ impl Run<'_> {
         &self,
         ready: &ReadySet<'_>,
         check: &Check,
-        places: &[Vec<Place>],
+        split_starts: &[Vec<SplitStart>],
     ) -> Result<Rejects> {
         let plan = &self.prepared.plan;
         let edge = &plan.labels[ready.set.label].name;
-        let rows = ready.bind(&plan.dangling(ready.set, check, places)?)?;
+        let rows = ready.bind(&plan.dangling(ready.set, check, split_starts)?)?;
         let purpose = format!("Endpoint check (dangling={})", check.policy);
         let (mut found, missing_keys) =
             self.rejects(rows, ready.sizing, Subject::Set(ready.index), purpose).await?;

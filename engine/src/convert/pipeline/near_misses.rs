@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use datafusion::arrow::array::{Array, RecordBatch};
 use datafusion::parquet::arrow::ProjectionMask;
 use table2graph_planner::Label;
-use table2graph_udfs::{BadValue, spell};
+use table2graph_udfs::{BadValue, canonical_text};
 
 use crate::common::failure::Result;
 use crate::common::parquet::WrittenFile;
@@ -90,8 +90,11 @@ pub(super) fn warning(
         BTreeMap::<&Key, Key>::new(),
     );
     each_batch(nodes, &names, MAX_NODES, |batch| {
-        let columns =
-            batch.columns().iter().map(|column| spell(column)).collect::<Result<Vec<_>, _>>()?;
+        let columns = batch
+            .columns()
+            .iter()
+            .map(|column| canonical_text(column))
+            .collect::<Result<Vec<_>, _>>()?;
         for row in 0..batch.num_rows() {
             let key: Key = columns
                 .iter()

@@ -2,26 +2,26 @@
 
 use std::sync::Arc;
 
-use table2graph_planner::Place;
+use table2graph_planner::SplitStart;
 
 use crate::common::failure::{Result, RowLocation};
 use crate::exec::operators::SplitEnd;
 use crate::source::scan::{FileScan, SourceSplit};
 
 /// Where each split of a source starts. A split of text learns its line from the one before it.
-pub(super) struct Places {
-    pub places: Vec<Place>,
+pub(super) struct SplitPositions {
+    pub split_starts: Vec<SplitStart>,
     /// Whether each split goes on from the one before, in the same file.
     continues: Vec<bool>,
     /// What each split's lines are called.
     units: Vec<&'static str>,
 }
 
-impl Places {
+impl SplitPositions {
     /// Those of a query or a database, whose first `$row` is given.
     pub fn without_files(row: i64) -> Self {
         Self {
-            places: vec![Place { row, file: None, line: 1 }],
+            split_starts: vec![SplitStart { row, file: None, line: 1 }],
             continues: vec![false],
             units: vec!["row"],
         }
@@ -41,18 +41,18 @@ impl Places {
                 .positions()
                 .1
                 .map_or(split.row - file_start + 1, |first| first as i64);
-            Place { row: split.row, file: Some(split.file.name.clone()), line }
+            SplitStart { row: split.row, file: Some(split.file.name.clone()), line }
         };
-        let places = splits.iter().zip(&continues).map(&mut place).collect();
+        let split_starts = splits.iter().zip(&continues).map(&mut place).collect();
         Self {
-            places,
+            split_starts,
             continues,
             units: splits.iter().map(|split| split.file.layout.positions().0).collect(),
         }
     }
 
     fn index(&self, row: i64) -> usize {
-        self.places.partition_point(|place| place.row <= row).saturating_sub(1)
+        self.split_starts.partition_point(|place| place.row <= row).saturating_sub(1)
     }
 
     pub fn end_split(&mut self, end: SplitEnd, source: &str) -> Result<()> {
@@ -61,7 +61,7 @@ impl Places {
         }
         let index = self.index(end.row);
         if self.continues.get(index + 1) == Some(&true) {
-            self.places[index + 1].line = self.places[index].line + end.lines;
+            self.split_starts[index + 1].line = self.split_starts[index].line + end.lines;
         }
         Ok(())
     }
@@ -69,7 +69,7 @@ impl Places {
     /// The line that lies `lines` after a row's.
     pub fn locate(&self, row: i64, lines: i64, source: &str) -> RowLocation {
         let index = self.index(row);
-        let start = &self.places[index];
+        let start = &self.split_starts[index];
         RowLocation {
             file: start.file.clone(),
             unit: self.units[index].to_owned(),

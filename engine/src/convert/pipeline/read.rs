@@ -11,12 +11,12 @@ use datafusion::logical_expr::{LogicalPlanBuilder, TableScan};
 use datafusion::physical_plan::ExecutionPlan;
 use futures::TryStreamExt;
 use table2graph_planner::names::column;
-use table2graph_planner::{Place, Scan, replace_scans};
+use table2graph_planner::{Scan, SplitStart, replace_scans};
 
-use super::positions::Places;
+use super::positions::SplitPositions;
 use super::run::Run;
 use crate::common::failure::{Failure, FailureKind, Result};
-use crate::exec::operators::{BranchCounts, Constructed, StagedTable, Suspects};
+use crate::exec::operators::{BranchCounts, Constructed, QualityFindings, StagedTable};
 use crate::exec::tables::table_scan;
 use crate::exec::trace::Subject;
 use crate::source::files::SourceFiles;
@@ -104,7 +104,7 @@ impl Run<'_> {
         index: usize,
         extracted: Option<&SourceFiles>,
         copies: &Copies,
-    ) -> Result<(SourceRead, Vec<Place>)> {
+    ) -> Result<(SourceRead, Vec<SplitStart>)> {
         let scan = &self.prepared.plan.scans[index];
         let read = self.read_splits(Subject::Scan(index), scan, extracted, copies).await;
         // A change is also the likeliest cause of a failure.
@@ -118,23 +118,23 @@ impl Run<'_> {
         scan: &Scan,
         extracted: Option<&SourceFiles>,
         copies: &Copies,
-    ) -> Result<(SourceRead, Vec<Place>)> {
+    ) -> Result<(SourceRead, Vec<SplitStart>)> {
         let (started, name) = (Instant::now(), &self.prepared.plan.tables[scan.table].name);
         let mut files = self.file_scan(scan, extracted);
         if let Some((files, rows)) = files.as_mut().zip(self.prepared.row_limit) {
             files.keep_first(rows)?;
         }
         if let Some(files) = files.as_mut().filter(|files| scan.needs_row_ids && files.is_text()) {
-            self.meter.begin(format!("counting {name}"));
+            self.reporter.begin(format!("counting {name}"));
             self.number_rows(subject, scan, files).await?;
         }
-        self.meter.begin(format!("reading {name}"));
-        let mut places = if extracted.is_some() {
-            Places::without_files(0)
+        self.reporter.begin(format!("reading {name}"));
+        let mut split_starts = if extracted.is_some() {
+            SplitPositions::without_files(0)
         } else {
-            files.as_ref().map_or(Places::without_files(1), Places::new)
+            files.as_ref().map_or(SplitPositions::without_files(1), SplitPositions::new)
         };
-        let mut suspects = Suspects::default();
+        let mut quality = QualityFindings::default();
         let is_query = self.prepared.files[scan.table].is_none();
         let in_query = |failure: Failure| match failure.kind {
             FailureKind::Data | FailureKind::Usage if is_query => Failure {
@@ -154,14 +154,14 @@ impl Run<'_> {
         };
         // Reports come in the order of the rows, so the first failure seen is the source's first.
         while let Some(report) = reports.try_next().await.map_err(in_query)? {
-            suspects.add(report.suspects);
+            quality.add(report.quality);
             for mut end in report.split_ends {
                 read.warnings.append(&mut end.warnings);
-                places.end_split(end, name)?;
+                split_starts.end_split(end, name)?;
             }
             if let Some(bad) = report.failure {
                 let failure = Failure::new(FailureKind::BadRow, bad.reason).help(SKIP_HELP);
-                return Err(failure.at(places.locate(bad.row, 0, name)));
+                return Err(failure.at(split_starts.locate(bad.row, 0, name)));
             }
             self.prepared.sessions.staging.adopt(report.segments);
             (read.rows, read.bad_rows) = (read.rows + report.rows, read.bad_rows + report.bad_rows);
@@ -171,11 +171,11 @@ impl Run<'_> {
                 .zip(report.branches)
                 .for_each(|(total, counts)| *total += counts);
         }
-        if let Some((row, problem)) = suspects.failure() {
-            return Err(problem.at(places.locate(row, 0, name)));
+        if let Some((row, problem)) = quality.failure() {
+            return Err(problem.at(split_starts.locate(row, 0, name)));
         }
-        read.warnings.extend(suspects.warnings(name));
-        Ok((SourceRead { time: started.elapsed(), ..read }, places.places))
+        read.warnings.extend(quality.warnings(name));
+        Ok((SourceRead { time: started.elapsed(), ..read }, split_starts.split_starts))
     }
 
     /// Counts the records of each split of text, building no column, to learn their `row_id()`s.

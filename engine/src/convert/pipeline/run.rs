@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use datafusion::arrow::datatypes::SchemaRef;
 use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
-use table2graph_planner::{Place, Scan, bad_row_schema};
+use table2graph_planner::{Scan, SplitStart, bad_row_schema};
 use tokio::sync::Semaphore;
 
 use super::cardinality::Violation;
@@ -15,12 +15,12 @@ use super::merge::MergedSet;
 use super::read::{Copies, SourceRead};
 use super::rejects::Rejects;
 use crate::common::failure::{Failure, Result};
-use crate::common::runtime::Meter;
+use crate::common::runtime::ProgressReporter;
 use crate::common::storage::Location;
 use crate::convert::prepare::Prepared;
 use crate::exec::operators::StagedTable;
 use crate::exec::runner::Runner;
-use crate::exec::staging::{Rows, Shape, SortKey};
+use crate::exec::staging::{SortKey, StagedLayout, StagedRows};
 use crate::exec::tables::table_scan;
 use crate::exec::trace::{Subject, TracedPlan};
 
@@ -41,16 +41,16 @@ pub(crate) struct Outcome {
 pub(crate) struct Run<'a> {
     pub(super) prepared: &'a Prepared,
     pub(super) runner: Runner<'a>,
-    pub(super) meter: &'a Meter,
+    pub(super) reporter: &'a ProgressReporter,
     /// Takes the files.
     pub(super) folder: Location,
 }
 
 impl<'a> Run<'a> {
-    pub fn new(prepared: &'a Prepared, folder: Location, meter: &'a Meter) -> Self {
+    pub fn new(prepared: &'a Prepared, folder: Location, reporter: &'a ProgressReporter) -> Self {
         let Prepared { sessions, cluster, resources, .. } = prepared;
-        let runner = Runner::new(&sessions.queries, cluster.as_ref(), resources.threads, meter);
-        Self { prepared, runner, meter, folder }
+        let runner = Runner::new(&sessions.queries, cluster.as_ref(), resources.threads, reporter);
+        Self { prepared, runner, reporter, folder }
     }
 
     /// Keeps a record of each physical plan that runs.
@@ -62,20 +62,25 @@ impl<'a> Run<'a> {
     pub async fn all(&self) -> Result<Outcome> {
         let (plan, staging) = (&self.prepared.plan, &self.prepared.sessions.staging);
         let mut outcome = Outcome::default();
-        let mut places = vec![Vec::new(); plan.tables.len()];
+        let mut split_starts = vec![Vec::new(); plan.tables.len()];
         let (mut copies, extracted) = (Copies::new(), self.extract_databases().await?);
         for (index, scan) in plan.scans.iter().enumerate() {
             let sets = scan.branches.iter().map(|branch| branch.set);
-            let ahead: BTreeSet<usize> = sets.filter(|&set| self.may_write_ahead(set)).collect();
-            for &set in &ahead {
-                staging.allow_ahead(set, Arc::clone(&plan.sets[set].stored), self.folder.clone());
+            let speculative: BTreeSet<usize> =
+                sets.filter(|&set| self.may_write_speculatively(set)).collect();
+            for &set in &speculative {
+                staging.allow_speculation(
+                    set,
+                    Arc::clone(&plan.sets[set].stored),
+                    self.folder.clone(),
+                );
             }
             let read;
-            (read, places[scan.table]) =
+            (read, split_starts[scan.table]) =
                 self.read(index, extracted.files.get(&scan.table), &copies).await?;
             let task_bytes = self.prepared.resources.task_bytes();
-            let end = |set| staging.end_ahead(set, &self.runner.workers, task_bytes);
-            try_join_all(ahead.into_iter().map(end)).await?;
+            let end = |set| staging.end_speculation(set, &self.runner.workers, task_bytes);
+            try_join_all(speculative.into_iter().map(end)).await?;
             copies.extend(self.copy(scan));
             if let Some(set) = scan.bad_rows.filter(|_| read.bad_rows > 0) {
                 let rows = Arc::new(staging.take(set));
@@ -84,7 +89,7 @@ impl<'a> Run<'a> {
                     "bad_rows",
                     self.table(rows, &bad_row_schema(), None, sizing.partitions),
                 )?;
-                let rows = plan.bad_rows(scan.table, rows, &places)?;
+                let rows = plan.bad_rows(scan.table, rows, &split_starts)?;
                 let (rejects, _) =
                     self.rejects(rows, sizing, Subject::Scan(index), "Bad rows".into()).await?;
                 outcome.bad_rows.push(rejects);
@@ -92,7 +97,7 @@ impl<'a> Run<'a> {
             outcome.sources.push(read);
         }
         drop((copies, extracted));
-        outcome.sets = self.merge_all(&places).await?;
+        outcome.sets = self.merge_all(&split_starts).await?;
         self.check_all_merged(&outcome)?;
         for index in 0..plan.links.len() {
             outcome.links.push(self.link(index, &outcome.sets).await?);
@@ -121,16 +126,16 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Reading files back from an object store would cost more than writing them ahead saves.
-    pub fn may_write_ahead(&self, set: usize) -> bool {
+    /// Reading files back from an object store would cost more than a speculative write saves.
+    pub fn may_write_speculatively(&self, set: usize) -> bool {
         self.prepared.plan.sets[set].is_plain
             && self.prepared.cluster.is_none()
             && self.folder.path().is_some()
     }
 
-    async fn merge_all(&self, places: &[Vec<Place>]) -> Result<Vec<MergedSet>> {
+    async fn merge_all(&self, split_starts: &[Vec<SplitStart>]) -> Result<Vec<MergedSet>> {
         let plan = &self.prepared.plan;
-        self.meter.begin("merging");
+        self.reporter.begin("merging");
         let mut staged: Vec<_> = (0..plan.sets.len())
             .map(|index| (index, self.prepared.sessions.staging.take(index)))
             .collect();
@@ -154,7 +159,7 @@ impl<'a> Run<'a> {
                     .map_err(Failure::internal)?;
                 Ok::<_, Failure>((
                     index,
-                    MergedSet { staged_bytes, ..self.merge(ready, places, share).await? },
+                    MergedSet { staged_bytes, ..self.merge(ready, split_starts, share).await? },
                 ))
             });
             let merged: Vec<_> = merges
@@ -182,14 +187,14 @@ impl<'a> Run<'a> {
 
     pub(super) fn table(
         &self,
-        rows: Arc<Rows>,
+        rows: Arc<StagedRows>,
         schema: &SchemaRef,
         key: Option<SortKey>,
         partitions: usize,
     ) -> Arc<StagedTable> {
         Arc::new(StagedTable {
             rows,
-            shape: Shape { schema: Arc::clone(schema), key },
+            shape: StagedLayout { schema: Arc::clone(schema), key },
             partitions,
             shared: self.prepared.cluster.is_some(),
         })

@@ -1,8 +1,8 @@
 //! The size of a staged set in; how to partition, check and merge it out.
 
 use crate::convert::prepare::Prepared;
-use crate::exec::operators::{Arrival, LookupExec, Meeting, Tactics};
-use crate::exec::staging::{BUCKETS, Rows};
+use crate::exec::operators::{InputOrdering, JoinStrategy, LookupExec, PhysicalOptions};
+use crate::exec::staging::{BUCKETS, StagedRows};
 
 /// A set with fewer components than this for each thread is written to fewer files.
 const MIN_ROWS_PER_WRITER: usize = 64 << 10;
@@ -15,7 +15,7 @@ const CLUSTER_TABLE_BYTES: usize = 16 << 20;
 pub(crate) struct Sizing {
     pub partitions: usize,
     pub writers: usize,
-    pub tactics: Tactics,
+    pub options: PhysicalOptions,
     /// The memory that its hash tables of nodes take in this process.
     pub table_bytes: usize,
 }
@@ -27,13 +27,13 @@ impl Prepared {
     }
 
     /// `nodes` has, for each end that is checked, how many nodes its label has.
-    pub fn sizing(&self, rows: &Rows, nodes: [Option<usize>; 2]) -> Sizing {
+    pub fn sizing(&self, rows: &StagedRows, nodes: [Option<usize>; 2]) -> Sizing {
         let (count, bytes, threads) = (rows.count(), rows.bytes(), self.resources.threads);
         // A bucket that is too large to merge at once is sorted again, into smaller ones.
-        let arrival = |max_bucket_bytes: usize| match rows.are_distinct {
-            true => Arrival::Distinct,
-            false if bytes / BUCKETS > max_bucket_bytes => Arrival::Unsorted,
-            false => Arrival::Sorted,
+        let ordering = |max_bucket_bytes: usize| match rows.are_distinct {
+            true => InputOrdering::Distinct,
+            false if bytes / BUCKETS > max_bucket_bytes => InputOrdering::Unsorted,
+            false => InputOrdering::Sorted,
         };
         if let Some(cluster) = &self.cluster {
             let partitions =
@@ -43,24 +43,27 @@ impl Prepared {
                 LookupExec::table_bytes(nodes) <= CLUSTER_TABLE_BYTES
                     && nodes * partitions <= 4 * count
             };
-            let ends = nodes
-                .map(|nodes| nodes.unwrap_or(0))
-                .map(|nodes| (if small(nodes) { Meeting::Table } else { Meeting::Shuffle }, nodes));
-            let tactics = Tactics { ends, arrival: arrival(CLUSTER_BUCKET_BYTES) };
-            return Sizing { partitions, writers: usize::MAX, tactics, table_bytes: 0 };
+            let ends = nodes.map(|nodes| nodes.unwrap_or(0)).map(|nodes| {
+                (if small(nodes) { JoinStrategy::Table } else { JoinStrategy::Shuffle }, nodes)
+            });
+            let options = PhysicalOptions { ends, ordering: ordering(CLUSTER_BUCKET_BYTES) };
+            return Sizing { partitions, writers: usize::MAX, options, table_bytes: 0 };
         }
         let table_bytes = nodes.iter().flatten().map(|&nodes| LookupExec::table_bytes(nodes)).sum();
-        let (meeting, table_bytes) = if table_bytes <= self.lookup_bytes() {
-            (Meeting::Table, table_bytes)
+        let (strategy, table_bytes) = if table_bytes <= self.lookup_bytes() {
+            (JoinStrategy::Table, table_bytes)
         } else {
-            (Meeting::Buckets, 0)
+            (JoinStrategy::Buckets, 0)
         };
         // A bucket's groups take a few times the bytes of its rows.
-        let arrival = arrival(self.resources.task_bytes() / 2);
+        let ordering = ordering(self.resources.task_bytes() / 2);
         Sizing {
-            partitions: if arrival == Arrival::Unsorted { BUCKETS } else { threads },
+            partitions: if ordering == InputOrdering::Unsorted { BUCKETS } else { threads },
             writers: (count / MIN_ROWS_PER_WRITER).clamp(1, threads),
-            tactics: Tactics { ends: nodes.map(|nodes| (meeting, nodes.unwrap_or(0))), arrival },
+            options: PhysicalOptions {
+                ends: nodes.map(|nodes| (strategy, nodes.unwrap_or(0))),
+                ordering,
+            },
             table_bytes,
         }
     }

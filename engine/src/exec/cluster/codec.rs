@@ -24,7 +24,7 @@ use super::directory::mismatch;
 use super::stages::OneTaskExec;
 use crate::common::failure::Failure;
 use crate::exec::operators::{
-    ConstructExec, Lookup, LookupExec, MergeExec, Merger, StagedExec, StagedScan, WriteExec,
+    ConstructExec, LookupExec, LookupOptions, MergeExec, Merger, StagedExec, StagedScan, WriteExec,
 };
 use crate::exec::spilling::SpillingExec;
 use crate::source::files::SourceFile;
@@ -72,7 +72,7 @@ enum Operator {
     },
     OneTask,
     Staged(usize, StagedScan),
-    Lookup(usize, Lookup),
+    Lookup(usize, LookupOptions),
     Merge(usize, Merger),
     Write {
         schema: usize,
@@ -103,7 +103,7 @@ impl PhysicalExtensionCodec for Codec {
         converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<()> {
         let mut envelope = Envelope { version: VERSION.to_owned(), ..Default::default() };
-        let Some(operator) = envelope.pack(node.as_ref())? else {
+        let Some(operator) = envelope.add_operator(node.as_ref())? else {
             return self.0.try_encode(node, out, converter);
         };
         envelope.operator = serde_json::to_vec(&operator).map_err(Failure::internal)?;
@@ -126,7 +126,7 @@ impl PhysicalExtensionCodec for Codec {
         if envelope.version != VERSION {
             return Err(mismatch("a process of the cluster", VERSION, &envelope.version).into());
         }
-        envelope.unpack(inputs, context)
+        envelope.operator_over(inputs, context)
     }
 }
 
@@ -157,7 +157,7 @@ impl Envelope {
         named.iter().map(|(name, expr)| Ok((name.clone(), self.add_expr(expr)?))).collect()
     }
 
-    fn pack(&mut self, node: &dyn ExecutionPlan) -> Result<Option<Operator>> {
+    fn add_operator(&mut self, node: &dyn ExecutionPlan) -> Result<Option<Operator>> {
         Ok(Some(if let Some(FileScan { columns, schema, partitions }) = FileScan::of(node) {
             let mut files: Vec<Arc<SourceFile>> = Vec::new();
             let mut numbered = |split: SourceSplit| {
@@ -229,7 +229,7 @@ impl Envelope {
         }))
     }
 
-    fn unpack(
+    fn operator_over(
         &self,
         inputs: &[Arc<dyn ExecutionPlan>],
         context: &TaskContext,

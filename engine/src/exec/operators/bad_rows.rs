@@ -12,7 +12,7 @@ use datafusion::arrow::datatypes::Int64Type;
 use datafusion::arrow::util::display::array_value_to_string;
 use datafusion::common::Result;
 use serde::{Deserialize, Serialize};
-use table2graph_planner::names::{CULPRIT, REASON, ROW};
+use table2graph_planner::names::{OFFENDING_VALUE, REASON, ROW};
 use table2graph_udfs::BadValue;
 
 use super::program::{FailedStep, Output, Program};
@@ -38,24 +38,28 @@ pub(super) struct BadRows {
 impl BadRows {
     /// The batch without the rows that the scan has marked.
     pub fn remove_marked(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
-        let (Some(reasons), Some(culprits)) =
-            (batch.column_by_name(REASON), batch.column_by_name(CULPRIT))
+        let (Some(reasons), Some(offending_values)) =
+            (batch.column_by_name(REASON), batch.column_by_name(OFFENDING_VALUE))
         else {
             return Ok(batch);
         };
         if reasons.null_count() == reasons.len() {
             return Ok(batch);
         }
-        for ((reason, culprit), &row) in reasons
+        for ((reason, offending_value), &row) in reasons
             .as_string::<i32>()
             .iter()
-            .zip(culprits.as_string::<i32>())
+            .zip(offending_values.as_string::<i32>())
             .zip(positions(&batch))
         {
             if let Some(reason) = reason {
                 self.found.insert(
                     row,
-                    BadRow { row, reason: reason.to_owned(), value: culprit.map(str::to_owned) },
+                    BadRow {
+                        row,
+                        reason: reason.to_owned(),
+                        value: offending_value.map(str::to_owned),
+                    },
                 );
             }
         }

@@ -16,16 +16,16 @@ use datafusion::physical_plan::{
 };
 use futures::StreamExt;
 use serde::{Deserialize, Serialize};
-use table2graph_planner::names::{CULPRIT, LINES, REASON};
+use table2graph_planner::names::{LINES, OFFENDING_VALUE, REASON};
 use table2graph_planner::{Branch, Construct};
 
 use super::bad_rows::{BadRow, BadRows, positions};
 use super::program::{Output, Program};
-use super::suspects::{Suspects, Watch};
+use super::quality::{QualityChecks, QualityFindings};
 use super::{operator_basics, properties, report, report_schema};
 use crate::common::failure::Failure;
 use crate::exec::resources::Resources;
-use crate::exec::staging::{Overflow, Segment, Shape, SortKey, Stager, Staging};
+use crate::exec::staging::{Overflow, Segment, SortKey, StagedLayout, Stager, Staging};
 use crate::source::input::frame::end_failure;
 
 /// More than this in a cluster's task would only delay its writing.
@@ -43,7 +43,7 @@ pub(crate) struct Constructed {
     pub unused_rows: u64,
     pub branches: Vec<BranchCounts>,
     pub split_ends: Vec<SplitEnd>,
-    pub suspects: Suspects,
+    pub quality: QualityFindings,
     /// The bad row that ended the partition.
     pub failure: Option<BadRow>,
     /// On a cluster, where the rows of each set are.
@@ -83,20 +83,20 @@ impl std::ops::AddAssign for BranchCounts {
 
 #[derive(Debug)]
 pub(crate) struct ConstructExec {
-    compiled: Arc<Compiled>,
+    compiled: Arc<CompiledConstruct>,
     input: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
 }
 
 #[derive(Debug)]
-struct Compiled {
+struct CompiledConstruct {
     construct: Construct,
     /// One branch, which gives the typed columns.
     conversions: Program,
     typed: SchemaRef,
     branches: Program,
-    watch: Watch,
+    watch: QualityChecks,
 }
 
 impl ConstructExec {
@@ -114,15 +114,18 @@ impl ConstructExec {
                 .collect::<Vec<_>>(),
         ));
         let branches = Program::new(Arc::clone(&typed), &construct.branches)?;
-        let watch = Watch::new(&construct, &input.schema());
-        Ok(Self::with(Arc::new(Compiled { construct, conversions, typed, branches, watch }), input))
+        let watch = QualityChecks::new(&construct, &input.schema());
+        Ok(Self::with(
+            Arc::new(CompiledConstruct { construct, conversions, typed, branches, watch }),
+            input,
+        ))
     }
 
     pub fn construct(&self) -> &Construct {
         &self.compiled.construct
     }
 
-    fn with(compiled: Arc<Compiled>, input: Arc<dyn ExecutionPlan>) -> Self {
+    fn with(compiled: Arc<CompiledConstruct>, input: Arc<dyn ExecutionPlan>) -> Self {
         Self {
             compiled,
             properties: properties(report_schema(), input.output_partitioning().partition_count()),
@@ -167,7 +170,7 @@ impl ExecutionPlan for ConstructExec {
         let shapes = sets.map(|(&id, set)| {
             (
                 id,
-                Shape {
+                StagedLayout {
                     schema: Arc::clone(&set.schema),
                     key: set.by_uri.then_some(SortKey::FIRST),
                 },
@@ -203,7 +206,7 @@ impl ExecutionPlan for ConstructExec {
     }
 }
 
-impl Compiled {
+impl CompiledConstruct {
     /// Stages all that one batch gives. Returns whether to go on.
     fn take(
         &self,
@@ -221,7 +224,7 @@ impl Compiled {
         let mut bad =
             BadRows { found: Default::default(), first_only: self.construct.bad_rows.is_none() };
         let batch = bad.remove_marked(batch)?;
-        self.watch.look(&batch, &mut done.suspects);
+        self.watch.look(&batch, &mut done.quality);
         for converted in bad.evaluate(&self.conversions, &batch, &mut |_| {})?.into_iter().flatten()
         {
             let typed = RecordBatch::try_new(Arc::clone(&self.typed), converted.columns)?;
@@ -300,7 +303,7 @@ fn split_end(batch: &RecordBatch, rows: u64) -> Option<SplitEnd> {
     let lines = batch.column_by_name(LINES)?.as_primitive::<Int64Type>().iter().next()??;
     let problem = batch.column_by_name(REASON)?.as_string::<i32>().iter().next()?.map(end_failure);
     let warnings =
-        batch.column_by_name(CULPRIT).map_or("", |notes| notes.as_string::<i32>().value(0));
+        batch.column_by_name(OFFENDING_VALUE).map_or("", |notes| notes.as_string::<i32>().value(0));
     let warnings = warnings.lines().map(str::to_owned).collect();
     Some(SplitEnd { row: positions(batch)[0], rows, lines, problem, warnings })
 }

@@ -16,8 +16,8 @@ use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use table2graph_udfs::Merge;
 
-use super::merge::{Arrival, Merger};
-use super::uri_table::Numbering;
+use super::merge::{InputOrdering, Merger};
+use super::numbering::Numbering;
 use crate::common::failure::Failure;
 use crate::exec::staging::{SortKey, bytes_of, uris};
 
@@ -28,7 +28,7 @@ const ENOUGH_BYTES: usize = 4 << 20;
 pub(super) struct Groups {
     uri: usize,
     all_distinct: bool,
-    columns: Vec<Column>,
+    columns: Vec<MergedColumn>,
     schema: SchemaRef,
     key: SortKey,
     /// That of the last row.
@@ -42,7 +42,7 @@ pub(super) struct Groups {
     memory: MemoryReservation,
 }
 
-struct Column {
+struct MergedColumn {
     arguments: Vec<usize>,
     /// `None` if the URI decides the column.
     accumulator: Option<Box<dyn GroupsAccumulator>>,
@@ -51,7 +51,7 @@ struct Column {
     firsts: Vec<ArrayRef>,
 }
 
-impl Column {
+impl MergedColumn {
     fn update(&mut self, batch: &RecordBatch, groups: &[usize], group_count: usize) -> Result<()> {
         let arguments: Vec<_> =
             self.arguments.iter().map(|&column| Arc::clone(batch.column(column))).collect();
@@ -79,13 +79,18 @@ impl Groups {
                 .as_ref()
                 .map(AggregateFunctionExpr::create_groups_accumulator)
                 .transpose()?;
-            Ok(Column { arguments: arguments.clone(), accumulator, keeper, firsts: Vec::new() })
+            Ok(MergedColumn {
+                arguments: arguments.clone(),
+                accumulator,
+                keeper,
+                firsts: Vec::new(),
+            })
         };
         let columns = merger.aggregates.iter().zip(functions).map(column).collect::<Result<_>>()?;
         let (numbering, firsts, lone) = (Numbering::default(), Vec::new(), Some(Vec::new()));
         Ok(Self {
             uri: merger.uri,
-            all_distinct: merger.arrival == Arrival::Distinct,
+            all_distinct: merger.ordering == InputOrdering::Distinct,
             columns,
             schema,
             key,

@@ -22,11 +22,11 @@ use super::{measured, operator_basics, properties};
 use crate::common::failure::Failure;
 use crate::common::uri_set::UriSet;
 use crate::exec::resources::{Resources, reserve};
-use crate::exec::staging::{BUCKETS, Rows, Shape, SortKey, uris};
+use crate::exec::staging::{BUCKETS, SortKey, StagedLayout, StagedRows, uris};
 
-/// How components meet the nodes that they end at.
+/// How components are joined with the nodes that they end at.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Meeting {
+pub(crate) enum JoinStrategy {
     /// Every partition sees all the nodes, in one hash table. Components keep their order.
     Table,
     /// Every partition sees all the nodes. Both sides are sorted into buckets, which may spill.
@@ -36,8 +36,8 @@ pub(crate) enum Meeting {
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Lookup {
-    pub meeting: Meeting,
+pub(crate) struct LookupOptions {
+    pub strategy: JoinStrategy,
     /// The components' column with the end's URI.
     pub end: usize,
     /// How many nodes there are at most.
@@ -48,12 +48,12 @@ type Once<T> = Arc<OnceCell<Result<T, Arc<DataFusionError>>>>;
 
 #[derive(Clone)]
 pub(crate) struct LookupExec {
-    pub lookup: Lookup,
+    pub lookup: LookupOptions,
     nodes: Arc<dyn ExecutionPlan>,
     components: Arc<dyn ExecutionPlan>,
-    /// The nodes as all partitions share them, in the form that the meeting needs.
+    /// The nodes as all partitions share them, in the form that the strategy needs.
     table: Once<Arc<(UriSet, MemoryReservation)>>,
-    buckets: Once<Arc<Rows>>,
+    buckets: Once<Arc<StagedRows>>,
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
 }
@@ -68,7 +68,7 @@ struct LookupMetrics {
 impl LookupExec {
     /// `schema` is the components' with the mark after it.
     pub fn new(
-        lookup: Lookup,
+        lookup: LookupOptions,
         schema: SchemaRef,
         nodes: Arc<dyn ExecutionPlan>,
         components: Arc<dyn ExecutionPlan>,
@@ -85,7 +85,7 @@ impl LookupExec {
         }
     }
 
-    /// The most memory that [`Meeting::Table`] takes for so many nodes.
+    /// The most memory that [`JoinStrategy::Table`] takes for so many nodes.
     pub fn table_bytes(nodes: usize) -> usize {
         UriSet::bytes_for(nodes)
     }
@@ -144,7 +144,7 @@ impl LookupExec {
         metrics: LookupMetrics,
     ) -> Result<stream::BoxStream<'static, Result<RecordBatch>>> {
         let resources = Resources::of(&context)?;
-        let shape = |input: &Arc<dyn ExecutionPlan>, column| Shape {
+        let shape = |input: &Arc<dyn ExecutionPlan>, column| StagedLayout {
             schema: input.schema(),
             key: Some(SortKey { column, byte: 0 }),
         };
@@ -152,7 +152,7 @@ impl LookupExec {
         let sort_nodes = async |partition| {
             resources.sort(self.nodes.execute(partition, Arc::clone(&context))?, &node_shape).await
         };
-        let nodes = if self.lookup.meeting == Meeting::Shuffle {
+        let nodes = if self.lookup.strategy == JoinStrategy::Shuffle {
             sort_nodes(partition).await?
         } else {
             once(&self.buckets, sort_nodes(0)).await?
@@ -161,12 +161,12 @@ impl LookupExec {
             .sort(self.components.execute(partition, Arc::clone(&context))?, &shape)
             .await?;
 
-        // Few rows need few shares. The nodes of one share should fit the processor's cache.
-        let shares = (nodes.count() / (8 << 10)).clamp(1, BUCKETS);
+        // Few rows need few parts. The nodes of one part should fit the processor's cache.
+        let parts = (nodes.count() / (8 << 10)).clamp(1, BUCKETS);
         let this = Arc::new(self);
-        let share = move |index: usize| -> Result<_> {
+        let part = move |index: usize| -> Result<_> {
             let own = nodes
-                .share(&node_shape, index, shares)
+                .partition(&node_shape, index, parts)
                 .read_columns(&node_shape, vec![0])
                 .collect::<Result<Vec<_>>>()?;
             let (count, memory) = (
@@ -178,13 +178,13 @@ impl LookupExec {
             own.iter().for_each(|batch| table.0.add(uris(batch, 0)));
             let (this, all) = (Arc::clone(&this), (0..shape.schema.fields().len()).collect());
             let metrics = metrics.clone();
-            let batches = components.share(&shape, index, shares).read_columns(&shape, all);
+            let batches = components.partition(&shape, index, parts).read_columns(&shape, all);
             Ok(stream::iter(batches.map(move |batch| {
                 let (set, _reserved) = &table;
                 this.marked(&batch?, set, &metrics)
             })))
         };
-        Ok(stream::iter(0..shares).map(share).try_flatten().boxed())
+        Ok(stream::iter(0..parts).map(part).try_flatten().boxed())
     }
 }
 
@@ -207,7 +207,7 @@ impl DisplayAs for LookupExec {
             f,
             "LookupExec: end={}, by={:?}",
             self.components.schema().field(self.lookup.end).name(),
-            self.lookup.meeting
+            self.lookup.strategy
         )
     }
 }
@@ -217,7 +217,7 @@ impl ExecutionPlan for LookupExec {
 
     /// This tells Ballista to give every task all the nodes, unless they are shuffled.
     fn input_distribution_requirements(&self) -> InputDistributionRequirements {
-        let nodes = if self.lookup.meeting == Meeting::Shuffle {
+        let nodes = if self.lookup.strategy == JoinStrategy::Shuffle {
             Distribution::UnspecifiedDistribution
         } else {
             Distribution::SinglePartition
@@ -237,9 +237,9 @@ impl ExecutionPlan for LookupExec {
             missing: MetricBuilder::new(&self.metrics).counter("missing", partition),
         };
         let marked = stream::once(async move {
-            match this.lookup.meeting {
-                Meeting::Table => this.by_table(partition, context, metrics).await,
-                Meeting::Buckets | Meeting::Shuffle => {
+            match this.lookup.strategy {
+                JoinStrategy::Table => this.by_table(partition, context, metrics).await,
+                JoinStrategy::Buckets | JoinStrategy::Shuffle => {
                     this.by_buckets(partition, context, metrics).await
                 }
             }

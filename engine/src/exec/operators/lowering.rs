@@ -14,41 +14,41 @@ use datafusion::physical_plan::{
 };
 use table2graph_planner::names::ENDS;
 
-use super::lookup::{Lookup, LookupExec, Meeting};
-use super::merge::{Arrival, MergeExec, Merger};
+use super::lookup::{JoinStrategy, LookupExec, LookupOptions};
+use super::merge::{InputOrdering, MergeExec, Merger};
 
 /// How one set's plans run. It follows from sizes that are known only once the set is staged.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Tactics {
-    /// For each end: how its nodes are met, and how many they are.
-    pub ends: [(Meeting, usize); 2],
+pub(crate) struct PhysicalOptions {
+    /// For each end: the join strategy, and the number of nodes.
+    pub ends: [(JoinStrategy, usize); 2],
     /// How the components leave the staging.
-    pub arrival: Arrival,
+    pub ordering: InputOrdering,
 }
 
 pub(crate) fn lower(
     plan: Arc<dyn ExecutionPlan>,
-    tactics: Tactics,
+    options: PhysicalOptions,
 ) -> Result<Arc<dyn ExecutionPlan>> {
-    let mut meetings = Vec::new();
+    let mut strategies = Vec::new();
     plan.transform_up(|node| {
         if let Some(join) = node.downcast_ref::<HashJoinExec>() {
             let (node_uri, end_uri) = &join.on()[0];
             let end = end_uri
                 .downcast_ref::<Column>()
                 .ok_or_else(|| internal_datafusion_err!("{end_uri} is not a column"))?;
-            let (meeting, nodes) = tactics.ends[usize::from(end.name() == ENDS[1])];
+            let (strategy, nodes) = options.ends[usize::from(end.name() == ENDS[1])];
             let (left, right) = (Arc::clone(join.left()), Arc::clone(join.right()));
             let partitions = right.output_partitioning().partition_count();
-            let (left, right) = match meeting {
-                Meeting::Shuffle => {
+            let (left, right) = match strategy {
+                JoinStrategy::Shuffle => {
                     (shuffled(left, node_uri, partitions)?, shuffled(right, end_uri, partitions)?)
                 }
                 _ => (Arc::new(CoalescePartitionsExec::new(left)) as _, right),
             };
-            meetings.push(meeting);
+            strategies.push(strategy);
             return Ok(Transformed::yes(Arc::new(LookupExec::new(
-                Lookup { meeting, end: end.index(), nodes },
+                LookupOptions { strategy, end: end.index(), nodes },
                 node.schema(),
                 left,
                 right,
@@ -62,18 +62,18 @@ pub(crate) fn lower(
             return Ok(Transformed::no(node));
         };
         let mut input = Arc::clone(partial.input());
-        if meetings.contains(&Meeting::Shuffle) {
+        if strategies.contains(&JoinStrategy::Shuffle) {
             input = shuffled(
                 Arc::clone(&input),
                 &partial.group_expr().expr()[0].0,
                 input.output_partitioning().partition_count(),
             )?;
         }
-        let reordered = tactics.arrival == Arrival::Sorted
-            && meetings.iter().any(|meeting| *meeting != Meeting::Table);
-        let arrival = if reordered { Arrival::Unsorted } else { tactics.arrival };
+        let reordered = options.ordering == InputOrdering::Sorted
+            && strategies.iter().any(|strategy| *strategy != JoinStrategy::Table);
+        let ordering = if reordered { InputOrdering::Unsorted } else { options.ordering };
         Ok(Transformed::yes(Arc::new(MergeExec::new(
-            Merger::of(partial, arrival)?,
+            Merger::of(partial, ordering)?,
             node.schema(),
             input,
         )?)))

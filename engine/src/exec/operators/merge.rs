@@ -26,7 +26,7 @@ use table2graph_udfs::Merge;
 use super::groups::Groups;
 use super::{measured, operator_basics, properties};
 use crate::exec::resources::{Resources, reserve};
-use crate::exec::staging::{Shape, SortKey};
+use crate::exec::staging::{SortKey, StagedLayout};
 
 const COMPONENTS: &str = "components";
 
@@ -36,12 +36,12 @@ pub(crate) struct Merger {
     pub(super) uri: usize,
     /// Each aggregate's function, and the columns that are its arguments.
     pub(super) aggregates: Vec<(String, Vec<usize>)>,
-    pub(super) arrival: Arrival,
+    pub(super) ordering: InputOrdering,
 }
 
 /// What is known of the order in which components come.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Arrival {
+pub(crate) enum InputOrdering {
     /// No URI repeats, so their order does not matter.
     Distinct,
     /// By the first byte of their URI.
@@ -62,7 +62,7 @@ pub(crate) struct MergeExec {
 
 impl Merger {
     /// What the partial step of a planned aggregate computes.
-    pub fn of(partial: &AggregateExec, arrival: Arrival) -> Result<Self> {
+    pub fn of(partial: &AggregateExec, ordering: InputOrdering) -> Result<Self> {
         let index = |expr: &Arc<dyn PhysicalExpr>| {
             expr.downcast_ref::<Column>()
                 .map(Column::index)
@@ -77,7 +77,7 @@ impl Merger {
         Ok(Self {
             uri: index(&partial.group_expr().expr()[0].0)?,
             aggregates: partial.aggr_expr().iter().map(aggregate).collect::<Result<_>>()?,
-            arrival,
+            ordering,
         })
     }
 }
@@ -136,7 +136,7 @@ impl DisplayAs for MergeExec {
         write!(
             f,
             "MergeExec: input={:?}, aggregates=[{}]",
-            self.merger.arrival,
+            self.merger.ordering,
             aggregates.join(", ")
         )
     }
@@ -152,7 +152,7 @@ impl ExecutionPlan for MergeExec {
     ) -> Result<SendableRecordBatchStream> {
         let key = SortKey {
             column: self.merger.uri,
-            byte: usize::from(self.merger.arrival == Arrival::Unsorted),
+            byte: usize::from(self.merger.ordering == InputOrdering::Unsorted),
         };
         let mut groups = Groups::new(
             &self.merger,
@@ -163,10 +163,10 @@ impl ExecutionPlan for MergeExec {
         )?;
         let (resources, input) =
             (Resources::of(&context)?, self.input.execute(partition, context)?);
-        let sorted = if self.merger.arrival != Arrival::Unsorted {
+        let sorted = if self.merger.ordering != InputOrdering::Unsorted {
             input.boxed()
         } else {
-            let shape = Shape { schema: input.schema(), key: Some(key) };
+            let shape = StagedLayout { schema: input.schema(), key: Some(key) };
             stream::once(async move {
                 resources.sort(input, &shape).await.map(|rows| stream::iter(rows.read_all(&shape)))
             })

@@ -6,12 +6,12 @@ mod groups;
 mod lookup;
 mod lowering;
 mod merge;
+mod numbering;
 mod program;
+mod quality;
 mod sample;
 mod simplify;
 mod staged;
-mod suspects;
-mod uri_table;
 mod write;
 
 use std::sync::Arc;
@@ -31,13 +31,13 @@ use serde::Serialize;
 use crate::common::failure::Failure;
 
 pub(crate) use construct::{BranchCounts, ConstructExec, Constructed, SplitEnd};
-pub(crate) use lookup::{Lookup, LookupExec, Meeting};
-pub(crate) use lowering::{Tactics, lower};
-pub(crate) use merge::{Arrival, MergeExec, Merger};
+pub(crate) use lookup::{JoinStrategy, LookupExec, LookupOptions};
+pub(crate) use lowering::{PhysicalOptions, lower};
+pub(crate) use merge::{InputOrdering, MergeExec, Merger};
+pub(crate) use quality::QualityFindings;
 pub(crate) use sample::TextSample;
 pub(crate) use simplify::simplified;
 pub(crate) use staged::{StagedExec, StagedScan, StagedTable};
-pub(crate) use suspects::Suspects;
 pub(crate) use write::{WriteExec, Written};
 
 /// The methods that every operator of ours has in common. Each makes its copy with other

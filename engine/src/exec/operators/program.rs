@@ -53,11 +53,11 @@ pub(super) struct Program {
     /// What each step computes.
     exprs: Vec<Expr>,
     known: HashMap<Expr, StepId>,
-    branches: Vec<Compiled>,
+    branches: Vec<CompiledBranch>,
 }
 
 #[derive(Debug)]
-struct Compiled {
+struct CompiledBranch {
     condition: Option<StepId>,
     /// Each list and its items.
     lists: Vec<(StepId, StepId)>,
@@ -106,7 +106,7 @@ impl Program {
                     }),
                 ));
             }
-            let compiled = Compiled {
+            let compiled = CompiledBranch {
                 condition: branch.condition.as_ref().map(|expr| program.step(expr)).transpose()?,
                 has_key: branch.has_key.as_ref().map(|expr| program.step(expr)).transpose()?,
                 columns: branch

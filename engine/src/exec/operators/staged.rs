@@ -25,12 +25,12 @@ use serde::{Deserialize, Serialize};
 use super::{measured, operator_basics, properties};
 use crate::common::failure::Failure;
 use crate::exec::batches::pieces;
-use crate::exec::staging::{BUCKETS, Rows, Shape, Share, SortKey};
+use crate::exec::staging::{BUCKETS, SortKey, StagedLayout, StagedPartition, StagedRows};
 
 #[derive(Debug, Clone)]
 pub(crate) struct StagedTable {
-    pub rows: Arc<Rows>,
-    pub shape: Shape,
+    pub rows: Arc<StagedRows>,
+    pub shape: StagedLayout,
     pub partitions: usize,
     /// Whether the rows are in shared files, and other processes will read them.
     pub shared: bool,
@@ -57,21 +57,21 @@ impl TableProvider for StagedTable {
             projection.cloned().unwrap_or_else(|| (0..self.shape.schema.fields().len()).collect());
         let partitions = self.partitions.clamp(1, BUCKETS);
         // Ballista hands out the partitions of a memory scan, but not those of a leaf of ours. So the
-        // leaf is a list of shares, and the operator above it reads them.
-        let schema = Arc::new(Schema::new(vec![Field::new("share", DataType::Utf8, false)]));
-        let share = |index: usize| {
-            let share = if self.shared {
-                serde_json::to_string(&self.rows.share(&self.shape, index, partitions))
+        // leaf is a list of partitions, and the operator above it reads them.
+        let schema = Arc::new(Schema::new(vec![Field::new("partition", DataType::Utf8, false)]));
+        let part = |index: usize| {
+            let part = if self.shared {
+                serde_json::to_string(&self.rows.partition(&self.shape, index, partitions))
             } else {
                 Ok(index.to_string())
             };
             Ok(vec![RecordBatch::try_new(
                 Arc::clone(&schema),
-                vec![Arc::new(StringArray::from(vec![share.map_err(Failure::internal)?]))],
+                vec![Arc::new(StringArray::from(vec![part.map_err(Failure::internal)?]))],
             )?])
         };
-        let shares = MemorySourceConfig::try_new_exec(
-            &(0..partitions).map(share).collect::<Result<Vec<_>>>()?,
+        let partition_list = MemorySourceConfig::try_new_exec(
+            &(0..partitions).map(part).collect::<Result<Vec<_>>>()?,
             Arc::clone(&schema),
             None,
         )?;
@@ -82,7 +82,7 @@ impl TableProvider for StagedTable {
             bytes: self.rows.bytes(),
         };
         let local = (!self.shared).then(|| (Arc::clone(&self.rows), partitions));
-        Ok(Arc::new(StagedExec { local, ..StagedExec::new(scan, self.schema(), shares)? }))
+        Ok(Arc::new(StagedExec { local, ..StagedExec::new(scan, self.schema(), partition_list)? }))
     }
 }
 
@@ -99,9 +99,9 @@ pub(crate) struct StagedExec {
     pub scan: StagedScan,
     /// Of all the set's columns.
     pub set_schema: SchemaRef,
-    /// The rows and the number of shares, if they are in this process. A share is then its number.
-    local: Option<(Arc<Rows>, usize)>,
-    shares: Arc<dyn ExecutionPlan>,
+    /// The rows and the number of partitions, if they are in this process. The list then has numbers.
+    local: Option<(Arc<StagedRows>, usize)>,
+    partition_list: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
 }
@@ -110,26 +110,29 @@ impl StagedExec {
     pub fn new(
         scan: StagedScan,
         set_schema: SchemaRef,
-        shares: Arc<dyn ExecutionPlan>,
+        partition_list: Arc<dyn ExecutionPlan>,
     ) -> Result<Self> {
         let properties = properties(
             Arc::new(set_schema.project(&scan.columns)?),
-            shares.output_partitioning().partition_count(),
+            partition_list.output_partitioning().partition_count(),
         );
         Ok(Self {
             scan,
             set_schema,
             local: None,
-            shares,
+            partition_list,
             properties,
             metrics: ExecutionPlanMetricsSet::new(),
         })
     }
 
-    fn over(&self, shares: Arc<dyn ExecutionPlan>) -> Self {
+    fn over(&self, partition_list: Arc<dyn ExecutionPlan>) -> Self {
         Self {
-            properties: properties(self.schema(), shares.output_partitioning().partition_count()),
-            shares,
+            properties: properties(
+                self.schema(),
+                partition_list.output_partitioning().partition_count(),
+            ),
+            partition_list,
             ..self.clone()
         }
     }
@@ -147,7 +150,7 @@ impl DisplayAs for StagedExec {
 }
 
 impl ExecutionPlan for StagedExec {
-    operator_basics!("StagedExec", shares);
+    operator_basics!("StagedExec", partition_list);
 
     fn execute(
         &self,
@@ -155,20 +158,20 @@ impl ExecutionPlan for StagedExec {
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let (shape, columns, local) = (
-            Shape { schema: Arc::clone(&self.set_schema), key: self.scan.key },
+            StagedLayout { schema: Arc::clone(&self.set_schema), key: self.scan.key },
             self.scan.columns.clone(),
             self.local.clone(),
         );
         let baseline = BaselineMetrics::new(&self.metrics, partition);
         let compute_time = baseline.elapsed_compute().clone();
         let read = move |text: &str| -> Result<_> {
-            let share: Share = match &local {
+            let part: StagedPartition = match &local {
                 Some((rows, count)) => {
-                    rows.share(&shape, text.parse().map_err(Failure::internal)?, *count)
+                    rows.partition(&shape, text.parse().map_err(Failure::internal)?, *count)
                 }
                 None => serde_json::from_str(text).map_err(Failure::internal)?,
             };
-            let mut batches = share.read_columns(&shape, columns.clone());
+            let mut batches = part.read_columns(&shape, columns.clone());
             let compute_time = compute_time.clone();
             Ok(std::iter::from_fn(move || {
                 let _timer = compute_time.timer();
@@ -180,16 +183,20 @@ impl ExecutionPlan for StagedExec {
             .filter(|rows| *rows < ExecutionOptions::default().batch_size.into())
             .unwrap_or(usize::MAX / 2);
         let cut = move |batch| stream::iter(pieces(batch, batch_rows));
-        let batches = self.shares.execute(partition, context)?.and_then(move |shares| {
-            let shares = shares
-                .column(0)
-                .as_string::<i32>()
-                .iter()
-                .flatten()
-                .map(&read)
-                .collect::<Result<Vec<_>>>();
-            std::future::ready(shares.map(|shares| stream::iter(shares.into_iter().flatten())))
-        });
+        let batches =
+            self.partition_list.execute(partition, context)?.and_then(move |partition_list| {
+                let partition_list = partition_list
+                    .column(0)
+                    .as_string::<i32>()
+                    .iter()
+                    .flatten()
+                    .map(&read)
+                    .collect::<Result<Vec<_>>>();
+                std::future::ready(
+                    partition_list
+                        .map(|partition_list| stream::iter(partition_list.into_iter().flatten())),
+                )
+            });
         let batches = batches.try_flatten().map_ok(cut).try_flatten();
         Ok(make_cooperative(measured(self.schema(), batches, baseline)))
     }
@@ -200,11 +207,11 @@ impl ExecutionPlan for StagedExec {
         _: &[Arc<Statistics>],
         arguments: &StatisticsArgs,
     ) -> Result<Arc<Statistics>> {
-        let shares =
+        let partition_list =
             arguments.partition().map_or(1, |_| self.properties.partitioning.partition_count());
         let (rows, bytes) = (
-            Precision::Inexact(self.scan.rows / shares),
-            Precision::Inexact(self.scan.bytes / shares),
+            Precision::Inexact(self.scan.rows / partition_list),
+            Precision::Inexact(self.scan.bytes / partition_list),
         );
         Ok(Arc::new(
             Statistics::new_unknown(&self.schema()).with_num_rows(rows).with_total_byte_size(bytes),

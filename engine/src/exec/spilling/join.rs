@@ -18,10 +18,10 @@ use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{Held, Out};
+use super::{HeldBatches, Out};
 use crate::common::runtime::locked;
 use crate::exec::resources::Resources;
-use crate::exec::staging::{BUCKETS, Rows, Shape, SortKey, bytes_of};
+use crate::exec::staging::{BUCKETS, SortKey, StagedLayout, StagedRows, bytes_of};
 
 /// What a row takes in the hash table.
 const TABLE_BYTES_PER_ROW: usize = 48;
@@ -48,7 +48,7 @@ pub(super) async fn run(
     let grace = Grace { join, resources: Resources::of(&context)?, context: &context, out };
     let execute = |side: &Arc<dyn ExecutionPlan>| side.execute(partition, Arc::clone(&context));
     let (mut left, right) = (execute(join.left())?.boxed(), execute(join.right())?.boxed());
-    let mut held = Held::new(&context, "joining");
+    let mut held = HeldBatches::new(&context, "joining");
     if hold(&mut left, &mut held).await? {
         return grace.join_held(LEFT, held, right).await;
     }
@@ -59,7 +59,7 @@ pub(super) async fn run(
 }
 
 /// Holds batches while they fit. Returns whether that is all of them.
-async fn hold(batches: &mut Batches, held: &mut Held) -> Result<bool> {
+async fn hold(batches: &mut Batches, held: &mut HeldBatches) -> Result<bool> {
     while let Some(batch) = batches.try_next().await? {
         let bytes = table_bytes(bytes_of(batch.columns()), batch.num_rows());
         if !held.add(batch, bytes) {
@@ -87,7 +87,7 @@ impl Grace<'_> {
     }
 
     /// Joins one side, which is in memory, with the other.
-    async fn join_held(&self, side: usize, mut held: Held, other: Batches) -> Result<()> {
+    async fn join_held(&self, side: usize, mut held: HeldBatches, other: Batches) -> Result<()> {
         let mut sides = [stream::iter(std::mem::take(&mut held.batches)).map(Ok).boxed(), other];
         sides.swap(0, side);
         let inputs =
@@ -134,14 +134,14 @@ impl Grace<'_> {
             let read = |side: usize| {
                 let ((rows, shape), schema) = (&sides[side], self.schema(side));
                 let all = (0..shape.schema.fields().len()).collect();
-                let batches = rows.share(shape, share, shares).read_columns(shape, all);
+                let batches = rows.partition(shape, share, shares).read_columns(shape, all);
                 let width = schema.fields().len();
                 stream::iter(batches)
                     .map(move |batch| with_columns(&schema, &batch?, width))
                     .boxed()
             };
             for side in [smaller, 1 - smaller] {
-                let mut held = Held::new(self.context, "joining");
+                let mut held = HeldBatches::new(self.context, "joining");
                 if hold(&mut read(side), &mut held).await? {
                     self.join_held(side, held, read(1 - side)).await?;
                     continue 'shares;
@@ -154,11 +154,16 @@ impl Grace<'_> {
     }
 
     /// Sorts a side by one byte of the hash of its keys, which becomes its last column.
-    async fn sort(&self, side: usize, rows: Batches, byte: usize) -> Result<(Arc<Rows>, Shape)> {
+    async fn sort(
+        &self,
+        side: usize,
+        rows: Batches,
+        byte: usize,
+    ) -> Result<(Arc<StagedRows>, StagedLayout)> {
         let mut fields = self.schema(side).fields().to_vec();
         let key = SortKey { column: fields.len(), byte };
         fields.push(Arc::new(Field::new("$hash", DataType::FixedSizeBinary(16), false)));
-        let shape = Shape { schema: Arc::new(Schema::new(fields)), key: Some(key) };
+        let shape = StagedLayout { schema: Arc::new(Schema::new(fields)), key: Some(key) };
         let keys: Vec<_> =
             self.join.on().iter().map(|on| Arc::clone([&on.0, &on.1][side])).collect();
         let nulls_match = self.join.null_equality() == NullEquality::NullEqualsNull;

@@ -174,13 +174,13 @@ fn produce<F: Future<Output = Result<()>> + Send + 'static>(
 }
 
 /// Batches that are held in memory, while they fit.
-struct Held {
+struct HeldBatches {
     batches: Vec<RecordBatch>,
     bytes: usize,
     memory: MemoryReservation,
 }
 
-impl Held {
+impl HeldBatches {
     /// `purpose` completes "out of memory while".
     fn new(context: &TaskContext, purpose: &str) -> Self {
         let memory =

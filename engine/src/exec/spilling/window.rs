@@ -17,10 +17,10 @@ use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{ExecutionPlan, WindowExpr};
 use futures::TryStreamExt;
 
-use super::{Held, Out};
+use super::{HeldBatches, Out};
 use crate::exec::batches::pieces;
 use crate::exec::resources::Resources;
-use crate::exec::staging::{Overflow, Shape, Stager, Staging, bytes_of};
+use crate::exec::staging::{Overflow, StagedLayout, Stager, Staging, bytes_of};
 
 pub(super) async fn run(
     operator: Arc<dyn ExecutionPlan>,
@@ -30,7 +30,8 @@ pub(super) async fn run(
 ) -> Result<()> {
     let window: &WindowAggExec =
         operator.downcast_ref().ok_or_else(|| internal_datafusion_err!("not a window"))?;
-    let (held, resources) = (Held::new(&context, "computing a window"), Resources::of(&context)?);
+    let (held, resources) =
+        (HeldBatches::new(&context, "computing a window"), Resources::of(&context)?);
     let batch_rows = context.session_config().batch_size();
     let mut open = OpenPartition { window, held, spilled: None, resources, batch_rows, out: &out };
     let (mut input, mut last_key) = (window.input().execute(partition, context)?, None);
@@ -90,7 +91,7 @@ fn with_values(
 /// The partition whose end has not come yet.
 struct OpenPartition<'a> {
     window: &'a WindowAggExec,
-    held: Held,
+    held: HeldBatches,
     spilled: Option<Spilled>,
     resources: Arc<Resources>,
     batch_rows: usize,
@@ -106,8 +107,8 @@ struct Spilled {
 
 impl OpenPartition<'_> {
     /// Staged rows that have no key keep their order.
-    fn shape(&self) -> Shape {
-        Shape { schema: self.window.input().schema(), key: None }
+    fn shape(&self) -> StagedLayout {
+        StagedLayout { schema: self.window.input().schema(), key: None }
     }
 
     fn add(&mut self, rows: RecordBatch) -> Result<()> {

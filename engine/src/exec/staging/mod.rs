@@ -3,15 +3,15 @@
 //! Rows stay in memory, as runs, while they fit a budget. Beyond it the largest set moves to disk,
 //! as a segment. A cluster's task moves all its rows to shared storage in the same form.
 
-mod ahead;
 mod copy;
-mod hope;
-mod loose;
+mod kway_merge;
 mod rows;
 mod run;
 mod segment;
+mod speculation;
+mod speculative;
 mod stager;
-mod weave;
+mod unsorted;
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -25,15 +25,15 @@ use datafusion::common::Result;
 use crate::common::failure::Failure;
 use crate::common::runtime::locked;
 use crate::common::storage::{Location, SpillFolder, unique_id};
-use ahead::Ahead;
-use loose::Loose;
-use run::Run;
+use run::SortedRun;
 use segment::Medium;
+use speculative::SpeculativeWrite;
+use unsorted::UnsortedBatches;
 
-pub(crate) use ahead::AheadFile;
-pub(crate) use rows::{Rows, Shape, Share};
+pub(crate) use rows::{StagedLayout, StagedPartition, StagedRows};
 pub(crate) use run::{BUCKETS, SortKey, bytes_of, uris};
 pub(crate) use segment::Segment;
+pub(crate) use speculative::SpeculativeFile;
 pub(crate) use stager::Stager;
 
 /// A reader holds one batch of each segment, so they are small. A wide one has much metadata.
@@ -43,12 +43,13 @@ const SEGMENT_BATCH_BYTES_PER_COLUMN: usize = 2 << 10;
 pub(crate) struct Staging {
     sets: Mutex<BTreeMap<usize, Set>>,
     held_bytes: Arc<AtomicUsize>,
-    /// The part of that which cannot spill, as it belongs to rows that are written ahead.
-    ahead_bytes: Arc<AtomicUsize>,
+    /// The part of that which cannot spill, as it belongs to speculative writes.
+    speculative_bytes: Arc<AtomicUsize>,
     budget_bytes: usize,
     overflow: Overflow,
-    /// Whether components may stay [`Loose`]. Whoever takes them must then settle them.
-    hopeful: bool,
+    /// Whether components may stay as [`UnsortedBatches`].
+    /// Whoever takes them must call [`StagedRows::settled`].
+    defers_sorting: bool,
 }
 
 /// Where rows go that do not stay in memory.
@@ -59,22 +60,22 @@ pub(crate) enum Overflow {
 
 #[derive(Default)]
 struct Set {
-    shape: Option<Shape>,
-    rows: Rows,
+    shape: Option<StagedLayout>,
+    rows: StagedRows,
     run_bytes: usize,
     /// Once some of a set's rows are sorted, all must be.
     is_sorted: bool,
-    /// The rows that have come loose.
-    loose_rows: usize,
-    ahead: Option<Arc<Ahead>>,
+    /// The rows that were staged without sorting.
+    unsorted_rows: usize,
+    speculative: Option<Arc<SpeculativeWrite>>,
     /// One file for all its spills, so that the open files are as few as the sets.
     spill: Arc<Mutex<Option<Arc<File>>>>,
 }
 
 /// Some bytes of the budget, which are given back on drop.
-struct Held(Vec<Arc<AtomicUsize>>, usize);
+struct Reservation(Vec<Arc<AtomicUsize>>, usize);
 
-impl Held {
+impl Reservation {
     fn new(bytes: usize, counters: &[&Arc<AtomicUsize>]) -> Self {
         for counter in counters {
             counter.fetch_add(bytes, Ordering::Relaxed);
@@ -83,7 +84,7 @@ impl Held {
     }
 }
 
-impl Drop for Held {
+impl Drop for Reservation {
     fn drop(&mut self) {
         for counter in &self.0 {
             counter.fetch_sub(self.1, Ordering::Relaxed);
@@ -96,43 +97,48 @@ impl Staging {
         Self {
             sets: Mutex::default(),
             held_bytes: Arc::default(),
-            ahead_bytes: Arc::default(),
+            speculative_bytes: Arc::default(),
             budget_bytes,
             overflow,
-            hopeful: false,
+            defers_sorting: false,
         }
     }
 
     /// Lets components stay unsorted while no URI repeats.
-    pub fn hopeful(self) -> Self {
-        Self { hopeful: true, ..self }
+    pub fn with_deferred_sorting(self) -> Self {
+        Self { defers_sorting: true, ..self }
     }
 
-    fn add(&self, id: usize, shape: &Shape, batches: &[RecordBatch]) -> Result<()> {
-        let hope = self.hopeful
+    fn add(&self, id: usize, shape: &StagedLayout, batches: &[RecordBatch]) -> Result<()> {
+        let may_defer = self.defers_sorting
             && shape.key.is_some()
             && locked(&self.sets).get(&id).is_none_or(|set| !set.is_sorted);
-        let loose = if hope { Loose::new(batches)? } else { None };
-        let run = loose.is_none().then(|| Run::new(batches, shape.key)).transpose()?;
-        let bytes =
-            loose.iter().map(|loose| loose.bytes).chain(run.iter().map(|run| run.bytes)).sum();
+        let unsorted = if may_defer { UnsortedBatches::new(batches)? } else { None };
+        let run = unsorted.is_none().then(|| SortedRun::new(batches, shape.key)).transpose()?;
+        let bytes = unsorted
+            .iter()
+            .map(|unsorted| unsorted.bytes)
+            .chain(run.iter().map(|run| run.bytes))
+            .sum();
 
         let mut sets = locked(&self.sets);
         let set = sets.entry(id).or_default();
         set.shape.get_or_insert_with(|| shape.clone());
         set.run_bytes += bytes;
-        set.rows.held.push(Held::new(bytes, &[&self.held_bytes]));
+        set.rows.held.push(Reservation::new(bytes, &[&self.held_bytes]));
         set.rows.runs.extend(run);
-        set.is_sorted |= loose.as_ref().is_none_or(|loose| {
-            set.ahead.as_ref().is_some_and(|ahead| !ahead.sample(&loose.prints))
+        set.is_sorted |= unsorted.as_ref().is_none_or(|unsorted| {
+            set.speculative
+                .as_ref()
+                .is_some_and(|speculative| !speculative.sample(&unsorted.fingerprints))
         });
-        set.loose_rows += loose.as_ref().map_or(0, Loose::rows);
-        set.rows.loose.extend(loose);
+        set.unsorted_rows += unsorted.as_ref().map_or(0, UnsortedBatches::rows);
+        set.rows.unsorted.extend(unsorted);
         drop(sets);
-        self.write_loose(id)?;
+        self.write_unsorted(id)?;
 
         let (sets, held_bytes) = (locked(&self.sets), self.held_bytes.load(Ordering::Relaxed));
-        // What is held may be on its way out already. Spilling crumbs meanwhile would not help.
+        // What is held may be on its way out already. Spilling small sets meanwhile would not help.
         let worthwhile = self.budget_bytes / (4 * sets.len());
         let largest = sets
             .iter()
@@ -143,7 +149,7 @@ impl Staging {
         match (&self.overflow, largest.filter(|_| held_bytes > self.budget_bytes)) {
             (_, None) => Ok(()),
             (Overflow::Spill(folder), Some(largest)) => self.spill(largest, folder),
-            (Overflow::Shared(folder), Some(_)) => self.share(folder),
+            (Overflow::Shared(folder), Some(_)) => self.move_to_shared(folder),
         }
     }
 
@@ -164,7 +170,7 @@ impl Staging {
     }
 
     /// Moves the runs of all sets into one new file.
-    fn share(&self, folder: &Location) -> Result<()> {
+    fn move_to_shared(&self, folder: &Location) -> Result<()> {
         let ids: Vec<usize> = locked(&self.sets)
             .iter()
             .filter(|(_, set)| !set.rows.runs.is_empty())
@@ -195,16 +201,17 @@ impl Staging {
             let segments = std::mem::take(&mut set.rows.segments);
             Some((
                 set.shape.clone()?,
-                std::mem::replace(&mut set.rows, Rows { segments, ..Rows::default() }),
+                std::mem::replace(&mut set.rows, StagedRows { segments, ..StagedRows::default() }),
             ))
         });
         let Some((shape, mut rows)) = taken else { return Ok(place.1) };
-        for loose in std::mem::take(&mut rows.loose) {
-            rows.runs.push(Run::new(&loose.batches, shape.key)?);
+        for unsorted in std::mem::take(&mut rows.unsorted) {
+            rows.runs.push(SortedRun::new(&unsorted.batches, shape.key)?);
         }
         let columns = shape.schema.fields().len();
         let batch_bytes = SEGMENT_BATCH_BYTES.max(columns * SEGMENT_BATCH_BYTES_PER_COLUMN);
-        let batches = rows.share(&shape, 0, 1).read(&shape, (0..columns).collect(), batch_bytes);
+        let batches =
+            rows.partition(&shape, 0, 1).read(&shape, (0..columns).collect(), batch_bytes);
         let segment = Segment::write(batches, shape.key, place, out, failed)?;
         tracing::debug!(set = id, rows = segment.rows, bytes = segment.bytes(), "spilled");
         let end = segment.end;
@@ -215,7 +222,7 @@ impl Staging {
     /// Moves all rows to shared storage, and returns where they are, by set.
     pub fn hand_over(&self) -> Result<Vec<(usize, Segment)>> {
         let Overflow::Shared(folder) = &self.overflow else { return Ok(Vec::new()) };
-        self.share(folder)?;
+        self.move_to_shared(folder)?;
         let sets = std::mem::take(&mut *locked(&self.sets));
         Ok(sets
             .into_iter()
@@ -232,7 +239,7 @@ impl Staging {
     }
 
     /// Hands over a finished set. Its memory and its spill are freed when it is dropped.
-    pub fn take(&self, id: usize) -> Rows {
+    pub fn take(&self, id: usize) -> StagedRows {
         locked(&self.sets).remove(&id).unwrap_or_default().rows
     }
 }

@@ -1,6 +1,6 @@
 //! Runs: batches whose rows are sorted into buckets by one byte of a URI.
 //!
-//! URIs are hashes, so any range of buckets is a fair share of a set that can be merged on its own,
+//! URIs are hashes, so any range of buckets is an even part of a set that can be merged on its own,
 //! and one bucket is small enough to be merged within the processor's cache.
 
 use std::ops::Range;
@@ -39,14 +39,14 @@ pub(crate) fn uris(batch: &RecordBatch, column: usize) -> &[[u8; 16]] {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Run {
+pub(crate) struct SortedRun {
     pub batch: RecordBatch,
     /// Where each bucket starts, and where the last one ends. Empty if the rows have no key.
     starts: Arc<[u32]>,
     pub bytes: usize,
 }
 
-impl Run {
+impl SortedRun {
     /// Rows of one bucket keep their order.
     pub fn new(batches: &[RecordBatch], key: Option<SortKey>) -> Result<Self> {
         let schema = batches[0].schema();

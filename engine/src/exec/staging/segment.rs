@@ -1,7 +1,7 @@
 //! Staged rows on disk: a local spill, or a cluster's shared files.
 //!
 //! A segment is a row of Arrow IPC batches, sorted by bucket, each behind its length. Reading a batch
-//! also takes in the next one's length, so a stretch of them needs one request for each and no index.
+//! also takes in the next one's length, so a range of them needs one request for each and no index.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -20,8 +20,8 @@ use datafusion::arrow::ipc::{Block, MetadataVersion};
 use datafusion::common::Result;
 use serde::{Deserialize, Serialize};
 
-use super::run::{Run, SortKey};
-use super::weave::Strand;
+use super::kway_merge::SortedStream;
+use super::run::{SortKey, SortedRun};
 use crate::common::failure::Failure;
 use crate::common::storage::{Location, read_range};
 
@@ -46,7 +46,7 @@ pub(crate) struct Segment {
 
 /// Some batches of a segment that lie together.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Stretch {
+pub(crate) struct SegmentRange {
     medium: Medium,
     first: Range<u64>,
     end: u64,
@@ -108,18 +108,18 @@ impl Segment {
         start..self.batches.partition_point(|batch| usize::from(batch.1) < buckets.end)
     }
 
-    pub fn stretch(&self, batches: Range<usize>) -> Option<Stretch> {
+    pub fn range_of(&self, batches: Range<usize>) -> Option<SegmentRange> {
         let (first, end) =
             (self.offset(batches.start)..self.offset(batches.start + 1), self.offset(batches.end));
-        (!batches.is_empty()).then(|| Stretch { medium: self.medium.clone(), first, end })
+        (!batches.is_empty()).then(|| SegmentRange { medium: self.medium.clone(), first, end })
     }
 }
 
-impl Stretch {
-    pub(super) fn read(self, schema: SchemaRef, key: Option<SortKey>) -> Strand {
+impl SegmentRange {
+    pub(super) fn read(self, schema: SchemaRef, key: Option<SortKey>) -> SortedStream {
         let (decoder, mut next) =
             (FileDecoder::new(schema, MetadataVersion::V5), self.first.clone());
-        let mut batch = move || -> Result<Option<Run>> {
+        let mut batch = move || -> Result<Option<SortedRun>> {
             let range = std::mem::take(&mut next);
             if range.is_empty() {
                 return Ok(None);
@@ -145,7 +145,7 @@ impl Stretch {
             );
             let batch = decoder
                 .read_record_batch(&block, &Buffer::from(bytes.slice(HEADER_BYTES..length)))?;
-            Ok(batch.map(|batch| Run::sorted(batch, length, key)))
+            Ok(batch.map(|batch| SortedRun::sorted(batch, length, key)))
         };
         Box::new(std::iter::from_fn(move || batch().transpose()))
     }

@@ -7,7 +7,7 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::common::Result;
 
 use super::Staging;
-use super::rows::Shape;
+use super::rows::StagedLayout;
 use super::run::bytes_of;
 
 /// A run is sorted while it fits the processor's cache.
@@ -26,7 +26,7 @@ pub(crate) struct Stager {
 }
 
 struct Pending {
-    shape: Shape,
+    shape: StagedLayout,
     batches: Vec<RecordBatch>,
     rows: usize,
     bytes: usize,
@@ -35,7 +35,7 @@ struct Pending {
 impl Stager {
     pub fn new(
         staging: Arc<Staging>,
-        sets: impl IntoIterator<Item = (usize, Shape)>,
+        sets: impl IntoIterator<Item = (usize, StagedLayout)>,
         task_bytes: usize,
     ) -> Self {
         let pending = sets

@@ -20,7 +20,7 @@ use table2graph_planner::names::{LABELS, URI};
 
 use crate::common::failure::{Failure, Result};
 use crate::common::parquet::{CheckedInput, CheckedTail, batch_rows, row_bytes};
-use crate::common::runtime::Meter;
+use crate::common::runtime::ProgressReporter;
 use crate::graph::manifest::{FileEntry, LabelEntry, SortedFile};
 use crate::graph::stored::Graph;
 
@@ -68,12 +68,12 @@ pub(crate) struct Lookup<'a> {
     pub graph: &'a Graph,
     /// The node labels in the manifest's order, and then the edges.
     pub parts: Vec<Part<'a>>,
-    pub meter: Meter,
+    pub reporter: ProgressReporter,
     footers: RefCell<HashMap<String, (CheckedTail, ArrowReaderMetadata)>>,
 }
 
 impl<'a> Lookup<'a> {
-    pub fn new(graph: &'a Graph, meter: Meter) -> Result<Self> {
+    pub fn new(graph: &'a Graph, reporter: ProgressReporter) -> Result<Self> {
         let manifest = &graph.manifest;
         let part = |entry, files, ends| Part { entry, files, ends, schema: OnceCell::new() };
         let mut parts: Vec<_> =
@@ -94,7 +94,7 @@ impl<'a> Lookup<'a> {
                 parts.push(part(entry, files, Some(ends.into())));
             }
         }
-        Ok(Self { graph, parts, meter, footers: RefCell::default() })
+        Ok(Self { graph, parts, reporter, footers: RefCell::default() })
     }
 
     pub fn node_parts(&self) -> std::ops::Range<usize> {
@@ -121,7 +121,7 @@ impl<'a> Lookup<'a> {
         Ok(first.metadata().row_groups().iter().map(row_bytes).max().unwrap_or(0) as usize)
     }
 
-    /// Whether the index says that a part's key spells each number in one way.
+    /// Whether the index says that a part's key has each number only as its canonical text.
     pub fn has_plain_numbers(&self, part: usize) -> bool {
         let index = self.graph.manifest.index.as_ref();
         index.is_some_and(|index| index.plain_numbers.contains(self.parts[part].label()))
@@ -256,7 +256,7 @@ impl<'a> Lookup<'a> {
         let rows = batch_rows(builder.metadata().row_groups(), BATCH_BYTES, BATCH_ROWS);
         let builder = builder.with_projection(mask).with_batch_size(rows);
         for batch in builder.build().map_err(&failed)? {
-            self.meter.check()?;
+            self.reporter.check()?;
             if !sink(batch.map_err(|error| failed(error.into()))?)? {
                 return Ok(false);
             }

@@ -11,7 +11,7 @@ use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECT};
 
 use super::Rdf;
 use crate::common::failure::{Failure, Result};
-use crate::common::runtime::Meter;
+use crate::common::runtime::ProgressReporter;
 use crate::common::storage::Location;
 use crate::convert::builder::Build;
 use crate::convert::mapping::Mapping;
@@ -66,7 +66,7 @@ pub(super) fn keep(rdf: &Rdf<'_>, out: &Path, overwrite: bool) -> Result<Graph> 
          FROM (SELECT unnest({PAIRS}) AS pair FROM \"{LABEL}\")"
     );
     let mut query = rdf.cluster.iter().fold(graph.sql(&counting), Query::cluster);
-    (query.resources, query.watcher) = (rdf.resources.clone(), rdf.watcher);
+    (query.resources, query.callback) = (rdf.resources.clone(), rdf.callback);
     let batches = query.collect()?.1;
     let row = batches
         .iter()
@@ -91,7 +91,8 @@ fn data(rdf: &Rdf<'_>, work: &Location) -> Result<Data> {
         (Some(graph), [_]) => {
             let file = PathBuf::from(work.join("graph.nt").as_str());
             let export = graph.export(ExportFormat::Ntriples).threads(rdf.resources.threads);
-            let warnings = rdf.watcher.into_iter().fold(export, Export::on_progress).save(&file)?;
+            let warnings =
+                rdf.callback.into_iter().fold(export, Export::on_progress).save(&file)?;
             Ok(Data::Files(vec![file], warnings))
         }
         _ => Err(Failure::usage("the data must be RDF files, or one graph")
@@ -125,7 +126,7 @@ fn group(
     for (number, path) in (1..).zip(files) {
         let source = Source { predicates: Some("*".into()), ..Source::unwritten("data") };
         inspect(
-            Inspector::new(&source, Mentions::default(), &Meter::default()),
+            Inspector::new(&source, Mentions::default(), &ProgressReporter::default()),
             Path::new(""),
             path,
         )?;
@@ -163,7 +164,7 @@ fn group(
         .zip(files)
         .fold(build, |build, (number, path)| build.source(format!("data{number}"), path));
     let mut build = rdf.cluster.iter().fold(build, Build::cluster).overwrite(overwrite);
-    (build.resources, build.watcher) = (rdf.resources.clone(), rdf.watcher);
+    (build.resources, build.callback) = (rdf.resources.clone(), rdf.callback);
     build.is_generated = true;
     build.publish_at(out)
 }

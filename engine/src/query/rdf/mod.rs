@@ -19,7 +19,7 @@ use table2graph_planner::sparql::RulePlan;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
 use crate::common::output::RowFormat;
-use crate::common::runtime::{self, Watcher};
+use crate::common::runtime::{self, ProgressCallback};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::common::storage::{AtomicFile, Location, WorkFolder};
 use crate::exec::resources::Resources;
@@ -37,7 +37,7 @@ pub struct Rdf<'a> {
     cluster: Option<String>,
     work_folder: Option<PathBuf>,
     overwrite: bool,
-    watcher: Option<Watcher<'a>>,
+    callback: Option<ProgressCallback<'a>>,
 }
 
 /// What [`Rdf::check`] found.
@@ -69,7 +69,7 @@ impl<'a> Rdf<'a> {
     pub fn new(data: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
         let (resources, cluster, work_folder) = Default::default();
         let data = data.into_iter().map(Into::into).collect();
-        Self { data, resources, cluster, work_folder, overwrite: false, watcher: None }
+        Self { data, resources, cluster, work_folder, overwrite: false, callback: None }
     }
 
     resource_setters!();
@@ -204,9 +204,9 @@ impl<'a> Rdf<'a> {
         let (loaded, Self { resources, cluster, .. }) =
             (load::load(self, &plan, &work.location)?, self);
         let folder = work.location.clone();
-        runtime::run(resources.threads, self.watcher, async move |meter| {
+        runtime::run(resources.threads, self.callback, async move |reporter| {
             let mut steps =
-                Steps::new(queries, &plan, folder, resources, cluster.as_deref(), meter).await?;
+                Steps::new(queries, &plan, folder, resources, cluster.as_deref(), reporter).await?;
             steps.run(loaded).await?;
             finish(&steps).await
         })

@@ -22,7 +22,7 @@ use crate::common::storage::Location;
 use crate::export::target::start_of;
 
 #[derive(Clone, Copy)]
-pub(super) enum Shape<'a> {
+pub(super) enum ResultForm<'a> {
     /// With its variables.
     Select(&'a [String]),
     Ask,
@@ -31,7 +31,7 @@ pub(super) enum Shape<'a> {
 /// Returns how many solutions there are.
 pub(super) async fn write(
     mut terms: BoxStream<'static, Result<RecordBatch>>,
-    shape: Shape<'_>,
+    shape: ResultForm<'_>,
     format: RowFormat,
     out: &mut (dyn Write + Send),
 ) -> Result<u64> {
@@ -43,7 +43,7 @@ pub(super) async fn write(
         Ok::<_, Failure>(batch)
     };
     match (shape, format) {
-        (Shape::Ask, _) => {
+        (ResultForm::Ask, _) => {
             while next().await?.is_some() {}
             match format {
                 RowFormat::Json => json
@@ -53,7 +53,7 @@ pub(super) async fn write(
             }
             .map_err(failed())?
         }
-        (Shape::Select(names), RowFormat::Json) => {
+        (ResultForm::Select(names), RowFormat::Json) => {
             let variables: Vec<_> = names.iter().map(Variable::new_unchecked).collect();
             let mut writer =
                 json.serialize_solutions_to_writer(&mut out, variables.clone()).map_err(failed())?;
@@ -75,7 +75,7 @@ pub(super) async fn write(
             }
             writer.finish().and_then(|out| writeln!(out)).map_err(failed())?
         }
-        (Shape::Select(names), _) => {
+        (ResultForm::Select(names), _) => {
             let schema = schema(names, std::iter::repeat(DataType::Utf8));
             let mut writer = RowWriter::new(format, &schema, &mut out);
             while let Some(terms) = next().await? {
@@ -91,9 +91,9 @@ pub(super) async fn write(
 
 pub(super) fn typed(
     terms: &[RecordBatch],
-    shape: Shape<'_>,
+    shape: ResultForm<'_>,
 ) -> Result<(SchemaRef, Vec<RecordBatch>)> {
-    let Shape::Select(names) = shape else {
+    let ResultForm::Select(names) = shape else {
         let (schema, holds) = (
             schema(&["(ask)".into()], [DataType::Boolean]),
             terms.iter().any(|batch| batch.num_rows() > 0),
@@ -155,7 +155,7 @@ fn batch(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<Reco
 /// Refuses to write violations in place of a file that has neither our mark nor their header.
 pub(super) async fn check_replaceable(
     file: &Path,
-    shape: Shape<'_>,
+    shape: ResultForm<'_>,
     format: RowFormat,
 ) -> Result<()> {
     let (location, mut empty) = (Location::new(file)?, Vec::new());

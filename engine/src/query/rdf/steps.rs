@@ -15,9 +15,9 @@ use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
 
 use super::load::Loaded;
 use super::query::Sparql;
-use super::results::Shape;
+use super::results::ResultForm;
 use crate::common::failure::Result;
-use crate::common::runtime::Meter;
+use crate::common::runtime::ProgressReporter;
 use crate::common::storage::Location;
 use crate::exec::cluster::Cluster;
 use crate::exec::resources::Resources;
@@ -37,7 +37,7 @@ pub(super) struct Steps<'a> {
     session: SessionState,
     cluster: Option<Cluster>,
     threads: usize,
-    meter: Meter,
+    reporter: ProgressReporter,
     tables: HashMap<String, Arc<dyn TableProvider>>,
     pub warnings: Vec<String>,
 }
@@ -49,7 +49,7 @@ impl<'a> Steps<'a> {
         folder: Location,
         resources: &Resources,
         cluster: Option<&str>,
-        meter: Meter,
+        reporter: ProgressReporter,
     ) -> Result<Self> {
         let (cluster, sessions) = Sessions::anywhere(resources, cluster).await?;
         let mut session = sessions.queries;
@@ -63,14 +63,14 @@ impl<'a> Steps<'a> {
             session,
             cluster,
             threads: resources.threads,
-            meter,
+            reporter,
             tables: HashMap::new(),
             warnings: Vec::new(),
         })
     }
 
     pub async fn run(&mut self, Loaded { graph, is_kept, warnings }: Loaded) -> Result<()> {
-        self.meter.begin("joining");
+        self.reporter.begin("joining");
         let (plan, files) = (self.plan, &graph.manifest.nodes[0].files);
         let files = files.iter().map(|file| graph.file(file));
         if is_kept {
@@ -84,9 +84,9 @@ impl<'a> Steps<'a> {
         self.warn_of_absent_predicates().await?;
         for step in &plan.steps {
             self.store(&step.name, &self.bound(&step.plan)?, &step.schema).await?;
-            self.meter.advance(1.0 / plan.steps.len() as f64);
+            self.reporter.advance(1.0 / plan.steps.len() as f64);
         }
-        self.meter.begin("");
+        self.reporter.begin("");
         Ok(())
     }
 
@@ -98,13 +98,13 @@ impl<'a> Steps<'a> {
     }
 
     fn runner<'b>(&'b self, cluster: Option<&'b Cluster>) -> Runner<'b> {
-        Runner::new(&self.session, cluster, self.threads, &self.meter)
+        Runner::new(&self.session, cluster, self.threads, &self.reporter)
     }
 
-    pub fn shape(&self, query: usize) -> Shape<'_> {
+    pub fn shape(&self, query: usize) -> ResultForm<'_> {
         match self.queries[query].parsed.is_ask {
-            true => Shape::Ask,
-            false => Shape::Select(&self.plan.answers[query].variables),
+            true => ResultForm::Ask,
+            false => ResultForm::Select(&self.plan.answers[query].variables),
         }
     }
 

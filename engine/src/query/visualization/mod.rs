@@ -1,4 +1,4 @@
-//! Pictures of a graph: a diagram of its schema, a drawing of some nodes, and a report with both.
+//! Visualizations of a graph: a diagram of its schema, a drawing of some nodes, and a report with both.
 //!
 //! A page is one file that loads nothing. Layout is done here, so its script only moves the view.
 
@@ -19,7 +19,7 @@ use table2graph_udfs::uri_of;
 
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
-use crate::common::runtime::{self, Watcher};
+use crate::common::runtime::{self, ProgressCallback};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::exec::resources::Resources;
 use crate::exec::session::Sessions;
@@ -39,7 +39,7 @@ pub struct Picture<'a> {
     nodes: usize,
     overwrite: bool,
     resources: Resources,
-    watcher: Option<Watcher<'a>>,
+    callback: Option<ProgressCallback<'a>>,
 }
 
 enum Subject {
@@ -77,7 +77,7 @@ impl Graph {
             nodes: NODES,
             overwrite: false,
             resources: Resources::default(),
-            watcher: None,
+            callback: None,
         }
     }
 }
@@ -101,14 +101,14 @@ impl<'a> Picture<'a> {
 
     /// The page.
     pub fn html(&self) -> Result<String, Error> {
-        let Self { graph, subject, nodes, resources, watcher, .. } = self;
+        let Self { graph, subject, nodes, resources, callback, .. } = self;
         resources.check()?;
         if !(1..=MAX_NODES).contains(nodes) {
             return Err(Failure::usage(format!("a drawing has from 1 to {MAX_NODES} nodes")).into());
         }
-        Ok(runtime::run(resources.threads, *watcher, async move |meter| {
-            meter.begin("sampling");
-            let lookup = Lookup::new(graph, meter)?;
+        Ok(runtime::run(resources.threads, *callback, async move |reporter| {
+            reporter.begin("sampling");
+            let lookup = Lookup::new(graph, reporter)?;
             let name =
                 graph.folder.as_str().trim_end_matches(['/', '.']).rsplit('/').next().unwrap_or("");
             let body = match subject {

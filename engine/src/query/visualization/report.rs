@@ -34,16 +34,16 @@ pub(super) async fn report(
         counted(stats.rejects, "reject")
     );
     body += section("Schema", markup!("<figure>{}</figure>", graph_diagram(manifest)));
-    lookup.meter.begin("sampling");
+    lookup.reporter.begin("sampling");
     body += section("Sample", drawing(lookup, &Sample::of_graph(lookup, limit)?));
-    lookup.meter.begin("counting values");
+    lookup.reporter.begin("counting values");
     body += section("Properties", properties(lookup)?);
 
-    lookup.meter.begin("counting edges");
+    lookup.reporter.begin("counting edges");
     let mut all = Vec::new();
     for part in lookup.node_parts() {
         all.push(degrees(lookup, part, session).await?);
-        lookup.meter.advance(1.0 / lookup.node_parts().len() as f64);
+        lookup.reporter.advance(1.0 / lookup.node_parts().len() as f64);
     }
     let charts: Markup =
         all.iter().enumerate().map(|(part, degrees)| histogram(lookup, part, degrees)).collect();
@@ -137,7 +137,7 @@ fn properties(lookup: &Lookup<'_>) -> Result<Markup> {
                 }
             );
         }
-        lookup.meter.advance(1.0 / labels().count() as f64);
+        lookup.reporter.advance(1.0 / labels().count() as f64);
     }
     Ok(if cards.0.is_empty() { cards } else { markup!("<div class=\"cards\">{}</div>", cards) })
 }

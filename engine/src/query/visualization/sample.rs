@@ -173,7 +173,7 @@ impl<'a> Growth<'a> {
                         *repeats.entry((from, to)).and_modify(|count| *count += 1).or_default();
                     self.is_cut |= repeat >= MAX_PARALLEL_EDGES;
                     if repeat < MAX_PARALLEL_EDGES {
-                        // The edges by which nodes were reached come first, so that no node comes loose.
+                        // The edges by which nodes were reached come first, so that every node stays connected.
                         let rank = (repeat, from.1 != to.0 && to.1 != from.0);
                         edges.push((rank, element(lookup, part, &batch, row)?, [from.0, to.0]));
                     }

@@ -49,7 +49,7 @@ impl Filter {
 }
 
 /// A node or a hop of the pattern.
-pub(super) struct Place {
+pub(super) struct PatternElement {
     pub name: Option<String>,
     /// The parts that it can be.
     pub parts: BTreeMap<usize, Filter>,
@@ -58,7 +58,7 @@ pub(super) struct Place {
 }
 
 pub(super) struct BoundHop {
-    pub edges: Place,
+    pub edges: PatternElement,
     pub directions: [bool; 2],
     pub length: RangeInclusive<usize>,
     /// Whether it stands for a list of edges.
@@ -79,7 +79,7 @@ impl BoundHop {
 }
 
 pub(super) struct Path {
-    pub nodes: Vec<Place>,
+    pub nodes: Vec<PatternElement>,
     pub hops: Vec<BoundHop>,
 }
 
@@ -169,7 +169,7 @@ impl Binder<'_> {
             .flat_map(|hop| &hop.edge.name)
             .find(|name| !taken.insert(&name.text))
         {
-            Some(name) => Err(self.pattern.mistake(
+            Some(name) => Err(self.pattern.error_at(
                 name,
                 &format!("`{}` names an edge and something else", name.text),
                 "rename one; an edge is used only once in a match",
@@ -178,7 +178,7 @@ impl Binder<'_> {
         }
     }
 
-    fn place(&self, element: &Element, is_edge: bool) -> Result<Place> {
+    fn place(&self, element: &Element, is_edge: bool) -> Result<PatternElement> {
         let parts = &self.lookup.parts;
         let all: Vec<usize> =
             (0..parts.len()).filter(|&part| parts[part].ends.is_some() == is_edge).collect();
@@ -210,18 +210,18 @@ impl Binder<'_> {
                     candidates.iter().flat_map(|&part| parts[part].properties()).collect();
                 let help = did_you_mean(property, known, "the properties here are");
                 let problem = format!("unknown property `{property}`");
-                return Err(self.pattern.mistake(&test.property, &problem, &help));
+                return Err(self.pattern.error_at(&test.property, &problem, &help));
             };
             if !is_possible {
                 let problem =
                     format!("`{property}` is of type {}, and this is not", types::name(&data_type));
                 let help = "write numbers plainly, and dates and times in quotes, as '2020-01-02T03:04:05'";
-                return Err(self.pattern.mistake(&test.value, &problem, help));
+                return Err(self.pattern.error_at(&test.value, &problem, help));
             }
         }
         let name = element.name.as_ref().map(|name| name.text.clone());
         let shown = if element.labels.is_empty() { Vec::new() } else { candidates };
-        Ok(Place { name, parts: chosen, shown })
+        Ok(PatternElement { name, parts: chosen, shown })
     }
 
     /// The parts that have one of the labels as their own, or as an extra label of some node.
@@ -244,7 +244,7 @@ impl Binder<'_> {
             found.and_then(|at| known.iter().copied().nth(at)).ok_or_else(|| {
                 let kind = if is_edge { "edge" } else { "node" };
                 let help = did_you_mean(&word.text, &known, &format!("the {kind} labels are"));
-                self.pattern.mistake(word, &format!("unknown {kind} label `{}`", word.text), &help)
+                self.pattern.error_at(word, &format!("unknown {kind} label `{}`", word.text), &help)
             })
         };
         let wanted = wanted.iter().map(find).collect::<Result<Vec<_>>>()?;

@@ -11,7 +11,7 @@ use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use table2graph_planner::names::URI;
 use table2graph_planner::types::widen;
 
-use super::bind::{Path, Place};
+use super::bind::{Path, PatternElement};
 use super::search::{Frame, Row, Stand, nodes_of};
 use crate::common::failure::{Failure, Result};
 use crate::common::output::texts;
@@ -44,7 +44,7 @@ pub(super) struct Columns<'a> {
 impl<'a> Columns<'a> {
     pub fn new(lookup: &'a Lookup<'a>, path: &'a Path) -> Result<Self> {
         let (mut shown, mut fields, mut row_bytes) = (Vec::new(), Vec::new(), 0);
-        let mut add = |place: &Place, origin: Origin, is_list: bool| {
+        let mut add = |place: &PatternElement, origin: Origin, is_list: bool| {
             let Some(name) = &place.name else { return Ok::<_, Failure>(()) };
             let properties = properties(lookup, &place.shown)?;
             let sizes = place.shown.iter().map(|&part| lookup.row_bytes(part));

@@ -10,7 +10,7 @@ use datafusion::arrow::compute::kernels::cmp;
 use datafusion::arrow::compute::kernels::comparison::starts_with;
 use datafusion::arrow::compute::{and_kleene, cast, is_not_null, or_kleene};
 use datafusion::arrow::datatypes::DataType;
-use table2graph_udfs::{key_text, ordered_number, spell};
+use table2graph_udfs::{canonical_text, key_text, ordered_number};
 
 use super::pattern::{Operator, Test};
 use crate::common::failure::Result;
@@ -42,7 +42,9 @@ impl Condition {
         let exact = to(&text, &EXACT).filter(|exact| is_same_number(exact, &text));
         let as_numbers = || {
             let value = Some(ordered(&text).ok()?).filter(|value| value.is_valid(0))?;
-            let key = exact.as_ref().and_then(|exact| Some(spell(exact).ok()?.value(0).to_owned()));
+            let key = exact
+                .as_ref()
+                .and_then(|exact| Some(canonical_text(exact).ok()?.value(0).to_owned()));
             let (property, number) =
                 (property.to_owned(), Some(key.filter(|_| *column_type == DataType::Utf8)));
             Some(Self {
@@ -78,7 +80,7 @@ impl Condition {
     }
 
     /// The text that a key must have, if it must have just one. Text can spell a number in many ways,
-    /// unless it is known to have only numbers that are spelled as keys are.
+    /// unless it is known to have only numbers that are written as canonical text.
     pub fn key_text(&self, has_plain_numbers: bool) -> Option<String> {
         if let Some(key) = &self.number {
             return key.clone().filter(|_| self.operator == Operator::Equal && has_plain_numbers);
@@ -149,7 +151,7 @@ fn ordered(values: &ArrayRef) -> Result<BinaryArray> {
         let mut bytes = Vec::new();
         ordered_number(text, &mut bytes).then_some(bytes)
     };
-    Ok(spell(values)?.iter().map(|text| bytes(text?)).collect())
+    Ok(canonical_text(values)?.iter().map(|text| bytes(text?)).collect())
 }
 
 fn is_same_number(one: &ArrayRef, other: &ArrayRef) -> bool {

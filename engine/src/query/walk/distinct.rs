@@ -14,7 +14,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use crate::common::failure::Result;
 use crate::common::output::json_writer;
 use crate::exec::resources::Resources;
-use crate::exec::staging::{Overflow, Shape, SortKey, Stager, Staging, uris};
+use crate::exec::staging::{Overflow, SortKey, StagedLayout, Stager, Staging, uris};
 
 /// With the slack of a hash table, and the old table while it grows.
 const BYTES_PER_HASH: usize = 64;
@@ -26,7 +26,7 @@ pub(super) struct Distinct {
     most_seen: usize,
     schema: SchemaRef,
     /// Of staged rows, whose first column is the hash.
-    shape: Shape,
+    shape: StagedLayout,
     staging: Arc<Staging>,
     stager: Stager,
 }
@@ -35,7 +35,8 @@ impl Distinct {
     pub fn new(schema: &SchemaRef, resources: &Resources) -> Self {
         let hash = Arc::new(Field::new("$hash", DataType::FixedSizeBinary(16), false));
         let fields: Vec<_> = [hash].into_iter().chain(schema.fields().iter().cloned()).collect();
-        let shape = Shape { schema: Arc::new(Schema::new(fields)), key: Some(SortKey::FIRST) };
+        let shape =
+            StagedLayout { schema: Arc::new(Schema::new(fields)), key: Some(SortKey::FIRST) };
         let staging = Arc::new(Staging::new(
             resources.memory_bytes / 8,
             Overflow::Spill(resources.spill.clone()),

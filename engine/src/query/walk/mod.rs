@@ -17,7 +17,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use crate::common::error::Error;
 use crate::common::failure::Result;
 use crate::common::output::{RowFormat, RowWriter};
-use crate::common::runtime::{self, Watcher};
+use crate::common::runtime::{self, ProgressCallback};
 use crate::common::settings::progress_setter;
 use crate::common::storage::SpillFolder;
 use crate::exec::resources::Resources;
@@ -38,7 +38,7 @@ pub struct Walk<'a> {
     distinct: bool,
     limit: usize,
     resources: Resources,
-    watcher: Option<Watcher<'a>>,
+    callback: Option<ProgressCallback<'a>>,
 }
 
 impl Graph {
@@ -46,7 +46,7 @@ impl Graph {
     /// same with an [`index`](Self::index) and without.
     pub fn walk<'a>(&'a self, pattern: &'a str) -> Walk<'a> {
         let resources = Resources { threads: 1, ..Resources::default() };
-        Walk { graph: self, pattern, distinct: false, limit: usize::MAX, resources, watcher: None }
+        Walk { graph: self, pattern, distinct: false, limit: usize::MAX, resources, callback: None }
     }
 }
 
@@ -121,10 +121,10 @@ impl<'a> Walk<'a> {
     }
 
     fn run<T: Send>(&self, work: impl FnOnce(Matches<'_>) -> Result<T> + Send) -> Result<T> {
-        let Self { graph, pattern, distinct, limit, ref resources, watcher } = *self;
+        let Self { graph, pattern, distinct, limit, ref resources, callback } = *self;
         resources.check()?;
-        runtime::run(1, watcher, async move |meter| {
-            let (pattern, lookup) = (Pattern::parse(pattern)?, Lookup::new(graph, meter)?);
+        runtime::run(1, callback, async move |reporter| {
+            let (pattern, lookup) = (Pattern::parse(pattern)?, Lookup::new(graph, reporter)?);
             let path = Path::bind(&pattern, &lookup)?;
             work(Matches { lookup: &lookup, path: &path, distinct, limit, resources })
         })

@@ -5,7 +5,7 @@ use datafusion::arrow::compute::and_kleene;
 use table2graph_planner::names::URI;
 use table2graph_udfs::uri_of;
 
-use super::bind::{Filter, Place};
+use super::bind::{Filter, PatternElement};
 use crate::common::failure::Result;
 use crate::graph::lookup::{Lookup, SortedUris, Uri, uris};
 
@@ -41,7 +41,7 @@ fn access(lookup: &Lookup<'_>, part: usize, filter: &Filter, has_plain_numbers: 
 
 /// A guess at how much work a search from this node is. It does not depend on the index, so neither
 /// does the order of the matches.
-pub(super) fn cost(lookup: &Lookup<'_>, node: &Place) -> u64 {
+pub(super) fn cost(lookup: &Lookup<'_>, node: &PatternElement) -> u64 {
     let cost = |(&part, filter): (&usize, &Filter)| match access(lookup, part, filter, true) {
         Access::Uri(_) => 1,
         Access::Key(_) => 2 + lookup.parts[part].rows() / 10_000,

@@ -57,7 +57,7 @@ pub(super) enum Operator {
     StartsWith,
 }
 
-const SIGNS: [(&str, Operator); 7] = [
+const OPERATORS: [(&str, Operator); 7] = [
     ("<>", Operator::Unequal),
     ("!=", Operator::Unequal),
     ("<=", Operator::AtMost),
@@ -74,7 +74,7 @@ impl<'a> Pattern<'a> {
         while !parser.rest().is_empty() {
             if hops.len() == MAX_HOPS {
                 let problem = format!("a pattern has at most {MAX_HOPS} hops");
-                return Err(mistake(
+                return Err(error_at(
                     text,
                     parser.at,
                     &problem,
@@ -87,12 +87,12 @@ impl<'a> Pattern<'a> {
         Ok(Self { text, nodes, hops })
     }
 
-    pub fn mistake(&self, word: &Word, problem: &str, help: &str) -> Failure {
-        mistake(self.text, word.at, problem, help)
+    pub fn error_at(&self, word: &Word, problem: &str, help: &str) -> Failure {
+        error_at(self.text, word.at, problem, help)
     }
 }
 
-fn mistake(text: &str, at: usize, problem: &str, help: &str) -> Failure {
+fn error_at(text: &str, at: usize, problem: &str, help: &str) -> Failure {
     let margin = " ".repeat(printable(&text[..at]).chars().count());
     Failure::usage(format!("{problem}\n  {}\n  {margin}^", printable(text))).help(help)
 }
@@ -110,9 +110,9 @@ impl<'a> Parser<'a> {
         rest
     }
 
-    fn take(&mut self, sign: &str) -> bool {
-        let is_there = self.rest().starts_with(sign);
-        self.at += if is_there { sign.len() } else { 0 };
+    fn take(&mut self, symbol: &str) -> bool {
+        let is_there = self.rest().starts_with(symbol);
+        self.at += if is_there { symbol.len() } else { 0 };
         is_there
     }
 
@@ -138,11 +138,11 @@ impl<'a> Parser<'a> {
             Some(_) => "a pattern is only a path, with tests joined by AND; `sql` can do more",
             None => EXAMPLE,
         };
-        mistake(self.text, start, &format!("the pattern needs {what} here"), help)
+        error_at(self.text, start, &format!("the pattern needs {what} here"), help)
     }
 
-    fn require(&mut self, sign: &str) -> Result<()> {
-        if self.take(sign) { Ok(()) } else { Err(self.expected(&format!("`{sign}`"))) }
+    fn require(&mut self, symbol: &str) -> Result<()> {
+        if self.take(symbol) { Ok(()) } else { Err(self.expected(&format!("`{symbol}`"))) }
     }
 
     fn node(&mut self) -> Result<Element> {
@@ -189,7 +189,7 @@ impl<'a> Parser<'a> {
         let to = if self.take(separator) { number(self) } else { from };
         let length = from.unwrap_or(least)..=to.unwrap_or(usize::MAX);
         match length.is_empty() {
-            true => Err(mistake(self.text, start, "this range is empty", "put the least first")),
+            true => Err(error_at(self.text, start, "this range is empty", "put the least first")),
             false => Ok(length),
         }
     }
@@ -227,12 +227,12 @@ impl<'a> Parser<'a> {
                 if element.name.as_ref().is_none_or(|name| name.text != property.text) {
                     let problem = format!("`{}` is not the name in these brackets", property.text);
                     let help = "a test goes in the brackets of the node or edge that it is about";
-                    return Err(mistake(self.text, property.at, &problem, help));
+                    return Err(error_at(self.text, property.at, &problem, help));
                 }
                 property = self.required_name("a property")?;
             }
-            let operator = match SIGNS.iter().find(|sign| self.take(sign.0)) {
-                Some(sign) => sign.1,
+            let operator = match OPERATORS.iter().find(|symbol| self.take(symbol.0)) {
+                Some(symbol) => symbol.1,
                 None if self.keyword("STARTS") && self.keyword("WITH") => Operator::StartsWith,
                 None => return Err(self.expected("=, <>, <, <=, >, >= or STARTS WITH")),
             };
@@ -275,7 +275,7 @@ impl<'a> Parser<'a> {
     fn quoted(&mut self, quote: char) -> Result<String> {
         let (start, mut text) = (self.at, String::new());
         let mut rest = self.text[start + 1..].chars();
-        let failed = |problem, help| Err(mistake(self.text, start, problem, help));
+        let failed = |problem, help| Err(error_at(self.text, start, problem, help));
         loop {
             text.push(match rest.next() {
                 Some(c) if c == quote && !rest.as_str().starts_with(quote) => break,

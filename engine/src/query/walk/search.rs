@@ -110,14 +110,14 @@ struct Found {
     bytes: usize,
 }
 
-/// Gathers rows, and hands them on in ever larger lots.
-struct Lots {
+/// Gathers rows, and hands them on in ever larger batches.
+struct Batcher {
     rows: Vec<Row>,
     size: usize,
     most: usize,
 }
 
-impl Lots {
+impl Batcher {
     fn new(size: usize, most: usize) -> Self {
         Self { rows: Vec::new(), size: size.clamp(FIRST_ROWS, most), most }
     }
@@ -164,18 +164,18 @@ impl<'a> Search<'a> {
             )
         };
         let most_rows = self.most_rows(self.memory_bytes);
-        let (mut lots, mut goes_on) = (Lots::new(0, most_rows), true);
+        let (mut batcher, mut goes_on) = (Batcher::new(0, most_rows), true);
         for (&part, filter) in &self.path.nodes[self.start].parts {
             nodes::each(self.lookup, part, filter, most_rows, &mut |node| {
                 let row = Row { parent: 0, part: part as u32, node, edge: 0, edge_row: (0, 0) };
-                goes_on = lots.add(row, &mut search)?;
+                goes_on = batcher.add(row, &mut search)?;
                 Ok(goes_on)
             })?;
             if !goes_on {
                 return Ok(());
             }
         }
-        lots.flush(&mut search).map(drop)
+        batcher.flush(&mut search).map(drop)
     }
 
     /// Makes the move of this number, and all after it.
@@ -209,7 +209,7 @@ impl<'a> Search<'a> {
         taken: usize,
         matches: Matches<'_>,
     ) -> Result<bool> {
-        self.lookup.meter.check()?;
+        self.lookup.reporter.check()?;
         let length = &self.path.hops[step.hop].length;
         if length.contains(&taken) && !self.arrive(frame, step, matches)? {
             return Ok(false);
@@ -249,18 +249,18 @@ impl<'a> Search<'a> {
                 matches,
             )
         };
-        let mut lots = Lots::new(16 * frame.rows.len(), self.most_rows(frame.room_bytes));
+        let mut batcher = Batcher::new(16 * frame.rows.len(), self.most_rows(frame.room_bytes));
         for (index, row) in frame.rows.iter().enumerate() {
             let own = firsts.get(&row.node).map_or(&[][..], |&first| &edges[first..]);
             for (_, next) in own.iter().take_while(|edge| edge.0 == row.node) {
                 if !frame.has_used(index, next.edge)
-                    && !lots.add(Row { parent: index as u32, ..*next }, &mut search)?
+                    && !batcher.add(Row { parent: index as u32, ..*next }, &mut search)?
                 {
                     return Ok(false);
                 }
             }
         }
-        lots.flush(&mut search)
+        batcher.flush(&mut search)
     }
 
     /// Keeps the rows that stand at a node which fits the far side of a hop, and goes on from them.

@@ -1,7 +1,7 @@
 //! What each kind of database implements.
 
 use super::catalog::{ForeignKey, Listed};
-use super::relation::{Column, Relation};
+use super::relation::{DatabaseColumn, Relation};
 use super::rows::Cell;
 
 /// What a database or its driver said. It may hold a secret.
@@ -32,7 +32,7 @@ pub(super) trait Driver {
         &mut self,
         relation: &Relation,
         wanted: &[bool],
-    ) -> Result<Vec<Column>, DriverMessage>;
+    ) -> Result<Vec<DatabaseColumn>, DriverMessage>;
 
     /// What the database says, if row-level security may keep some of a relation's rows from this user.
     fn hidden_rows(&mut self, _: &Relation) -> Result<Option<String>, DriverMessage> {

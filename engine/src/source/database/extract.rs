@@ -13,20 +13,20 @@ use tokio::sync::mpsc;
 use super::Database;
 use super::address::{Address, is_database_url};
 use super::catalog::Listed;
-use super::relation::{Column, Dialect, Relation};
+use super::relation::{DatabaseColumn, Dialect, Relation};
 use super::rows::Gathered;
 use crate::common::failure::Result;
 use crate::common::parquet::FileSeries;
 use crate::common::storage::Location;
 use crate::source::files::SourceFiles;
-use crate::source::input::inspector::Fault;
+use crate::source::input::inspector::InspectError;
 
 /// A table or query that is ready to be read.
 #[derive(Clone)]
 pub(crate) struct Extract {
     database: Database,
     relation: Relation,
-    columns: Vec<Column>,
+    columns: Vec<DatabaseColumn>,
     /// What the database says, if row-level security applies.
     hidden_rows: Option<String>,
     pub schema: SchemaRef,
@@ -36,7 +36,7 @@ pub(crate) struct Extract {
 pub(crate) async fn inspect_all(
     spec: &MappingSpec,
     overrides: &[(String, PathBuf)],
-) -> Vec<Option<Result<Extract, Fault>>> {
+) -> Vec<Option<Result<Extract, InspectError>>> {
     let (mut open, mut all) = (Vec::new(), Vec::new());
     for source in &spec.sources {
         let Some(Origin::Database { url, rows }) = &source.origin else {
@@ -52,11 +52,12 @@ pub(crate) async fn inspect_all(
             None => Address::parse(url, spec.files.folder(url.span())),
         };
         let inspect = async {
-            let address =
-                address.map_err(|(cause, help)| Fault::Mapping(url.span().mistake(cause, help)))?;
+            let address = address.map_err(|(cause, help)| {
+                InspectError::Mapping(url.span().diagnostic(cause, help))
+            })?;
             if address.dialect == Dialect::Sqlite && !address.file.exists() {
                 let cause = format!("there is no file {address}");
-                return Err(Fault::Mapping(url.span().mistake(cause, address.remedy())));
+                return Err(InspectError::Mapping(url.span().diagnostic(cause, address.remedy())));
             }
             let database = connection(&mut open, address).await?;
             let relation = relation(&database, rows).await?;
@@ -84,13 +85,13 @@ async fn connection(
     database
 }
 
-async fn relation(database: &Database, rows: &DatabaseRows) -> Result<Relation, Fault> {
+async fn relation(database: &Database, rows: &DatabaseRows) -> Result<Relation, InspectError> {
     match rows {
         DatabaseRows::Table(name) => match Listed::find(&database.tables, name) {
             Ok(table) => Ok(Relation::table(table, database.dialect())),
             Err(help) => {
                 let cause = format!("{} has no table `{name}`", database.address);
-                Err(Fault::Mapping(name.span().mistake(cause, help)))
+                Err(InspectError::Mapping(name.span().diagnostic(cause, help)))
             }
         },
         DatabaseRows::Query(text) => {
@@ -102,8 +103,9 @@ async fn relation(database: &Database, rows: &DatabaseRows) -> Result<Relation, 
             });
             describe.await.map_err(|failure| {
                 let help = "write one SELECT, in the database's own SQL";
-                Fault::Mapping(
-                    text.span().mistake(format!("the database refuses the query: {failure}"), help),
+                InspectError::Mapping(
+                    text.span()
+                        .diagnostic(format!("the database refuses the query: {failure}"), help),
                 )
             })
         }
@@ -136,12 +138,12 @@ impl Extract {
     }
 
     /// A warning for each of the `used` columns that is not read as its own type, and one if rows may be hidden.
-    pub fn oddities(&self, source: &str, used: &[usize]) -> Vec<String> {
+    pub fn warnings(&self, source: &str, used: &[usize]) -> Vec<String> {
         let warning = |&at: &usize| {
-            let (field, oddity) = (self.schema.field(at), self.columns[at].oddity?);
+            let (field, anomaly) = (self.schema.field(at), self.columns[at].anomaly?);
             let (name, read_as) = (field.name(), types::name(field.data_type()));
             Some(format!(
-                "column `{name}` of source `{source}` is read as {read_as}, since it holds {oddity}"
+                "column `{name}` of source `{source}` is read as {read_as}, since it holds {anomaly}"
             ))
         };
         let hidden = self.hidden_rows.iter().map(|said| {

@@ -10,7 +10,7 @@ use mysql::{Conn, DriverError, OptsBuilder, SslOpts, Value};
 use super::address::{Address, Tls};
 use super::catalog::{self, ForeignKey, Listed};
 use super::driver::{Driver, DriverMessage, Visit};
-use super::relation::{Column, Relation, TIME, decimal, timestamp};
+use super::relation::{DatabaseColumn, Relation, TIME, decimal, timestamp};
 use super::rows::Cell;
 
 const START: [&str; 5] = [
@@ -163,26 +163,26 @@ impl Driver for Mysql {
         &mut self,
         relation: &Relation,
         wanted: &[bool],
-    ) -> Result<Vec<Column>, DriverMessage> {
+    ) -> Result<Vec<DatabaseColumn>, DriverMessage> {
         let described = self.describe(&relation.plain())?;
         let (mut columns, mut doubts, mut questions) = (Vec::new(), Vec::new(), Vec::new());
         for ((column, (_, sql)), &wanted) in described.iter().zip(&relation.columns).zip(wanted) {
             let (mut column, doubt) = declared(column, sql);
             match doubt {
-                Some((test, otherwise, oddity)) if wanted => {
+                Some((test, otherwise, anomaly)) if wanted => {
                     questions.push(format!("MAX({})", test.replace('@', sql)));
-                    doubts.push((columns.len(), otherwise, oddity));
+                    doubts.push((columns.len(), otherwise, anomaly));
                 }
                 Some((_, otherwise, _)) => column.data_type = otherwise,
                 None => {}
             }
             columns.push(column);
         }
-        for ((at, otherwise, oddity), found) in
+        for ((at, otherwise, anomaly), found) in
             doubts.into_iter().zip(self.totals(relation, &questions)?)
         {
             if found > 0 {
-                (columns[at].data_type, columns[at].oddity) = (otherwise, oddity);
+                (columns[at].data_type, columns[at].anomaly) = (otherwise, anomaly);
             }
         }
         Ok(columns)
@@ -192,7 +192,7 @@ impl Driver for Mysql {
 /// A test of `@` for values that a column's type lacks, the type to use if it has any, and what they are.
 type Doubt = (&'static str, DataType, Option<&'static str>);
 
-fn declared(column: &mysql::Column, sql: &str) -> (Column, Option<Doubt>) {
+fn declared(column: &mysql::Column, sql: &str) -> (DatabaseColumn, Option<Doubt>) {
     use ColumnType::*;
     const NO_DAY: Doubt = (
         "CAST(@ AS CHAR) IS NOT NULL AND NOT COALESCE(YEAR(@) > 0 AND DAY(@) BETWEEN 1 AND DAY(LAST_DAY(@)), 0)",
@@ -242,11 +242,11 @@ fn declared(column: &mysql::Column, sql: &str) -> (Column, Option<Doubt>) {
         _ => "@ IS NULL, @",
     };
     (
-        Column {
+        DatabaseColumn {
             data_type,
             select: select.replace('@', sql),
             order: order.replace('@', sql),
-            oddity: None,
+            anomaly: None,
         },
         doubt,
     )

@@ -47,14 +47,14 @@ pub(crate) struct Relation {
 
 /// How one column is read.
 #[derive(Debug, Clone)]
-pub(crate) struct Column {
+pub(crate) struct DatabaseColumn {
     pub data_type: DataType,
     /// The SQL that gives its values, as text unless they are binary.
     pub(super) select: String,
     /// The SQL that orders rows by it, with nulls last and text by its bytes.
     pub(super) order: String,
     /// What values it has that its own type cannot hold here, so that it is read as another.
-    pub oddity: Option<&'static str>,
+    pub anomaly: Option<&'static str>,
 }
 
 impl Relation {
@@ -104,7 +104,7 @@ impl Relation {
     }
 
     /// The query of the `used` columns: by the primary key, and then if need be by all the values.
-    pub(super) fn in_order(&self, columns: &[Column], used: &[usize]) -> String {
+    pub(super) fn in_order(&self, columns: &[DatabaseColumn], used: &[usize]) -> String {
         let items: Vec<_> =
             used.iter().map(|&at| format!("{} AS table2graph_{at}", columns[at].select)).collect();
         let needs_values = self.key.is_empty() || !self.key_is_sure;

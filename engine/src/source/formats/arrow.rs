@@ -13,10 +13,10 @@ use crate::common::storage::Input;
 use crate::source::input::frame::BATCH_ROWS;
 use crate::source::input::inspector::Inspected;
 use crate::source::input::split::Split;
-use crate::source::input::stream::Found;
+use crate::source::input::stream::ListedFile;
 use crate::source::input::typed::{Typed, is_uuid};
 
-fn failed(file: &Found) -> impl Fn(ArrowError) -> Failure + use<> {
+fn failed(file: &ListedFile) -> impl Fn(ArrowError) -> Failure + use<> {
     let name = file.name.clone();
     move |error| {
         Failure::data(format!("cannot read {name} as Arrow: {error}"))
@@ -38,7 +38,7 @@ impl Reader {
     }
 }
 
-fn open(file: &Found, columns: Option<Vec<usize>>) -> Result<Reader> {
+fn open(file: &ListedFile, columns: Option<Vec<usize>>) -> Result<Reader> {
     let mut input = BufReader::new(file.file()?);
     let start = input.fill_buf().map_err(file.failed())?;
     // A stream that is cut between two batches would otherwise look whole.
@@ -61,7 +61,7 @@ fn open(file: &Found, columns: Option<Vec<usize>>) -> Result<Reader> {
     })
 }
 
-pub(crate) fn inspect(file: &Found) -> Result<Inspected<Vec<(u64, u64)>>> {
+pub(crate) fn inspect(file: &ListedFile) -> Result<Inspected<Vec<(u64, u64)>>> {
     let schema = open(file, None)?.schema();
     let rows = |batch: Result<RecordBatch, _>| Ok(batch.map_err(failed(file))?.num_rows() as u64);
     let groups: Vec<u64> = match open(file, Some(Vec::new()))? {

@@ -18,13 +18,13 @@ use crate::common::parquet::batch_rows;
 use crate::common::storage::Input;
 use crate::source::input::inspector::Inspected;
 use crate::source::input::split::Split;
-use crate::source::input::stream::Found;
+use crate::source::input::stream::ListedFile;
 use crate::source::input::typed::Typed;
 
 const BATCH_ROWS: u64 = 8192;
 const BATCH_BYTES: u64 = 16 << 20;
 
-pub(crate) fn inspect(file: &Found) -> Result<Inspected<Vec<(u64, u64)>>> {
+pub(crate) fn inspect(file: &ListedFile) -> Result<Inspected<Vec<(u64, u64)>>> {
     let metadata = metadata(&file.file()?).map_err(Failure::parquet("read", &file.name))?;
     let column = |(index, field): (usize, &Arc<Field>)| {
         (

@@ -13,7 +13,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::{Deserialize, Serialize};
 
 use super::decode::Decoded;
-use super::stream::{Found, Stream};
+use super::stream::{ListedFile, Stream};
 use crate::common::failure::Result;
 use crate::common::runtime::locked;
 use crate::common::storage::unique_id;
@@ -36,8 +36,8 @@ pub(crate) enum Charset {
 
 impl Charset {
     /// A byte-order mark overrides what is `given`.
-    pub(crate) fn of(file: &Found, given: Option<&str>) -> Result<Self> {
-        let mut stream = file.unpacked()?;
+    pub(crate) fn of(file: &ListedFile, given: Option<&str>) -> Result<Self> {
+        let mut stream = file.decompressed()?;
         let start = stream.fill_buf().map_err(file.failed())?;
         let pairs = start[..start.len().min(256)].as_chunks::<2>().0;
         let mostly_zero = |half: usize| {
@@ -76,8 +76,8 @@ impl Charset {
     }
 
     /// The file's text, without its mark. It is UTF-8 but for what [`Self::repair`] must see.
-    pub(crate) fn text(&self, file: &Found) -> Result<Stream> {
-        let mut stream = file.unpacked()?;
+    pub(crate) fn text(&self, file: &ListedFile) -> Result<Stream> {
+        let mut stream = file.decompressed()?;
         match self.start() {
             Some(start) => stream
                 .fill_buf()
@@ -93,9 +93,9 @@ impl Charset {
     }
 
     /// For a reader that cannot repair: the encoding of the whole file, and whether that is a guess.
-    pub(crate) fn settled(&self, file: &Found) -> Result<(Self, bool)> {
+    pub(crate) fn settled(&self, file: &ListedFile) -> Result<(Self, bool)> {
         let Self::Unmarked(id) = self else { return Ok((self.clone(), false)) };
-        let mut stream = file.unpacked()?;
+        let mut stream = file.decompressed()?;
         while let bytes @ [_, ..] = stream.fill_buf().map_err(file.failed())? {
             let length = bytes.len();
             if !bytes.is_ascii() {
@@ -111,7 +111,11 @@ impl Charset {
     }
 
     /// Some bytes of the file as text, or `None` if they are damaged. It is owned if it was Windows-1252.
-    pub(crate) fn repair<'a>(&self, file: &Found, bytes: &'a [u8]) -> Result<Option<Cow<'a, str>>> {
+    pub(crate) fn repair<'a>(
+        &self,
+        file: &ListedFile,
+        bytes: &'a [u8],
+    ) -> Result<Option<Cow<'a, str>>> {
         Ok(match (simdutf8::basic::from_utf8(bytes), self) {
             (Ok(text), _) => Some(text.into()),
             (_, Self::Unmarked(id))
@@ -126,7 +130,7 @@ impl Charset {
 }
 
 /// The warning for a file in which something was repaired.
-pub(crate) fn note(file: &Found) -> String {
+pub(crate) fn note(file: &ListedFile) -> String {
     format!(
         "{} is not UTF-8, and is read as Windows-1252; give the source its `encoding` to confirm or change that",
         file.name
@@ -134,7 +138,7 @@ pub(crate) fn note(file: &Found) -> String {
 }
 
 /// Each process examines a file once, however many of its tasks ask.
-fn is_single_byte(id: &str, file: &Found) -> Result<bool> {
+fn is_single_byte(id: &str, file: &ListedFile) -> Result<bool> {
     type Answer = Arc<OnceLock<Result<bool>>>;
     static KNOWN: Mutex<VecDeque<(String, Answer)>> = Mutex::new(VecDeque::new());
     let mut known = locked(&KNOWN);
@@ -148,7 +152,7 @@ fn is_single_byte(id: &str, file: &Found) -> Result<bool> {
         );
     drop(known);
     answer
-        .get_or_init(|| Ok(!has_multi_byte_utf8(file.unpacked()?).map_err(file.failed())?))
+        .get_or_init(|| Ok(!has_multi_byte_utf8(file.decompressed()?).map_err(file.failed())?))
         .clone()
 }
 

@@ -4,17 +4,17 @@
 //! either: its `$lines` says how many lines the split spans, from which the build works out the
 //! line of any row. If reading cannot go on, that row's `$reason` is a [`Failure`] as JSON, and
 //! `$lines` is the line.
-//! Its `$culprit` holds warnings, one on each line.
+//! Its `$offending` holds warnings, one on each line.
 
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray, new_null_array};
 use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
-use table2graph_planner::names::{CULPRIT, LINES, REASON, ROW, ROW_ID};
+use table2graph_planner::names::{LINES, OFFENDING_VALUE, REASON, ROW, ROW_ID};
 use table2graph_text::ReadError;
 
 use super::split::Split;
-use super::stream::Found;
+use super::stream::ListedFile;
 use crate::common::failure::{Failure, Result};
 
 pub(crate) const MAX_RECORD_BYTES: usize = 32 << 20;
@@ -29,7 +29,7 @@ pub(crate) struct Frame {
     pub split: Split,
     pub schema: SchemaRef,
     positions: Vec<i64>,
-    /// Each bad row's index, reason and culprit.
+    /// Each bad row's index, reason and offending value.
     faults: Vec<(usize, String, String)>,
     notes: Vec<String>,
     emitted: i64,
@@ -53,8 +53,8 @@ impl Frame {
     }
 
     /// Marks the latest row as bad.
-    pub fn blame(&mut self, reason: String, culprit: String) {
-        self.faults.push((self.positions.len() - 1, reason, culprit));
+    pub fn blame(&mut self, reason: String, offending_value: String) {
+        self.faults.push((self.positions.len() - 1, reason, offending_value));
     }
 
     pub fn note(&mut self, warning: String) {
@@ -95,8 +95,8 @@ impl Frame {
                     Some(Arc::new(Int64Array::from_iter_values(first_id..first_id + rows as i64)))
                 }
                 REASON if !faults.is_empty() => Some(sparse(|fault| &fault.1)),
-                CULPRIT if !faults.is_empty() => Some(sparse(|fault| &fault.2)),
-                LINES | REASON | CULPRIT => None,
+                OFFENDING_VALUE if !faults.is_empty() => Some(sparse(|fault| &fault.2)),
+                LINES | REASON | OFFENDING_VALUE => None,
                 _ => data(index, field, rows)?,
             };
             Ok(column.unwrap_or_else(|| match field.data_type() {
@@ -118,7 +118,7 @@ impl Frame {
                 ROW | ROW_ID => Arc::new(Int64Array::from(vec![self.split.row])),
                 LINES => Arc::new(Int64Array::from(vec![lines as i64])),
                 REASON => Arc::new(StringArray::from(vec![problem.as_deref()])),
-                CULPRIT => Arc::new(StringArray::from(vec![self.notes.join("\n")])),
+                OFFENDING_VALUE => Arc::new(StringArray::from(vec![self.notes.join("\n")])),
                 _ => new_null_array(field.data_type(), 1),
             }
         };
@@ -168,7 +168,7 @@ pub(crate) fn batches(
 }
 
 /// The line and the problem, or the error of a failed read.
-pub(crate) fn describe(error: ReadError, file: &Found) -> Result<(u64, Failure)> {
+pub(crate) fn describe(error: ReadError, file: &ListedFile) -> Result<(u64, Failure)> {
     let quoting = "close the quote, or set quote=\"none\" if quotes are plain text in this file";
     let limit = MAX_RECORD_BYTES >> 20;
     Ok(match error {

@@ -3,32 +3,34 @@
 use datafusion::arrow::datatypes::DataType;
 use table2graph_mappings::{Diagnostic, Mentions, Source};
 
-use super::stream::Found;
+use super::stream::ListedFile;
 use crate::common::failure::Failure;
-use crate::common::runtime::Meter;
+use crate::common::runtime::ProgressReporter;
 use crate::common::storage::Location;
 
 /// A file's own column names and types, and what its format needs to know to read it.
 pub(crate) type Inspected<Layout> = (Vec<(String, DataType)>, Layout);
 
 /// Why a source cannot be read.
-pub(crate) enum Fault {
+pub(crate) enum InspectError {
     Mapping(Diagnostic),
     Other(Failure),
 }
 
-impl From<Failure> for Fault {
+impl From<Failure> for InspectError {
     fn from(error: Failure) -> Self {
-        Fault::Other(error)
+        InspectError::Other(error)
     }
 }
 
 /// Where there is no mapping, a mistake is one in the call.
-impl From<Fault> for Failure {
-    fn from(fault: Fault) -> Self {
+impl From<InspectError> for Failure {
+    fn from(fault: InspectError) -> Self {
         match fault {
-            Fault::Mapping(Diagnostic { message, help, .. }) => Failure::usage(message).help(help),
-            Fault::Other(error) => error,
+            InspectError::Mapping(Diagnostic { message, help, .. }) => {
+                Failure::usage(message).help(help)
+            }
+            InspectError::Other(error) => error,
         }
     }
 }
@@ -37,15 +39,15 @@ impl From<Fault> for Failure {
 pub(crate) struct Inspector<'a> {
     pub source: &'a Source,
     pub mentions: Mentions,
-    pub meter: &'a Meter,
+    pub reporter: &'a ProgressReporter,
     /// Where the graph that is made of it goes.
     pub out: Option<&'a Location>,
     pub warnings: Vec<String>,
 }
 
 impl<'a> Inspector<'a> {
-    pub fn new(source: &'a Source, mentions: Mentions, meter: &'a Meter) -> Self {
-        Self { source, mentions, meter, out: None, warnings: Vec::new() }
+    pub fn new(source: &'a Source, mentions: Mentions, reporter: &'a ProgressReporter) -> Self {
+        Self { source, mentions, reporter, out: None, warnings: Vec::new() }
     }
 
     /// Keeps the files of the graph that is being built out of the source.
@@ -53,8 +55,8 @@ impl<'a> Inspector<'a> {
         Self { out, ..self }
     }
 
-    pub fn mistake(&self, message: String, help: impl Into<String>) -> Fault {
-        Fault::Mapping(self.source.span().mistake(message, help))
+    pub fn diagnostic(&self, message: String, help: impl Into<String>) -> InspectError {
+        InspectError::Mapping(self.source.span().diagnostic(message, help))
     }
 
     pub fn note(&mut self, warning: String) {
@@ -63,7 +65,7 @@ impl<'a> Inspector<'a> {
         }
     }
 
-    pub fn note_titles(&mut self, file: &Found, lines: u64) {
+    pub fn note_titles(&mut self, file: &ListedFile, lines: u64) {
         let remedy =
             format!("give the source skip_rows=\"{lines}\" to confirm that, or another number");
         self.note(format!(

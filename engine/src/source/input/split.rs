@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::stream::Found;
+use super::stream::ListedFile;
 
 /// A part of one file. A reader needs only the file itself, and a scan also its layout.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Split<File = Found> {
+pub(crate) struct Split<File = ListedFile> {
     pub file: File,
     /// In text and in stored files, a range of bytes. In Parquet and Arrow, its row groups.
     pub range: Range<u64>,

@@ -14,19 +14,19 @@ pub(crate) type Stream = Box<dyn BufRead + Send>;
 
 /// A file, or a member of an archive.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Found {
+pub(crate) struct ListedFile {
     pub location: Location,
     /// As the mapping or the caller would write it.
     pub name: String,
     pub bytes: u64,
-    pub packing: Packing,
+    pub compression: Compression,
     /// What tells it from another file of its name, if it is a user's. Only the client needs it.
     #[serde(skip)]
     pub(crate) version: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Packing {
+pub(crate) enum Compression {
     Plain,
     Gzip,
     Zstd,
@@ -38,36 +38,42 @@ pub(crate) enum Packing {
     Member(usize, String),
 }
 
-impl Found {
+impl ListedFile {
     /// A file that is named by its location.
     pub(crate) fn plain(location: Location, bytes: u64) -> Self {
-        Self { name: location.to_string(), location, bytes, packing: Packing::Plain, version: None }
+        Self {
+            name: location.to_string(),
+            location,
+            bytes,
+            compression: Compression::Plain,
+            version: None,
+        }
     }
 
-    /// Finds how it is packed from its first bytes, since names often lie.
+    /// Finds how it is compressed from its first bytes, since names often lie.
     pub fn examined(self) -> Result<Self> {
         let start = if self.bytes == 0 {
             Default::default()
         } else {
             self.location.read(0..self.bytes.min(10))?
         };
-        let packing = match &start[..] {
-            [0x1f, 0x8b, ..] => Packing::Gzip,
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Packing::Zstd,
+        let compression = match &start[..] {
+            [0x1f, 0x8b, ..] => Compression::Gzip,
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Compression::Zstd,
             [b'B', b'Z', b'h', b'1'..=b'9', rest @ ..]
                 if rest == b"1AY&SY" || rest.starts_with(b"\x17rE8P") =>
             {
-                Packing::Bzip2
+                Compression::Bzip2
             }
-            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Packing::Xz,
-            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Packing::Zip,
-            _ => Packing::Plain,
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Compression::Xz,
+            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Compression::Zip,
+            _ => Compression::Plain,
         };
-        Ok(Self { packing, ..self })
+        Ok(Self { compression, ..self })
     }
 
     /// The files in a zip archive, in name order.
-    pub fn members(&self) -> Result<Vec<Found>> {
+    pub fn members(&self) -> Result<Vec<ListedFile>> {
         let mut archive = ZipArchive::new(BufReader::new(self.location.open()?))
             .map_err(|error| self.failed()(damaged(error)))?;
         let mut members = Vec::new();
@@ -76,9 +82,9 @@ impl Found {
                 archive.by_index_raw(index).map_err(|error| self.failed()(damaged(error)))?;
             let name = String::from_utf8_lossy(member.name_raw()).into_owned();
             if member.is_file() {
-                members.push(Found {
+                members.push(ListedFile {
                     name: format!("{}/{name}", self.name),
-                    packing: Packing::Member(index, name),
+                    compression: Compression::Member(index, name),
                     ..self.clone()
                 });
             }
@@ -105,22 +111,22 @@ impl Found {
         }
     }
 
-    pub(crate) fn unpacked(&self) -> Result<Stream> {
+    pub(crate) fn decompressed(&self) -> Result<Stream> {
         let file = BufReader::with_capacity(BUFFER_BYTES, self.file()?);
-        let unpacked: Box<dyn Read + Send> = match self.packing {
-            Packing::Plain | Packing::Zip => return Ok(Box::new(file)),
-            Packing::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(file)),
-            Packing::Zstd => {
+        let decompressed: Box<dyn Read + Send> = match self.compression {
+            Compression::Plain | Compression::Zip => return Ok(Box::new(file)),
+            Compression::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(file)),
+            Compression::Zstd => {
                 let mut decoder = zstd::Decoder::with_buffer(file).map_err(self.failed())?;
                 // Files made with `zstd --long=31` are common among large dumps.
                 decoder.window_log_max(31).map_err(self.failed())?;
                 Box::new(decoder)
             }
-            Packing::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(file)),
-            Packing::Xz => Box::new(liblzma::bufread::XzDecoder::new_multi_decoder(file)),
-            Packing::Member(index, _) => member(file, index).map_err(self.failed())?,
+            Compression::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(file)),
+            Compression::Xz => Box::new(liblzma::bufread::XzDecoder::new_multi_decoder(file)),
+            Compression::Member(index, _) => member(file, index).map_err(self.failed())?,
         };
-        Ok(Box::new(BufReader::with_capacity(BUFFER_BYTES, Unpacking(unpacked))))
+        Ok(Box::new(BufReader::with_capacity(BUFFER_BYTES, Decompressing(decompressed))))
     }
 }
 
@@ -129,9 +135,9 @@ fn damaged(cause: impl std::fmt::Display) -> io::Error {
     Failure::data(format!("the archive is damaged or cut short ({cause})")).help(help).into_io()
 }
 
-struct Unpacking(Box<dyn Read + Send>);
+struct Decompressing(Box<dyn Read + Send>);
 
-impl Read for Unpacking {
+impl Read for Decompressing {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0
             .read(buffer)
@@ -157,23 +163,25 @@ fn member(
     drop(member);
     let mut file = archive.into_inner();
     file.seek(SeekFrom::Start(start.ok_or_else(|| damaged("a member has no start"))?))?;
-    let packed = file.take(length);
-    let unpacked: Box<dyn Read + Send> = match method {
-        CompressionMethod::STORE => Box::new(packed),
-        CompressionMethod::DEFLATE => Box::new(flate2::bufread::DeflateDecoder::new(packed)),
-        CompressionMethod::DEFLATE64 => Box::new(deflate64::Deflate64Decoder::with_buffer(packed)),
-        CompressionMethod::BZIP2 => Box::new(bzip2::bufread::BzDecoder::new(packed)),
+    let compressed = file.take(length);
+    let decompressed: Box<dyn Read + Send> = match method {
+        CompressionMethod::STORE => Box::new(compressed),
+        CompressionMethod::DEFLATE => Box::new(flate2::bufread::DeflateDecoder::new(compressed)),
+        CompressionMethod::DEFLATE64 => {
+            Box::new(deflate64::Deflate64Decoder::with_buffer(compressed))
+        }
+        CompressionMethod::BZIP2 => Box::new(bzip2::bufread::BzDecoder::new(compressed)),
         other => return refuse(format!("its compression method is {other}")),
     };
-    Ok(Box::new(Checked { reader: flate2::CrcReader::new(unpacked), checksum }))
+    Ok(Box::new(CrcChecked { reader: flate2::CrcReader::new(decompressed), checksum }))
 }
 
-struct Checked {
+struct CrcChecked {
     reader: flate2::CrcReader<Box<dyn Read + Send>>,
     checksum: u32,
 }
 
-impl Read for Checked {
+impl Read for CrcChecked {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self.reader.read(buffer)? {
             0 if !buffer.is_empty() && self.reader.crc().sum() != self.checksum => {

@@ -69,9 +69,9 @@ pub(crate) fn is_uuid(field: &Field) -> bool {
 }
 
 fn uuids(array: &ArrayRef) -> StringArray {
-    let spell = |bytes: &[u8]| {
+    let canonical_text = |bytes: &[u8]| {
         let hex = format!("{:032x}", u128::from_be_bytes(bytes.try_into().unwrap_or_default()));
         [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
     };
-    array.as_fixed_size_binary().iter().map(|bytes| bytes.map(spell)).collect()
+    array.as_fixed_size_binary().iter().map(|bytes| bytes.map(canonical_text)).collect()
 }

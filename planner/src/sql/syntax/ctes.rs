@@ -11,7 +11,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::{has_volatile_call, last_part};
-use crate::names::loosely;
+use crate::names::folded;
 use crate::sql::SqlError;
 
 /// Spells each use of a CTE as DataFusion needs it. Returns the names of the tables that are read.
@@ -55,11 +55,11 @@ impl Scopes<'_> {
 
     fn find(&mut self, name: &Ident) -> Option<&mut Cte> {
         let exact = self.visible.iter().rposition(|cte| cte.written == name.value);
-        let loose = || {
-            let matches = |cte: &Cte| loosely(&cte.written) == loosely(&name.value);
+        let inexact = || {
+            let matches = |cte: &Cte| folded(&cte.written) == folded(&name.value);
             self.visible.iter().rposition(matches).filter(|_| name.quote_style.is_none())
         };
-        exact.or_else(loose).map(|index| &mut self.visible[index])
+        exact.or_else(inexact).map(|index| &mut self.visible[index])
     }
 }
 

@@ -11,7 +11,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::{call, last_part, relation_name};
-use crate::names::loosely;
+use crate::names::folded;
 use crate::sql::SqlError;
 
 /// Gives the names of a relation's columns, where some CTEs are visible.
@@ -162,7 +162,7 @@ fn is_written_out((_, value): &(Ident, Expr)) -> bool {
 }
 
 fn same(one: &Ident, other: &Ident) -> bool {
-    loosely(&one.value) == loosely(&other.value)
+    folded(&one.value) == folded(&other.value)
 }
 
 fn not_selected(joined: &Joined, select: &Select) -> Joined {

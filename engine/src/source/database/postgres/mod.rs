@@ -15,7 +15,7 @@ use postgres::{Client, Config};
 use crate::source::database::address::{Address, Tls};
 use crate::source::database::catalog::{self, ForeignKey, Listed};
 use crate::source::database::driver::{Driver, DriverMessage, Visit};
-use crate::source::database::relation::{Column, Relation};
+use crate::source::database::relation::{DatabaseColumn, Relation};
 use crate::source::database::rows::Cell;
 
 /// These make every type's text exact, and the same on every server.
@@ -208,7 +208,7 @@ impl Driver for Postgres {
         &mut self,
         relation: &Relation,
         wanted: &[bool],
-    ) -> Result<Vec<Column>, DriverMessage> {
+    ) -> Result<Vec<DatabaseColumn>, DriverMessage> {
         let statement = self.describe(&relation.plain())?;
         let declared = statement.columns().iter().zip(&relation.columns);
         let declared: Vec<_> = declared

@@ -6,7 +6,7 @@
 use datafusion::arrow::datatypes::DataType;
 use postgres::types::{Kind, Type};
 
-use crate::source::database::relation::{Column, TIME, decimal, timestamp};
+use crate::source::database::relation::{DatabaseColumn, TIME, decimal, timestamp};
 
 pub(super) struct Declared {
     sql: String,
@@ -44,7 +44,7 @@ impl Declared {
     }
 
     /// A test of `@` for values that our type lacks, and what they are.
-    fn oddity(&self) -> Option<(&'static str, &'static str)> {
+    fn anomaly(&self) -> Option<(&'static str, &'static str)> {
         match self.item {
             Type::DATE | Type::TIMESTAMP | Type::TIMESTAMPTZ => Some((
                 "NOT (@ >= '0001-01-01' AND @ < '10000-01-01')",
@@ -70,16 +70,16 @@ impl Declared {
         let digits = ["length(trunc(abs(@::numeric))::text)", "scale(@::numeric)"];
         let digits = digits.into_iter().filter(|_| self.is_decimal() && self.digits.is_none());
         (self.is_array.then_some(shape).into_iter())
-            .chain(self.oddity().map(|oddity| most(&format!("({})::int", oddity.0))))
+            .chain(self.anomaly().map(|anomaly| most(&format!("({})::int", anomaly.0))))
             .chain(digits.map(most))
             .collect()
     }
 
-    pub fn settled(&self, answers: &mut impl Iterator<Item = u64>) -> Column {
+    pub fn settled(&self, answers: &mut impl Iterator<Item = u64>) -> DatabaseColumn {
         let mut answer = |asked: bool| if asked { answers.next().unwrap_or(0) } else { 0 };
-        let (is_shaped, is_odd) = (answer(self.is_array) > 0, answer(self.oddity().is_some()) > 0);
+        let (is_shaped, is_odd) = (answer(self.is_array) > 0, answer(self.anomaly().is_some()) > 0);
         let (whole, scale) = self.digits.unwrap_or_else(|| (answer(true), answer(true)));
-        let mut oddity = self.oddity().filter(|_| is_odd).map(|oddity| oddity.1);
+        let mut anomaly = self.anomaly().filter(|_| is_odd).map(|anomaly| anomaly.1);
         let item = match self.item {
             _ if is_shaped => {
                 return self
@@ -98,7 +98,7 @@ impl Declared {
                 // Where no digits are declared, later values may well need more.
                 let room = if self.digits.is_some() { 0 } else { 38u64.saturating_sub(scale) };
                 decimal(whole.max(room), scale).unwrap_or_else(|| {
-                    oddity = Some("numbers of more than 76 digits");
+                    anomaly = Some("numbers of more than 76 digits");
                     DataType::Utf8
                 })
             }
@@ -113,10 +113,10 @@ impl Declared {
             _ => format!("{sql}::text{many}"),
         };
         let data_type = if self.is_array { DataType::new_list(item, true) } else { item };
-        Column { data_type, select, ..self.as_text(oddity) }
+        DatabaseColumn { data_type, select, ..self.as_text(anomaly) }
     }
 
-    pub fn as_text(&self, oddity: Option<&'static str>) -> Column {
+    pub fn as_text(&self, anomaly: Option<&'static str>) -> DatabaseColumn {
         let select = format!("{}::text", self.sql);
         let has_own_order = matches!(
             self.item,
@@ -128,9 +128,9 @@ impl Declared {
                 | Type::FLOAT4
                 | Type::FLOAT8
                 | Type::MONEY
-        ) || self.oddity().is_some();
+        ) || self.anomaly().is_some();
         let order =
             if has_own_order { self.sql.clone() } else { format!("{select} COLLATE \"C\"") };
-        Column { data_type: DataType::Utf8, select, order, oddity }
+        DatabaseColumn { data_type: DataType::Utf8, select, order, anomaly }
     }
 }

@@ -11,7 +11,7 @@ use rusqlite::{Connection, OpenFlags};
 use crate::source::database::address::Address;
 use crate::source::database::catalog::{self, ForeignKey, Listed};
 use crate::source::database::driver::{Driver, DriverMessage, Visit};
-use crate::source::database::relation::{Column, Relation};
+use crate::source::database::relation::{DatabaseColumn, Relation};
 use crate::source::database::rows::Cell;
 use survey::Survey;
 
@@ -147,7 +147,7 @@ impl Driver for Sqlite {
         &mut self,
         relation: &Relation,
         wanted: &[bool],
-    ) -> Result<Vec<Column>, DriverMessage> {
+    ) -> Result<Vec<DatabaseColumn>, DriverMessage> {
         let statement = self.0.prepare(&relation.plain()).map_err(failure)?;
         let mut surveys: Vec<Survey> = statement
             .columns()
@@ -163,16 +163,16 @@ impl Driver for Sqlite {
             })?;
         }
         let column = |(((_, sql), survey), &wanted): ((&(String, String), Survey), &bool)| {
-            let (data_type, oddity) = if wanted {
+            let (data_type, anomaly) = if wanted {
                 survey.result()
             } else {
                 (datafusion::arrow::datatypes::DataType::Utf8, None)
             };
-            Column {
+            DatabaseColumn {
                 data_type,
                 select: sql.clone(),
                 order: format!("{sql} COLLATE BINARY NULLS LAST"),
-                oddity,
+                anomaly,
             }
         };
         Ok(relation.columns.iter().zip(surveys).zip(wanted).map(column).collect())

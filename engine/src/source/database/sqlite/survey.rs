@@ -1,6 +1,6 @@
 //! The values of one SQLite column in; the type that holds them all out.
 //!
-//! Any column can hold any value, so its declared type is only a wish, which is granted if every
+//! Any column can hold any value, so its declared type is used only if every
 //! value allows it.
 
 use chrono::{NaiveDate, NaiveTime, Timelike};
@@ -12,7 +12,7 @@ use crate::source::database::rows::Cell;
 #[derive(Default)]
 pub(super) struct Survey {
     /// The type that is declared, while every value is of it.
-    wish: Option<DataType>,
+    preferred: Option<DataType>,
     /// The type of a column with no values.
     affinity: Option<DataType>,
     /// The length of the first date or time and its separator. Two spellings of one could be two keys.
@@ -30,7 +30,7 @@ impl Survey {
     pub fn new(declared: &str) -> Self {
         let declared = declared.to_uppercase().replace(' ', "");
         let (name, arguments) = declared.split_once('(').unwrap_or((&declared, ""));
-        let wish = match name {
+        let preferred = match name {
             "BOOL" | "BOOLEAN" => Some(DataType::Boolean),
             "DATE" => Some(DataType::Date32),
             "TIME" => Some(TIME),
@@ -46,7 +46,7 @@ impl Survey {
             () if has(&["REAL", "FLOA", "DOUB"]) => Some(DataType::Float64),
             () => None,
         };
-        Self { wish, affinity, ..Self::default() }
+        Self { preferred, affinity, ..Self::default() }
     }
 
     pub fn add(&mut self, cell: &Cell<'_>) {
@@ -63,7 +63,7 @@ impl Survey {
             }
             Cell::Blob(_) => self.blobs = true,
         }
-        let holds = match (&self.wish, cell) {
+        let holds = match (&self.preferred, cell) {
             (None, _) => return,
             (Some(DataType::Boolean), Cell::Integer(0 | 1)) => true,
             (&Some(DataType::Decimal128(precision, scale)), Cell::Integer(_) | Cell::Real(_)) => {
@@ -74,21 +74,21 @@ impl Survey {
                     && fraction.len() <= scale as usize
                     && whole.len() + scale as usize <= precision.into()
             }
-            (Some(wish), Cell::Text(bytes)) => {
-                let spelling = (bytes.len(), bytes.get(10).copied().filter(|_| *wish != TIME));
+            (Some(preferred), Cell::Text(bytes)) => {
+                let spelling = (bytes.len(), bytes.get(10).copied().filter(|_| *preferred != TIME));
                 *self.spelling.get_or_insert(spelling) == spelling
-                    && str::from_utf8(bytes).is_ok_and(|text| is_of(text, wish))
+                    && str::from_utf8(bytes).is_ok_and(|text| is_of(text, preferred))
             }
             _ => false,
         };
-        self.wish.take_if(|_| !holds);
+        self.preferred.take_if(|_| !holds);
     }
 
     /// The type, and what is odd about the values if they are of several.
     pub fn result(self) -> (DataType, Option<&'static str>) {
         let numbers = self.integers || self.reals;
         match self {
-            Self { wish: Some(wish), .. } => (wish, None),
+            Self { preferred: Some(preferred), .. } => (preferred, None),
             Self { damaged_texts: true, .. } => (DataType::Binary, Some("text that is not UTF-8")),
             _ if u8::from(numbers) + u8::from(self.texts) + u8::from(self.blobs) > 1
                 || self.reals && self.large_integers =>
@@ -112,13 +112,12 @@ fn decimal(arguments: &str) -> Option<DataType> {
 }
 
 /// Whether text is a date or a time in full ISO 8601, to a microsecond at most.
-fn is_of(text: &str, wish: &DataType) -> bool {
+fn is_of(text: &str, preferred: &DataType) -> bool {
     let shaped = |text: &str, shape: &str| {
         text.len() <= shape.len()
-            && text
-                .bytes()
-                .zip(shape.bytes())
-                .all(|(byte, sign)| if sign == b'0' { byte.is_ascii_digit() } else { byte == sign })
+            && text.bytes().zip(shape.bytes()).all(|(byte, expected)| {
+                if expected == b'0' { byte.is_ascii_digit() } else { byte == expected }
+            })
     };
     let date = |text: &str| {
         text.len() == 10 && shaped(text, "0000-00-00") && text.parse::<NaiveDate>().is_ok()
@@ -128,7 +127,7 @@ fn is_of(text: &str, wish: &DataType) -> bool {
             && shaped(text, "00:00:00.000000")
             && text.parse::<NaiveTime>().is_ok_and(|time| time.nanosecond() < 1_000_000_000)
     };
-    match wish {
+    match preferred {
         DataType::Date32 => date(text),
         DataType::Time64(_) => time(text),
         DataType::Timestamp(..) => {

@@ -12,8 +12,8 @@ use table2graph_text::{Dialect, Hints, Records, Simd, Tokens, outline};
 use crate::common::failure::{Failure, RowLocation};
 use crate::source::input::charset::{self, Charset, ENCODING_HELP};
 use crate::source::input::frame::{MAX_COLUMNS, MAX_RECORD_BYTES, describe};
-use crate::source::input::inspector::{Fault, Inspected, Inspector, header_names};
-use crate::source::input::stream::{Found, Packing};
+use crate::source::input::inspector::{InspectError, Inspected, Inspector, header_names};
+use crate::source::input::stream::{Compression, ListedFile};
 
 pub(crate) use read::read_delimited;
 
@@ -35,10 +35,10 @@ pub(crate) struct Delimited {
 
 impl Delimited {
     /// Where the records start among the file's bytes, if it can be read from anywhere.
-    pub fn start(&self, file: &Found) -> Option<u64> {
+    pub fn start(&self, file: &ListedFile) -> Option<u64> {
         self.charset
             .start()
-            .filter(|_| file.packing == Packing::Plain)
+            .filter(|_| file.compression == Compression::Plain)
             .map(|start| start + self.first_record)
     }
 
@@ -49,10 +49,10 @@ impl Delimited {
 
 /// A file's columns and where its records start; `None` if it has no record.
 pub(crate) fn inspect(
-    file: &Found,
+    file: &ListedFile,
     format: Format,
     inspector: &mut Inspector<'_>,
-) -> Result<Option<Inspected<Delimited>>, Fault> {
+) -> Result<Option<Inspected<Delimited>>, InspectError> {
     let options = &inspector.source.text;
     let charset = Charset::of(file, options.encoding.as_deref())?;
     let mut text = charset.text(file)?;
@@ -66,10 +66,10 @@ pub(crate) fn inspect(
         may_have_titles: options.skip_rows.is_none(),
         is_named: &|name| inspector.mentions.names(name),
     };
-    let outline = outline(&sample, is_whole, &hints).map_err(|signs| {
-        let [a, b] = signs.map(|sign| sign.escape_ascii().to_string());
+    let outline = outline(&sample, is_whole, &hints).map_err(|separators| {
+        let [a, b] = separators.map(|separator| separator.escape_ascii().to_string());
         let help = format!("give the source delimiter=\"{a}\" or delimiter=\"{b}\"");
-        inspector.mistake(format!("both `{a}` and `{b}` split {} evenly", file.name), help)
+        inspector.diagnostic(format!("both `{a}` and `{b}` split {} evenly", file.name), help)
     })?;
     let lines_above = options.skip_rows.unwrap_or(0) + outline.lines;
     if outline.titles > 0 {

@@ -59,7 +59,7 @@ pub(crate) fn read_delimited(
     let columns = schema.fields().iter().map(|_| TextColumn::default()).collect();
     let reader = Reader {
         records: Records::new(input, tokens, chunk_bytes, MAX_RECORD_BYTES),
-        rows: Rows { layout: layout.clone(), targets, columns, scratch: Vec::new() },
+        rows: BatchBuilder { layout: layout.clone(), targets, columns, scratch: Vec::new() },
         length,
         at_header: layout.options.header
             && layout.start(file).is_none_or(|first| split.range.start == first),
@@ -69,7 +69,7 @@ pub(crate) fn read_delimited(
 
 struct Reader {
     records: Records<Input>,
-    rows: Rows,
+    rows: BatchBuilder,
     /// Records that start this far after the first belong to the next split.
     length: u64,
     at_header: bool,
@@ -116,14 +116,14 @@ struct Written<'a> {
 }
 
 /// The batch that is being built.
-struct Rows {
+struct BatchBuilder {
     layout: Delimited,
     targets: Vec<Option<usize>>,
     columns: Vec<TextColumn>,
     scratch: Vec<u8>,
 }
 
-impl Rows {
+impl BatchBuilder {
     #[inline]
     fn add(
         &mut self,

@@ -11,23 +11,23 @@ use quick_xml::events::Event;
 use table2graph_udfs::rdf::Term;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{Parser, Quad, Rdf, Syntax};
+use super::{Parser, Quad, RdfLayout, Syntax};
 use crate::common::failure::{Failure, Result, RowLocation};
 use crate::common::output::printable;
 use crate::source::input::charset::{self, Charset};
-use crate::source::input::stream::{Found, Stream};
+use crate::source::input::stream::{ListedFile, Stream};
 
 const MAX_ENTITY_BYTES: usize = 4096;
 
 type Triples = Box<dyn FnMut() -> Result<Option<Triple>> + Send>;
 
-pub(super) fn declared_encoding(file: &Found) -> Result<Option<String>> {
-    let mut stream = file.unpacked()?;
+pub(super) fn declared_encoding(file: &ListedFile) -> Result<Option<String>> {
+    let mut stream = file.decompressed()?;
     let start = stream.fill_buf().map_err(file.failed())?;
     Ok(table2graph_mappings::declared_encoding(start).map(|encoding| encoding.name().to_owned()))
 }
 
-pub(super) fn parser(file: &Found, layout: &Rdf) -> Result<Parser> {
+pub(super) fn parser(file: &ListedFile, layout: &RdfLayout) -> Result<Parser> {
     let (charset, is_guessed) = layout.charset.settled(file)?;
     let mut note = is_guessed.then(|| charset::note(file));
     let mut triples = match layout.syntax {
@@ -52,7 +52,7 @@ pub(super) fn parser(file: &Found, layout: &Rdf) -> Result<Parser> {
     }))
 }
 
-fn invalid(file: &Found, line: u64, syntax: &str, cause: &str) -> Failure {
+fn invalid(file: &ListedFile, line: u64, syntax: &str, cause: &str) -> Failure {
     let (cause, help) =
         (printable(cause), "correct it, or give the file's true format or encoding");
     Failure::data(format!("not valid {syntax}: {cause}"))
@@ -60,7 +60,7 @@ fn invalid(file: &Found, line: u64, syntax: &str, cause: &str) -> Failure {
         .help(help)
 }
 
-fn turtle(file: Found, charset: &Charset) -> Result<Triples> {
+fn turtle(file: ListedFile, charset: &Charset) -> Result<Triples> {
     let parser = TurtleParser::new().with_base_iri(file.location.iri()).unwrap_or_default();
     let mut triples = parser.for_reader(charset.text(&file)?);
     Ok(Box::new(move || {
@@ -73,7 +73,7 @@ fn turtle(file: Found, charset: &Charset) -> Result<Triples> {
     }))
 }
 
-fn xml(file: Found, charset: Charset) -> Result<Triples> {
+fn xml(file: ListedFile, charset: Charset) -> Result<Triples> {
     check_xml(&file, &charset)?;
     let parser = RdfXmlParser::new().with_base_iri(file.location.iri()).unwrap_or_default();
     let mut triples = parser.for_reader(undeclared(&file, &charset)?);
@@ -88,7 +88,7 @@ fn xml(file: Found, charset: Charset) -> Result<Triples> {
 
 /// Oxigraph's parser takes a file that is cut short between two tags for a whole one, and lets
 /// entities of entities fill the memory.
-fn check_xml(file: &Found, charset: &Charset) -> Result<()> {
+fn check_xml(file: &ListedFile, charset: &Charset) -> Result<()> {
     let (mut reader, mut bytes, mut depth) =
         (Reader::from_reader(undeclared(file, charset)?), Vec::new(), 0i64);
     let mut entities = HashMap::new();
@@ -125,7 +125,7 @@ fn are_small(doctype: &str, lengths: &mut HashMap<String, usize>) -> bool {
     })
 }
 
-fn invalid_xml(file: &Found, charset: &Charset, position: u64, cause: &str) -> Failure {
+fn invalid_xml(file: &ListedFile, charset: &Charset, position: u64, cause: &str) -> Failure {
     let lines = |text: Stream| {
         BufReader::new(text.take(position)).split(b'\n').map_while(Result::ok).count()
     };
@@ -133,7 +133,7 @@ fn invalid_xml(file: &Found, charset: &Charset, position: u64, cause: &str) -> F
 }
 
 /// The text without its XML declaration, whose encoding it no longer has.
-fn undeclared(file: &Found, charset: &Charset) -> Result<Stream> {
+fn undeclared(file: &ListedFile, charset: &Charset) -> Result<Stream> {
     let mut text = charset.text(file)?;
     if text.fill_buf().map_err(file.failed())?.starts_with(b"<?xml ") {
         text.skip_until(b'>').map_err(file.failed())?;

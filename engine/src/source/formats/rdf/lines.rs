@@ -6,7 +6,7 @@ use oxttl::{NQuadsParser, NTriplesParser, TurtleSyntaxError};
 use table2graph_text::Lines;
 use table2graph_udfs::BadValue;
 
-use super::{Parser, Rdf, Syntax, plain};
+use super::{Parser, RdfLayout, Syntax, plain};
 use crate::common::failure::Result;
 use crate::common::output::printable;
 use crate::source::input::charset::{self, ENCODING_HELP, escaped};
@@ -17,7 +17,7 @@ use crate::source::input::stream::Stream;
 const BUFFER_BYTES: usize = 128 << 10;
 
 /// Reads the lines that start within a split.
-pub(super) fn parser(split: &Split, layout: &Rdf) -> Result<Parser> {
+pub(super) fn parser(split: &Split, layout: &RdfLayout) -> Result<Parser> {
     let (file, charset, is_quads) =
         (split.file.clone(), layout.charset.clone(), layout.syntax == Syntax::Quads);
     let text: Stream = match layout.start(&file) {
@@ -47,7 +47,7 @@ pub(super) fn parser(split: &Split, layout: &Rdf) -> Result<Parser> {
             }
         };
         count = line + 1;
-        let (reason, culprit) = match charset.repair(&file, bytes)? {
+        let (reason, offending_value) = match charset.repair(&file, bytes)? {
             Some(text) => {
                 if let std::borrow::Cow::Owned(_) = text {
                     frame.note(charset::note(&file));
@@ -77,9 +77,9 @@ pub(super) fn parser(split: &Split, layout: &Rdf) -> Result<Parser> {
                 escaped(bytes),
             ),
         };
-        rows.bytes += culprit.len();
+        rows.bytes += offending_value.len();
         frame.begin_row(line);
-        frame.blame(reason, culprit);
+        frame.blame(reason, offending_value);
         Ok(None)
     }))
 }

@@ -18,7 +18,7 @@ use crate::source::input::charset::Charset;
 use crate::source::input::frame::{self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame};
 use crate::source::input::inspector::{Inspected, Inspector};
 use crate::source::input::split::Split;
-use crate::source::input::stream::{Found, Packing};
+use crate::source::input::stream::{Compression, ListedFile};
 use crate::source::input::text_column::TextColumn;
 
 const COLUMNS: [&str; 8] =
@@ -33,14 +33,14 @@ enum Syntax {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Rdf {
+pub(crate) struct RdfLayout {
     syntax: Syntax,
     charset: Charset,
     /// Those to keep, if not all.
     predicates: Option<HashSet<String>>,
 }
 
-impl Rdf {
+impl RdfLayout {
     fn is_by_line(&self) -> bool {
         matches!(self.syntax, Syntax::Triples | Syntax::Quads)
     }
@@ -51,17 +51,17 @@ impl Rdf {
     }
 
     /// Where the lines start among the file's bytes, if it can be read from anywhere.
-    pub fn start(&self, file: &Found) -> Option<u64> {
-        let is_plain = self.is_by_line() && file.packing == Packing::Plain;
+    pub fn start(&self, file: &ListedFile) -> Option<u64> {
+        let is_plain = self.is_by_line() && file.compression == Compression::Plain;
         self.charset.start().filter(|&start| is_plain && start < file.bytes)
     }
 }
 
 pub(crate) fn inspect(
-    file: &Found,
+    file: &ListedFile,
     format: Format,
     inspector: &Inspector<'_>,
-) -> Result<Inspected<Rdf>> {
+) -> Result<Inspected<RdfLayout>> {
     let syntax = match format {
         Format::NTriples => Syntax::Triples,
         Format::NQuads => Syntax::Quads,
@@ -76,7 +76,7 @@ pub(crate) fn inspect(
     let iris = |listed: &str| {
         listed.split_ascii_whitespace().map(|iri| iri.trim_matches(['<', '>']).to_owned()).collect()
     };
-    let layout = Rdf {
+    let layout = RdfLayout {
         syntax,
         charset: Charset::of(file, encoding.as_deref())?,
         predicates: listed.map(|listed| iris(listed)),
@@ -87,13 +87,13 @@ pub(crate) fn inspect(
 /// `targets` says, for each of the file's columns, which column of `schema` takes it.
 pub(crate) fn read(
     split: &Split,
-    layout: &Rdf,
+    layout: &RdfLayout,
     targets: &[Option<usize>],
     schema: SchemaRef,
 ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
     let file = &split.file;
-    let member = if let Packing::Member(_, name) = &file.packing { name } else { "" };
-    let rows = Rows {
+    let member = if let Compression::Member(_, name) = &file.compression { name } else { "" };
+    let rows = TripleBatchBuilder {
         predicates: layout.predicates.clone(),
         blank_start: format!(
             "_:f{:016x}_",
@@ -112,11 +112,11 @@ pub(crate) fn read(
 }
 
 /// Adds the next triple or bad row, if any, or says how the split ends.
-type Parser = Box<dyn FnMut(&mut Rows, &mut Frame) -> Result<Option<End>> + Send>;
+type Parser = Box<dyn FnMut(&mut TripleBatchBuilder, &mut Frame) -> Result<Option<End>> + Send>;
 
 struct Reader {
     parser: Parser,
-    rows: Rows,
+    rows: TripleBatchBuilder,
 }
 
 impl Fill for Reader {
@@ -156,7 +156,7 @@ impl<'a> From<oxrdf::QuadRef<'a>> for Quad<'a> {
 }
 
 /// The batch that is being built.
-struct Rows {
+struct TripleBatchBuilder {
     predicates: Option<HashSet<String>>,
     /// Keeps this file's blank nodes apart from those of others.
     blank_start: String,
@@ -166,7 +166,7 @@ struct Rows {
     bytes: usize,
 }
 
-impl Rows {
+impl TripleBatchBuilder {
     fn add(&mut self, frame: &mut Frame, position: u64, quad: Quad<'_>) {
         let Quad { subject, predicate, object, graph } = quad;
         if self.predicates.as_ref().is_some_and(|wanted| !wanted.contains(predicate)) {

@@ -104,14 +104,14 @@ mod tests {
         let mut taken = 0;
         for line in lines {
             assert!(super::quad(line, true).is_some(), "{line}");
-            let signs = || {
+            let characters = || {
                 (0..128u8)
                     .map(char::from)
-                    .filter(|sign| !"\r\n".contains(*sign))
+                    .filter(|character| !"\r\n".contains(*character))
                     .chain(['é', '\u{e000}'])
             };
             for ((at, old), new) in
-                line.char_indices().flat_map(|each| signs().map(move |new| (each, new)))
+                line.char_indices().flat_map(|each| characters().map(move |new| (each, new)))
             {
                 for rest in [&line[at..], &line[at + old.len_utf8()..]] {
                     let changed = format!("{}{new}{rest}", &line[..at]);

@@ -1,4 +1,4 @@
-//! A sheet of a workbook in; its cells as text out, spelled as keys are, whatever their display format.
+//! A sheet of a workbook in; its cells as text out, written as canonical text, whatever their display format.
 
 use std::io::{BufReader, Cursor, Read};
 
@@ -11,8 +11,8 @@ use table2graph_text::{Row, header_row};
 
 use super::{RecordFormat, Step, Steps};
 use crate::common::failure::{Failure, Result};
-use crate::source::input::inspector::{Fault, Inspected, Inspector, header_names};
-use crate::source::input::stream::Found;
+use crate::source::input::inspector::{InspectError, Inspected, Inspector, header_names};
+use crate::source::input::stream::ListedFile;
 
 const SAMPLED_ROWS: usize = 200;
 
@@ -28,12 +28,12 @@ pub(crate) struct Sheet {
 }
 
 struct Workbook<'a> {
-    file: &'a Found,
+    file: &'a ListedFile,
     sheets: Sheets<Cursor<bytes::Bytes>>,
 }
 
 impl<'a> Workbook<'a> {
-    fn open(file: &'a Found) -> Result<Self> {
+    fn open(file: &'a ListedFile) -> Result<Self> {
         let mut bytes = Vec::new();
         BufReader::new(file.file()?).read_to_end(&mut bytes).map_err(file.failed())?;
         Ok(Self {
@@ -67,21 +67,21 @@ impl<'a> Workbook<'a> {
     }
 }
 
-fn unreadable(file: &Found, error: calamine::Error) -> Failure {
+fn unreadable(file: &ListedFile, error: calamine::Error) -> Failure {
     let help = "check that the file is whole, is a workbook, and has no password";
     Failure::data(format!("cannot read {} as a workbook: {error}", file.name)).help(help)
 }
 
 /// The names of a workbook's sheets that hold something.
-pub(crate) fn sheets(file: &Found) -> Result<Vec<String>> {
+pub(crate) fn sheets(file: &ListedFile) -> Result<Vec<String>> {
     Workbook::open(file)?.filled()
 }
 
 /// A sheet's columns; `None` if it is empty.
 pub(crate) fn inspect(
-    file: &Found,
+    file: &ListedFile,
     inspector: &mut Inspector<'_>,
-) -> Result<Option<Inspected<RecordFormat>>, Fault> {
+) -> Result<Option<Inspected<RecordFormat>>, InspectError> {
     let (source, mut workbook) = (inspector.source, Workbook::open(file)?);
     let all = workbook.sheets.sheet_names();
     let wanted = source.sheet.as_ref().unwrap_or(&source.name);
@@ -89,8 +89,8 @@ pub(crate) fn inspect(
         (Ok(found), _) => all[found].clone(),
         (_, Some(sheet)) => {
             let help = did_you_mean(sheet, &all, "its sheets are");
-            return Err(Fault::Mapping(
-                sheet.span().mistake(format!("{} has no sheet `{sheet}`", file.name), help),
+            return Err(InspectError::Mapping(
+                sheet.span().diagnostic(format!("{} has no sheet `{sheet}`", file.name), help),
             ));
         }
         (_, None) => {
@@ -185,7 +185,7 @@ fn clock(hours: u64, minutes: u64, seconds: u64, milliseconds: u64) -> String {
 }
 
 impl Sheet {
-    pub(super) fn steps(&self, file: &Found, used: Vec<bool>) -> Result<Steps> {
+    pub(super) fn steps(&self, file: &ListedFile, used: Vec<bool>) -> Result<Steps> {
         let (cells, sheet) = (Workbook::open(file)?.cells(&self.name)?, self.clone());
         let mut lines = self.first_row as u32..cells.end().map_or(0, |end| end.0 + 1);
         Ok(Box::new(move || {

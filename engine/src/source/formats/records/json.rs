@@ -13,7 +13,7 @@ use crate::common::failure::{Failure, Result};
 use crate::source::input::charset::{self, Charset, ENCODING_HELP, escaped};
 use crate::source::input::frame::{MAX_RECORD_BYTES, describe};
 use crate::source::input::inspector::Inspector;
-use crate::source::input::stream::Found;
+use crate::source::input::stream::ListedFile;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Json {
@@ -26,7 +26,7 @@ pub(crate) struct Json {
 
 /// Adds a file's records to `shape`. `None` if it has none.
 pub(crate) fn inspect(
-    file: &Found,
+    file: &ListedFile,
     format: Format,
     inspector: &Inspector<'_>,
     shape: &mut Shape,
@@ -48,7 +48,7 @@ pub(crate) fn inspect(
 }
 
 impl Json {
-    pub(super) fn steps(&self, file: &Found) -> Result<Steps> {
+    pub(super) fn steps(&self, file: &ListedFile) -> Result<Steps> {
         let (text, file, charset) = (self.charset.text(file)?, file.clone(), self.charset.clone());
         let mut next: Box<dyn FnMut() -> Framed + Send> = if self.is_lines {
             let mut lines = Lines::new(text, MAX_RECORD_BYTES);

@@ -18,7 +18,7 @@ use crate::common::failure::{Result, RowLocation};
 use crate::source::input::frame::{self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame};
 use crate::source::input::inspector::Inspector;
 use crate::source::input::split::Split;
-use crate::source::input::stream::Found;
+use crate::source::input::stream::ListedFile;
 
 pub(crate) use excel::sheets;
 pub(crate) use json_shape::Shape;
@@ -37,7 +37,7 @@ pub(super) enum Step {
     Object(u64, String),
     /// A value for each of the file's columns.
     Values(u64, Vec<Option<String>>),
-    /// A reason and a culprit.
+    /// A reason and an offending value.
     Bad(u64, String, String),
     Note(String),
     End(End),
@@ -57,7 +57,7 @@ impl RecordFormat {
     }
 
     /// `used` says which of the file's columns are.
-    fn steps(&self, file: &Found, used: Vec<bool>) -> Result<Steps> {
+    fn steps(&self, file: &ListedFile, used: Vec<bool>) -> Result<Steps> {
         match self {
             Self::Json(json) => json.steps(file),
             Self::Xml(xml) => xml.steps(file),
@@ -144,10 +144,10 @@ impl Fill for Reader {
                         }
                     }
                 }
-                Step::Bad(line, reason, culprit) => {
+                Step::Bad(line, reason, offending_value) => {
                     self.begin_row(frame, line);
-                    bytes += culprit.len();
-                    frame.blame(reason, culprit);
+                    bytes += offending_value.len();
+                    frame.blame(reason, offending_value);
                 }
                 Step::Note(warning) => frame.note(warning),
                 Step::End(end) => return Ok(Some(end)),
@@ -176,13 +176,13 @@ impl Fill for Reader {
 /// or `None` if there are none.
 fn survey(
     mut steps: Steps,
-    file: &Found,
+    file: &ListedFile,
     inspector: &Inspector<'_>,
     shape: &mut Shape,
 ) -> Result<Option<bool>> {
     let (mut last, mut by_line) = (None, true);
     loop {
-        inspector.meter.check()?;
+        inspector.reporter.check()?;
         let line = match steps()? {
             Step::Object(line, text) => {
                 // A bad record is reported when it is read.

@@ -10,8 +10,8 @@ use super::{RecordFormat, Step, Steps};
 use crate::common::failure::{Failure, Result};
 use crate::source::input::charset::{self, Charset, ENCODING_HELP, escaped};
 use crate::source::input::frame::{MAX_RECORD_BYTES, describe};
-use crate::source::input::inspector::{Fault, Inspected, Inspector};
-use crate::source::input::stream::Found;
+use crate::source::input::inspector::{InspectError, Inspected, Inspector};
+use crate::source::input::stream::ListedFile;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Patterns {
@@ -24,9 +24,9 @@ pub(crate) struct Patterns {
 }
 
 pub(crate) fn inspect(
-    file: &Found,
+    file: &ListedFile,
     inspector: &Inspector<'_>,
-) -> Result<Inspected<RecordFormat>, Fault> {
+) -> Result<Inspected<RecordFormat>, InspectError> {
     let (written, options) = (&inspector.source.patterns, &inspector.source.text);
     let untils = written.carried.iter().filter_map(|carried| carried.1.as_ref());
     for text in written
@@ -39,7 +39,7 @@ pub(crate) fn inspect(
     {
         Pattern::new(text).map_err(|cause| {
             let help = "use the syntax of Rust's regex crate, with (?<name>…) for a column, inside <![CDATA[…]]>";
-            Fault::Mapping(text.span().mistake(format!("this is not a regular expression: {cause}"), help))
+            InspectError::Mapping(text.span().diagnostic(format!("this is not a regular expression: {cause}"), help))
         })?;
     }
     let texts = |texts: &[Text]| texts.iter().map(Text::to_string).collect();
@@ -58,7 +58,7 @@ pub(crate) fn inspect(
     let columns = patterns.matcher().map_err(Failure::internal)?.columns().to_vec();
     if columns.is_empty() || written.lines.iter().all(|line| line.0 != LineKind::Row) {
         let help = "add one, as in <Pattern><![CDATA[(?<id>\\d+) (?<name>.+)]]></Pattern>";
-        return Err(inspector.mistake("text needs a <Pattern> with a named group".into(), help));
+        return Err(inspector.diagnostic("text needs a <Pattern> with a named group".into(), help));
     }
     if let Some((column, _)) = written
         .carried
@@ -66,8 +66,8 @@ pub(crate) fn inspect(
         .find(|carried| !columns.iter().any(|name| name == carried.0.as_str()))
     {
         let help = did_you_mean(column, &columns, "the groups are");
-        return Err(Fault::Mapping(
-            column.span().mistake(format!("no pattern has a group `{column}`"), help),
+        return Err(InspectError::Mapping(
+            column.span().diagnostic(format!("no pattern has a group `{column}`"), help),
         ));
     }
     let layout = RecordFormat::Patterns(patterns);
@@ -98,7 +98,7 @@ impl Patterns {
         Ok(matcher)
     }
 
-    pub(super) fn steps(&self, file: &Found) -> Result<Steps> {
+    pub(super) fn steps(&self, file: &ListedFile) -> Result<Steps> {
         let (mut lines, mut matcher) = (
             Lines::new(self.charset.text(file)?, MAX_RECORD_BYTES),
             self.matcher().map_err(Failure::internal)?,

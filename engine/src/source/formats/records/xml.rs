@@ -16,8 +16,8 @@ use super::{RecordFormat, Step, Steps, survey};
 use crate::common::failure::{Failure, Result};
 use crate::source::input::charset::Charset;
 use crate::source::input::frame::MAX_RECORD_BYTES;
-use crate::source::input::inspector::{Fault, Inspector};
-use crate::source::input::stream::{Found, Stream};
+use crate::source::input::inspector::{InspectError, Inspector};
+use crate::source::input::stream::{ListedFile, Stream};
 
 const MAX_DEPTH: usize = 256;
 /// So many elements are looked at to find which are the records.
@@ -37,12 +37,12 @@ pub(crate) struct Xml {
 
 /// Adds a file's records to `shape`. `None` if it has none.
 pub(crate) fn inspect(
-    file: &Found,
+    file: &ListedFile,
     inspector: &Inspector<'_>,
     shape: &mut Shape,
-) -> Result<Option<RecordFormat>, Fault> {
+) -> Result<Option<RecordFormat>, InspectError> {
     let (source, mut start) = (inspector.source, Vec::new());
-    file.unpacked()?.take(200).read_to_end(&mut start).map_err(file.failed())?;
+    file.decompressed()?.take(200).read_to_end(&mut start).map_err(file.failed())?;
     let declared =
         table2graph_mappings::declared_encoding(&start).map_or("UTF-8", |encoding| encoding.name());
     let charset = match (&source.text.encoding, Charset::of(file, source.text.encoding.as_deref())?)
@@ -58,7 +58,7 @@ pub(crate) fn inspect(
             several => {
                 let help =
                     format!("give the source record=\"…\", with one of {}", listing(several));
-                return Err(inspector.mistake(
+                return Err(inspector.diagnostic(
                     format!("{} has several kinds of element that could be its records", file.name),
                     help,
                 ));
@@ -77,7 +77,7 @@ pub(crate) fn inspect(
 }
 
 /// The names of the root's children or, where one only wraps all the rest, of its children.
-fn record_names(charset: &Charset, file: &Found) -> Result<Vec<String>> {
+fn record_names(charset: &Charset, file: &ListedFile) -> Result<Vec<String>> {
     let (mut events, mut buffer) = (Events::new(charset.text(file)?), Vec::new());
     let (mut levels, mut with_attributes, mut depth): (Vec<Vec<String>>, HashSet<usize>, usize) =
         Default::default();
@@ -221,7 +221,7 @@ fn json(text: Option<&str>) -> String {
 }
 
 impl Xml {
-    pub(super) fn steps(&self, file: &Found) -> Result<Steps> {
+    pub(super) fn steps(&self, file: &ListedFile) -> Result<Steps> {
         let mut records = Records {
             xml: self.clone(),
             events: Events::new(self.charset.text(file)?),

@@ -6,7 +6,7 @@ use crate::diagnostic::did_you_mean;
 
 /// The threshold, and the matches that are forced or forbidden. A name is `Label` or `Label.property`.
 #[derive(Debug, Clone)]
-pub struct Wishes {
+pub struct MatchOverrides {
     /// The least score at which labels merge.
     pub threshold: f64,
     /// Two names, in either order, and whether they must match or must not.
@@ -15,7 +15,7 @@ pub struct Wishes {
     pub keys: Vec<(String, bool)>,
 }
 
-impl Default for Wishes {
+impl Default for MatchOverrides {
     fn default() -> Self {
         Self { threshold: 0.5, pairs: Vec::new(), keys: Vec::new() }
     }
@@ -25,7 +25,7 @@ fn property_names(label: &LabelProfile) -> impl Iterator<Item = String> {
     label.properties.iter().map(|property| format!("{}.{}", label.name, property.name))
 }
 
-impl Wishes {
+impl MatchOverrides {
     /// The error is a cause and a remedy.
     pub fn check(&self, inputs: &[Input]) -> Result<(), (String, String)> {
         if !(0.0..=1.0).contains(&self.threshold) {

@@ -12,7 +12,7 @@ fn chain(more: &str) -> Project {
     Project::over(format!("id,next,v\n{rows}{more}"), "", &[], &[&mappings[0], &mappings[1]])
 }
 
-/// Builds, and returns how many labels kept what they wrote ahead, and how many read it back.
+/// Builds, and returns how many labels kept what they wrote speculatively, and how many read it back.
 fn build(project: &Project, limit: &str) -> (usize, usize) {
     let arguments = ["build", "m.xml", "--out", "graph", "--memory-limit", limit, "--threads", "2"];
     let done =

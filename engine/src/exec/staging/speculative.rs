@@ -1,7 +1,7 @@
-//! Components that are written to the graph's files while their source is still being read.
+//! Speculative writes: components that go to the graph's files while their source is still being read.
 //!
 //! Where merging leaves a lone component as it is, and no URI repeats, a set's components are its
-//! elements. Writing them at once saves holding them. Only their prints stay in memory, with the
+//! elements. Writing them at once saves holding them. Only their fingerprints stay in memory, with the
 //! columns that are not stored. If a URI does repeat, or an edge is dropped, the files are read back.
 
 use std::collections::HashSet;
@@ -16,10 +16,10 @@ use datafusion::parquet::arrow::arrow_reader::{
 };
 use table2graph_udfs::Merge;
 
-use super::Held;
-use super::loose::{Loose, Prints};
+use super::Reservation;
 use super::rows::Batches;
 use super::run::bytes_of;
+use super::unsorted::{Fingerprints, UnsortedBatches};
 use crate::common::failure::Failure;
 use crate::common::parquet::{ParquetWriter, WrittenFile};
 use crate::common::runtime::locked;
@@ -31,7 +31,7 @@ const READ_BATCH_ROWS: usize = 8192;
 const READ_BATCH_BYTES: usize = 4 << 20;
 
 /// One set's writers. A task borrows one, so there are no more of them than threads.
-pub(super) struct Ahead {
+pub(super) struct SpeculativeWrite {
     stored: SchemaRef,
     folder: Location,
     state: Mutex<State>,
@@ -39,30 +39,30 @@ pub(super) struct Ahead {
 
 #[derive(Default)]
 struct State {
-    idle: Vec<Lane>,
-    written: Written,
-    /// The prints of one bucket, which show early if URIs repeat often.
+    idle: Vec<Writer>,
+    written: SpeculativeOutput,
+    /// The fingerprints of one bucket, which show early if URIs repeat often.
     sample: HashSet<u64>,
     has_repeat: bool,
 }
 
-/// What a set has written ahead.
+/// What a set has written speculatively.
 #[derive(Default)]
-pub(super) struct Written {
-    pub files: Vec<Arc<AheadFile>>,
-    pub prints: Vec<Prints>,
-    pub held: Vec<Held>,
+pub(super) struct SpeculativeOutput {
+    pub files: Vec<Arc<SpeculativeFile>>,
+    pub fingerprints: Vec<Fingerprints>,
+    pub held: Vec<Reservation>,
 }
 
-pub(super) struct Lane {
-    writer: ParquetWriter,
+pub(super) struct Writer {
+    parquet: ParquetWriter,
     rest: Vec<RecordBatch>,
     row_bytes: usize,
-    _buffers: Held,
+    _buffers: Reservation,
 }
 
 #[derive(Debug)]
-pub(crate) struct AheadFile {
+pub(crate) struct SpeculativeFile {
     pub file: WrittenFile,
     stored: SchemaRef,
     /// The columns that follow the stored ones, for the same rows.
@@ -71,85 +71,85 @@ pub(crate) struct AheadFile {
     row_bytes: usize,
 }
 
-impl Ahead {
+impl SpeculativeWrite {
     pub fn new(stored: SchemaRef, folder: Location) -> Self {
         Self { stored, folder, state: Mutex::default() }
     }
 
     /// Notes some new rows, and returns whether all so far may still be distinct.
-    pub fn sample(&self, prints: &Prints) -> bool {
+    pub fn sample(&self, fingerprints: &Fingerprints) -> bool {
         let mut state = locked(&self.state);
-        state.has_repeat =
-            state.has_repeat || !prints.of(0).iter().all(|&print| state.sample.insert(print));
+        state.has_repeat = state.has_repeat
+            || !fingerprints.of(0).iter().all(|&fingerprint| state.sample.insert(fingerprint));
         !state.has_repeat
     }
 
-    /// A writer, unless what is written ahead takes `budget_bytes` of memory already. It must be
+    /// A writer, unless speculative writes take `budget_bytes` of memory already. It must be
     /// given to [`Self::write`].
-    pub fn lane(
+    pub fn writer(
         &self,
-        hold: impl Fn(usize) -> Held,
+        hold: impl Fn(usize) -> Reservation,
         (used_bytes, budget_bytes): (usize, usize),
-    ) -> crate::common::failure::Result<Option<Lane>> {
+    ) -> crate::common::failure::Result<Option<Writer>> {
         let bytes = ParquetWriter::buffer_bytes(&self.stored).max(budget_bytes / 2 / MAX_WRITERS);
         if used_bytes + bytes > budget_bytes {
             return Ok(None);
         }
-        if let Some(lane) = locked(&self.state).idle.pop() {
-            return Ok(Some(lane));
+        if let Some(writer) = locked(&self.state).idle.pop() {
+            return Ok(Some(writer));
         }
-        let writer = ParquetWriter::create(&self.folder, Arc::clone(&self.stored))?;
-        Ok(Some(Lane { writer, rest: Vec::new(), row_bytes: 1, _buffers: hold(bytes) }))
+        let parquet = ParquetWriter::create(&self.folder, Arc::clone(&self.stored))?;
+        Ok(Some(Writer { parquet, rest: Vec::new(), row_bytes: 1, _buffers: hold(bytes) }))
     }
 
     pub fn write(
         &self,
-        mut lane: Lane,
-        loose: Vec<Loose>,
-        hold: impl Fn(usize) -> Held,
+        mut writer: Writer,
+        unsorted: Vec<UnsortedBatches>,
+        hold: impl Fn(usize) -> Reservation,
     ) -> Result<()> {
-        let (width, mut bytes, mut prints) = (self.stored.fields().len(), 0, Vec::new());
-        for loose in loose {
-            for batch in &loose.batches {
+        let (width, mut bytes, mut fingerprints) = (self.stored.fields().len(), 0, Vec::new());
+        for unsorted in unsorted {
+            for batch in &unsorted.batches {
                 let stored = &batch.columns()[..width];
                 let merged = stored.iter().map(|column| Merge::Min.of_lone_values(column));
                 let merged = merged.collect::<Result<_>>()?;
-                lane.writer.write(&RecordBatch::try_new(Arc::clone(&self.stored), merged)?)?;
-                lane.row_bytes = lane.row_bytes.max(bytes_of(stored) / batch.num_rows());
+                writer.parquet.write(&RecordBatch::try_new(Arc::clone(&self.stored), merged)?)?;
+                writer.row_bytes = writer.row_bytes.max(bytes_of(stored) / batch.num_rows());
                 let rest = batch.project(&(width..batch.num_columns()).collect::<Vec<_>>())?;
                 bytes += rest.get_array_memory_size();
-                lane.rest.push(rest);
+                writer.rest.push(rest);
             }
-            bytes += loose.prints.bytes();
-            prints.push(loose.prints);
+            bytes += unsorted.fingerprints.bytes();
+            fingerprints.push(unsorted.fingerprints);
         }
-        let (full, lane) = if lane.writer.is_full() {
-            (Some(self.close(lane)?), None)
+        let (full, writer) = if writer.parquet.is_full() {
+            (Some(self.close(writer)?), None)
         } else {
-            (None, Some(lane))
+            (None, Some(writer))
         };
         let mut state = locked(&self.state);
-        state.idle.extend(lane);
+        state.idle.extend(writer);
         state.written.files.extend(full);
-        state.written.prints.extend(prints);
+        state.written.fingerprints.extend(fingerprints);
         state.written.held.push(hold(bytes));
         Ok(())
     }
 
-    pub fn close(&self, lane: Lane) -> crate::common::failure::Result<Arc<AheadFile>> {
-        let Lane { writer, rest, row_bytes, .. } = lane;
+    pub fn close(&self, writer: Writer) -> crate::common::failure::Result<Arc<SpeculativeFile>> {
+        let Writer { parquet, rest, row_bytes, .. } = writer;
         let stored = Arc::clone(&self.stored);
-        Ok(Arc::new(AheadFile { file: writer.finish()?, stored, rest, row_bytes }))
+        Ok(Arc::new(SpeculativeFile { file: parquet.finish()?, stored, rest, row_bytes }))
     }
 
     /// What is written, and the writers that are still to close.
-    pub fn end(&self) -> (Written, Vec<Lane>) {
+    pub fn end(&self) -> (SpeculativeOutput, Vec<Writer>) {
         let state = std::mem::take(&mut *locked(&self.state));
         (state.written, state.idle)
     }
 }
 
-impl AheadFile {
+impl SpeculativeFile {
     /// Some columns of the components, whose whole `schema` is given.
     pub(super) fn read(&self, schema: &SchemaRef, columns: &[usize]) -> Result<Batches> {
         let (location, width) = (self.file.location.clone(), self.stored.fields().len());

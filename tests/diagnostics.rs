@@ -18,7 +18,10 @@ fn mistakes_are_reported_together_with_places_and_remedies() {
   <Maping source="t"/>
 </Mappings>"#;
     assert_eq!(
-        Project::empty().file("m.xml", mapping).file("t.csv", "customer_id,name,age\n").mistakes(),
+        Project::empty()
+            .file("m.xml", mapping)
+            .file("t.csv", "customer_id,name,age\n")
+            .diagnostics(),
         r#"error: unknown type `integer`
   --> m.xml:3:30
   |
@@ -154,10 +157,10 @@ fn each_kind_of_mistake_has_its_message() {
         ("<Mapping><Map>a < 1</Map></Mapping>".into(), &["write `<` as `&lt;`"]),
     ];
     for (body, parts) in cases {
-        let mistakes = Project::over("id,v,w\n", "", &[], &[&body]).mistakes();
-        has(&mistakes, parts);
-        has(&mistakes, &["--> m.xml:", "help: "]);
-        assert_eq!(mistakes.matches("error: ").count(), 1, "{mistakes}");
+        let diagnostics = Project::over("id,v,w\n", "", &[], &[&body]).diagnostics();
+        has(&diagnostics, parts);
+        has(&diagnostics, &["--> m.xml:", "help: "]);
+        assert_eq!(diagnostics.matches("error: ").count(), 1, "{diagnostics}");
     }
 }
 
@@ -165,9 +168,9 @@ fn each_kind_of_mistake_has_its_message() {
 fn a_repeated_mistake_is_shown_once() {
     let repeated =
         format!(r#"<ForEach><Range name="i" from="1" to="90"/>{}</ForEach>"#, node("N", "c${i}"));
-    let mistakes = Project::over("c1,c2\n", "", &[], &[&repeated]).mistakes();
-    assert_eq!(mistakes.matches("error: ").count(), 1);
-    has(&mistakes, &["no column `c3`"]);
+    let diagnostics = Project::over("c1,c2\n", "", &[], &[&repeated]).diagnostics();
+    assert_eq!(diagnostics.matches("error: ").count(), 1);
+    has(&diagnostics, &["no column `c3`"]);
 }
 
 #[test]
@@ -179,15 +182,15 @@ fn entities_never_load_files() {
     );
     let body = r#"<Mappings><Source name="t" path="t.csv"/><Mapping source="t"><Map name="node_type_label">&x;</Map></Mapping></Mappings>"#;
     let project = project.file("m.xml", format!("{doctype}\n{body}"));
-    let mistakes = project.mistakes();
-    has(&mistakes, &["cannot have a DOCTYPE"]);
-    assert!(!mistakes.contains("hunter2"));
-    has(&project.file("m.xml", body).mistakes(), &["starts no known entity"]);
+    let diagnostics = project.diagnostics();
+    has(&diagnostics, &["cannot have a DOCTYPE"]);
+    assert!(!diagnostics.contains("hunter2"));
+    has(&project.file("m.xml", body).diagnostics(), &["starts no known entity"]);
 }
 
 #[test]
 fn a_mapping_beyond_a_limit_is_refused() {
-    let refusal = |body: String| Project::over("id\n", "", &[], &[&body]).mistakes();
+    let refusal = |body: String| Project::over("id\n", "", &[], &[&body]).diagnostics();
     let nested = |head: &str, depth: usize, body: &str| {
         format!("{}{body}{}", format!("<ForEach>{head}").repeat(depth), "</ForEach>".repeat(depth))
     };
@@ -248,7 +251,7 @@ fn a_mapping_saved_in_another_encoding_is_the_same_mapping() {
             .is(r#"["Größe","1"] {"id":"1"}"#);
     }
     has(
-        &Project::empty().file("m.xml", latin1).mistakes(),
+        &Project::empty().file("m.xml", latin1).diagnostics(),
         &["not text in its encoding", "m.xml:3:"],
     );
 }

@@ -1,5 +1,5 @@
-//! Watches a text source for values that are each fine, but that together suggest a misreading:
-//! `NULL` throughout a key, or `1.234` in a table that elsewhere has a decimal comma.
+//! Data-quality checks of a text source. They find values that are each fine, but together suggest a
+//! misreading: `NULL` throughout a key, or `1.234` in a table that elsewhere has a decimal comma.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -22,14 +22,14 @@ const MAX_VALUES_PER_WORD: u64 = 20;
 
 /// The input's columns to watch.
 #[derive(Debug, Default)]
-pub(super) struct Watch {
+pub(super) struct QualityChecks {
     keys: BTreeSet<usize>,
     numbers: BTreeSet<usize>,
 }
 
 /// What has been seen, by column.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Suspects {
+pub(crate) struct QualityFindings {
     /// How many values a key has, and how many of them are each word.
     keys: BTreeMap<String, (u64, [u64; 2])>,
     /// The first number with a decimal comma, the first like `1.234`, and the first with a decimal
@@ -37,7 +37,7 @@ pub(crate) struct Suspects {
     numbers: BTreeMap<String, [Option<(i64, String)>; 3]>,
 }
 
-impl Watch {
+impl QualityChecks {
     pub fn new(construct: &Construct, input: &Schema) -> Self {
         let mut watch = Self::default();
         let text = |expr: &Expr| {
@@ -75,7 +75,7 @@ impl Watch {
         watch
     }
 
-    pub fn look(&self, batch: &RecordBatch, seen: &mut Suspects) {
+    pub fn look(&self, batch: &RecordBatch, seen: &mut QualityFindings) {
         let column = |&index: &usize| -> Option<(&String, &StringArray)> {
             let values = batch.column(index).as_string_opt()?;
             (values.null_count() < values.len())
@@ -124,7 +124,7 @@ impl Watch {
     }
 }
 
-impl Suspects {
+impl QualityFindings {
     /// Adds what was seen in later rows.
     pub fn add(&mut self, later: Self) {
         for (name, (values, words)) in later.keys {

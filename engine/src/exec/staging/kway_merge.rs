@@ -1,4 +1,4 @@
-//! Sorted sequences of runs in; one sequence of batches, sorted by bucket, out.
+//! A k-way merge of sorted streams of runs, into batches that are sorted by bucket.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -7,27 +7,27 @@ use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
 use datafusion::common::Result;
 
 use super::copy::gather;
-use super::run::Run;
+use super::run::SortedRun;
 
 const BATCH_ROWS: usize = 8192;
 
 /// Runs whose buckets never go down from one to the next.
-pub(super) type Strand = Box<dyn Iterator<Item = Result<Run>> + Send>;
+pub(super) type SortedStream = Box<dyn Iterator<Item = Result<SortedRun>> + Send>;
 
-pub(super) struct Weave {
-    /// Each strand with the run that it is at, once that is loaded.
-    strands: Vec<(Strand, Option<Arc<Run>>)>,
+pub(super) struct KWayMerge {
+    /// Each stream with the run that it is at, once that is loaded.
+    streams: Vec<(SortedStream, Option<Arc<SortedRun>>)>,
     buckets: Range<usize>,
-    /// The strand to take the current bucket from next.
+    /// The stream to take the current bucket from next.
     next: usize,
     batch_bytes: usize,
 }
 
-impl Weave {
-    pub fn new(strands: Vec<Strand>, buckets: Range<usize>, batch_bytes: usize) -> Self {
-        let buckets = if strands.is_empty() { 0..0 } else { buckets };
+impl KWayMerge {
+    pub fn new(streams: Vec<SortedStream>, buckets: Range<usize>, batch_bytes: usize) -> Self {
+        let buckets = if streams.is_empty() { 0..0 } else { buckets };
         Self {
-            strands: strands.into_iter().map(|strand| (strand, None)).collect(),
+            streams: streams.into_iter().map(|stream| (stream, None)).collect(),
             buckets,
             next: 0,
             batch_bytes,
@@ -37,9 +37,9 @@ impl Weave {
     fn batch(&mut self) -> Result<Option<RecordBatch>> {
         let (mut parts, mut rows, mut bytes) = (Vec::new(), 0, 0);
         while !self.buckets.is_empty() && rows < BATCH_ROWS && bytes < self.batch_bytes {
-            let (strand, current) = &mut self.strands[self.next];
+            let (stream, current) = &mut self.streams[self.next];
             if current.is_none() {
-                *current = strand.next().transpose()?.map(Arc::new);
+                *current = stream.next().transpose()?.map(Arc::new);
             }
             if let Some(run) = current {
                 let (range, all) = (run.rows_of(self.buckets.start), run.batch.num_rows());
@@ -47,13 +47,13 @@ impl Weave {
                     (rows, bytes) = (rows + range.len(), bytes + run.bytes / all * range.len());
                     parts.push((Arc::clone(run), range.clone()));
                 }
-                // The bucket may go on in the strand's next run.
+                // The bucket may go on in the stream's next run.
                 if range.end == all {
                     *current = None;
                     continue;
                 }
             }
-            self.next = (self.next + 1) % self.strands.len();
+            self.next = (self.next + 1) % self.streams.len();
             self.buckets.start += usize::from(self.next == 0);
         }
         let Some(schema) = parts.first().map(|(run, _)| run.batch.schema()) else {
@@ -77,7 +77,7 @@ impl Weave {
     }
 }
 
-impl Iterator for Weave {
+impl Iterator for KWayMerge {
     type Item = Result<RecordBatch>;
 
     fn next(&mut self) -> Option<Self::Item> {
