@@ -72,7 +72,10 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
         Command::Build { input, out, overwrite, resources } => {
             let started = Instant::now();
             let graph = progress::show(|callback| {
-                with(resources, build(input)).overwrite(overwrite).on_progress(callback).run(&out)
+                with_resources(resources, build(input))
+                    .overwrite(overwrite)
+                    .on_progress(callback)
+                    .run(&out)
             })?;
             let stats = graph.stats();
             warn(&stats.report.warnings);
@@ -97,7 +100,7 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
             options.label = label;
             options.dot = format == PlanFormat::Dot;
             print(&progress::show(|callback| {
-                with(resources, build(input)).on_progress(callback).explain(&options)
+                with_resources(resources, build(input)).on_progress(callback).explain(&options)
             })?)
         }
         Command::Stats { graph, json } => {
@@ -110,7 +113,8 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
         Command::Sql { graph, query, format, resources } => {
             let graph = Graph::open(graph)?;
             let query = limited!(graph.sql(&query), resources.limits);
-            let (format, out) = (format.into(), &mut io::stdout());
+            let format = format.into();
+            let out = &mut io::stdout();
             Ok(match resources.cluster {
                 Some(cluster) => progress::show(|callback| {
                     query.cluster(cluster).on_progress(callback).write(format, out)
@@ -130,7 +134,8 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
             })?)
         }
         Command::Index { graph: folder, limits } => {
-            let (graph, started) = (Graph::open(&folder)?, Instant::now());
+            let graph = Graph::open(&folder)?;
+            let started = Instant::now();
             progress::show(|callback| limited!(graph.index(), limits).on_progress(callback).run())?;
             print(&format!(
                 "Indexed {} in {:.2} s\n",
@@ -140,9 +145,14 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
         }
         Command::Walk(Walk { graph, pattern, format, count, distinct, limit, memory }) => {
             let graph = Graph::open(graph)?;
-            let walk = graph.walk(&pattern).distinct(distinct).limit(limit.unwrap_or(usize::MAX));
-            let walk = memory.memory_limit.into_iter().fold(walk, engine::Walk::memory_limit);
-            let walk = memory.spill_dir.into_iter().fold(walk, engine::Walk::spill_folder);
+            let mut walk =
+                graph.walk(&pattern).distinct(distinct).limit(limit.unwrap_or(usize::MAX));
+            if let Some(bytes) = memory.memory_limit {
+                walk = walk.memory_limit(bytes);
+            }
+            if let Some(folder) = memory.spill_dir {
+                walk = walk.spill_folder(folder);
+            }
             match count {
                 true => print(&format!("{}\n", walk.count()?)),
                 false => Ok(walk.write(format.into(), &mut io::stdout())?),
@@ -202,15 +212,19 @@ fn export(arguments: Export) -> engine::Result<()> {
         ExportFormat::Csv => engine::ExportFormat::Csv,
         ExportFormat::Jsonl => engine::ExportFormat::Jsonl,
     });
-    let export = labels
-        .into_iter()
-        .fold(export, engine::Export::label)
-        .formula_safe(formula_safe)
-        .overwrite(overwrite);
-    let export = threads
-        .into_iter()
-        .fold(base_iri.into_iter().fold(export, engine::Export::base_iri), engine::Export::threads);
-    let export = memory_limit.into_iter().fold(export, engine::Export::memory_limit);
+    let mut export = export.formula_safe(formula_safe).overwrite(overwrite);
+    for label in labels {
+        export = export.label(label);
+    }
+    if let Some(iri) = base_iri {
+        export = export.base_iri(iri);
+    }
+    if let Some(threads) = threads {
+        export = export.threads(threads);
+    }
+    if let Some(bytes) = memory_limit {
+        export = export.memory_limit(bytes);
+    }
     let warnings = match out.as_os_str() == "-" {
         true => export.write(&mut io::stdout()),
         false => progress::show(|callback| export.on_progress(callback).save(out)),
@@ -219,14 +233,19 @@ fn export(arguments: Export) -> engine::Result<()> {
 }
 
 fn build<'a>(input: Input) -> Build<'a> {
-    input
-        .sources
-        .into_iter()
-        .fold(Build::new(input.mappings), |build, (name, path)| build.source(name, path))
+    let mut build = Build::new(input.mappings);
+    for (name, path) in input.sources {
+        build = build.source(name, path);
+    }
+    build
 }
 
-fn with(resources: Resources, build: Build<'_>) -> Build<'_> {
-    resources.cluster.into_iter().fold(limited!(build, resources.limits), Build::cluster)
+fn with_resources(resources: Resources, build: Build<'_>) -> Build<'_> {
+    let mut build = limited!(build, resources.limits);
+    if let Some(scheduler) = resources.cluster {
+        build = build.cluster(scheduler);
+    }
+    build
 }
 
 pub fn print(text: &str) -> Result<(), Failure> {

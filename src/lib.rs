@@ -26,10 +26,17 @@ pub use arguments::bytes;
 #[macro_export]
 macro_rules! limited {
     ($builder:expr, $threads:expr, $memory_bytes:expr, $spill_folder:expr) => {{
-        let builder = $threads.into_iter().fold($builder, |builder, count| builder.threads(count));
-        let builder =
-            $memory_bytes.into_iter().fold(builder, |builder, bytes| builder.memory_limit(bytes));
-        $spill_folder.into_iter().fold(builder, |builder, folder| builder.spill_folder(folder))
+        let mut builder = $builder;
+        if let Some(threads) = $threads {
+            builder = builder.threads(threads);
+        }
+        if let Some(bytes) = $memory_bytes {
+            builder = builder.memory_limit(bytes);
+        }
+        if let Some(folder) = $spill_folder {
+            builder = builder.spill_folder(folder);
+        }
+        builder
     }};
 }
 

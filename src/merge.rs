@@ -36,17 +36,20 @@ pub fn merge(arguments: Merge) -> Result<(), Failure> {
             .threshold(threshold)
             .matcher(&matcher);
         for (pairs, must) in [(matches, true), (no_matches, false)] {
-            merge = pairs
-                .into_iter()
-                .fold(merge, |merge, (one, other)| merge.matching(one, other, must));
+            for (one, other) in pairs {
+                merge = merge.matching(one, other, must);
+            }
         }
         for (labels, are_same) in [(same_keys, true), (different_keys, false)] {
-            merge = labels.into_iter().fold(merge, |merge, label| merge.same_keys(label, are_same));
+            for label in labels {
+                merge = merge.same_keys(label, are_same);
+            }
         }
         let merge = merge.overwrite(overwrite).on_progress(callback);
         out.as_ref().map_or_else(|| merge.run(), |out| merge.save(out))
     })?;
-    let (report, written) = (report(&merged.matches), merged.mapping.without_passwords());
+    let report = report(&merged.matches);
+    let written = merged.mapping.without_passwords();
     if written.text() != merged.mapping.text() {
         warn(&[
             "the mapping has a variable in place of each password; set them before building".into()

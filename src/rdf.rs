@@ -61,7 +61,12 @@ pub fn triples(Triples { data, out, overwrite, resources }: Triples) -> Result<(
 }
 
 fn rdf<'a>(data: Vec<PathBuf>, RdfResources { resources, work_dir }: RdfResources) -> Rdf<'a> {
-    let rdf =
-        work_dir.into_iter().fold(with_limits!(Rdf::new(data), resources.limits), Rdf::work_folder);
-    resources.cluster.into_iter().fold(rdf, Rdf::cluster)
+    let mut rdf = with_limits!(Rdf::new(data), resources.limits);
+    if let Some(folder) = work_dir {
+        rdf = rdf.work_folder(folder);
+    }
+    if let Some(scheduler) = resources.cluster {
+        rdf = rdf.cluster(scheduler);
+    }
+    rdf
 }

@@ -50,7 +50,8 @@ pub fn summary(stats: &Stats) -> String {
     let unused = stats.report.sources.iter().filter(|(_, source)| source.unused_rows > 0);
     let unused: Vec<_> = unused
         .map(|(name, source)| {
-            let (unused, all) = (HumanCount(source.unused_rows), HumanCount(source.rows));
+            let unused = HumanCount(source.unused_rows);
+            let all = HumanCount(source.rows);
             format!("{} {unused} of {all}", name.escape_debug())
         })
         .collect();
@@ -67,7 +68,8 @@ pub fn summary(stats: &Stats) -> String {
 }
 
 pub fn measures(stats: &Stats) -> String {
-    let (properties, conciseness) = (HumanCount(stats.properties), HumanCount(stats.conciseness));
+    let properties = HumanCount(stats.properties);
+    let conciseness = HumanCount(stats.conciseness);
     format!(
         "Properties {properties}, conciseness {conciseness}, connectivity {:.2}\n",
         stats.connectivity

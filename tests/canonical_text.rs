@@ -89,7 +89,8 @@ fn a_value_that_reads_two_ways_asks_for_a_format() {
         );
     }
     let mut values = vec!["7"; 300];
-    (values[0], values[299]) = ("1.234", "2,5");
+    values[0] = "1.234";
+    values[299] = "2,5";
     has(
         &column("float", &values).failure(),
         &["t.csv, line 2", "`1.234` can be read two ways", "also has `2,5`", "format="],

@@ -71,7 +71,8 @@ fn a_build_gives_the_local_graph_whatever_happens_to_executors() {
     for seed in seeds(2) {
         let random = &mut StdRng::seed_from_u64(seed);
         let mut cluster = Cluster::start(EXECUTORS, EXECUTOR_TIMEOUT_SECONDS, &[]);
-        let (mut build, mut events) = (start(&cluster), Vec::new());
+        let mut build = start(&cluster);
+        let mut events = Vec::new();
         let count = random.random_range(1..=2);
         for _ in 0..count {
             std::thread::sleep(

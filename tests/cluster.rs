@@ -78,7 +78,8 @@ fn drafts(project: &Project, ending: &str) -> usize {
 
 /// Kills one of two executors once `moment` holds, and checks that the graph is the local one.
 fn lose_an_executor(moment: impl Fn(&Project, &Cluster) -> bool) {
-    let (project, mut cluster) = (large(), Cluster::start(2, EXECUTOR_TIMEOUT_SECONDS, &[]));
+    let project = large();
+    let mut cluster = Cluster::start(2, EXECUTOR_TIMEOUT_SECONDS, &[]);
     let expected = project.build_with(project.builder()).unwrap();
     let mut build = start_build(&project, &cluster);
     wait_until(|| moment(&project, &cluster) || build.try_wait().unwrap().is_some());
@@ -112,7 +113,8 @@ fn an_executor_can_be_killed_during_the_write() {
 
 #[test]
 fn a_task_that_outlives_its_loss_adds_no_row() {
-    let (project, cluster) = (large(), Cluster::start(2, EXECUTOR_TIMEOUT_SECONDS, &[]));
+    let project = large();
+    let cluster = Cluster::start(2, EXECUTOR_TIMEOUT_SECONDS, &[]);
     let expected = project.build_with(project.builder()).unwrap();
     let mut build = start_build(&project, &cluster);
     // SAFETY: this only signals a child that has not been waited for.
@@ -147,7 +149,8 @@ fn losing_the_scheduler_or_every_executor_is_an_error_and_the_previous_graph_is_
 
 #[test]
 fn an_interrupt_cancels_the_job() {
-    let (project, cluster) = (large(), Cluster::start(1, 60, &[]));
+    let project = large();
+    let cluster = Cluster::start(1, 60, &[]);
     // SAFETY: this only signals a child that has not been waited for.
     let signal = |child: &Child, signal| unsafe { libc::kill(child.id() as i32, signal) };
     signal(&cluster.executors[0].process, libc::SIGSTOP);

@@ -18,11 +18,13 @@ const VERSION_1: &str = r#"
 
 #[test]
 fn the_graph_and_the_mapping_of_version_1_open() {
-    let (folder, project) = (repository().join("tests/fixtures/v1"), Project::empty());
+    let folder = repository().join("tests/fixtures/v1");
+    let project = Project::empty();
     let rebuilt = project.build_with(Build::new([folder.join("mapping.xml")])).unwrap();
     rebuilt.is(VERSION_1);
 
-    let (stored, mut jsonl) = (Graph::open(folder.join("graph")).unwrap(), Vec::new());
+    let stored = Graph::open(folder.join("graph")).unwrap();
+    let mut jsonl = Vec::new();
     stored.export(ExportFormat::Jsonl).write(&mut jsonl).unwrap();
     let mut lines: Vec<_> = str::from_utf8(&jsonl).unwrap().lines().collect();
     lines.sort();

@@ -12,7 +12,8 @@ const PASSWORD: &str = "marmalade";
 
 /// A server on loopback that has no TLS and asks for the password in clear. It passes on the answers.
 fn server_without_tls() -> (u16, mpsc::Receiver<String>) {
-    let (listener, (heard, answers)) = (TcpListener::bind("127.0.0.1:0").unwrap(), mpsc::channel());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (heard, answers) = mpsc::channel();
     let port = listener.local_addr().unwrap().port();
     std::thread::spawn(move || {
         for mut client in listener.incoming().flatten() {
@@ -30,8 +31,8 @@ fn server_without_tls() -> (u16, mpsc::Receiver<String>) {
 
 #[test]
 fn no_message_shows_a_password_in_any_form() {
-    let (project, (port, _)) =
-        (Project::over("id\n", "", &[], &[&node("N", "id")]), server_without_tls());
+    let project = Project::over("id\n", "", &[], &[&node("N", "id")]);
+    let (port, _) = server_without_tls();
     for connection in [
         format!("postgres://ada:{PASSWORD}@127.0.0.1:{port}/shop"),
         format!("postgresql+psycopg2://ada:{PASSWORD}@127.0.0.1:{port}/shop"),
@@ -84,7 +85,8 @@ fn no_password_is_sent_where_tls_or_channel_binding_is_required() {
         ("", ("PGREQUIREAUTH", "scram-sha-256"), false),
         ("?channel_binding=require", ("PGSSLMODE", "prefer"), false),
     ] {
-        let ((port, answers), project) = (server_without_tls(), Project::empty());
+        let (port, answers) = server_without_tls();
+        let project = Project::empty();
         let mut command =
             project.command(&["infer", &format!("postgres://ada@127.0.0.1:{port}/shop{options}")]);
         assert_ne!(finish(command.envs([("PGPASSWORD", PASSWORD), variable])).code, Some(0));

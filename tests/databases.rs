@@ -203,7 +203,8 @@ fn a_password_reaches_no_draft_plan_graph_or_message() {
         .into_iter()
         .map(|kind| Database::new(kind, "secrets", "CREATE TABLE t (id int PRIMARY KEY)"))
     {
-        let (project, password) = (Project::empty(), database.password());
+        let project = Project::empty();
+        let password = database.password();
         let mut seen = project.infer(&database.url, "full");
         for arguments in
             [&["build", "m.xml", "--out", "graph"][..], &["explain", "m.xml", "--physical"]]
@@ -234,7 +235,8 @@ fn a_password_reaches_no_draft_plan_graph_or_message() {
 #[cfg_attr(not(has_databases), ignore = "needs database servers")]
 fn tls_checks_as_much_as_is_asked() {
     for database in SERVERS.into_iter().map(|kind| Database::new(kind, "tls", "")) {
-        let (authority, kind) = (std::env::var("TABLE2GRAPH_DATABASE_CA").unwrap(), database.kind);
+        let authority = std::env::var("TABLE2GRAPH_DATABASE_CA").unwrap();
+        let kind = database.kind;
         let query = match kind {
             Kind::Postgres => "SELECT ssl::int AS id FROM pg_stat_ssl WHERE pid = pg_backend_pid()",
             Kind::Mysql => {
@@ -273,12 +275,14 @@ fn relayed(
     let url = database.url.replace(&server, &listener.local_addr().unwrap().to_string())
         + "?sslmode=disable";
     std::thread::spawn(move || {
-        let (client, server) = (listener.accept().unwrap().0, TcpStream::connect(server).unwrap());
-        let (mut requests, mut to_server) =
-            (client.try_clone().unwrap(), server.try_clone().unwrap());
+        let client = listener.accept().unwrap().0;
+        let server = TcpStream::connect(server).unwrap();
+        let mut requests = client.try_clone().unwrap();
+        let mut to_server = server.try_clone().unwrap();
         std::thread::spawn(move || std::io::copy(&mut requests, &mut to_server));
         let pass = |bytes: u64| {
-            let (mut answers, mut buffer) = ((&server).take(bytes), [0; 4096]);
+            let mut answers = (&server).take(bytes);
+            let mut buffer = [0; 4096];
             while answers
                 .read(&mut buffer)
                 .is_ok_and(|count| count > 0 && (&client).write_all(&buffer[..count]).is_ok())

@@ -36,7 +36,8 @@ fn any_split_reads_what_the_csv_crate_reads_and_knows_its_lines() {
         "\"a\"b",
     ];
     for round in 0..12 {
-        let (mut text, mut bad_lines) = ("a,b\n".to_owned(), Vec::new());
+        let mut text = "a,b\n".to_owned();
+        let mut bad_lines = Vec::new();
         for _ in 0..120 {
             let count = if rng.random_bool(0.05) { 3 } else { 2 };
             let row: Vec<_> =

@@ -29,7 +29,8 @@ fn the_script_starts_and_stops_a_cluster() {
             address.trim(),
         ])
     };
-    let (built, second) = (build(), script(&["start"]));
+    let built = build();
+    let second = script(&["start"]);
     script(&["stop"]).ok();
     has(&built.ok(), &["4 nodes"]);
     has(&second.stderr, &["a cluster is running"]);

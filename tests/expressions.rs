@@ -132,8 +132,8 @@ fn an_empty_list_gives_no_key_but_only_a_missing_property() {
 
 #[test]
 fn each_repetition_comes_whole_before_the_next() {
-    let (one, other) =
-        (node("N", "id").with("'${a}${i}' AS v"), node("N", "id").with("'${a}' AS v"));
+    let one = node("N", "id").with("'${a}${i}' AS v");
+    let other = node("N", "id").with("'${a}' AS v");
     let repeated = format!(
         r#"<ForEach><Values a="x" n="2"/><Values a="&lt;" n="1"/><ForEach><Range name="i" from="1" to="${{n}}"/>{one}</ForEach>{other}</ForEach>"#
     );

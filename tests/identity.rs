@@ -128,10 +128,8 @@ fn typed_keys_are_spelled_one_way() {
 
 #[test]
 fn edges_merge_unless_their_own_keys_differ() {
-    let (merged, parallel) = (
-        edge("KNOWS", ("P", "a"), ("P", "b")).dangling("create"),
-        edge("CALLED", ("P", "a"), ("P", "b")).key("day"),
-    );
+    let merged = edge("KNOWS", ("P", "a"), ("P", "b")).dangling("create");
+    let parallel = edge("CALLED", ("P", "a"), ("P", "b")).key("day");
     Project::over(
         "a,b,day\n1,2,mon\n1,2,tue\n1,2,mon\n1,2,\n1,2,\n",
         "",

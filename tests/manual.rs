@@ -42,8 +42,8 @@ fn the_commands_on_the_other_pages_run() {
 #[test]
 fn every_command_has_an_example_and_is_completed() {
     let project = Project::empty();
-    let (help, completions) =
-        (project.run(&["--help"]).ok(), project.run(&["completions", "bash"]).ok());
+    let help = project.run(&["--help"]).ok();
+    let completions = project.run(&["completions", "bash"]).ok();
     let listed = help.split_once("Commands:\n").unwrap().1.split("\n\n").next().unwrap();
     let commands: Vec<_> = listed
         .lines()

@@ -45,10 +45,8 @@ fn the_most_specific_rule_wins() {
 
 #[test]
 fn components_are_ordered_by_mapping_then_file_then_row_then_element() {
-    let (split, whole) = (
-        node("N", "1 AS id").with("unnest(string_to_array(v, ' ')) AS v"),
-        node("N", "1").with("w AS v"),
-    );
+    let split = node("N", "1 AS id").with("unnest(string_to_array(v, ' ')) AS v");
+    let whole = node("N", "1").with("w AS v");
     Project::new(&[&r#"<Source name="t" path="data"/><Merge rule="list"/>"#, &split, &whole])
         .file("data/b.csv", "w,v\n7,2 1\n")
         .file("data/a.csv", "v,w\nz y x,9\nc,8\n")

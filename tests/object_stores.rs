@@ -282,10 +282,8 @@ fn an_export_to_s3_appears_whole_or_not_at_all() {
     // The export fails at its last label, after the others have been sent.
     let edges =
         store.project.files_in("graph").into_iter().find(|file| file.contains("CONTAINS")).unwrap();
-    let (path, whole) = (
-        store.project.path("graph").join(&edges),
-        std::fs::read(store.project.path("graph").join(&edges)).unwrap(),
-    );
+    let path = store.project.path("graph").join(&edges);
+    let whole = std::fs::read(store.project.path("graph").join(&edges)).unwrap();
     std::fs::write(path, [&whole[..4], &[0xff; 16], &whole[20..]].concat()).unwrap();
     assert_eq!(
         store.run("export graph --format csv --out s3://data/out --overwrite").code,

@@ -31,10 +31,8 @@ fn markers_bound_the_data_and_columns_carry_down() {
 
 #[test]
 fn a_line_that_matches_only_in_part_or_has_nothing_to_carry_is_a_bad_row() {
-    let (text, elements) = (
-        "Ada 1\nBo 2 and more\n 3\nCy 4\n",
-        r#"<Pattern>(?<who>\w+)? (?<count>\d+)</Pattern><Carry column="who"/>"#,
-    );
+    let text = "Ada 1\nBo 2 and more\n 3\nCy 4\n";
+    let elements = r#"<Pattern>(?<who>\w+)? (?<count>\d+)</Pattern><Carry column="who"/>"#;
     has(
         &project(text, "", elements).failure(),
         &["t.log, line 2", "`Bo 2 and more` matches no pattern"],

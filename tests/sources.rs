@@ -59,8 +59,8 @@ fn a_query_is_ordered_by_its_values_and_may_read_another() {
 
 #[test]
 fn a_query_can_count_rows_or_read_no_table() {
-    let (count, constant) =
-        (query("a", "SELECT count(*) AS n FROM t"), query("b", "VALUES (8), (9)"));
+    let count = query("a", "SELECT count(*) AS n FROM t");
+    let constant = query("b", "VALUES (8), (9)");
     Project::over(
         CARS,
         "",

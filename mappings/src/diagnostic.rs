@@ -100,8 +100,8 @@ impl MappingFiles {
             match self.quote(diagnostic) {
                 Some(quoted) => out.push_str(&quoted),
                 None => {
-                    let (place, column) =
-                        (self.place(diagnostic.span), self.positions(diagnostic.span)[0].1);
+                    let place = self.place(diagnostic.span);
+                    let column = self.positions(diagnostic.span)[0].1;
                     let Diagnostic { message, help, .. } = diagnostic;
                     let _ = write!(
                         out,
@@ -140,7 +140,8 @@ impl MappingFiles {
 
 /// Stars out the user, password and query of each URL, since a message quotes the line of its mistake.
 fn without_passwords(mut text: String) -> String {
-    let (mut secrets, mut done) = (Vec::new(), 0);
+    let mut secrets = Vec::new();
+    let mut done = 0;
     // A value may hold the other kind of quote, so it ends at the kind that follows `=`.
     let end_of_value = |start: usize| {
         let before = &text[text.floor_char_boundary(start.saturating_sub(200))..start];

@@ -61,7 +61,8 @@ pub fn text_of(bytes: &[u8]) -> Option<String> {
 
 /// The mapping with one more element at its end. `None` if it is not XML with a closing tag.
 pub fn append(text: &str, element: &NewElement) -> Option<String> {
-    let (mut reader, mut closing_tag) = (Reader::from_str(text), None);
+    let mut reader = Reader::from_str(text);
+    let mut closing_tag = None;
     loop {
         let start = reader.buffer_position() as usize;
         match reader.read_event().ok()? {

@@ -148,7 +148,8 @@ impl Expansion {
 
     fn substitute(&mut self, text: &Text, bindings: &Bindings) -> Result<Text, Diagnostic> {
         self.spend(text.len() + 16, text.span())?;
-        let (mut out, mut done) = (Text::empty(text.span()), 0);
+        let mut out = Text::empty(text.span());
+        let mut done = 0;
         for (start, _) in text.match_indices("${") {
             let rest = &text[start + 2..];
             let name = rest

@@ -134,14 +134,13 @@ pub struct TextOptions {
 
 impl Default for TextOptions {
     fn default() -> Self {
-        let (delimiter, encoding, skip_rows, nulls) = Default::default();
         Self {
-            delimiter,
+            delimiter: Default::default(),
             quote: Some(b'"'),
-            encoding,
+            encoding: Default::default(),
             header: true,
-            skip_rows,
-            nulls,
+            skip_rows: Default::default(),
+            nulls: Default::default(),
             trim: false,
             quoted_empty_is_text: false,
         }
@@ -226,8 +225,8 @@ pub(crate) fn text_options(element: &Element, diagnostics: &mut Vec<Diagnostic>)
             }
         }
     };
-    let (delimiter, quote) =
-        (character("delimiter").flatten(), character("quote").unwrap_or(Some(b'"')));
+    let delimiter = character("delimiter").flatten();
+    let quote = character("quote").unwrap_or(Some(b'"'));
     if quote == Some(delimiter.unwrap_or(b',')) {
         diagnostics.push(
             element

@@ -25,7 +25,8 @@ const FOR_EDGES: [&str; 5] = [
 
 /// Reads the files, each a path and its bytes, as one mapping.
 pub fn read(files: &[(PathBuf, Vec<u8>)]) -> (MappingSpec, Vec<Diagnostic>) {
-    let (mut spec, mut diagnostics) = (MappingSpec::default(), Vec::new());
+    let mut spec = MappingSpec::default();
+    let mut diagnostics = Vec::new();
     let roots: Vec<_> = files
         .iter()
         .filter_map(|(path, bytes)| {
@@ -115,7 +116,8 @@ fn read_declarations(root: &Element, spec: &mut MappingSpec, diagnostics: &mut V
             spec.sources.push(source);
             continue;
         };
-        let (here, there) = (source.name.span(), earlier.name.span());
+        let here = source.name.span();
+        let there = earlier.name.span();
         let same_place = spec.files.folder(here) == spec.files.folder(there)
             || matches!(source.origin, Some(Origin::Query(_)))
             || matches!(&source.origin, Some(Origin::Database { url, .. }) if !url.starts_with("sqlite:"));
@@ -154,7 +156,8 @@ fn merge(element: &Element, diagnostics: &mut Vec<Diagnostic>) -> Option<Merge> 
     element.allow_children(&[], diagnostics);
     element.require("rule", diagnostics)?;
     let rule = element.choice("rule", Rule::WORDS, diagnostics)?;
-    let (label, property) = (element.get("label").cloned(), element.get("property").cloned());
+    let label = element.get("label").cloned();
+    let property = element.get("property").cloned();
     if property.is_some() && diagnostics.len() == before {
         element.require("label", diagnostics)?;
     }

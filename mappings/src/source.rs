@@ -124,8 +124,8 @@ impl Source {
         element.allow_attributes(&[&GENERAL[..], &ATTRIBUTES].concat(), diagnostics);
         element.allow_children(&[&["Column", "Query"][..], &ELEMENTS].concat(), diagnostics);
         let format = element.choice("format", &FORMATS, diagnostics);
-        let (text, patterns) =
-            (text_options(element, diagnostics), Patterns::read(element, diagnostics));
+        let text = text_options(element, diagnostics);
+        let patterns = Patterns::read(element, diagnostics);
         let attributes = element
             .attributes
             .iter()
@@ -166,21 +166,19 @@ impl Source {
 
     /// A source that no file declares, with no origin and no options.
     pub fn unwritten(name: &str) -> Self {
-        let (origin, format, text, patterns, options, columns, [member, sheet, record, predicates]) =
-            Default::default();
         Self {
             name: name.into(),
-            origin,
-            format,
-            text,
-            member,
-            sheet,
-            record,
-            predicates,
-            patterns,
-            options,
+            origin: Default::default(),
+            format: Default::default(),
+            text: Default::default(),
+            member: Default::default(),
+            sheet: Default::default(),
+            record: Default::default(),
+            predicates: Default::default(),
+            patterns: Default::default(),
+            options: Default::default(),
             skip_bad_rows: false,
-            columns,
+            columns: Default::default(),
         }
     }
 
@@ -281,8 +279,8 @@ fn column_type(text: &Text) -> Result<ColumnType, Diagnostic> {
     let decimal = || {
         let (precision, scale) =
             arguments.trim().strip_prefix('(')?.strip_suffix(')')?.split_once(',')?;
-        let (precision, scale): (u8, u8) =
-            (precision.trim().parse().ok()?, scale.trim().parse().ok()?);
+        let precision: u8 = precision.trim().parse().ok()?;
+        let scale: u8 = scale.trim().parse().ok()?;
         ((1..=38).contains(&precision) && scale <= precision)
             .then_some(ColumnType::Decimal(precision, scale as i8))
     };

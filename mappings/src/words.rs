@@ -2,7 +2,8 @@
 
 /// A name as lower-case, singular words, without numbers.
 pub fn words(name: &str) -> Vec<String> {
-    let (mut words, mut last) = (vec![String::new()], ' ');
+    let mut words = vec![String::new()];
+    let mut last = ' ';
     for character in name.chars() {
         if !character.is_alphabetic() || character.is_uppercase() && last.is_lowercase() {
             words.push(String::new());

@@ -80,7 +80,8 @@ impl Writer {
         attributes: &[(&str, &str)],
         children: impl FnOnce(&mut Self),
     ) {
-        let (attributes, inner) = (written(attributes), self.apart(true, children));
+        let attributes = written(attributes);
+        let inner = self.apart(true, children);
         if inner.is_empty() {
             return self.line(&format!("<{name}{attributes}/>"));
         }

@@ -124,7 +124,8 @@ pub(crate) fn decode(bytes: &[u8]) -> (String, Option<usize>) {
 pub(crate) fn parse(file: usize, xml: &str) -> Result<Element, Diagnostic> {
     let parser = Parser { file, xml };
     let mut reader = Reader::from_str(xml);
-    let (mut open, mut root): (Vec<Element>, _) = (Vec::new(), None);
+    let mut open: Vec<Element> = Vec::new();
+    let mut root = None;
     loop {
         let start = reader.buffer_position() as usize;
         let event = reader.read_event().map_err(|error| {

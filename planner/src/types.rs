@@ -91,7 +91,8 @@ fn widen_in_order(a: &DataType, b: &DataType) -> Option<DataType> {
             )
         }
         _ => {
-            let ((a_whole, a_scale), (b_whole, b_scale)) = (digits(a)?, digits(b)?);
+            let (a_whole, a_scale) = digits(a)?;
+            let (b_whole, b_scale) = digits(b)?;
             let scale = a_scale.max(b_scale);
             decimal(a_whole.max(b_whole) + scale, scale)
         }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use table2graph_engine::{self as engine, Export, ExportFormat, Query, Walk};
+use table2graph_engine::{self as engine, ExportFormat};
 
 use crate::call::{
     InternalError, Options, ProgressCallback, UsageError, choice, exception, limited,
@@ -54,8 +54,11 @@ impl Graph {
 
     fn sql(&self, py: Python<'_>, query: &str, options: Options) -> PyResult<BatchStream> {
         let query = |callback: ProgressCallback<'_>| {
-            let query = limited!(self.0.sql(query), options);
-            options.cluster.iter().fold(query, Query::cluster).on_progress(callback).collect()
+            let mut query = limited!(self.0.sql(query), options);
+            if let Some(scheduler) = &options.cluster {
+                query = query.cluster(scheduler);
+            }
+            query.on_progress(callback).collect()
         };
         options.run(py, query).map(BatchStream::new)
     }
@@ -67,13 +70,23 @@ impl Graph {
         how: (Option<String>, bool, bool),
         options: Options,
     ) -> PyResult<Vec<String>> {
-        let ((format, out, labels), (base_iri, formula_safe, overwrite)) = (what, how);
+        let (format, out, labels) = what;
+        let (base_iri, formula_safe, overwrite) = how;
         let format = choice("a format of exports", &format, &FORMATS)?;
         options.run(py, |callback| {
-            let export = labels.into_iter().fold(self.0.export(format), Export::label);
-            let export = options.threads.into_iter().fold(export, Export::threads);
-            let export = options.memory_bytes()?.into_iter().fold(export, Export::memory_limit);
-            let export = base_iri.into_iter().fold(export, Export::base_iri);
+            let mut export = self.0.export(format);
+            for label in labels {
+                export = export.label(label);
+            }
+            if let Some(threads) = options.threads {
+                export = export.threads(threads);
+            }
+            if let Some(bytes) = options.memory_bytes()? {
+                export = export.memory_limit(bytes);
+            }
+            if let Some(iri) = base_iri {
+                export = export.base_iri(iri);
+            }
             export.formula_safe(formula_safe).overwrite(overwrite).on_progress(callback).save(out)
         })
     }
@@ -129,9 +142,15 @@ impl Graph {
         let (count, distinct, limit) = how;
         let memory_bytes = options.memory_bytes().map_err(exception)?;
         let walk = || {
-            let walk = self.0.walk(pattern).distinct(distinct).limit(limit.unwrap_or(usize::MAX));
-            let walk = memory_bytes.into_iter().fold(walk, Walk::memory_limit);
-            options.spill_dir.iter().fold(walk, Walk::spill_folder)
+            let mut walk =
+                self.0.walk(pattern).distinct(distinct).limit(limit.unwrap_or(usize::MAX));
+            if let Some(bytes) = memory_bytes {
+                walk = walk.memory_limit(bytes);
+            }
+            if let Some(folder) = &options.spill_dir {
+                walk = walk.spill_folder(folder);
+            }
+            walk
         };
         Ok(match count {
             true => options

@@ -88,8 +88,14 @@ pub struct Input(Vec<Mapping>, Vec<(String, PathBuf)>);
 impl Input {
     fn build<'a>(self, options: &Options, callback: ProgressCallback<'a>) -> Result<Build<'a>> {
         let build = Build::of(self.0.into_iter().map(|mapping| mapping.0)).on_progress(callback);
-        let build = self.1.into_iter().fold(build, |build, (name, path)| build.source(name, path));
-        Ok(options.cluster.iter().fold(limited!(build, options), Build::cluster))
+        let mut build = limited!(build, options);
+        for (name, path) in self.1 {
+            build = build.source(name, path);
+        }
+        if let Some(scheduler) = &options.cluster {
+            build = build.cluster(scheduler);
+        }
+        Ok(build)
     }
 }
 
@@ -166,14 +172,17 @@ pub fn merge(
     overrides: MatchOverrides,
     options: Options,
 ) -> PyResult<(Mapping, String)> {
-    let (MatchOverrides(threshold, _, pairs, keys), matcher) =
-        (&overrides, DefaultMatcher::with_synonyms(&overrides.1));
+    let MatchOverrides(threshold, _, pairs, keys) = &overrides;
+    let matcher = DefaultMatcher::with_synonyms(&overrides.1);
     let merged = options.run(py, |callback| {
-        let merge = limited!(Merge::new(mappings.into_iter().map(|mapping| mapping.0)), options);
-        let merge =
-            pairs.iter().fold(merge, |merge, (one, other, must)| merge.matching(one, other, *must));
-        let merge =
-            keys.iter().fold(merge, |merge, (label, are_same)| merge.same_keys(label, *are_same));
+        let mut merge =
+            limited!(Merge::new(mappings.into_iter().map(|mapping| mapping.0)), options);
+        for (one, other, must) in pairs {
+            merge = merge.matching(one, other, *must);
+        }
+        for (label, are_same) in keys {
+            merge = merge.same_keys(label, *are_same);
+        }
         merge.threshold(*threshold).matcher(&matcher).on_progress(callback).run()
     })?;
     let matches = serde_json::to_string(&merged.matches)

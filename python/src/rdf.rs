@@ -16,8 +16,14 @@ pub struct Data(Vec<PathBuf>, Option<PathBuf>);
 
 impl Data {
     fn rdf<'a>(self, options: &Options, callback: ProgressCallback<'a>) -> Result<Rdf<'a>> {
-        let rdf = self.1.into_iter().fold(Rdf::new(self.0).on_progress(callback), Rdf::work_folder);
-        Ok(options.cluster.iter().fold(limited!(rdf, options), Rdf::cluster))
+        let mut rdf = limited!(Rdf::new(self.0).on_progress(callback), options);
+        if let Some(folder) = self.1 {
+            rdf = rdf.work_folder(folder);
+        }
+        if let Some(scheduler) = &options.cluster {
+            rdf = rdf.cluster(scheduler);
+        }
+        Ok(rdf)
     }
 }
 

@@ -181,8 +181,8 @@ fn labels_choose_a_part_with_the_ends_that_a_format_needs() {
 fn kept_dangling_edges_are_refused_where_both_ends_are_needed() {
     let project = small("1,2,x\n", "keep");
     for format in FORMATS {
-        let (done, is_refused) =
-            (export(&project, format, &[]), !["ntriples", "csv"].contains(&format));
+        let done = export(&project, format, &[]);
+        let is_refused = !["ntriples", "csv"].contains(&format);
         assert_eq!(
             (done.code, project.path(format).exists()),
             (Some(is_refused.into()), !is_refused),

@@ -174,7 +174,8 @@ fn differing_types_widen_without_loss() {
             .map(|(name, kind)| format!(r#"<Column name="{name}" type="{kind}"/>"#))
             .collect()
     };
-    let (header, all) = ("id,small,large,exact,code,day,tag\n", node("N", "id").with("*"));
+    let header = "id,small,large,exact,code,day,tag\n";
+    let all = node("N", "id").with("*");
     let project = side(
         Project::empty(),
         "a",

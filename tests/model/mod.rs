@@ -12,10 +12,13 @@ use crate::support::{SHARED, csv_of};
 fn the_engine_equals_the_naive_implementation_at_1_2_and_7_partitions_and_spilled_or_on_a_cluster()
 {
     let rounds = std::env::var("TABLE2GRAPH_ROUNDS").map_or(40, |rounds| rounds.parse().unwrap());
-    let (mut edges, mut rejects, mut failures) = (0, 0, 0);
+    let mut edges = 0;
+    let mut rejects = 0;
+    let mut failures = 0;
     for seed in 0..rounds {
         let case = case::Case::random(&mut StdRng::seed_from_u64(seed));
-        let (project, expected) = (case.project(), naive::build(&case));
+        let project = case.project();
+        let expected = naive::build(&case);
         let context =
             || format!("seed {seed}\n{}", std::fs::read_to_string(project.path("m.xml")).unwrap());
         let on = |threads| project.builder().threads(threads);

@@ -71,7 +71,8 @@ pub fn build(case: &Case) -> Option<Expected> {
     let mut elements: BTreeMap<String, Element> = BTreeMap::new();
     let add = |elements: &mut BTreeMap<String, Element>, component: Component| {
         let element = elements.entry(component.identity).or_default();
-        (element.label, element.key) = (component.mapping.label, component.key);
+        element.label = component.mapping.label;
+        element.key = component.key;
         element
             .values
             .iter_mut()
@@ -197,10 +198,8 @@ fn components<'a>(case: &'a Case, report: &mut Json) -> Vec<Component<'a>> {
                     .to_string(),
                     _ => identity(mapping.label, &key),
                 };
-                let (values, extra_label) = (
-                    mapping.properties.map(|term| value(&term?)),
-                    mapping.extra_label.and_then(|term| value(&term)),
-                );
+                let values = mapping.properties.map(|term| value(&term?));
+                let extra_label = mapping.extra_label.and_then(|term| value(&term));
                 components.push(Component {
                     mapping,
                     line,
@@ -217,7 +216,8 @@ fn components<'a>(case: &'a Case, report: &mut Json) -> Vec<Component<'a>> {
 }
 
 fn holds(condition: Condition, row: &Row) -> bool {
-    let (positive, has_b) = (row.n.is_some_and(|n| n > 0), row.b.is_some());
+    let positive = row.n.is_some_and(|n| n > 0);
+    let has_b = row.b.is_some();
     match condition {
         Condition::Always => true,
         Condition::Positive => positive,
@@ -255,7 +255,8 @@ fn properties(case: &Case, element: &Element, report: &mut Json) -> Option<Vec<S
     let mut order: Vec<usize> = (0..2).collect();
     order.sort_by_key(|&index| own().position(|mapping| mapping.properties[index].is_some()));
     for index in order {
-        let (name, values) = (PROPERTIES[index], &element.values[index]);
+        let name = PROPERTIES[index];
+        let values = &element.values[index];
         let Some(&(_, _, rule)) =
             case.rules.iter().find(|rule| (rule.0, rule.1) == (element.label, name))
         else {

@@ -28,8 +28,8 @@ fn agreeing_rows(project: &Project, data: &str, rules: &str, options: &[&str]) -
 #[track_caller]
 fn answer(turtle: &str, query: &str) -> String {
     let project = Project::empty().file("d.ttl", format!("{PREFIXES}{turtle}"));
-    let (query, mut out) =
-        (Sparql::new("q.rq", &format!("{PREFIXES}{query}")).unwrap(), Vec::new());
+    let query = Sparql::new("q.rq", &format!("{PREFIXES}{query}")).unwrap();
+    let mut out = Vec::new();
     Rdf::new([project.path("d.ttl")]).write(&query, RowFormat::Csv, &mut out).unwrap();
     String::from_utf8(out).unwrap().split_once('\n').unwrap().1.replace('\n', ";")
 }

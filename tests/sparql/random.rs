@@ -59,7 +59,8 @@ impl Writer {
     fn group(&mut self, depth: usize) -> String {
         let mut text = self.triples();
         for _ in 0..self.0.random_range(0..=depth) {
-            let (inner, variable) = (self.group(depth - 1), self.variable());
+            let inner = self.group(depth - 1);
+            let variable = self.variable();
             text += &match self.0.random_range(0..8) {
                 0 | 1 => format!("OPTIONAL {inner} "),
                 2 => format!("MINUS {inner} "),

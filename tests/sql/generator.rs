@@ -35,7 +35,8 @@ impl Generator {
 
     /// An item of `FROM` that is below a relation of this depth, and its alias.
     fn input(&mut self, depth: usize) -> (String, String) {
-        let (name, depth) = (self.name(), if self.below(4) == 0 { 0 } else { depth - 1 });
+        let name = self.name();
+        let depth = if self.below(4) == 0 { 0 } else { depth - 1 };
         match depth {
             0 => (format!("{} {name}", self.pick(LARGE_TABLES)), name),
             _ => (format!("({}) {name}", self.relation(depth)), name),
@@ -59,15 +60,19 @@ impl Generator {
                 format!("{} {operator}{all} {}", side(&from, &x), side(&other, &y))
             }
             13 => {
-                let (distinct, value) = (self.pick(["", "DISTINCT "]), self.value(depth, &x));
+                let distinct = self.pick(["", "DISTINCT "]);
+                let value = self.value(depth, &x);
                 format!("SELECT {distinct}{x}.a, {value} AS b, {x}.s FROM {from}")
             }
             14 => {
-                let (order, limit) = (self.total_order(&x), self.pick([0, 1, 20, 200]));
+                let order = self.total_order(&x);
+                let limit = self.pick([0, 1, 20, 200]);
                 format!("{all} ORDER BY {order} LIMIT {limit} OFFSET {}", self.pick([0, 0, 7]))
             }
             _ => {
-                let (name, y, z) = (self.name(), self.name(), self.name());
+                let name = self.name();
+                let y = self.name();
+                let z = self.name();
                 format!(
                     "WITH {name} AS ({all}) SELECT {y}.a, {z}.b, {y}.s FROM {name} {y} \
                      LEFT JOIN {name} {z} ON {y}.a = {z}.a + 1"
@@ -78,7 +83,8 @@ impl Generator {
 
     fn join(&mut self, depth: usize, left: &str, x: &str) -> String {
         let kind = self.pick(["INNER", "LEFT", "RIGHT", "FULL"]);
-        let (comparison, has_equality) = (self.pick(COMPARISONS), self.below(3) > 0);
+        let comparison = self.pick(COMPARISONS);
+        let has_equality = self.below(3) > 0;
         let (right, y) = match has_equality {
             true => self.input(depth),
             false => {
@@ -113,7 +119,9 @@ impl Generator {
     }
 
     fn predicate(&mut self, x: &str) -> String {
-        let (comparison, not, n) = (self.pick(COMPARISONS), self.pick(["", "NOT "]), self.below(6));
+        let comparison = self.pick(COMPARISONS);
+        let not = self.pick(["", "NOT "]);
+        let n = self.below(6);
         match self.below(8) {
             0 => format!("{x}.{} IS {not}NULL", self.pick(["a", "b", "s"])),
             1 => format!("{x}.b {not}IN ({n}, 3{})", self.pick(["", ", NULL", ", 1, 4, 9"])),
@@ -138,8 +146,10 @@ impl Generator {
     }
 
     fn subquery_test(&mut self, depth: usize, x: &str) -> String {
-        let ((from, y), not) = (self.input(depth), self.pick(["", "NOT "]));
-        let (comparison, filter) = (self.pick(COMPARISONS), self.predicate(&y));
+        let (from, y) = self.input(depth);
+        let not = self.pick(["", "NOT "]);
+        let comparison = self.pick(COMPARISONS);
+        let filter = self.predicate(&y);
         match self.below(7) {
             0 | 1 => format!("{x}.a {not}IN (SELECT {y}.a FROM {from} WHERE {filter})"),
             2 => format!("{x}.a {not}IN (SELECT {y}.a FROM {from} WHERE {y}.a > 90)"),
@@ -154,7 +164,8 @@ impl Generator {
 
     fn scalar_subquery(&mut self, depth: usize, x: &str) -> String {
         let (from, y) = self.input(depth);
-        let (aggregate, filter) = (self.aggregate(&y), self.predicate(&y));
+        let aggregate = self.aggregate(&y);
+        let filter = self.predicate(&y);
         let filter = self.pick([filter, format!("{y}.a = {x}.a")]);
         format!("(SELECT {aggregate} FROM {from} WHERE {filter})")
     }
@@ -216,7 +227,8 @@ impl Generator {
             "" => String::new(),
             column => format!("PARTITION BY {x}.{column}"),
         };
-        let (total, with_ties) = (self.total_order(x), self.sort_key(x, "b"));
+        let total = self.total_order(x);
+        let with_ties = self.sort_key(x, "b");
         let start = self.pick(["UNBOUNDED PRECEDING", "2 PRECEDING", "CURRENT ROW"]);
         let end = self.pick(["CURRENT ROW", "1 FOLLOWING", "UNBOUNDED FOLLOWING"]);
         let rows = format!("ORDER BY {total} ROWS BETWEEN {start} AND {end}");

@@ -13,7 +13,8 @@ use crate::support::*;
 /// Each large table is several files, and so several partitions. The wide ones are also too large
 /// to be shared by a join's tasks, for a column that no query reads.
 fn tables() -> Project {
-    let (mut project, mut parts) = (Project::empty(), String::new());
+    let mut project = Project::empty();
+    let mut parts = String::new();
     let random = &mut StdRng::seed_from_u64(0);
     for table in LARGE_TABLES.into_iter().chain(["Few"]) {
         let mut csv = "id,a,b,s,padding\n".to_owned();
@@ -63,7 +64,9 @@ fn random_queries_agree_locally_on_a_cluster_and_with_duckdb() {
     let mut answers = BufReader::new(duckdb.stdout.take().unwrap()).lines();
 
     let seeds = seeds(60);
-    let (count, mut refusals, mut differences) = (seeds.clone().count(), [0; 3], 0);
+    let count = seeds.clone().count();
+    let mut refusals = [0; 3];
+    let mut differences = 0;
     for seed in seeds {
         let query = Generator::query(seed);
         writeln!(duckdb.stdin.as_ref().unwrap(), "{query}").unwrap();

@@ -41,9 +41,13 @@ pub fn expected_line(written: &str) -> String {
             items[1]
         );
     }
-    let (from, to, mut own) = (uri(&parts(0)), uri(&parts(2)), parts(1));
+    let from = uri(&parts(0));
+    let to = uri(&parts(2));
+    let mut own = parts(1);
     own.splice(1..1, [Some(from.to_vec()), Some(to.to_vec())]);
-    let (own, from, to) = (hex(uri(&own)), hex(from), hex(to));
+    let own = hex(uri(&own));
+    let from = hex(from);
+    let to = hex(to);
     format!(
         r#"{{"type":"edge","uri":"{own}","label":{},"from":"{from}","to":"{to}","properties":{}}}"#,
         identity(1)[0],

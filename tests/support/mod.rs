@@ -238,7 +238,8 @@ impl Project {
 
     /// Every file under a folder, by its path from there.
     pub fn files_in(&self, folder: &str) -> Vec<String> {
-        let (mut found, mut folders) = (Vec::new(), vec![self.path(folder)]);
+        let mut found = Vec::new();
+        let mut folders = vec![self.path(folder)];
         while let Some(next) = folders.pop() {
             for path in next.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()) {
                 match path.is_dir() {

@@ -11,17 +11,19 @@ const EDGES: [&str; 2] = ["X", "Y"];
 /// The graph as CSV files and a mapping, and as the tables `n` and `e`.
 fn graph(random: &mut StdRng) -> (Project, rusqlite::Connection) {
     let database = rusqlite::Connection::open_in_memory().unwrap();
-    let (mut nodes, mut edges) = ("label,id,v\n".to_owned(), "label,id,a,b\n".to_owned());
+    let mut nodes = "label,id,v\n".to_owned();
+    let mut edges = "label,id,a,b\n".to_owned();
     let mut sql = "CREATE TABLE n (label, id, v); CREATE TABLE e (label, id, a, b);".to_owned();
     // Even numbers are of the first label. The last two are no nodes.
     for id in 0..8 {
-        let (label, value) = (NODES[id % 2], random.random_range(0..3));
+        let label = NODES[id % 2];
+        let value = random.random_range(0..3);
         nodes += &format!("{label},{id},{value}\n");
         sql += &format!("INSERT INTO n VALUES ('{label}', {id}, {value});");
     }
     for id in 0..random.random_range(8..18) {
-        let (label, [a, b]) =
-            (EDGES.choose(random).unwrap(), [0; 2].map(|_| random.random_range(0..10)));
+        let label = EDGES.choose(random).unwrap();
+        let [a, b] = [0; 2].map(|_| random.random_range(0..10));
         edges += &format!("{label},{id},{a},{b}\n");
         sql += &format!("INSERT INTO e VALUES ('{label}', {id}, {a}, {b});");
     }
@@ -61,7 +63,8 @@ fn demands(
         which => (format!(":{}", labels[which - 3]), format!("$.label = '{}'", labels[which - 3])),
     };
     text += length;
-    let (property, value) = (properties.choose(random).unwrap(), random.random_range(0..6));
+    let property = properties.choose(random).unwrap();
+    let value = random.random_range(0..6);
     match ["=", "<", ">=", "<>"].get(random.random_range(0..12)) {
         Some(&"=") => {
             (text, sql) = (
@@ -88,18 +91,22 @@ struct Hop {
 
 /// A pattern, the columns of ids that it shows, and a query for each choice of its hops' lengths.
 fn pattern(random: &mut StdRng) -> (String, Vec<String>, Vec<String>) {
-    let (mut text, mut shown, mut hops, mut tests) =
-        (String::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut text = String::new();
+    let mut shown = Vec::new();
+    let mut hops = Vec::new();
+    let mut tests = Vec::new();
     for index in 0..random.random_range(1..=4) {
         if index > 0 {
-            let (least, more) = (random.random_range(0..=2), random.random_range(0..=1));
+            let least = random.random_range(0..=2);
+            let more = random.random_range(0..=1);
             let is_repeated = random.random_bool(0.3);
             let length =
                 if is_repeated { format!("*{least}..{}", least + more) } else { String::new() };
             let name =
                 if is_repeated || random.random() { String::new() } else { format!("e{index}_0") };
             let (edge, sql) = demands(random, EDGES, &["id"], &length);
-            let (out, into) = ("$.a = L.id AND $.b = R.id", "$.b = L.id AND $.a = R.id");
+            let out = "$.a = L.id AND $.b = R.id";
+            let into = "$.b = L.id AND $.a = R.id";
             let ways = [
                 ("-", "->", out.to_owned()),
                 ("<-", "-", into.to_owned()),
@@ -139,11 +146,13 @@ fn pattern(random: &mut StdRng) -> (String, Vec<String>, Vec<String>) {
 }
 
 fn query(shown: &[String], hops: &[Hop], lengths: &[usize], mut tests: Vec<String>) -> String {
-    let (mut tables, mut edges) = (vec!["n n0".to_owned()], Vec::<String>::new());
+    let mut tables = vec!["n n0".to_owned()];
+    let mut edges = Vec::<String>::new();
     for (number, (hop, &length)) in (1..).zip(hops.iter().zip(lengths)) {
         let mut left = format!("n{}", number - 1);
         for step in 0..length {
-            let (edge, right) = (format!("e{number}_{step}"), format!("m{number}_{step}"));
+            let edge = format!("e{number}_{step}");
+            let right = format!("m{number}_{step}");
             tables.extend([format!("e {edge}"), format!("n {right}")]);
             tests.push(
                 hop.sql

@@ -61,7 +61,8 @@ fn positions(arguments: &Arguments) -> Result<ArrayRef> {
 }
 
 fn labels(arguments: &Arguments) -> Result<ArrayRef> {
-    let (own, arrays) = (arguments.setting(0)?, arguments.arrays_from(1)?);
+    let own = arguments.setting(0)?;
+    let arrays = arguments.arrays_from(1)?;
     let mut columns = Vec::new();
     for array in &arrays {
         let list = array.as_list_opt::<i32>();

@@ -16,8 +16,8 @@ pub const AS_NUMBER: Function = Function {
     returns: |_| Ok(DataType::Binary),
     kernel: |arguments| {
         let array = arguments.array(0)?;
-        let (mut out, mut bytes) =
-            (BinaryBuilder::with_capacity(array.len(), array.len() * 16), Vec::new());
+        let mut out = BinaryBuilder::with_capacity(array.len(), array.len() * 16);
+        let mut bytes = Vec::new();
         for text in &canonical_text(&array)? {
             let Some(text) = text else {
                 out.append_null();
@@ -51,7 +51,8 @@ pub fn ordered_number(text: &str, bytes: &mut Vec<u8>) -> bool {
 /// Whether the float that is nearest to a number is spelled as that same number.
 pub fn is_exactly_a_float(text: &str) -> bool {
     let same = |float: f64| {
-        let (own, nearest) = (Number::read(text)?, format!("{float:e}"));
+        let own = Number::read(text)?;
+        let nearest = format!("{float:e}");
         let nearest = Number::read(&nearest)?;
         Some(own.digits().eq(nearest.digits()))
     };
@@ -82,7 +83,8 @@ impl<'a> Number<'a> {
         {
             return None;
         }
-        let (whole, fraction) = (whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
+        let whole = whole.trim_start_matches('0');
+        let fraction = fraction.trim_end_matches('0');
         let (digits, magnitude) = match (whole, fraction.trim_start_matches('0')) {
             ("", significant) => {
                 (["", significant], significant.len() as i64 - fraction.len() as i64)

@@ -20,7 +20,8 @@ pub const PARSE: Function =
 pub(crate) type Problem = String;
 
 fn kernel(arguments: &Arguments) -> Result<ArrayRef> {
-    let (values, target) = (arguments.array(0)?, arguments.values()[1].data_type());
+    let values = arguments.array(0)?;
+    let target = arguments.values()[1].data_type();
     // A number's canonical text has a decimal point.
     let own = (target.is_numeric() && !values.data_type().is_string())
         .then_some(DecimalMark::Point.format());
@@ -86,7 +87,8 @@ fn each<T: ArrowPrimitiveType>(
     data_type: &DataType,
     read: impl Fn(&str) -> Result<T::Native, Problem>,
 ) -> Result<ArrayRef> {
-    let (mut values, mut has_blanks) = (vec![T::Native::default(); text.len()], false);
+    let mut values = vec![T::Native::default(); text.len()];
+    let mut has_blanks = false;
     for (value, text) in values.iter_mut().zip(text) {
         match text.map(|text| (text, text.trim())) {
             Some((_, "")) => has_blanks = true,

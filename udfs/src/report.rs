@@ -80,7 +80,8 @@ fn step(arguments: &Arguments) -> Result<ArrayRef> {
     else {
         return exec_err!("step takes two literal lists");
     };
-    let (numbers, starts) = (arguments.array(0)?, starts.value(0));
+    let numbers = arguments.array(0)?;
+    let starts = starts.value(0);
     let starts = starts.as_primitive::<Int64Type>().values();
     let index =
         |number: i64| (starts.partition_point(|&start| start <= number) as u32).checked_sub(1);

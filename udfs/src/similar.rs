@@ -24,7 +24,8 @@ pub const SIMILAR_PATTERN: Function = Function {
 
 fn translate(pattern: &str, escape: Option<char>) -> Result<String> {
     let mut regex = String::from("(?s)^(?:");
-    let (mut open_brackets, mut open_groups) = (0, 0);
+    let mut open_brackets = 0;
+    let mut open_groups = 0;
     let mut characters = pattern.chars().peekable();
     while let Some(character) = characters.next() {
         match character {

@@ -44,8 +44,8 @@ pub fn canonical_text(array: &dyn Array) -> Result<StringArray> {
 
 fn write_rows(array: &dyn Array, write: impl Fn(usize, &mut Vec<u8>)) -> Result<StringArray> {
     let nulls = array.logical_nulls();
-    let (mut bytes, mut offsets) =
-        (Vec::with_capacity(array.len() * 10), Vec::with_capacity(array.len() + 1));
+    let mut bytes = Vec::with_capacity(array.len() * 10);
+    let mut offsets = Vec::with_capacity(array.len() + 1);
     offsets.push(0);
     for row in 0..array.len() {
         if nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)) {
@@ -108,7 +108,8 @@ pub fn canonical_writer(array: &dyn Array) -> Result<CanonicalWriter> {
             each::<Int64Type>(&cast(array, &Int64)?, move |ticks, out| time(ticks, unit, out))
         }
         Timestamp(unit, zone) => {
-            let (unit, zoned) = (*unit, zone.is_some());
+            let unit = *unit;
+            let zoned = zone.is_some();
             let ticks_in_day = SECONDS_IN_DAY * ticks_in_second(unit);
             each::<Int64Type>(&cast(array, &Int64)?, move |ticks, out| {
                 date(ticks.div_euclid(ticks_in_day), out);
@@ -125,7 +126,9 @@ pub fn canonical_writer(array: &dyn Array) -> Result<CanonicalWriter> {
 /// Appends bytes as lower-case hex.
 pub fn hex(bytes: &[u8], out: &mut Vec<u8>) {
     const PAIRS: [[u8; 2]; 256] = {
-        let (digits, mut pairs, mut byte) = (b"0123456789abcdef", [[0; 2]; 256], 0);
+        let digits = b"0123456789abcdef";
+        let mut pairs = [[0; 2]; 256];
+        let mut byte = 0;
         while byte < 256 {
             pairs[byte] = [digits[byte >> 4], digits[byte & 15]];
             byte += 1;
@@ -207,15 +210,18 @@ fn date(days: i64, out: &mut Vec<u8>) {
         year @ 0..=9999 => out.extend_from_slice([two(year / 100), two(year % 100)].as_flattened()),
         year => write!(out, "{year:+05}").unwrap_or_default(),
     }
-    let ([m1, m2], [d1, d2]) = (two(day.month().into()), two(day.day().into()));
+    let [m1, m2] = two(day.month().into());
+    let [d1, d2] = two(day.day().into());
     out.extend_from_slice(&[b'-', m1, m2, b'-', d1, d2]);
 }
 
 fn time(ticks: i64, unit: TimeUnit, out: &mut Vec<u8>) {
     let per_second = ticks_in_second(unit);
-    let (seconds, fraction) = (ticks.div_euclid(per_second), ticks.rem_euclid(per_second));
-    let ([h1, h2], [m1, m2], [s1, s2]) =
-        (two(seconds / 3600), two(seconds / 60 % 60), two(seconds % 60));
+    let seconds = ticks.div_euclid(per_second);
+    let fraction = ticks.rem_euclid(per_second);
+    let [h1, h2] = two(seconds / 3600);
+    let [m1, m2] = two(seconds / 60 % 60);
+    let [s1, s2] = two(seconds % 60);
     out.extend_from_slice(&[h1, h2, b':', m1, m2, b':', s1, s2]);
     if fraction > 0 {
         // Adding a second's ticks pads the fraction with zeros, behind a leading 1.

@@ -124,7 +124,8 @@ fn hash(
     let ends: Vec<&[[u8; 16]]> = ends.iter().map(|end| end.value_data().as_chunks().0).collect();
 
     let mut uris = vec![0u128; arguments.rows()];
-    let (mut bytes, mut limits) = (Vec::new(), [0; ROWS_AT_ONCE + 1]);
+    let mut bytes = Vec::new();
+    let mut limits = [0; ROWS_AT_ONCE + 1];
     for (chunk, uris) in uris.chunks_mut(ROWS_AT_ONCE).enumerate() {
         bytes.clear();
         for (index, row) in (chunk * ROWS_AT_ONCE..).take(uris.len()).enumerate() {

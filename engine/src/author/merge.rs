@@ -48,12 +48,11 @@ pub struct Merged {
 impl<'a> Merge<'a> {
     /// The first is the base, and each of the others is merged into what came before it.
     pub fn new(mappings: impl IntoIterator<Item = Mapping>) -> Self {
-        let (overrides, resources) = Default::default();
         Self {
             mappings: mappings.into_iter().collect(),
-            overrides,
+            overrides: Default::default(),
             matcher: None,
-            resources,
+            resources: Default::default(),
             overwrite: false,
             callback: None,
         }
@@ -125,7 +124,8 @@ impl<'a> Merge<'a> {
 
     fn build(&self, mapping: &Mapping) -> Build<'a> {
         let mut build = Build::of([mapping.clone()]);
-        (build.resources, build.callback) = (self.resources.clone(), self.callback);
+        build.resources = self.resources.clone();
+        build.callback = self.callback;
         build
     }
 
@@ -145,9 +145,12 @@ impl<'a> Merge<'a> {
         let built = self.mappings.iter().enumerate().map(|(number, each)| {
             self.build(each).publish_at(&scratch.path.join(number.to_string()))
         });
-        let (graphs, default) = (built.collect::<Result<Vec<Graph>>>()?, DefaultMatcher::default());
-        let (overrides, matcher) = (&self.overrides, self.matcher.unwrap_or(&default));
-        let (path, resources) = (out.unwrap_or(Path::new("<merged>")), &self.resources);
+        let graphs = built.collect::<Result<Vec<Graph>>>()?;
+        let default = DefaultMatcher::default();
+        let overrides = &self.overrides;
+        let matcher = self.matcher.unwrap_or(&default);
+        let path = out.unwrap_or(Path::new("<merged>"));
+        let resources = &self.resources;
         let trial = scratch.path.join("merged");
         let (text, matches) = runtime::run(1, self.callback, async move |reporter| {
             reporter.begin("comparing");
@@ -169,7 +172,8 @@ impl<'a> Merge<'a> {
     fn outline(&self, mapping: &Mapping, out: Option<&Path>) -> Result<Input> {
         let name =
             mapping.path.file_stem().unwrap_or_default().to_string_lossy().replace(['<', '>'], "");
-        let (text, sources) = (mapping.text_at(out)?, std::sync::OnceLock::new());
+        let text = mapping.text_at(out)?;
+        let sources = std::sync::OnceLock::new();
         self.build(mapping).with_changed_plan(
             None,
             |spec, _| _ = sources.set(spec.sources.clone()),
@@ -225,8 +229,8 @@ impl Data for Graphs<'_> {
                 let cells = columns
                     .iter()
                     .map(|name| Cells::new(batch.column(batch.schema().index_of(name)?)));
-                let (cells, mut row) =
-                    (cells.collect::<Result<Vec<_>>>()?, vec![Vec::new(); columns.len()]);
+                let cells = cells.collect::<Result<Vec<_>>>()?;
+                let mut row = vec![Vec::new(); columns.len()];
                 for index in 0..batch.num_rows() {
                     cells
                         .iter()

@@ -10,7 +10,8 @@ pub(crate) const FOLDERS: [&str; 4] = ["nodes", "edges", "rejects", "index"];
 
 /// The build that made the file or draft folder at a path in a graph, if one did.
 pub(crate) fn maker(path: &str) -> Option<&str> {
-    let (top, name) = (path.split('/').next()?, path.rsplit('/').next()?);
+    let top = path.split('/').next()?;
+    let name = path.rsplit('/').next()?;
     let part = || {
         let (id, number) = name.strip_prefix("part-")?.strip_suffix(".parquet")?.split_once('-')?;
         (FOLDERS.contains(&top) && number.parse::<u64>().is_ok()).then_some(id)

@@ -96,8 +96,9 @@ pub(crate) fn run<T: Send>(
     callback: Option<ProgressCallback<'_>>,
     work: impl AsyncFnOnce(ProgressReporter) -> Result<T> + Send,
 ) -> Result<T> {
-    let (reporter, stop, (alive, ended)) =
-        (ProgressReporter::default(), Notify::new(), mpsc::channel::<()>());
+    let reporter = ProgressReporter::default();
+    let stop = Notify::new();
+    let (alive, ended) = mpsc::channel::<()>();
     let drive = || {
         let _alive = alive;
         let mut builder = tokio::runtime::Builder::new_multi_thread();

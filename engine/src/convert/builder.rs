@@ -92,7 +92,9 @@ impl<'a> Build<'a> {
             if !spec.sources.iter().any(|each| each.name.as_str() == source && is_query(each)) {
                 spec.sources.retain(|each| each.name.as_str() == source);
             }
-            (spec.mappings, spec.merges, spec.links) = Default::default();
+            spec.mappings.clear();
+            spec.merges.clear();
+            spec.links.clear();
             diagnostics.retain(|_| spec.sources.iter().any(|each| each.origin.is_none()));
         };
         Ok(self.with_changed_plan(None, only_sources, async |prepared, _| {
@@ -152,7 +154,9 @@ impl<'a> Build<'a> {
         let mut draft = None;
         let is_generated = self.is_generated;
         let change = |spec: &mut MappingSpec, _: &mut Vec<Diagnostic>| {
-            preview.iter().for_each(|preview| preview.change(spec))
+            if let Some(preview) = &preview {
+                preview.change(spec);
+            }
         };
         let staged = self.with_changed_plan(Some(&out), change, async |mut prepared, reporter| {
             prepared.row_limit = preview.map(|preview| preview.rows);

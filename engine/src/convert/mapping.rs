@@ -27,7 +27,8 @@ impl Mapping {
 
     /// Reads a file. Its mistakes show when it is used.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let (path, bytes) = (path.as_ref(), read(path.as_ref())?);
+        let path = path.as_ref();
+        let bytes = read(path)?;
         match edit::text_of(&bytes).filter(|_| bytes.len() <= MAX_FILE_BYTES) {
             Some(text) => Ok(Self::new(path, text)),
             None => {

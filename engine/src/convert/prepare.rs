@@ -66,7 +66,9 @@ impl Prepared {
             check_overrides(&spec, overrides)?;
         }
 
-        let (mut files, mut databases, mut unreadable) = (Vec::new(), Vec::new(), None);
+        let mut files = Vec::new();
+        let mut databases = Vec::new();
+        let mut unreadable = None;
         for (source, database) in spec.sources.iter().zip(inspect_all(&spec, overrides).await) {
             let given = overrides.iter().rfind(|given| given.0 == source.name.as_str());
             let inspect_path = |folder, path| {

@@ -51,7 +51,8 @@ impl Typed {
             filled.null_count() - list.null_count(),
             &column.place,
         );
-        let (offsets, item) = (list.offsets().clone(), text_writer(list.values())?);
+        let offsets = list.offsets().clone();
+        let item = text_writer(list.values())?;
         let write = move |row: usize, out: &mut Vec<u8>| {
             let mut text = Vec::new();
             for index in offsets[row]..offsets[row + 1] {
@@ -85,7 +86,8 @@ impl Field {
         let Some(extra) = extra.map(|extra| extra.as_list::<i32>().clone()) else {
             return Self::constant(label);
         };
-        let (label, separator) = (label.to_owned(), separator.to_string());
+        let label = label.to_owned();
+        let separator = separator.to_string();
         let write = move |row: usize, out: &mut Vec<u8>| {
             out.extend_from_slice(label.as_bytes());
             for extra in

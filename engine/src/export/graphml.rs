@@ -22,12 +22,14 @@ struct Key {
 }
 
 pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
-    let (mut keys, mut own_types) = (BTreeMap::<(bool, &str), Key>::new(), HashMap::new());
+    let mut keys = BTreeMap::<(bool, &str), Key>::new();
+    let mut own_types = HashMap::new();
     for (table, column) in
         job.tables.iter().flat_map(|table| table.columns.iter().map(move |column| (table, column)))
     {
         // The first two ids are for labels.
-        let (id, type_name) = (keys.len() + 2, type_name(job, table, column)?);
+        let id = keys.len() + 2;
+        let type_name = type_name(job, table, column)?;
         own_types.insert((table.label, column.index), type_name);
         let key = keys.entry((table.is_edge, &column.name)).or_insert(Key { id, type_name });
         key.type_name = if key.type_name == type_name { type_name } else { "string" };
@@ -59,10 +61,8 @@ pub(super) fn write(job: &Job<'_>, out: &mut (dyn Write + Send)) -> Result<()> {
     let has_ids = !keys.contains_key(&(true, "id")) || keys.contains_key(&(true, "key"));
     for table in &job.tables {
         let data = |column: &ExportColumn| {
-            let (key, own_type) = (
-                &keys[&(table.is_edge, column.name.as_str())],
-                own_types[&(table.label, column.index)],
-            );
+            let key = &keys[&(table.is_edge, column.name.as_str())];
+            let own_type = own_types[&(table.label, column.index)];
             let rule = match (own_type, &column.data_type) {
                 ("string", DataType::Utf8) => None,
                 ("string", other) => Some(as_text(other)),
@@ -106,11 +106,9 @@ fn elements(
         ),
         false => ("node", &[(" id=\"", 0)][..]),
     };
-    let (start, end, mut label) = (
-        format!("<{kind}"),
-        format!("</{kind}>\n"),
-        format!("><data key=\"d{}\">", u8::from(table.is_edge)).into_bytes(),
-    );
+    let start = format!("<{kind}");
+    let end = format!("</{kind}>\n");
+    let mut label = format!("><data key=\"d{}\">", u8::from(table.is_edge)).into_bytes();
     job.notes.count(
         CONTROLS,
         usize::from(escape(table.label.as_bytes(), &mut label)) * batch.num_rows(),
@@ -118,7 +116,8 @@ fn elements(
     );
     let writers = batch.columns().iter().map(text_writer).collect::<Result<Vec<_>>>()?;
     let nulls: Vec<_> = batch.columns().iter().map(Array::logical_nulls).collect();
-    let (mut text, mut changed) = (Vec::new(), vec![0; table.columns.len()]);
+    let mut text = Vec::new();
+    let mut changed = vec![0; table.columns.len()];
     for row in 0..batch.num_rows() {
         out.extend_from_slice(start.as_bytes());
         for &(attribute, column) in attributes {

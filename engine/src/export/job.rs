@@ -79,7 +79,8 @@ impl ExportColumn {
 
 impl<'a> Job<'a> {
     pub fn new(settings: &'a Settings<'a>, reporter: ProgressReporter) -> Result<Self> {
-        let (manifest, notes) = (&settings.graph.manifest, Notes::default());
+        let manifest = &settings.graph.manifest;
+        let notes = Notes::default();
         let all = || manifest.labels().map(|entry| entry.label.as_str());
         let find = |wanted: &String| {
             let found = names::find(all(), wanted).ok().and_then(|at| all().nth(at));
@@ -129,7 +130,8 @@ impl<'a> Job<'a> {
             chosen.extend(added);
         }
 
-        let (stems, mut tables) = (folder_names(all()), Vec::new());
+        let stems = folder_names(all());
+        let mut tables = Vec::new();
         for (position, entry) in
             manifest.labels().enumerate().filter(|each| chosen.contains(&each.1.label.as_str()))
         {
@@ -151,7 +153,8 @@ impl<'a> Job<'a> {
                 is_set: sets.contains(&field.name()),
                 place: format!("{}.{}", entry.label, field.name()),
             });
-            let (label, is_edge) = (entry.label.as_str(), position >= manifest.nodes.len());
+            let label = entry.label.as_str();
+            let is_edge = position >= manifest.nodes.len();
             tables.push(ExportTable {
                 entry,
                 label,
@@ -171,7 +174,8 @@ impl<'a> Job<'a> {
     ) -> impl Iterator<Item = Result<(&'f FileEntry, RecordBatch)>> + Send + 'f {
         let graph = self.settings.graph;
         let open = move |file: &'f FileEntry| -> Result<_> {
-            let (builder, failed) = (graph.file(file).reader()?, graph.file(file).unreadable());
+            let builder = graph.file(file).reader()?;
+            let failed = graph.file(file).unreadable();
             let rows = batch_rows(builder.metadata().row_groups(), BATCH_BYTES, BATCH_ROWS);
             let mask = only.map_or(ProjectionMask::all(), |column| {
                 ProjectionMask::roots(builder.parquet_schema(), [column])
@@ -262,8 +266,8 @@ impl<'a> Job<'a> {
         take: impl FnMut(&T) -> Result<()> + Send,
     ) -> Result<()> {
         let all_rows = self.tables.iter().map(|table| table.entry.count).sum::<u64>().max(1);
-        let (batches, turn_ends) =
-            (Mutex::new(self.batches(files, None).enumerate()), Condvar::new());
+        let batches = Mutex::new(self.batches(files, None).enumerate());
+        let turn_ends = Condvar::new();
         // Whose turn it is, or the error that has ended all turns.
         let turns = Mutex::new((Ok(0), take));
         let work = || {

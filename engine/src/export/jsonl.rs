@@ -24,7 +24,8 @@ struct Member {
 }
 
 fn json_lines(kind: &str, label: &str, batch: &RecordBatch, out: &mut Vec<u8>) -> Result<()> {
-    let (mut identity, mut properties) = (Vec::new(), Vec::new());
+    let mut identity = Vec::new();
+    let mut properties = Vec::new();
     for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
         let (members, name) = match field.name().as_str() {
             URI => (&mut identity, "uri"),

@@ -59,7 +59,8 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
         .zip(&names)
         .map(|(table, name)| (table.label, (name.as_str(), table.stem.as_str())))
         .collect();
-    let (mut definitions, mut copies) = (String::new(), String::new());
+    let mut definitions = String::new();
+    let mut copies = String::new();
     for (table, name) in job.tables.iter().zip(&names) {
         let types: Vec<Typed> =
             table.columns.iter().map(|column| typed(&column.data_type)).collect();
@@ -86,7 +87,8 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
                 .or_default()
                 .push(file);
         }
-        let (name, mut pairs) = (quoted(name, '`'), String::new());
+        let name = quoted(name, '`');
+        let mut pairs = String::new();
         for (ends, files) in by_ends {
             let path =
                 table.path(&ends.map_or(".parquet".into(), |[from, to]| {

@@ -85,15 +85,14 @@ struct Settings<'a> {
 impl Graph {
     /// Starts an export.
     pub fn export(&self, format: ExportFormat) -> Export<'_> {
-        let (labels, base_iri, resources) = Default::default();
         let settings = Settings {
             graph: self,
             format,
-            labels,
-            base_iri,
+            labels: Default::default(),
+            base_iri: Default::default(),
             formula_safe: false,
             overwrite: false,
-            resources,
+            resources: Default::default(),
         };
         Export { settings, callback: None }
     }
@@ -143,7 +142,8 @@ impl<'a> Export<'a> {
     /// Writes a file or a folder, at a path or an object store's URL. It appears whole or not at
     /// all. A file replaces an earlier export or report of its name.
     pub fn save(&self, out: impl AsRef<Path>) -> Result<Vec<String>, Error> {
-        let (out, Settings { graph, format, overwrite, .. }) = (out.as_ref(), &self.settings);
+        let out = out.as_ref();
+        let Settings { graph, format, overwrite, .. } = &self.settings;
         Ok(self.run(|job| {
             if format.is_one_file() {
                 return write_file(graph, out, *overwrite, |file| one_file(job, file));

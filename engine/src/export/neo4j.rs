@@ -18,9 +18,11 @@ use crate::common::output::{Field, Quoting, header, records};
 const READ_BUFFER_BYTES: usize = 4 << 20;
 
 pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
-    let (delimiter, longest, has_breaks) =
-        (array_delimiter(job)?, AtomicUsize::new(0), AtomicBool::new(false));
-    let (mut files, mut indexes) = (String::new(), String::new());
+    let delimiter = array_delimiter(job)?;
+    let longest = AtomicUsize::new(0);
+    let has_breaks = AtomicBool::new(false);
+    let mut files = String::new();
+    let mut indexes = String::new();
     for table in &job.tables {
         let columns = table.properties();
         let types =

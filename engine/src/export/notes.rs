@@ -45,8 +45,9 @@ impl Notes {
 
     /// Counts all the values that are not null, if a rule converts them.
     pub fn count_all(&self, rule: Option<&'static str>, values: &ArrayRef, place: &str) {
-        rule.into_iter()
-            .for_each(|rule| self.count(rule, values.len() - values.logical_null_count(), place));
+        if let Some(rule) = rule {
+            self.count(rule, values.len() - values.logical_null_count(), place);
+        }
     }
 
     pub fn say(&self, warning: String) {

@@ -88,8 +88,8 @@ impl Property {
             "" => "\" .\n".to_owned(),
             _ => format!("\"^^<{XSD}{xsd_type}> .\n"),
         };
-        let (predicate, offsets) =
-            (format!(" {} \"", term(base, &column.name)), set.map(|set| set.offsets().to_vec()));
+        let predicate = format!(" {} \"", term(base, &column.name));
+        let offsets = set.map(|set| set.offsets().to_vec());
         Ok(Self {
             predicate,
             ending,
@@ -116,7 +116,8 @@ impl Property {
             _ => text,
         };
         for part in text.split_inclusive(|byte| matches!(byte, ..0x20 | 0x7f | b'"' | b'\\')) {
-            let (last, rest) = (part[part.len() - 1], &part[..part.len() - 1]);
+            let last = part[part.len() - 1];
+            let rest = &part[..part.len() - 1];
             out.extend_from_slice(rest);
             match last {
                 b'"' | b'\\' => out.extend([b'\\', last]),
@@ -150,11 +151,10 @@ fn triples(
     let [a, subject, predicate, object, statement] =
         ["type", "subject", "predicate", "object", "Statement"]
             .map(|name| format!("<{RDF}{name}>"));
-    let (label, extra) = (
-        term(base, table.label),
-        table.extra_labels().map(|extra| batch.column(extra.index).as_list::<i32>()),
-    );
-    let (mut iris, mut text): ([Vec<u8>; 3], _) = Default::default();
+    let label = term(base, table.label);
+    let extra = table.extra_labels().map(|extra| batch.column(extra.index).as_list::<i32>());
+    let mut iris: [Vec<u8>; 3] = Default::default();
+    let mut text = Default::default();
     for row in 0..batch.num_rows() {
         for ((iri, start), uri) in iris.iter_mut().zip(&starts).zip(&uris) {
             start.as_bytes().clone_into(iri);

@@ -56,14 +56,17 @@ impl<'a> Index<'a> {
     /// Indexes the graph that is now in this one's place, and returns it. The index appears whole or
     /// not at all, and replaces any other.
     pub fn run(&self) -> Result<Graph, Error> {
-        let (resources, folder) = (&self.resources, self.graph.folder.clone().writable()?);
+        let resources = &self.resources;
+        let folder = self.graph.folder.clone().writable()?;
         resources.check()?;
         let draft = Draft::begin(&folder, true)?;
         // Only from here on can no build replace the graph unnoticed.
-        let (graph, target) = (Graph::open(folder.as_str())?, draft.folder());
+        let graph = Graph::open(folder.as_str())?;
+        let target = draft.folder();
         let index = runtime::run(resources.threads, self.callback, async |reporter| {
             reporter.begin("indexing");
-            let (lookup, mut index) = (Lookup::new(&graph, reporter)?, IndexEntry::default());
+            let lookup = Lookup::new(&graph, reporter)?;
+            let mut index = IndexEntry::default();
             for part in lookup.node_parts().filter(|&part| lookup.parts[part].entry.extra_labels) {
                 let labels = lookup.extra_labels(part)?;
                 if labels.len() <= MAX_LISTED_LABELS {
@@ -96,8 +99,8 @@ fn has_plain_numbers(lookup: &Lookup<'_>, part: usize) -> Result<bool> {
             || !ordered_number(text, &mut Vec::new())
     };
     let key = lookup.parts[part].entry.key.iter().filter(|column| column.type_name == "string");
-    let (names, mut all_are): (Vec<&str>, _) =
-        (key.map(|column| column.name.as_str()).collect(), true);
+    let names: Vec<&str> = key.map(|column| column.name.as_str()).collect();
+    let mut all_are = true;
     lookup.scan(part, &names, &mut |batch| {
         let mut texts =
             batch.columns().iter().filter_map(AsArray::as_string_opt::<i32>).flatten().flatten();
@@ -130,10 +133,8 @@ async fn sort_all(
     let all_rows: u64 = copies.iter().map(|(part, _)| part.rows()).sum();
     // Each thread sorts one copy at a time, in a pool of its own.
     let memory_bytes = resources.memory_bytes / resources.threads;
-    let (workers, own) = (
-        Workers::new(resources.threads),
-        Resources { threads: 1, memory_bytes, ..resources.clone() },
-    );
+    let workers = Workers::new(resources.threads);
+    let own = Resources { threads: 1, memory_bytes, ..resources.clone() };
     let sort = async |(part, by): (&Part<'_>, &str)| {
         let table = lookup.graph.table(part.files, Arc::new(Schema::empty()))?;
         let mut rows = LogicalPlanBuilder::new(table_scan(part.label(), table)?);
@@ -169,7 +170,8 @@ impl SortedCopy {
         all_rows: u64,
     ) -> Result<Vec<SortedFile>> {
         let mut rows = execute_stream(Arc::clone(&self.plan), session.task_ctx())?;
-        let (mut files, mut open) = (Vec::new(), None);
+        let mut files = Vec::new();
+        let mut open = None;
         while let Some(batch) = rows.try_next().await? {
             if batch.num_rows() == 0 {
                 continue;

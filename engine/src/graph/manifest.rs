@@ -181,7 +181,8 @@ impl Manifest {
             format_version: u32,
             crc32: Option<u32>,
         }
-        let (location, mut bytes) = (folder.join(MANIFEST_NAME), Vec::new());
+        let location = folder.join(MANIFEST_NAME);
+        let mut bytes = Vec::new();
         match location.open() {
             Err(failure)
                 if matches!(

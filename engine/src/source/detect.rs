@@ -58,7 +58,8 @@ pub(crate) fn identify(
     is_folder: bool,
     inspector: &Inspector<'_>,
 ) -> Result<Vec<(ListedFile, Option<Format>)>, InspectError> {
-    let (source, mut all) = (inspector.source, Vec::new());
+    let source = inspector.source;
+    let mut all = Vec::new();
     let by_options = source.text.delimiter.map(|_| Format::Csv).or(source
         .patterns
         .lines
@@ -165,7 +166,8 @@ pub(super) fn choose(
         matches!(format, Some(Format::Csv | Format::Tsv | Format::Parquet | Format::Arrow))
     };
     let has_tables = all.iter().any(|file| is_table(file.1));
-    let (mut files, mut skipped) = (Vec::new(), Vec::new());
+    let mut files = Vec::new();
+    let mut skipped = Vec::new();
     for (file, format) in all {
         let is_wanted = match wants_rdf {
             true => is_rdf(format),

@@ -87,15 +87,16 @@ pub(crate) fn inspect(
     folder: &Path,
     path: &Path,
 ) -> Result<SourceFiles, InspectError> {
-    let (shown, (found, is_folder)) =
-        (path.to_string_lossy(), list(inspector.source, folder, path)?);
+    let shown = path.to_string_lossy();
+    let (found, is_folder) = list(inspector.source, folder, path)?;
     let found = without_graphs(found, is_folder, &shown, &mut inspector)?;
     let chosen =
         choose(identify(found, is_folder, &inspector)?, is_folder, &shown, &mut inspector)?;
     let untyped = !matches!(chosen[0].1, Format::Parquet | Format::Arrow);
     let inspected = inspect_each(&mut inspector, chosen)?;
     check_members(&inspected, &inspector)?;
-    let (mut fields, mut files): (Vec<Field>, Vec<Arc<SourceFile>>) = Default::default();
+    let mut fields: Vec<Field> = Default::default();
+    let mut files: Vec<Arc<SourceFile>> = Default::default();
     for (found, (mut own, layout)) in inspected {
         let mut constants = partitions(&found, &shown);
         constants.retain(|constant| own.iter().all(|column| column.0 != constant.0));
@@ -105,7 +106,8 @@ pub(crate) fn inspect(
         for (&column, (_, data_type)) in columns.iter().zip(&own) {
             let field = &mut fields[column];
             let Some(wider) = types::widen(field.data_type(), data_type) else {
-                let (here, before) = (types::name(data_type), types::name(field.data_type()));
+                let here = types::name(data_type);
+                let before = types::name(field.data_type());
                 let message = format!(
                     "column `{}` is {here} in {} and {before} in earlier files",
                     field.name(),
@@ -136,7 +138,9 @@ fn inspect_each(
     inspector: &mut Inspector<'_>,
     files: Vec<(ListedFile, Format)>,
 ) -> Result<Vec<(ListedFile, Inspected<Layout>)>, InspectError> {
-    let (mut all, mut shape, is_xml) = (Vec::new(), Shape::default(), files[0].1 == Format::Xml);
+    let mut all = Vec::new();
+    let mut shape = Shape::default();
+    let is_xml = files[0].1 == Format::Xml;
     let records = |format| Layout::Records { format, names: Vec::new() };
     let named = |format| (Vec::new(), records(format));
     for (file, format) in files {
@@ -171,8 +175,8 @@ fn inspect_each(
     }
     for (_, (columns, layout)) in all.iter_mut().filter(|_| !shared.is_empty()) {
         if let Layout::Records { names, .. } = layout {
-            (*names, *columns) =
-                (shared.iter().map(|column| column.0.clone()).collect(), shared.clone());
+            *names = shared.iter().map(|column| column.0.clone()).collect();
+            *columns = shared.clone();
         }
     }
     Ok(all)
@@ -263,7 +267,8 @@ impl SourceFiles {
                     && !file.columns.contains(&column)
                     && file.constants.iter().all(|constant| constant.0 != column)
             });
-            let (first, name) = (&lacking.next()?.name, self.schema.schema.field(column).name());
+            let first = &lacking.next()?.name;
+            let name = self.schema.schema.field(column).name();
             let others = match lacking.count() {
                 0 => String::new(),
                 count => format!(" and {count} more"),

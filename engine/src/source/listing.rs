@@ -52,7 +52,8 @@ fn bad_glob(source: &Source, error: glob::PatternError) -> InspectError {
 }
 
 fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
-    let (full, mut paths) = (folder.join(path), Vec::new());
+    let full = folder.join(path);
+    let mut paths = Vec::new();
     if full.exists() {
         walk(&full, &mut paths).map_err(Failure::io("list", full.display()))?;
     } else if path.to_string_lossy().contains(GLOB_CHARACTERS) {
@@ -128,7 +129,8 @@ fn in_store(source: &Source, url: Location) -> Search {
         version: Some(version_in_store(&object)),
         ..ListedFile::plain(location, object.size)
     };
-    let (text, on_the_web) = (url.as_str(), url.as_str().starts_with("http"));
+    let text = url.as_str();
+    let on_the_web = url.as_str().starts_with("http");
     let glob_start = text
         .find(GLOB_CHARACTERS)
         .filter(|_| !on_the_web)
@@ -149,10 +151,8 @@ fn in_store(source: &Source, url: Location) -> Search {
     }
     let (prefix, pattern) =
         glob_start.map_or((text, None), |at| (&text[..at], Some(Pattern::new(&text[at + 1..]))));
-    let (prefix, pattern) = (
-        Location::from(prefix.to_owned()),
-        pattern.transpose().map_err(|error| bad_glob(source, error))?,
-    );
+    let prefix = Location::from(prefix.to_owned());
+    let pattern = pattern.transpose().map_err(|error| bad_glob(source, error))?;
     // As on a disk, a glob may match a folder, which then counts with what is in it.
     let chosen = |key: &str| {
         let ends = key.match_indices('/').map(|(at, _)| at).chain([key.len()]);

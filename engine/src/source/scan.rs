@@ -69,7 +69,9 @@ impl SourceFiles {
             .max(total / MAX_PARTITIONS);
 
         let lines_per_byte = ((1 << (ROW_BITS - 1)) / total.max(1)).min(LINES_PER_COMPRESSED_BYTE);
-        let (mut partitions, mut room, mut row) = (vec![Vec::new()], target, 0);
+        let mut partitions = vec![Vec::new()];
+        let mut room = target;
+        let mut row = 0;
         for file in &self.files {
             for (range, rows, bytes) in pieces(file, target, lines_per_byte) {
                 if room < bytes.div_ceil(2) && room < target {
@@ -85,7 +87,8 @@ impl SourceFiles {
                     first_row_id: 0,
                     limit: None,
                 });
-                (room, row) = (room.saturating_sub(bytes), row + rows as i64);
+                room = room.saturating_sub(bytes);
+                row += rows as i64;
             }
         }
         let data = columns.iter().map(|&column| self.schema.schema.field(column).clone());
@@ -176,8 +179,8 @@ impl FileScan {
         split: &SourceSplit,
     ) -> Result<Box<dyn Iterator<Item = Result<RecordBatch>> + Send>> {
         let target = |column: &usize| self.columns.binary_search(column).ok();
-        let (targets, schema): (Vec<_>, _) =
-            (split.file.columns.iter().map(target).collect(), Arc::clone(&self.schema));
+        let targets: Vec<_> = split.file.columns.iter().map(target).collect();
+        let schema = Arc::clone(&self.schema);
         let own = &split.clone().with_file(split.file.found.clone());
         let batches: Box<dyn Iterator<Item = Result<RecordBatch>> + Send> = match &split.file.layout
         {

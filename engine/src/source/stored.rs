@@ -65,7 +65,8 @@ impl TableProvider for StoredTable {
         let width = self.schema.fields().len();
         let columns = projection.cloned().unwrap_or_else(|| (0..width).collect());
         let schema = Arc::new(self.schema.project(&columns)?);
-        let (rows, bytes) = (self.total(|file| file.rows), self.total(|file| file.bytes));
+        let rows = self.total(|file| file.rows);
+        let bytes = self.total(|file| file.bytes);
         let statistics = Statistics::new_unknown(&schema)
             .with_num_rows(Precision::Exact(rows as usize))
             .with_total_byte_size(Precision::Inexact(
@@ -86,8 +87,8 @@ impl StoredTable {
         let total = self.total(|file| file.bytes);
         let target = total.div_ceil(count.min(self.files.len()).max(1) as u64);
         let target = target.min(total.div_ceil(count as u64).max(MIN_PARTITION_BYTES)).max(1);
-        let (mut partitions, mut offset) =
-            (vec![Vec::new(); total.div_ceil(target).max(1) as usize], 0);
+        let mut partitions = vec![Vec::new(); total.div_ceil(target).max(1) as usize];
+        let mut offset = 0;
         for stored in &self.files {
             let file = Arc::new(SourceFile {
                 found: ListedFile::plain(stored.location.clone(), stored.bytes),
@@ -102,7 +103,8 @@ impl StoredTable {
                     true => stored.bytes,
                     false => stored.bytes.min((partition + 1) * target - offset),
                 };
-                let (file, range) = (Arc::clone(&file), start..end);
+                let file = Arc::clone(&file);
+                let range = start..end;
                 let split = Split { file, range, row: 0, room: 0, first_row_id: 0, limit: None };
                 partitions[partition as usize].push(split);
                 start = end;
@@ -119,7 +121,8 @@ pub(super) fn read(
     stored: &StoredFile,
     schema: SchemaRef,
 ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-    let (file, failed) = (stored.open()?, stored.unreadable());
+    let file = stored.open()?;
+    let failed = stored.unreadable();
     let footer = ArrowReaderMetadata::load(&file, ArrowReaderOptions::new()).map_err(&failed)?;
     let all = footer.metadata().row_groups();
     let is_own = |&group: &usize| {

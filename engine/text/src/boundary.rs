@@ -84,9 +84,12 @@ fn in_quotes(
     max_record_bytes: u64,
 ) -> io::Result<bool> {
     let Some(quote) = dialect.quote else { return Ok(false) };
-    let (mut open, mut odd_run) = (false, false);
-    let (mut end, mut last_odd_run) = (before.end, before.end);
-    let (mut window, mut window_bytes) = (Vec::new(), FIRST_WINDOW_BYTES);
+    let mut open = false;
+    let mut odd_run = false;
+    let mut end = before.end;
+    let mut last_odd_run = before.end;
+    let mut window = Vec::new();
+    let mut window_bytes = FIRST_WINDOW_BYTES;
     while end > before.start {
         let start = before.start.max(end.saturating_sub(window_bytes));
         read(file, start..end, &mut window)?;
@@ -102,14 +105,17 @@ fn in_quotes(
                 if !dialect.separates(byte) {
                     return Ok(open);
                 }
-                (open, odd_run, last_odd_run) = (!open, false, start + at as u64);
+                open = !open;
+                odd_run = false;
+                last_odd_run = start + at as u64;
             }
             at = memchr::memrchr(quote, &window[..at]).map_or(0, |found| found + 1);
             if last_odd_run - (start + at as u64) > max_record_bytes {
                 return Ok(open);
             }
         }
-        (end, window_bytes) = (start, MAX_WINDOW_BYTES.min(window_bytes * 4));
+        end = start;
+        window_bytes = MAX_WINDOW_BYTES.min(window_bytes * 4);
     }
     Ok(open != odd_run)
 }

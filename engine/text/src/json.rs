@@ -84,8 +84,12 @@ impl<R: BufRead> JsonItems<R> {
     }
 
     fn value(&mut self, after: State) -> Framed {
-        let (line, mut value) = (self.line, Vec::new());
-        let (mut depth, mut in_string, mut escaped, mut done) = (0usize, false, false, false);
+        let line = self.line;
+        let mut value = Vec::new();
+        let mut depth = 0usize;
+        let mut in_string = false;
+        let mut escaped = false;
+        let mut done = false;
         while !done {
             let bytes = self.text.fill_buf()?;
             if bytes.is_empty() && (depth > 0 || in_string) {
@@ -110,7 +114,8 @@ impl<R: BufRead> JsonItems<R> {
                     b'}' | b']' => (depth, done) = (depth - 1, depth == 1),
                     _ => {}
                 }
-                (length, self.line) = (length + 1, self.line + u64::from(byte == b'\n'));
+                length += 1;
+                self.line += u64::from(byte == b'\n');
                 if done {
                     break;
                 }

@@ -146,8 +146,10 @@ struct Fit {
 fn reading(bytes: &[u8], delimiter: u8, hints: &Hints<'_>) -> (Fit, Outline) {
     let mut tokens = Tokens::new(Dialect { delimiter, quote: hints.quote }, false, Simd::best());
     tokens.fill(bytes, false);
-    let (mut starts, mut rows, mut scratch, mut is_tidy) =
-        (Vec::new(), Vec::new(), Vec::new(), true);
+    let mut starts = Vec::new();
+    let mut rows = Vec::new();
+    let mut scratch = Vec::new();
+    let mut is_tidy = true;
     for record in tokens.records() {
         let mut cells = Vec::new();
         for cell in tokens.cells(record) {

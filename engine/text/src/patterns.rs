@@ -142,7 +142,8 @@ impl Matcher {
             .iter()
             .filter(|carried| carried.1.as_ref().is_some_and(|until| until.0.is_match(line)))
         {
-            (self.above[*column], ends_a_value) = (None, true);
+            self.above[*column] = None;
+            ends_a_value = true;
         }
         if is_blank || !self.is_in_data() {
             return Outcome::Nothing;

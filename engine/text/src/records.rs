@@ -69,7 +69,8 @@ impl<R: Read> Records<R> {
             return open_line.map_or(Ok(false), |line| Err(ReadError::UnclosedQuote { line }));
         }
         if self.filled > self.max_record_bytes {
-            let (line, in_quotes) = (open_line.unwrap_or(self.line), open_line.is_some());
+            let line = open_line.unwrap_or(self.line);
+            let in_quotes = open_line.is_some();
             return Err(ReadError::TooLong { line, in_quotes });
         }
         if self.filled * 2 > self.buffer.len() {

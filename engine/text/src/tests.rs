@@ -94,9 +94,12 @@ fn dialect(rng: &mut StdRng) -> Dialect {
 fn every_simd_path_equals_the_csv_crate() {
     let mut rng = StdRng::seed_from_u64(1);
     for _ in 0..2500 {
-        let (input, dialect, keep) = (noise(&mut rng), dialect(&mut rng), rng.random());
+        let input = noise(&mut rng);
+        let dialect = dialect(&mut rng);
+        let keep = rng.random();
         let shown = String::from_utf8_lossy(&input);
-        let (expected, unclosed) = (csv_crate(&input, dialect), ends_in_quotes(&input, dialect));
+        let expected = csv_crate(&input, dialect);
+        let unclosed = ends_in_quotes(&input, dialect);
         for simd in Simd::available() {
             let chunk_bytes = [1, 7, 64, 100, 4096][rng.random_range(0..5)];
             match read(&input, Tokens::new(dialect, keep, simd), chunk_bytes, 1 << 20) {
@@ -125,7 +128,8 @@ fn every_simd_path_equals_the_csv_crate() {
 fn every_cut_finds_the_next_record() {
     let mut rng = StdRng::seed_from_u64(2);
     for _ in 0..500 {
-        let (input, dialect) = (noise(&mut rng), dialect(&mut rng));
+        let input = noise(&mut rng);
+        let dialect = dialect(&mut rng);
         let tokens = || Tokens::new(dialect, true, Simd::best());
         // The tightest limit that the input meets makes the backward search stop early.
         let Some((limit, rows)) = [8, 30, 100, 4000]

@@ -56,8 +56,14 @@ pub(crate) struct Rest {
 impl Tokens {
     /// With `keep_quoted_empty`, `""` is a cell; otherwise it is as empty as a field with no bytes.
     pub fn new(dialect: Dialect, keep_quoted_empty: bool, simd: Simd) -> Self {
-        let (records, cells, rest) = Default::default();
-        Self { dialect, simd, keep_quoted_empty, records, cells, rest }
+        Self {
+            dialect,
+            simd,
+            keep_quoted_empty,
+            records: Default::default(),
+            cells: Default::default(),
+            rest: Default::default(),
+        }
     }
 
     /// The records found, in order.
@@ -121,9 +127,13 @@ impl Tokens {
         let quoted_empty_is_empty = if self.keep_quoted_empty { 0 } else { u64::MAX };
 
         // The masks of the block before. The input starts as if after a separator.
-        let (mut last_separators, mut last_closers, mut last_inside) = (1 << 63, 0, 0);
+        let mut last_separators = 1 << 63;
+        let mut last_closers = 0;
+        let mut last_inside = 0;
         let mut last_cr = u64::from(after_cr) << 63;
-        let (mut field_start, mut column, mut line) = (0u32, 0u32, 0u32);
+        let mut field_start = 0u32;
+        let mut column = 0u32;
+        let mut line = 0u32;
         let mut record = Record {
             start: 0,
             end: 0,
@@ -210,8 +220,10 @@ impl Tokens {
             if separators != 0 {
                 field_start = base + 64 - separators.leading_zeros();
             }
-            (last_separators, last_closers, last_inside, last_cr) =
-                (separators, closers, inside, masks.cr);
+            last_separators = separators;
+            last_closers = closers;
+            last_inside = inside;
+            last_cr = masks.cr;
         }
         self.rest = Rest {
             start: record.start as usize,

@@ -20,7 +20,8 @@ pub(super) fn describe(schema: &Schema, graph: &Graph<'_>) -> Vec<String> {
     for (start, next) in
         (0..schema.tables.len()).flat_map(|table| targets(table).map(move |next| (table, next)))
     {
-        let (mut came_from, mut queue) = (vec![None; schema.tables.len()], VecDeque::from([next]));
+        let mut came_from = vec![None; schema.tables.len()];
+        let mut queue = VecDeque::from([next]);
         came_from[next] = Some(start);
         while let Some(table) = queue.pop_front() {
             for target in targets(table) {

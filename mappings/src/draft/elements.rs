@@ -14,9 +14,12 @@ pub(crate) const RESERVED: [&str; 6] =
 type End<'a> = (&'a str, Vec<String>);
 
 pub(super) fn write(graph: &mut Graph<'_>, index: usize, out: &mut Writer) {
-    let (table, shape) = (&graph.schema.tables[index], &graph.shapes[index]);
-    let (label, key) = (shape.label.as_str(), key(graph, index, true));
-    let (mut properties, mut values) = (Vec::new(), Vec::new());
+    let table = &graph.schema.tables[index];
+    let shape = &graph.shapes[index];
+    let label = shape.label.as_str();
+    let key = key(graph, index, true);
+    let mut properties = Vec::new();
+    let mut values = Vec::new();
     for column in (0..table.columns.len()).filter(|column| !shape.identity.columns.contains(column))
     {
         let links = shape.links.iter().map(|link| link.reference);
@@ -63,7 +66,9 @@ pub(super) fn write(graph: &mut Graph<'_>, index: usize, out: &mut Writer) {
         ],
     );
     for (number, link) in shape.links.iter().enumerate() {
-        link.reference.evidence.iter().for_each(|evidence| out.comment(evidence));
+        if let Some(evidence) = &link.reference.evidence {
+            out.comment(evidence);
+        }
         if link.reference.dangles && !link.reference.is_doubtful {
             let columns = table.listed(&link.reference.columns);
             out.comment(&format!("In some rows {columns} refers to nothing. The rejects list them, and the node keeps the value."));
@@ -94,8 +99,10 @@ pub(super) fn write(graph: &mut Graph<'_>, index: usize, out: &mut Writer) {
 
 /// Makes a node of each value, keyed as its row is.
 fn value_nodes(graph: &mut Graph<'_>, index: usize, columns: &[usize], out: &mut Writer) {
-    let (table, label) = (&graph.schema.tables[index], graph.shapes[index].label.clone());
-    let (named_key, key) = (key(graph, index, true), key(graph, index, false));
+    let table = &graph.schema.tables[index];
+    let label = graph.shapes[index].label.clone();
+    let named_key = key(graph, index, true);
+    let key = key(graph, index, false);
     let value = Names::of(table.names(&graph.shapes[index].identity.columns)).take("value");
     out.element("ForEach", &[], |out| {
         for &column in columns {
@@ -160,7 +167,8 @@ pub(super) fn counted_edge(
     ends: [End<'_>; 2],
     more: &[(&str, Vec<String>)],
 ) {
-    let ([from, to], names) = (cardinalities.map(|each| each.to_string()), cardinality::ATTRIBUTES);
+    let [from, to] = cardinalities.map(|each| each.to_string());
+    let names = cardinality::ATTRIBUTES;
     edge(out, &[("source", source), (names[0], &from), (names[1], &to)], label, ends, more)
 }
 
@@ -183,7 +191,8 @@ fn edge(
 
 /// The key of a table's own elements. Where it is stored, it is `named`.
 fn key(graph: &Graph<'_>, index: usize, named: bool) -> Vec<String> {
-    let (table, identity) = (&graph.schema.tables[index], &graph.shapes[index].identity);
+    let table = &graph.schema.tables[index];
+    let identity = &graph.shapes[index].identity;
     let columns = identity.columns.iter().map(|&column| {
         if named { item(table, column) } else { sql_name(&table.columns[column].name) }
     });
@@ -201,7 +210,8 @@ fn key(graph: &Graph<'_>, index: usize, named: bool) -> Vec<String> {
 
 /// The key of the node that a link leads to.
 fn target_key(graph: &Graph<'_>, index: usize, number: usize) -> Vec<String> {
-    let (table, link) = (&graph.schema.tables[index], &graph.shapes[index].links[number]);
+    let table = &graph.schema.tables[index];
+    let link = &graph.shapes[index].links[number];
     let identity = &graph.shapes[link.reference.target].identity;
     let value = |(position, column): (usize, &usize)| match link
         .reference
@@ -245,7 +255,8 @@ pub(crate) fn sql_name(name: &str) -> String {
 
 /// A column as a property.
 fn item(table: &Table, column: usize) -> String {
-    let (own, stored) = (&table.columns[column].name, property_name(table, column));
+    let own = &table.columns[column].name;
+    let stored = property_name(table, column);
     if *own == stored {
         sql_name(own)
     } else {

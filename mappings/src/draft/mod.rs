@@ -128,7 +128,8 @@ pub struct Shared {
 
 /// The text of the mapping.
 pub fn write(schema: &Schema, model: Model) -> String {
-    let (mut graph, mut out) = (shape::Graph::new(schema, model), Writer::default());
+    let mut graph = shape::Graph::new(schema, model);
+    let mut out = Writer::default();
     schema.notes.iter().for_each(|note| out.comment(note));
     let cycles = cycles::describe(schema, &graph);
     cycles.iter().for_each(|cycle| out.comment(cycle));

@@ -82,8 +82,14 @@ impl Shapes {
             types.into_iter().rev().map(|iri| (labels.take(local_name(&iri)), iri)).collect();
         types.reverse();
         let types = types.into_iter().map(|(label, iri)| (iri, label)).collect();
-        let (labels, properties, links) = Default::default();
-        Self { path, types, has_graphs: false, labels, properties, links }
+        Self {
+            path,
+            types,
+            has_graphs: false,
+            labels: Default::default(),
+            properties: Default::default(),
+            links: Default::default(),
+        }
     }
 
     /// The draft's queries as a `WITH` over the table `triples`.
@@ -138,7 +144,8 @@ impl Shapes {
 
     /// The text of the mapping.
     pub fn write(&self) -> String {
-        let (mut out, mut sources) = (Writer::default(), Names::of(SOURCES));
+        let mut out = Writer::default();
+        let mut sources = Names::of(SOURCES);
         out.comment("Types and predicates that the data gains later need a new draft.");
         if self.has_graphs {
             out.comment(
@@ -159,7 +166,8 @@ impl Shapes {
             self.write_nodes(label, &sources.take(label), &mut out);
         }
         let taken = self.types.iter().map(|each| each.1.as_str()).chain(["rejects", UNTYPED]);
-        let (mut names, mut labels) = (Names::of(taken), BTreeMap::new());
+        let mut names = Names::of(taken);
+        let mut labels = BTreeMap::new();
         for Link { predicate, from, to, cardinalities } in &self.links {
             let label = labels.entry(predicate).or_insert_with(|| {
                 out.blank_line();

@@ -97,7 +97,8 @@ impl<'a> Graph<'a> {
 }
 
 fn shape(schema: &Schema, index: usize, model: Model, label: String) -> Shape<'_> {
-    let (table, mut notes) = (&schema.tables[index], Vec::new());
+    let table = &schema.tables[index];
+    let mut notes = Vec::new();
     let mut links = Vec::new();
     for reference in &table.references {
         let target = &schema.tables[reference.target];

@@ -6,7 +6,8 @@ use super::{TableOrigin, quoted};
 use crate::writer::Writer;
 
 pub(super) fn write(graph: &Graph<'_>, index: usize, out: &mut Writer) {
-    let (table, shape) = (&graph.schema.tables[index], &graph.shapes[index]);
+    let table = &graph.schema.tables[index];
+    let shape = &graph.shapes[index];
     table.notes.iter().chain(&shape.notes).for_each(|note| out.comment(note));
     let declarations = |out: &mut Writer| {
         for column in &table.columns {
@@ -18,7 +19,8 @@ pub(super) fn write(graph: &Graph<'_>, index: usize, out: &mut Writer) {
             out.element("Column", &attributes.collect::<Vec<_>>(), |_| {});
         }
     };
-    let (name, joins) = (("name", shape.label.as_str()), has_joins(graph, index));
+    let name = ("name", shape.label.as_str());
+    let joins = has_joins(graph, index);
     if joins {
         out.comment("The query looks up the keys of the rows that its foreign keys refer to.");
     }
@@ -82,7 +84,8 @@ fn query(graph: &Graph<'_>, index: usize) -> Vec<String> {
     for (number, link) in
         graph.shapes[index].links.iter().enumerate().filter(|link| link.1.needs_join)
     {
-        let (alias, reference) = (format!("ref{}", number + 1), link.reference);
+        let alias = format!("ref{}", number + 1);
+        let reference = link.reference;
         for (position, &at) in graph.shapes[reference.target].identity.columns.iter().enumerate() {
             items.push(format!(
                 "{} AS {}",

@@ -146,10 +146,8 @@ impl<'a> Schema<'a> {
             for (member, known) in members.iter().enumerate().filter(|(_, known)| {
                 known.input < input && known.label.is_edge() == label.is_edge()
             }) {
-                let (labels, is_forced) = (
-                    [known.label, label],
-                    self.overrides.about_labels([known.label, label]).is_some(),
-                );
+                let labels = [known.label, label];
+                let is_forced = self.overrides.about_labels([known.label, label]).is_some();
                 let may_match = !label.is_edge()
                     || known.label.name.eq_ignore_ascii_case(&label.name)
                     || !ends(known.input, known.label).is_disjoint(&ends(input, label));
@@ -172,7 +170,8 @@ impl<'a> Schema<'a> {
     }
 
     fn found(&self, input: usize, name: &str, into: &str, is_merged: bool, score: Score) -> Match {
-        let (mapping, Score { value, evidence }) = (self.inputs[input].name.clone(), score);
+        let mapping = self.inputs[input].name.clone();
+        let Score { value, evidence } = score;
         Match {
             mapping,
             name: name.into(),
@@ -214,9 +213,10 @@ impl<'a> Schema<'a> {
         data: &D,
     ) -> Result<Match, D::Error> {
         let (space, verdict) = self.key_space(input, label, fit.group, data)?;
-        let (group, length) = (&self.groups[fit.group], label.key_len());
-        let (known, mut chosen) =
-            (&group.members[fit.member], vec![None::<(usize, Score)>; label.properties.len()]);
+        let group = &self.groups[fit.group];
+        let length = label.key_len();
+        let known = &group.members[fit.member];
+        let mut chosen = vec![None::<(usize, Score)>; label.properties.len()];
         if let Some(first) = group.members.get(space) {
             (0..length)
                 .for_each(|at| chosen[at] = Some((first.columns[at], Score::new(1.0, "the key"))));
@@ -228,7 +228,8 @@ impl<'a> Schema<'a> {
         let mentions = Mentions::in_links(&self.inputs[input].links, &label.name);
         for (member, pairs) in [(known, fit.pairs)].into_iter().chain(others) {
             for ([theirs, own], score) in pairs {
-                let (column, property) = (member.columns[theirs], &label.properties[own]);
+                let column = member.columns[theirs];
+                let property = &label.properties[own];
                 let keeps_name = mentions.names(&property.name)
                     || property.is_key()
                         && member.label.properties[theirs].is_key()
@@ -264,8 +265,8 @@ impl<'a> Schema<'a> {
             .filter(|reason| !reason.is_empty())
             .collect::<Vec<_>>()
             .join("; ");
-        let (mut found, mut columns) =
-            (self.found(input, &label.name, &group.name, true, score), Vec::new());
+        let mut found = self.found(input, &label.name, &group.name, true, score);
+        let mut columns = Vec::new();
         for (property, choice) in label.properties.iter().zip(chosen) {
             let group = &mut self.groups[fit.group];
             let is_merged = choice.is_some();
@@ -290,7 +291,8 @@ impl<'a> Schema<'a> {
 
     /// Adds a member, and notes the types of all that its mappings give each column.
     fn enter(&mut self, group: usize, member: Member<'a>) {
-        let (group, label) = (&mut self.groups[group], member.label);
+        let group = &mut self.groups[group];
+        let label = member.label;
         let mut note = |at: Option<usize>, item: &Item| {
             if let Some(at) = at {
                 let column = &mut group.columns[member.columns[at]];

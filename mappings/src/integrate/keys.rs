@@ -33,11 +33,12 @@ impl Schema<'_> {
         group: usize,
         data: &D,
     ) -> Result<(usize, Verdict), D::Error> {
-        let (members, length) = (&self.groups[group].members, label.key_len());
+        let members = &self.groups[group].members;
+        let length = label.key_len();
         let mut verdicts = Vec::new();
         for member in members {
-            let (labels, forced) =
-                ([member.label, label], self.overrides.about_keys([member.label, label]));
+            let labels = [member.label, label];
+            let forced = self.overrides.about_keys([member.label, label]);
             let pairs: Vec<_> = columns::pair(labels, self.matcher, self.overrides)
                 .into_iter()
                 .map(|pair| pair.0)
@@ -105,15 +106,18 @@ fn compare<D: Data>(
     let mut known = HashMap::new();
     scan(0, &mut |key, fingerprint| _ = known.insert(hash(key), fingerprint))?;
 
-    let (mut verdict, mut shared, mut confirmed, mut example) =
-        (Verdict::default(), 0, 0, None::<String>);
+    let mut verdict = Verdict::default();
+    let mut shared = 0;
+    let mut confirmed = 0;
+    let mut example = None::<String>;
     scan(1, &mut |key, own| {
         let Some(theirs) =
             known.get(&hash(key)).filter(|_| key.iter().any(|values| !values.is_empty()))
         else {
             return;
         };
-        let (mut votes, mut telling_votes) = ([0; 2], [0; 2]);
+        let mut votes = [0; 2];
+        let mut telling_votes = [0; 2];
         for (column, pair) in (0..).zip(&others) {
             let both = own
                 .iter()

@@ -84,7 +84,8 @@ impl DefaultMatcher {
 
 /// A root, since sharing even a fifth of one's values is no accident.
 fn overlap([a, b]: [&PropertyProfile; 2]) -> Score {
-    let (values, words) = (a.shared_values(b), a.shared_words(b));
+    let values = a.shared_values(b);
+    let words = a.shared_words(b);
     let (share, what) = if values >= words { (values, "values") } else { (words, "words") };
     Score::new(0.95 * share.cbrt(), format!("{:.0}% of {what} are shared", 100.0 * share))
 }

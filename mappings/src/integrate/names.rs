@@ -41,7 +41,8 @@ pub(super) fn essence(name: &str, context: &[String]) -> Vec<String> {
 /// `context` is the words of the labels that two properties belong to.
 pub(super) fn likeness(a: &str, b: &str, context: &[String], synonyms: &Synonyms) -> Score {
     let digits = |name: &str| name.chars().filter(char::is_ascii_digit).collect::<String>();
-    let (whole, short) = ([a, b].map(words), [a, b].map(|name| essence(name, context)));
+    let whole = [a, b].map(words);
+    let short = [a, b].map(|name| essence(name, context));
     let either = |test: &dyn Fn(&[String], &[String]) -> bool| {
         [&whole, &short]
             .into_iter()
@@ -90,9 +91,11 @@ pub(super) fn likeness(a: &str, b: &str, context: &[String], synonyms: &Synonyms
 
 /// As `lname` does `last_name` or `lastname`, `dept` does `department`, and `dob` does `date_of_birth`.
 fn abbreviates(short: &[String], long: &[String]) -> bool {
-    let (joined, whole) = (short.concat(), long.concat());
+    let joined = short.concat();
+    let whole = long.concat();
     let shortens = |short: &str, long: &str| {
-        let (mut rest, is_vowel) = (long.chars(), |c: char| "aeiou".contains(c));
+        let mut rest = long.chars();
+        let is_vowel = |c: char| "aeiou".contains(c);
         let common = short.chars().zip(long.chars()).take_while(|(a, b)| a == b).count();
         // A start alone must leave much out, or `count` would be `country`.
         let is_start = common >= 3
@@ -108,7 +111,8 @@ fn abbreviates(short: &[String], long: &[String]) -> bool {
     };
     let initial_and_end = || {
         let mut letters = joined.chars();
-        let (first, end) = (letters.next(), letters.as_str());
+        let first = letters.next();
+        let end = letters.as_str();
         end.len() >= 4
             && whole.chars().next() == first
             && whole.ends_with(end)

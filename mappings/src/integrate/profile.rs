@@ -177,7 +177,8 @@ impl PropertyProfile {
     }
 
     fn add(&mut self, value: &str) {
-        let (values, whole) = (&mut self.values, normalized(value));
+        let values = &mut self.values;
+        let whole = normalized(value);
         let is_uuid = value.len() == 36
             && whole.len() == 32
             && whole.bytes().all(|byte| byte.is_ascii_hexdigit());

@@ -16,7 +16,8 @@ use crate::xml;
 const SURROGATE: &str = "uid";
 
 pub(super) fn mapping(schema: &Schema<'_>, matches: &[Match]) -> String {
-    let (mut out, mut source_names) = (Writer::default(), Names::default());
+    let mut out = Writer::default();
+    let mut source_names = Names::default();
     for found in matches.iter().filter(|found| found.is_merged) {
         out.comment(&format!("{}: {found}.", found.mapping));
     }
@@ -171,10 +172,8 @@ impl Part<'_> {
         out: &mut Writer,
     ) -> Option<()> {
         let Constructor { written, key, properties, end_keys, .. } = constructor;
-        let (source, condition) = (
-            ("source", self.sources[written.source.as_str()].as_str()),
-            written.condition.as_ref().map(ToString::to_string),
-        );
+        let source = ("source", self.sources[written.source.as_str()].as_str());
+        let condition = written.condition.as_ref().map(ToString::to_string);
         let origin = if constructor.is_rdf { "'RDFResource'" } else { "'RelationalResource'" };
         let nodes = |out: &mut Writer,
                      label: &str,
@@ -203,7 +202,8 @@ impl Part<'_> {
         // An end that is only created would have neither its origin nor its native key.
         for end in (0..2).filter(|&end| constructor.creates[end]) {
             let has_other = format!("{} IS NOT NULL", qualified("", &end_keys[1 - end]));
-            let (mut key, mut condition) = (end_keys[end].clone(), condition.clone());
+            let mut key = end_keys[end].clone();
+            let mut condition = condition.clone();
             match has_other.to_lowercase().contains("unnest") {
                 true => key.iter_mut().for_each(|item| {
                     item.sql = format!("CASE WHEN {has_other} THEN {} END", item.sql)

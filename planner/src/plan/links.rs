@@ -57,7 +57,8 @@ impl LinkSet {
         too_many: bool,
     ) -> Result<LogicalPlanBuilder> {
         let side = |end: usize| {
-            let (side, mut rows) = (&link.sides[end], LogicalPlanBuilder::new(nodes[end].clone()));
+            let side = &link.sides[end];
+            let mut rows = LogicalPlanBuilder::new(nodes[end].clone());
             if let Some(condition) = &side.condition {
                 rows = rows.filter(condition.clone())?;
             }

@@ -43,7 +43,8 @@ impl Merger<'_> {
             .map(column)
             .collect();
         let mut aggregates = Aggregates(Vec::new());
-        let (mut stored, mut tallies) = (vec![column(URI)], Vec::new());
+        let mut stored = vec![column(URI)];
+        let mut tallies = Vec::new();
         for field in
             &stored_schema.fields()[1..stored_schema.fields().len() - label.properties.len()]
         {
@@ -52,7 +53,8 @@ impl Merger<'_> {
         }
         let element = self.element(&mut aggregates);
         for property in &label.properties {
-            let (name, value) = (&property.name, column(&property.name));
+            let name = &property.name;
+            let value = column(&property.name);
             let plain = |merge: Merge| merge.call([value.clone()]);
             let ordered =
                 |merge: Merge| merge.call([value.clone()].into_iter().chain(order.iter().cloned()));
@@ -84,7 +86,8 @@ impl Merger<'_> {
                     fail_if(get_field(sum.clone(), FLAG), get_field(sum, VALUE), vec![lit(problem)])
                 }
                 Rule::Fail => {
-                    let (min, max) = (aggregates.add(plain(Merge::Min)), aggregates.add(plain(Merge::Max)));
+let min = aggregates.add(plain(Merge::Min));
+let max = aggregates.add(plain(Merge::Max));
                     let remedy = ", and its merge rule is `fail`; correct the data, or choose another rule";
                     let problem = vec![lit(format!(": `{name}` is both ")), min.clone(), lit(" and "), max.clone(), lit(remedy)];
                     fail_if(min.clone().not_eq(max), min, problem)

@@ -48,10 +48,10 @@ pub struct ComponentSet {
     pub is_plain: bool,
 }
 
-/// The sets, and each constructor with its part of a shared scan.
-pub(super) fn plan_all(
-    resolved: &ResolvedMapping,
-) -> Result<(Vec<ComponentSet>, Vec<(Constructor, Branch)>)> {
+/// Each constructor, with its part of a shared scan.
+type Constructors = Vec<(Constructor, Branch)>;
+
+pub(super) fn plan_all(resolved: &ResolvedMapping) -> Result<(Vec<ComponentSet>, Constructors)> {
     let mut sets = Vec::new();
     let mut all = Vec::new();
     for label in 0..resolved.labels.len() {
@@ -114,7 +114,7 @@ fn plan(
     ends: Option<[usize; 2]>,
     makers: &[Maker<'_>],
     resolved: &ResolvedMapping,
-) -> Result<(ComponentSet, Vec<(Constructor, Branch)>)> {
+) -> Result<(ComponentSet, Constructors)> {
     let label = &resolved.labels[label_index];
     let end_labels = ends.map(|ends| ends.map(|end| (end, &resolved.labels[end])));
     let schema = schema(label, makers, resolved);

@@ -95,15 +95,14 @@ impl<'a> Labels<'a> {
                 let help = format!("write it on one line, in at most {MAX_LABEL_BYTES} bytes");
                 self.diagnostics.push(name.span().diagnostic("this cannot be a label", help));
             }
-            let (key, properties, mappings, creators) = Default::default();
             self.all.push(Label {
                 name: name.to_string(),
                 kind,
-                key,
-                properties,
+                key: Default::default(),
+                properties: Default::default(),
                 has_extra_labels: false,
-                mappings,
-                creators,
+                mappings: Default::default(),
+                creators: Default::default(),
             });
             self.all.len() - 1
         });

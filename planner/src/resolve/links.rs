@@ -70,8 +70,8 @@ pub(super) fn resolve_all(
                 written.span.diagnostic(message, "give both the same values, in the same order"),
             );
         }
-        let (ends, link) =
-            ([from.0, to.0], BoundLink { written: written.clone(), sides: [from.1, to.1] });
+        let ends = [from.0, to.0];
+        let link = BoundLink { written: written.clone(), sides: [from.1, to.1] };
         match sets.iter_mut().find(|set| (set.label, set.ends) == (label, ends)) {
             Some(set) => set.links.push(link),
             None => sets.push(LinkSet { label, ends, links: vec![link] }),
@@ -86,7 +86,8 @@ fn bind(
     state: &SessionState,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<(usize, BoundSide)> {
-    let (before, is_node) = (diagnostics.len(), |label: &Label| label.kind == LabelKind::Node);
+    let before = diagnostics.len();
+    let is_node = |label: &Label| label.kind == LabelKind::Node;
     let Some(index) =
         labels.iter().position(|label| is_node(label) && label.name == side.label.as_str())
     else {

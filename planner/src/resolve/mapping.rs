@@ -34,15 +34,14 @@ pub(super) fn bind(
     diagnostics: &mut Vec<Diagnostic>,
 ) -> BoundMapping {
     let before = diagnostics.len();
-    let (condition, key, properties, extra_labels, end_keys) = Default::default();
     let mut bound = BoundMapping {
         written: written.clone(),
         table: 0,
-        condition,
-        key,
-        properties,
-        extra_labels,
-        end_keys,
+        condition: Default::default(),
+        key: Default::default(),
+        properties: Default::default(),
+        extra_labels: Default::default(),
+        end_keys: Default::default(),
         sound: false,
     };
     let Some(table) = spec.sources.iter().position(|source| source.name == written.source) else {

@@ -44,8 +44,8 @@ pub(super) fn resolve(
     tables: &[Option<Table>],
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Vec<Property> {
-    let (mut order, mut values) =
-        (Vec::new(), HashMap::<&str, Vec<(&BoundMapping, &Bound)>>::new());
+    let mut order = Vec::new();
+    let mut values = HashMap::<&str, Vec<(&BoundMapping, &Bound)>>::new();
     for mapping in label.mappings.iter().map(|&index| &mappings[index]) {
         for item in &mapping.properties {
             if let Some(position) = label.key.iter().position(|key| key.0 == item.name) {
@@ -142,11 +142,13 @@ fn component_type(
     // A small whole-number literal, as in `0 AS score`, fits whatever number the others give.
     let adapts = |item: &Bound| matches!(item.expr, Expr::Literal(ScalarValue::Int64(Some(n)), _) if i32::try_from(n).is_ok());
     let any_float = values.iter().any(|(_, item)| item.data_type.is_floating());
-    let (mut widest, mut witness) = (DataType::Null, values[0].1);
+    let mut widest = DataType::Null;
+    let mut witness = values[0].1;
     for (_, item) in values {
         let own = if any_float && adapts(item) { &DataType::Int32 } else { &item.data_type };
         let Some(wider) = types::widen(&widest, own) else {
-            let (here, there) = (types::name(&item.data_type), types::name(&witness.data_type));
+            let here = types::name(&item.data_type);
+            let there = types::name(&witness.data_type);
             let message = format!(
                 "`{}` is {here} here and {there} at {}, and no type holds both",
                 item.name,
@@ -157,7 +159,8 @@ fn component_type(
                 .diagnostic(message, "give both the same type, with a <Column> or CAST"));
         };
         if wider != widest {
-            (widest, witness) = (wider, item);
+            widest = wider;
+            witness = item;
         }
     }
     match (rule, &widest) {

@@ -130,7 +130,8 @@ impl Resolver<'_> {
         let plan = plan_query(text, &tables, self.state).map_err(|error| error.in_mapping(text))?;
         let plan = self.state.optimize(&plan).map_err(failed)?;
 
-        let (mut reads, mut untyped) = (BTreeMap::<usize, BTreeSet<usize>>::new(), false);
+        let mut reads = BTreeMap::<usize, BTreeSet<usize>>::new();
+        let mut untyped = false;
         let plan = replace_scans(plan, |scan| {
             for (index, table) in self.tables.iter().enumerate() {
                 let Some(table) = table.as_ref().filter(|table| table.is_read_by(scan)) else {
@@ -185,7 +186,8 @@ fn typed(
     let internal = |error| SqlError::from_engine(None, &error).in_mapping(&source.name);
 
     for column in &source.columns {
-        let (name, target) = (&column.name, types::declared(column.column_type));
+        let name = &column.name;
+        let target = types::declared(column.column_type);
         let Ok(index) = names::find(column_names(), name) else {
             let message = format!("source `{}` has no column `{name}`", source.name);
             let help = names::column_help(name, &column_names().collect::<Vec<_>>());

@@ -48,7 +48,8 @@ impl<'a> Translator<'a> {
         variables: &[Variable],
         aggregates: &'a [(Variable, AggregateExpression)],
     ) -> Result<Relation, Refusal> {
-        let (mut parts, mut slots) = (Parts { keys: Vec::new(), values: Vec::new() }, Vec::new());
+        let mut parts = Parts { keys: Vec::new(), values: Vec::new() };
+        let mut slots = Vec::new();
         for name in variables.iter().map(Variable::as_str) {
             let is_certain = rows.slots.get(name).is_some_and(|slot| slot.is_certain);
             let value = rows.find(name).unwrap_or_else(unbound);

@@ -116,7 +116,8 @@ impl Dag {
                 return vec![columns_in(values).into_iter().chain(keys.iter().copied()).collect()];
             }
             Op::Join(_, conditions) => {
-                let (mut left, first) = (wanted | &columns_in(conditions), self.width(inputs[0]));
+                let mut left = wanted | &columns_in(conditions);
+                let first = self.width(inputs[0]);
                 let right = left.split_off(&first).iter().map(|at| at - first).collect();
                 return vec![left, right];
             }

@@ -67,7 +67,8 @@ impl<'a> Translator<'a> {
     /// Copies variables to hidden ones, in which unbound is a value that matches only itself.
     fn add_keys(&mut self, rows: &mut Relation, names: &[String]) -> Vec<String> {
         let key = |name: &String| {
-            let (key, slot) = (self.context.hidden_name(), rows.slots[name]);
+            let key = self.context.hidden_name();
+            let slot = rows.slots[name];
             let value = if slot.is_certain {
                 at(slot.column)
             } else {

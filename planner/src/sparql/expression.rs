@@ -93,7 +93,8 @@ impl<'a> Scalar<'a> {
         expression: &'a Expression,
         context: &mut Context,
     ) -> Result<Vec<Self>, Refusal> {
-        let (mut rest, mut all) = (vec![expression], Vec::new());
+        let mut rest = vec![expression];
+        let mut all = Vec::new();
         while let Some(next) = rest.pop() {
             match next {
                 Expression::And(first, second) => rest.extend([&**second, first]),

@@ -112,7 +112,8 @@ fn join_in_parts(
             join_in_parts(dag, kind, right, left, splits)
         }
         Some((name, own, other)) if is_inner || other.is_certain => {
-            let (mut with, mut without) = (left.clone(), left.clone());
+            let mut with = left.clone();
+            let mut without = left.clone();
             dag.push(&mut with.node, Op::Filter(at(own.column).is_not_null()));
             dag.push(&mut without.node, Op::Filter(at(own.column).is_null()));
             with.slots.insert(name.clone(), Slot { is_certain: true, ..own });
@@ -126,11 +127,14 @@ fn join_in_parts(
 }
 
 fn join_whole(dag: &mut Dag, kind: Kind<'_>, left: &Relation, right: &Relation) -> Relation {
-    let (offset, mut conditions, mut overlaps) = (dag.width(left.node), Vec::new(), Vec::new());
-    let (mut slots, mut merged) = (left.slots.clone(), BTreeMap::new());
+    let offset = dag.width(left.node);
+    let mut conditions = Vec::new();
+    let mut overlaps = Vec::new();
+    let mut slots = left.slots.clone();
+    let mut merged = BTreeMap::new();
     for (name, other) in &right.slots {
-        let (theirs, stays_certain) =
-            (at(offset + other.column), other.is_certain && matches!(kind, Kind::Inner));
+        let theirs = at(offset + other.column);
+        let stays_certain = other.is_certain && matches!(kind, Kind::Inner);
         let Some(own) = left.slots.get(name) else {
             slots.insert(
                 name.clone(),
@@ -165,7 +169,8 @@ fn join_whole(dag: &mut Dag, kind: Kind<'_>, left: &Relation, right: &Relation) 
         Kind::Minus(_) => {
             let Some(overlap) = overlaps.into_iter().reduce(Expr::or) else { return left.clone() };
             conditions.push(overlap);
-            (slots, merged) = (left.slots.clone(), BTreeMap::new());
+            slots = left.slots.clone();
+            merged = BTreeMap::new();
             JoinType::LeftAnti
         }
     };

@@ -97,7 +97,9 @@ fn syntax_error(text: &str, message: &str) -> Refusal {
 
 /// How deep brackets go, outside comments, IRIs and strings. The parser recurses at each.
 fn nesting(text: &str) -> usize {
-    let (mut rest, mut depth, mut deepest) = (text.as_bytes(), 0usize, 0);
+    let mut rest = text.as_bytes();
+    let mut depth = 0usize;
+    let mut deepest = 0;
     while let [first, after @ ..] = rest {
         let until = |is_end: fn(&u8) -> bool| after.iter().position(is_end).unwrap_or(after.len());
         let skipped = match first {
@@ -120,7 +122,8 @@ fn nesting(text: &str) -> usize {
                 0
             }
         };
-        (rest, deepest) = (after.get(skipped..).unwrap_or_default(), deepest.max(depth));
+        rest = after.get(skipped..).unwrap_or_default();
+        deepest = deepest.max(depth);
     }
     deepest
 }

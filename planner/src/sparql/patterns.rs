@@ -38,8 +38,8 @@ impl<'a> Translator<'a> {
         let end = |(index, query): (usize, &'a SparqlQuery)| {
             self.context.base.clone_from(&query.base);
             let rows = self.alone(&query.pattern, None);
-            let (mut rows, mut variables) =
-                (rows.map_err(|why| Unplanned::Refused(index, why))?, Vec::new());
+            let mut rows = rows.map_err(|why| Unplanned::Refused(index, why))?;
+            let mut variables = Vec::new();
             if query.is_ask {
                 self.dag.push(&mut rows.node, Op::Slice(Vec::new(), 0, Some(1)));
                 rows.order = None;
@@ -57,7 +57,8 @@ impl<'a> Translator<'a> {
     pub fn with_planned_blocks(self) -> (Self, Vec<Option<String>>) {
         let triples = self.blocks.iter().flat_map(|block| &block.triples);
         let predicates: BTreeSet<_> = triples.map(|triple| triple.predicate.clone()).collect();
-        let (predicates, mut dag) = (Vec::from_iter(predicates), Dag::default());
+        let predicates = Vec::from_iter(predicates);
+        let mut dag = Dag::default();
         let planned = stars::plan(&mut dag, self.blocks, &predicates).into_iter();
         (Self { dag, planned, ..Self::default() }, predicates)
     }
@@ -122,7 +123,8 @@ impl<'a> Translator<'a> {
                 };
             }
             Minus { left, right } => {
-                let (left, mut domain) = (self.pattern(left, seed, tests)?, BTreeSet::new());
+                let left = self.pattern(left, seed, tests)?;
+                let mut domain = BTreeSet::new();
                 right.on_in_scope_variable(|variable| {
                     _ = domain.insert(variable.as_str().to_owned())
                 });
@@ -228,7 +230,8 @@ impl<'a> Translator<'a> {
         let parts = operands(pattern, |each| {
             if let GraphPattern::Join { left, right } = each { Some([left, right]) } else { None }
         })?;
-        let (mut triples, mut joined) = (Vec::new(), Vec::from_iter(seed.cloned()));
+        let mut triples = Vec::new();
+        let mut joined = Vec::from_iter(seed.cloned());
         for part in parts {
             match part {
                 GraphPattern::Bgp { patterns } => triples.extend(patterns.iter().map(triple)),
@@ -274,7 +277,8 @@ impl<'a> Translator<'a> {
         mut rows: Relation,
         keys: &'a [OrderExpression],
     ) -> Result<Relation, Refusal> {
-        let (mut directions, mut values) = (String::new(), Vec::new());
+        let mut directions = String::new();
+        let mut values = Vec::new();
         for key in keys {
             let (OrderExpression::Asc(expression) | OrderExpression::Desc(expression)) = key;
             directions.push(if let OrderExpression::Asc(_) = key { '+' } else { '-' });
@@ -291,7 +295,8 @@ fn operands<'a>(
     pattern: &'a GraphPattern,
     sides: impl Fn(&'a GraphPattern) -> Option<[&'a GraphPattern; 2]>,
 ) -> Result<Vec<&'a GraphPattern>, Refusal> {
-    let (mut rest, mut all) = (vec![pattern], Vec::new());
+    let mut rest = vec![pattern];
+    let mut all = Vec::new();
     while let Some(next) = rest.pop() {
         match sides(next) {
             Some([left, right]) => rest.extend([right, left]),
@@ -311,7 +316,8 @@ fn triple(pattern: &TriplePattern) -> Triple {
         TermPattern::BlankNode(node) => Part::Variable(format!("#{node}")),
         TermPattern::Variable(variable) => Part::Variable(variable.as_str().to_owned()),
     };
-    let (subject, mut rest) = (part(&pattern.subject), vec![part(&pattern.object)]);
+    let subject = part(&pattern.subject);
+    let mut rest = vec![part(&pattern.object)];
     let predicate = match &pattern.predicate {
         NamedNodePattern::NamedNode(node) => Some(node.as_str().to_owned()),
         NamedNodePattern::Variable(variable) => {
@@ -324,7 +330,8 @@ fn triple(pattern: &TriplePattern) -> Triple {
 
 /// Takes out the first triple, and all that its subject or its variables lead to.
 fn take_connected(rest: &mut Vec<Triple>) -> Vec<Triple> {
-    let (mut block, mut next) = (vec![rest.remove(0)], 0);
+    let mut block = vec![rest.remove(0)];
+    let mut next = 0;
     while let Some(known) = block.get(next).cloned() {
         let is_linked = |other: &mut Triple| {
             other.subject == known.subject

@@ -103,10 +103,14 @@ pub(super) fn plan(
     predicates: &[Option<String>],
 ) -> Vec<Relation> {
     let subjects = dag.add(Op::Subjects(predicates.len()), &[]);
-    let (mut planner, mut done) = (Planner { dag, predicates }, BTreeMap::new());
-    let start = |(index, block)| {
-        let (equalities, bound, opened) = Default::default();
-        Progress { index, block, equalities, bound, opened }
+    let mut planner = Planner { dag, predicates };
+    let mut done = BTreeMap::new();
+    let start = |(index, block)| Progress {
+        index,
+        block,
+        equalities: Default::default(),
+        bound: Default::default(),
+        opened: Default::default(),
     };
     let mut groups: Vec<(Id, Vec<Progress<'_>>)> =
         vec![(subjects, blocks.into_iter().enumerate().map(start).collect())];
@@ -118,7 +122,8 @@ pub(super) fn plan(
             );
             continue;
         };
-        let (mut movers, mut others) = (Vec::new(), Vec::new());
+        let mut movers = Vec::new();
+        let mut others = Vec::new();
         for (progress, moves) in group.into_iter().zip(&moves) {
             match moves.iter().find(|each| each.0 == *best) {
                 Some((_, item, _)) => movers.push((progress, *item)),
@@ -254,8 +259,8 @@ impl Planner<'_> {
         });
         let common = features.reduce(|a, b| &a & &b).unwrap_or_default();
 
-        let (mut star, mut settled) =
-            (self.dag.add(Op::Subjects(self.predicates.len()), &[]), BTreeMap::new());
+        let mut star = self.dag.add(Op::Subjects(self.predicates.len()), &[]);
+        let mut settled = BTreeMap::new();
         let tests = common.iter().map(|feature| match feature {
             Feature::Is(subject) => at(0).eq(lit(subject)),
             Feature::Has(predicate, object) => array_has(at(self.list(predicate)), lit(object)),

@@ -48,7 +48,8 @@ pub(super) fn cut(
 ) -> Result<RulePlan> {
     let mut cutter =
         Cutter { dag, demands: demands(dag, ends), tables: BTreeMap::new(), counter: 0 };
-    let (mut lists, mut steps) = (Vec::new(), Vec::new());
+    let mut lists = Vec::new();
+    let mut steps = Vec::new();
     for (id, node) in dag.nodes.iter().enumerate() {
         let demand = &mut cutter.demands[id];
         if let Op::Subjects(_) = node.op {
@@ -69,10 +70,8 @@ pub(super) fn cut(
                 .fields()
                 .iter()
                 .map(|field| field.as_ref().clone().with_nullable(true));
-            let (name, schema) = (
-                format!("step_{}", steps.len() + 1),
-                Arc::new(Schema::new(fields.collect::<Vec<_>>())),
-            );
+            let name = format!("step_{}", steps.len() + 1);
+            let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
             cutter.tables.insert(id, (name.clone(), Arc::clone(&schema)));
             steps.push(Step { name, plan, schema, users });
         }
@@ -88,7 +87,8 @@ fn demands(dag: &Dag, ends: &[End]) -> Vec<Demand> {
         let shown = variables.iter().filter_map(|name| Some(rows.slots.get(name)?.column));
         demand.columns.extend(shown.chain(rows.order));
         demand.users.insert(user);
-        (demand.readers, demand.is_stored) = (demand.readers + 1, true);
+        demand.readers += 1;
+        demand.is_stored = true;
     }
     for (id, node) in dag.nodes.iter().enumerate().rev() {
         let own = demands[id].clone();
@@ -143,7 +143,8 @@ impl Cutter<'_> {
         plan: LogicalPlanBuilder,
         values: Vec<(usize, Expr)>,
     ) -> Result<NamedPlan> {
-        let (mut names, mut columns) = (BTreeMap::new(), Vec::new());
+        let mut names = BTreeMap::new();
+        let mut columns = Vec::new();
         for (position, value) in values {
             let name = self.fresh(value.try_as_col().map_or("value", |column| &column.name));
             columns.push(value.alias(&name));
@@ -170,8 +171,8 @@ impl Cutter<'_> {
     }
 
     fn compute(&mut self, id: Id) -> Result<NamedPlan> {
-        let (Node { op, inputs, width }, wanted) =
-            (&self.dag.nodes[id], self.demands[id].columns.clone());
+        let Node { op, inputs, width } = &self.dag.nodes[id];
+        let wanted = self.demands[id].columns.clone();
         let last = width.saturating_sub(1);
         let rows = match op {
             Op::Values(_, rows) => return self.values(rows, &wanted),
@@ -204,7 +205,8 @@ impl Cutter<'_> {
                 Ok(NamedPlan { plan: plan.window([number])?, names })
             }
             Op::Unnest(list) => {
-                let (list, name) = (column(&rows.names[list]), self.fresh(&rows.names[list]));
+                let name = self.fresh(&rows.names[list]);
+                let list = column(&rows.names[list]);
                 let NamedPlan { plan, names } = rows.with(list, last, name.clone())?;
                 let options = UnnestOptions::new().with_preserve_nulls(false);
                 let plan =
@@ -283,8 +285,9 @@ impl Cutter<'_> {
         conditions: &[Expr],
         inputs: &[Id],
     ) -> Result<NamedPlan> {
-        let (right, offset, mut names) =
-            (self.read(inputs[1])?, self.dag.width(inputs[0]), left.names);
+        let right = self.read(inputs[1])?;
+        let offset = self.dag.width(inputs[0]);
+        let mut names = left.names;
         names.extend(right.names.into_iter().map(|(at, name)| (offset + at, name)));
         let mut conditions =
             conditions.iter().map(|each| named(each, &names)).collect::<Result<Vec<_>>>()?;

@@ -61,7 +61,8 @@ impl Binder {
     pub fn new(table: &str, schema: &Schema) -> Result<Self> {
         let columns = schema.fields().iter().map(|field| field.name().clone()).collect();
         let schema = Arc::new(DFSchema::try_from(schema.clone())?);
-        let (table, lists) = (table.to_owned(), Vec::new());
+        let table = table.to_owned();
+        let lists = Vec::new();
         let mut binder = Self { table, schema, columns, lists, volatile_calls: 0 };
         binder.add_column(ROW_ID, DataType::Int64)?;
         Ok(binder)
@@ -89,7 +90,8 @@ impl Binder {
         state: &SessionState,
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Vec<Bound> {
-        let (mut bound, mut errors) = (Vec::new(), Vec::new());
+        let mut bound = Vec::new();
+        let mut errors = Vec::new();
         match Sql::new(text) {
             Ok(sql) => {
                 for tokens in sql.items() {
@@ -259,7 +261,8 @@ impl Binder {
             && word.keyword != Keyword::NoKeyword
             && self.find(&word.value).is_ok()
         {
-            (word.quote_style, word.keyword) = (Some('"'), Keyword::NoKeyword);
+            word.quote_style = Some('"');
+            word.keyword = Keyword::NoKeyword;
         }
         tokens
     }
@@ -289,7 +292,9 @@ impl Binder {
     }
 
     fn exact(&self, sql: &Sql<'_>, name: &Ident) -> Result<Ident, SqlError> {
-        let (table, wanted, place) = (&self.table, &name.value, sql.range(name.span));
+        let table = &self.table;
+        let wanted = &name.value;
+        let place = sql.range(name.span);
         match self.find(wanted) {
             Ok(index) => Ok(Ident::with_quote('"', &self.columns[index])),
             Err(matches) if matches.is_empty() => {

@@ -66,7 +66,8 @@ impl ScalarUDFImpl for Nested {
         let Some((ColumnarValue::Scalar(text), inputs)) = arguments.args.split_first() else {
             return plan_err!("{NAME} takes a text literal first");
         };
-        let (part, rows) = (Part::of(Some(text), &arguments.arg_fields)?, arguments.number_rows);
+        let part = Part::of(Some(text), &arguments.arg_fields)?;
+        let rows = arguments.number_rows;
         let batch = RecordBatch::try_new_with_options(
             part.inputs,
             inputs.iter().map(|input| input.to_array(rows)).collect::<Result<_>>()?,

@@ -181,7 +181,8 @@ impl VisitorMut for Prepare {
             && !text.contains(['e', 'E', '_'])
         {
             let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-            let (whole, fraction) = (whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
+            let whole = whole.trim_start_matches('0');
+            let fraction = fraction.trim_end_matches('0');
             let as_float = text.parse::<f64>().unwrap_or(0.0).to_string();
             let exact = format!("{}.{fraction}", if whole.is_empty() { "0" } else { whole });
             if as_float != exact.trim_end_matches('.') {

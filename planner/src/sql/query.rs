@@ -27,7 +27,8 @@ pub fn plan_query(
     tables: &[(String, Arc<dyn TableSource>)],
     state: &SessionState,
 ) -> Result<LogicalPlan, SqlError> {
-    let (sql, mut query) = (Sql::new(text)?, parse_query(text)?);
+    let sql = Sql::new(text)?;
+    let mut query = parse_query(text)?;
     let context = Context { state, tables };
     syntax::distinct_from::regroup(&mut query);
     syntax::clauses::check(&mut query)?;
@@ -54,7 +55,8 @@ fn columns_of(
     if let SetExpr::Select(select) = &mut *query.body {
         select.from = vec![table];
     }
-    let (with_token, cte_tables) = (AttachedToken::empty(), ctes.to_vec());
+    let with_token = AttachedToken::empty();
+    let cte_tables = ctes.to_vec();
     query.with = Some(With { with_token, recursive: true, cte_tables });
     let plan = plan_ignoring_case(query, sql, context).ok()?;
     Some(plan.schema().fields().iter().map(|field| field.name().clone()).collect())

@@ -30,7 +30,9 @@ impl FloatSum {
 
     /// The digits of the total times `sign`, or `None` if that is negative.
     fn digits(&self, sign: i128) -> Option<[u32; DIGITS]> {
-        let (mut amounts, mut digits, mut carry) = ([0; DIGITS], [0; DIGITS], 0);
+        let mut amounts = [0; DIGITS];
+        let mut digits = [0; DIGITS];
+        let mut carry = 0;
         self.0.iter().for_each(|&(digit, amount)| amounts[digit as usize] = amount * sign);
         for (digit, amount) in digits.iter_mut().zip(amounts) {
             carry += amount;

@@ -107,7 +107,8 @@ impl Merge {
 
     /// The results for groups of one value each, where [`Self::keeps_lone_values`].
     pub fn of_lone_values(self, values: &ArrayRef) -> Result<ArrayRef> {
-        let (rows, values) = (values.len(), cells::one_nan(values));
+        let rows = values.len();
+        let values = cells::one_nan(values);
         match self {
             Merge::First | Merge::Last => flagged(values, BooleanBuffer::new_unset(rows).into()),
             _ => Ok(values),

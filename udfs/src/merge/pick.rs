@@ -30,14 +30,13 @@ struct Slot {
 
 impl Pick {
     pub fn new(rule: Merge, types: &[DataType]) -> Result<Self> {
-        let (slots, arena, replaced_bytes) = Default::default();
         Ok(Self {
             rule,
             order_columns: types.len() - 1,
             cells: Cells::new(&types[0])?,
-            slots,
-            arena,
-            replaced_bytes,
+            slots: Default::default(),
+            arena: Default::default(),
+            replaced_bytes: Default::default(),
         })
     }
 
@@ -58,10 +57,14 @@ impl Pick {
         let orders = Orders::new(&rest[..self.order_columns]);
         let flags = rest.get(self.order_columns).map(|flags| flags.as_boolean().values());
         for (row, &group) in groups.iter().enumerate().filter(|(row, _)| cells.is_valid(*row)) {
-            let (slot, value, order) = (&mut self.slots[group], cells.value(row), orders.at(row));
+            let slot = &mut self.slots[group];
+            let value = cells.value(row);
+            let order = orders.at(row);
             slot.disagreed |= flags.is_some_and(|flags| flags.value(row));
             if !slot.filled {
-                (slot.filled, slot.order, slot.place) = (true, order, self.arena.add(value));
+                slot.filled = true;
+                slot.order = order;
+                slot.place = self.arena.add(value);
                 continue;
             }
             let held = self.arena.get(slot.place);

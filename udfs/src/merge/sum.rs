@@ -120,7 +120,8 @@ impl<T: ArrowPrimitiveType, S: Total<T::Native>> Sum<T, S> {
     }
 
     fn states(totals: impl Iterator<Item = Option<S>>) -> Vec<ArrayRef> {
-        let (mut states, mut bytes) = (BinaryBuilder::new(), Vec::new());
+        let mut states = BinaryBuilder::new();
+        let mut bytes = Vec::new();
         for total in totals {
             bytes.clear();
             states.append_option(total.map(|total| total.write(&mut bytes)).map(|()| &bytes));

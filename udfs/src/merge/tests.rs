@@ -108,8 +108,8 @@ fn every_route_through_the_states_gives_the_rule_s_result() {
                 }
             }
         }
-        let (head, tail) =
-            (last.evaluate(EmitTo::First(1)).unwrap(), last.evaluate(EmitTo::All).unwrap());
+        let head = last.evaluate(EmitTo::First(1)).unwrap();
+        let tail = last.evaluate(EmitTo::All).unwrap();
         let merged = concat(&[&head, &tail]).unwrap();
         assert_eq!(last.size(), 0);
 

@@ -67,7 +67,8 @@ pub const JOINED: Function = Function {
     arguments: 2,
     returns: |_| Ok(DataType::Utf8),
     kernel: |arguments| {
-        let (separator, lists) = (arguments.setting(0)?.unwrap_or_default(), arguments.array(1)?);
+        let separator = arguments.setting(0)?.unwrap_or_default();
+        let lists = arguments.array(1)?;
         let join = |list: Option<ArrayRef>| {
             let terms = list.iter().flat_map(|list| list.as_string::<i32>().iter().flatten());
             let mut values =
@@ -89,7 +90,8 @@ fn each<T, A: FromIterator<Option<T>>>(
 /// A number's kind and its two parts, of which one is zero.
 fn number(term: Option<&str>) -> Option<(Numeric, Decimal, f64)> {
     let Term::Xsd(value, name) = Term::read(term?) else { return None };
-    let (kind, zero) = (Numeric::of(name)?, Decimal::default());
+    let kind = Numeric::of(name)?;
+    let zero = Decimal::default();
     Some(match kind {
         Numeric::Integer => (kind, value.parse::<Integer>().ok()?.into(), 0.0),
         Numeric::Decimal => (kind, value.parse().ok()?, 0.0),
@@ -100,8 +102,8 @@ fn number(term: Option<&str>) -> Option<(Numeric, Decimal, f64)> {
 
 fn total(arguments: &Arguments) -> Result<ArrayRef> {
     let columns = arguments.arrays_from(0)?;
-    let (kinds, exact) =
-        (columns[0].as_primitive::<Int8Type>(), columns[1].as_primitive::<Decimal256Type>());
+    let kinds = columns[0].as_primitive::<Int8Type>();
+    let exact = columns[1].as_primitive::<Decimal256Type>();
     let floats = columns[2].as_struct().column(0).as_primitive::<Float64Type>();
     let total = |row: usize| -> Option<Literal> {
         if kinds.is_null(row) {

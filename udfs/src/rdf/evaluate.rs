@@ -95,7 +95,8 @@ fn evaluate(
     let cells: Vec<Option<&str>> = (0..arguments.rows())
         .flat_map(|row| columns.iter().map(move |column| Some(column.value(cell(column, row)?))))
         .collect();
-    let (mut seen, mut distinct) = (HashMap::new(), Vec::new());
+    let mut seen = HashMap::new();
+    let mut distinct = Vec::new();
     let place = |row: usize| {
         let cells = &cells[row * columns.len()..][..columns.len()];
         let mut add = || {
@@ -131,7 +132,8 @@ fn evaluate(
     let evaluator = QueryEvaluator::new()
         .without_optimizations()
         .with_service_handler(NamedNode::new_unchecked(SERVICE), service);
-    let (failed, nothing) = (|error| internal_datafusion_err!("{error}"), oxrdf::Dataset::new());
+    let failed = |error| internal_datafusion_err!("{error}");
+    let nothing = oxrdf::Dataset::new();
     let QueryResults::Solutions(solutions) =
         evaluator.prepare(&query).execute(&nothing).map_err(failed)?
     else {

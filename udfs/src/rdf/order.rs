@@ -56,8 +56,8 @@ pub const UNRANKED: Function = Function {
 const SEPARATOR: u8 = 0xff;
 
 fn order_key(arguments: &Arguments) -> Result<ArrayRef> {
-    let (directions, columns) =
-        (arguments.setting(0)?.unwrap_or_default(), arguments.arrays_from(1)?);
+    let directions = arguments.setting(0)?.unwrap_or_default();
+    let columns = arguments.arrays_from(1)?;
     let columns = columns.iter().map(|column| plain_text(column)).collect::<Result<Vec<_>>>()?;
     let key = |row: usize| {
         let mut key = Vec::new();

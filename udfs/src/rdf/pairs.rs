@@ -34,9 +34,10 @@ fn halves(arguments: &Arguments, half: usize) -> Result<ArrayRef> {
 }
 
 fn objects(arguments: &Arguments) -> Result<ArrayRef> {
-    let (start, lists) =
-        (format!("{} ", arguments.setting(0)?.unwrap_or_default()), arguments.array(1)?);
-    let (lists, mut out) = (lists.as_list::<i32>(), ListBuilder::new(StringBuilder::new()));
+    let start = format!("{} ", arguments.setting(0)?.unwrap_or_default());
+    let lists = arguments.array(1)?;
+    let lists = lists.as_list::<i32>();
+    let mut out = ListBuilder::new(StringBuilder::new());
     let pairs = plain_text(lists.values())?;
     for range in lists.offsets().windows(2) {
         let objects =

@@ -126,11 +126,9 @@ impl Counts {
             for hasher in reader.fold(rows, &used, start, Hasher::add).await?.0 {
                 for (id, _, count) in hasher.sets {
                     let total = &mut self.counts[id];
-                    (total.rows, total.begun, total.complete) = (
-                        total.rows + count.rows,
-                        total.begun + count.begun,
-                        total.complete + count.complete,
-                    );
+                    total.rows += count.rows;
+                    total.begun += count.begun;
+                    total.complete += count.complete;
                 }
             }
         }
@@ -141,7 +139,8 @@ impl Counts {
         let shares = (staged.iter().map(|rows| rows.count()).sum::<usize>() / SHARE_VALUES)
             .clamp(1, BUCKETS);
         let compare = |share: usize| {
-            let (staged, pairs) = (Arc::clone(&staged), Arc::clone(&pairs));
+            let staged = Arc::clone(&staged);
+            let pairs = Arc::clone(&pairs);
             reader.workers.run(async move {
                 let mut sets = Vec::new();
                 for rows in staged.iter() {
@@ -208,7 +207,8 @@ impl Hasher {
             });
         }
         for (id, columns, count) in &mut self.sets {
-            let (mut hashes, mut key) = (Vec::new(), Vec::new());
+            let mut hashes = Vec::new();
+            let mut key = Vec::new();
             for row in 0..batch.num_rows() {
                 key.clear();
                 key.extend(
@@ -221,8 +221,8 @@ impl Hasher {
                     key.iter().all(Option::is_some).then(|| u128::from_be_bytes(uri_of("", &key))),
                 );
             }
-            (count.rows, count.complete) =
-                (count.rows + batch.num_rows() as u64, count.complete + hashes.len() as u64);
+            count.rows += batch.num_rows() as u64;
+            count.complete += hashes.len() as u64;
             let hashes: Vec<u128> = distinct(hashes).into_iter().map(u128::to_be).collect();
             if !hashes.is_empty() {
                 let hashes = FixedSizeBinaryArray::try_new(16, Buffer::from_vec(hashes), None)?;

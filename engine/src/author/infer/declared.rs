@@ -37,10 +37,8 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
         let Some(own) = position(key.table) else { continue };
         reader.reporter.begin(format!("checking {}", listed[own].name));
         let found = key.target.and_then(position).and_then(|target| {
-            let (columns, target_columns) = (
-                positions(listed[own], &key.columns)?,
-                positions(listed[target], &key.target_columns)?,
-            );
+            let columns = positions(listed[own], &key.columns)?;
+            let target_columns = positions(listed[target], &key.target_columns)?;
             (columns.len() == target_columns.len()).then(|| Reference {
                 name: key.name.clone(),
                 columns,
@@ -99,10 +97,8 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
         discover::discover(&mut schema, &rows, wanted, reader).await?;
     } else {
         compare_types(database, &listed, &mut schema).await?;
-        let (tables, keys) = (
-            counted(listed.len() as u64, "table"),
-            counted(foreign_keys.len() as u64, "foreign key"),
-        );
+        let tables = counted(listed.len() as u64, "table");
+        let keys = counted(foreign_keys.len() as u64, "foreign key");
         schema.notes.push(format!("The database declares {tables} and {keys}."));
     }
     Ok(schema)

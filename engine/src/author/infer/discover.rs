@@ -47,7 +47,8 @@ pub(super) async fn discover(
     let mut profiles = Vec::new();
     for (table, rows) in schema.tables.iter_mut().zip(rows) {
         reader.reporter.begin(format!("reading {}", table.name));
-        let (fields, all): (_, Vec<_>) = (rows.schema(), (0..table.columns.len()).collect());
+        let fields = rows.schema();
+        let all: Vec<_> = (0..table.columns.len()).collect();
         let has_no_types = &|column| match rows {
             TableRows::Files(files) => files.is_untyped(column),
             TableRows::Database(_) => wanted == Wanted::Everything,
@@ -141,7 +142,8 @@ impl<'a> Reader<'a> {
             TableRows::Files(files) => {
                 let scan = files.scan(columns, false, self.resources.threads);
                 let batches = |split: &SourceSplit| {
-                    let (scan, split) = (scan.without_splits(), split.clone());
+                    let scan = scan.without_splits();
+                    let split = split.clone();
                     let name = split.file.name.clone();
                     (
                         name,
@@ -153,10 +155,12 @@ impl<'a> Reader<'a> {
                 scan.splits().map(batches).collect()
             }
         };
-        let (share, empty) = (1.0 / parts.len() as f64, Arc::new(rows.schema().project(columns)?));
+        let share = 1.0 / parts.len() as f64;
+        let empty = Arc::new(rows.schema().project(columns)?);
         let fold = |(name, mut batches): (String, BoxStream<'static, Result<RecordBatch>>)| {
-            let (mut state, mut skipped, reporter) =
-                (start(), Skipped::default(), self.reporter.clone());
+            let mut state = start();
+            let mut skipped = Skipped::default();
+            let reporter = self.reporter.clone();
             let empty = Arc::clone(&empty);
             self.workers.run(async move {
                 while let Some(batch) = batches.try_next().await? {
@@ -168,7 +172,8 @@ impl<'a> Reader<'a> {
                 Ok::<_, Failure>((state, skipped))
             })
         };
-        let (mut states, mut all) = (Vec::new(), Skipped::default());
+        let mut states = Vec::new();
+        let mut all = Skipped::default();
         for part in try_join_all(parts.into_iter().map(fold)).await? {
             let (state, skipped) = part?;
             states.push(state);

@@ -33,12 +33,15 @@ pub(super) async fn schema(
     reader: &Reader<'_>,
 ) -> Result<Option<Schema>> {
     reader.reporter.begin("listing files");
-    let (root, anything) = (path.to_string_lossy(), Source::unwritten("infer"));
+    let root = path.to_string_lossy();
+    let anything = Source::unwritten("infer");
     let (found, is_folder) = list(&anything, Path::new(""), path)?;
     let mut inspector = Inspector::new(&anything, Mentions::default(), reader.reporter);
     let found = without_graphs(found, is_folder, &root, &mut inspector)?;
     let all = identify(found, is_folder, &inspector)?;
-    let (mut files, mut left_out, mut rdf) = (Vec::new(), Vec::new(), Vec::new());
+    let mut files = Vec::new();
+    let mut left_out = Vec::new();
+    let mut rdf = Vec::new();
     let is_one_file = all.len() == 1 && !is_folder;
     for (file, format) in all {
         match format.filter(|&format| is_data(&file, format)) {
@@ -56,7 +59,8 @@ pub(super) async fn schema(
         }
     }
 
-    let (mut schema, mut rows) = (Schema::default(), Vec::new());
+    let mut schema = Schema::default();
+    let mut rows = Vec::new();
     if !rdf.is_empty() && files.is_empty() {
         return Ok(None);
     } else if !rdf.is_empty() {
@@ -160,7 +164,8 @@ fn candidates(
             continue;
         }
         for (file, format) in files {
-            let (name, path) = (split_name(&file.name).0.to_owned(), file.name.clone());
+            let name = split_name(&file.name).0.to_owned();
+            let path = file.name.clone();
             match (&file.compression, format) {
                 (Compression::Member(_, member), _) => {
                     let path = path[..path.len() - member.len() - 1].to_owned();

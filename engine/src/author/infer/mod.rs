@@ -43,8 +43,13 @@ pub struct Infer<'a> {
 impl<'a> Infer<'a> {
     /// `source` is a database's URL, a SQLite file, a file of data or RDF, or a folder of such files.
     pub fn new(source: impl Into<PathBuf>) -> Self {
-        let (model, resources) = Default::default();
-        Self { source: source.into(), model, resources, overwrite: false, callback: None }
+        Self {
+            source: source.into(),
+            model: Default::default(),
+            resources: Default::default(),
+            overwrite: false,
+            callback: None,
+        }
     }
 
     /// What becomes a node. The default is [`Model::Full`].

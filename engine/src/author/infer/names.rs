@@ -48,7 +48,8 @@ impl Name {
                 .find_map(|end| last.strip_suffix(end))
                 .filter(|rest| rest.len() >= 3)
         {
-            (*last, is_id) = (singular(rest), true);
+            *last = singular(rest);
+            is_id = true;
         }
         if stem.len() > 1 && stem[0].len() <= 2 && !["is", "to"].contains(&stem[0].as_str()) {
             stem.remove(0);
@@ -79,7 +80,8 @@ impl Name {
         if table.iter().any(|word| !TABLE_WORDS.contains(&word.as_str())) {
             table.retain(|word| !TABLE_WORDS.contains(&word.as_str()));
         }
-        let (whole, last) = (table.concat(), table.last().map_or("", String::as_str));
+        let whole = table.concat();
+        let last = table.last().map_or("", String::as_str);
         let ends_with =
             |name: &str| (0..self.stem.len()).any(|start| self.stem[start..].concat() == name);
         let shortens =

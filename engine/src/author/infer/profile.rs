@@ -129,10 +129,10 @@ impl Profile {
             column.crowding = column.crowding.max(later.crowding);
             column.typing =
                 column.typing.take().zip(later.typing).map(|(own, later)| own.merge(later));
-            (column.values, column.bytes) =
-                (column.values + later.values, column.bytes + later.bytes);
-            (column.emails, column.phones) =
-                (column.emails + later.emails, column.phones + later.phones);
+            column.values += later.values;
+            column.bytes += later.bytes;
+            column.emails += later.emails;
+            column.phones += later.phones;
             column.range = column.range.zip(later.range).map(|(a, b)| (a.0.min(b.0), a.1.max(b.1)));
             column.sketch.has_repeat |= later.sketch.has_repeat;
             column.sketch.add(later.sketch.hashes);
@@ -172,7 +172,9 @@ impl ColumnProfile {
             return Ok(());
         }
         let text = canonical_text(values)?;
-        self.typing.iter_mut().for_each(|typing| typing.add(&text));
+        if let Some(typing) = &mut self.typing {
+            typing.add(&text);
+        }
         self.bytes += text.iter().flatten().map(|text| text.len() as u64).sum::<u64>();
         let hash = |text: &str| xxh3_64(text.trim().as_bytes());
         self.sketch.add(text.iter().flatten().map(hash));

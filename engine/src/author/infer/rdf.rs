@@ -35,7 +35,8 @@ pub(super) fn shapes(infer: &Infer<'_>, written: String) -> Result<Shapes> {
     let scratch = ScratchFolder::new(&infer.resources.spill.0)?;
     let mut build =
         Build::of([Mapping::new("<triples>", TRIPLES)]).source("data", Path::new(&infer.source));
-    (build.resources, build.callback) = (infer.resources.clone(), infer.callback);
+    build.resources = infer.resources.clone();
+    build.callback = infer.callback;
     let survey = Survey { graph: build.run(scratch.path.join("triples"))?, infer };
 
     let mut types = Vec::new();
@@ -49,8 +50,8 @@ pub(super) fn shapes(infer: &Infer<'_>, written: String) -> Result<Shapes> {
     })?;
     let with = shapes.common_tables();
 
-    let (sql, mut nodes) =
-        (format!("{with} SELECT label, count(*) FROM resources GROUP BY 1"), BTreeMap::new());
+    let sql = format!("{with} SELECT label, count(*) FROM resources GROUP BY 1");
+    let mut nodes = BTreeMap::new();
     survey.rows(&sql, |batch, row| _ = nodes.insert(text(batch, 0, row), count(batch, 1, row)))?;
     let sql = format!(
         "{with} SELECT predicate, from_label, to_label, count(*), count(DISTINCT subject), count(DISTINCT object)
@@ -65,7 +66,8 @@ pub(super) fn shapes(infer: &Infer<'_>, written: String) -> Result<Shapes> {
     })?;
     shapes.labels = nodes.into_keys().collect();
 
-    let (literals, mut sets) = ("FROM statements WHERE kind = 'literal'", BTreeMap::new());
+    let literals = "FROM statements WHERE kind = 'literal'";
+    let mut sets = BTreeMap::new();
     let sql = format!(
         "{with} SELECT from_label, predicate, language, max(n) FROM (
            SELECT from_label, predicate, language, count(*) AS n {literals} GROUP BY 1, 2, 3, subject) GROUP BY 1, 2, 3"
@@ -92,7 +94,8 @@ struct Survey<'a> {
 impl Survey<'_> {
     fn batches(&self, sql: &str, take: impl FnMut(RecordBatch) + Send) -> Result<()> {
         let mut query = self.graph.sql(sql);
-        (query.resources, query.callback) = (self.infer.resources.clone(), self.infer.callback);
+        query.resources = self.infer.resources.clone();
+        query.callback = self.infer.callback;
         query.each(take)
     }
 

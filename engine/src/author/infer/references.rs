@@ -62,11 +62,13 @@ impl Guess {
         found: u64,
         distinct: u64,
     ) -> Option<(Verdict, &'static str)> {
-        let ([own, target], table) = (self.profiles(profiles), &schema.tables[self.table]);
+        let [own, target] = self.profiles(profiles);
+        let table = &schema.tables[self.table];
         let name = Name::new(&table.columns[self.reference.columns[0]].name);
-        let (share, covered) =
-            (found as f64 / distinct.max(1) as f64, found as f64 / target.values.max(1) as f64);
-        let (is_whole, is_rare) = (found == distinct, self.chance(profiles, found) < MAX_CHANCE);
+        let share = found as f64 / distinct.max(1) as f64;
+        let covered = found as f64 / target.values.max(1) as f64;
+        let is_whole = found == distinct;
+        let is_rare = self.chance(profiles, found) < MAX_CHANCE;
         let is_named = self.likeness >= Likeness::Near;
         let has_roots = own.values < profiles[self.table].rows;
         Some(match self.likeness {
@@ -197,8 +199,10 @@ pub(super) fn choose(
 ) {
     let mut judged = Vec::new();
     for guess in guesses {
-        let (table, target) = (&schema.tables[guess.table], &schema.tables[guess.reference.target]);
-        let (own, found) = (counts.of(guess.own()), counts.overlap(guess.own(), guess.target()));
+        let table = &schema.tables[guess.table];
+        let target = &schema.tables[guess.reference.target];
+        let own = counts.of(guess.own());
+        let found = counts.overlap(guess.own(), guess.target());
         let is_own_key = guess.reference.columns.iter().all(|column| table.key.contains(column))
             && guess.reference.columns.len() == table.key.len();
         // Many tables number their rows alike, so a key refers to another only if its name says so.

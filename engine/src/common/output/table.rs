@@ -47,7 +47,8 @@ impl TextTable {
 
     /// Gives `print` each line of the rows that are held.
     pub fn print<E>(&mut self, print: &mut impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
-        let (held, mut line) = (std::mem::take(&mut self.held), Vec::new());
+        let held = std::mem::take(&mut self.held);
+        let mut line = Vec::new();
         for row in held.chunks(self.widths.len().max(1)) {
             line.clear();
             for (cell, width) in row.iter().zip(&self.widths) {

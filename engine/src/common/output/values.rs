@@ -26,7 +26,8 @@ pub(crate) fn json_string(text: &str, out: &mut Vec<u8>) {
 
 /// Writes values as JSON, nulls too.
 pub(crate) fn json_writer(array: &ArrayRef) -> Result<ValueWriter> {
-    let (nulls, array) = (array.logical_nulls(), in_plain_layout(array)?);
+    let nulls = array.logical_nulls();
+    let array = in_plain_layout(array)?;
     let write: ValueWriter = match array.data_type() {
         DataType::Utf8 => {
             Box::new(move |row, out| json_string(array.as_string::<i32>().value(row), out))
@@ -37,7 +38,8 @@ pub(crate) fn json_writer(array: &ArrayRef) -> Result<ValueWriter> {
         }
         DataType::Map(..) => {
             let map = array.as_map();
-            let (key, value) = (text_writer(map.keys())?, json_writer(map.values())?);
+            let key = text_writer(map.keys())?;
+            let value = json_writer(map.values())?;
             let entry = move |row: usize, out: &mut Vec<u8>| {
                 quoted(&key, row, out);
                 out.push(b':');
@@ -46,10 +48,9 @@ pub(crate) fn json_writer(array: &ArrayRef) -> Result<ValueWriter> {
             sequence(*b"{}", map.offsets().to_vec(), Box::new(entry))
         }
         DataType::Struct(fields) => {
-            let (fields, columns) = (
-                fields.clone(),
-                array.as_struct().columns().iter().map(json_writer).collect::<Result<Vec<_>>>()?,
-            );
+            let fields = fields.clone();
+            let columns =
+                array.as_struct().columns().iter().map(json_writer).collect::<Result<Vec<_>>>()?;
             Box::new(move |row, out| {
                 json_object(
                     fields.iter().map(|field| field.name().as_str()).zip(&columns),
@@ -59,7 +60,8 @@ pub(crate) fn json_writer(array: &ArrayRef) -> Result<ValueWriter> {
             })
         }
         DataType::Float32 | DataType::Float64 => {
-            let (text, wide) = (text_writer(&array)?, cast(&array, &DataType::Float64)?);
+            let text = text_writer(&array)?;
+            let wide = cast(&array, &DataType::Float64)?;
             let wide = wide.as_primitive::<Float64Type>().values().clone();
             Box::new(
                 move |row, out| {
@@ -69,7 +71,8 @@ pub(crate) fn json_writer(array: &ArrayRef) -> Result<ValueWriter> {
         }
         other if other.is_numeric() || other == &DataType::Boolean => text_writer(&array)?,
         other => {
-            let (text, needs_no_escape) = (text_writer(&array)?, has_canonical_text(other));
+            let text = text_writer(&array)?;
+            let needs_no_escape = has_canonical_text(other);
             Box::new(move |row, out| {
                 if !needs_no_escape {
                     return quoted(&text, row, out);
@@ -98,7 +101,8 @@ pub(crate) fn text_writer(array: &ArrayRef) -> Result<ValueWriter> {
         other if has_canonical_text(other) && !other.is_decimal() => canonical_writer(&array)?,
         _ => {
             let formatter = ArrayFormatter::try_new(&array, &FormatOptions::new())?;
-            let (mut bytes, mut ends) = (Vec::new(), vec![0]);
+            let mut bytes = Vec::new();
+            let mut ends = vec![0];
             for row in 0..array.len() {
                 write!(bytes, "{}", formatter.value(row)).map_err(Failure::internal)?;
                 ends.push(bytes.len());
@@ -110,7 +114,9 @@ pub(crate) fn text_writer(array: &ArrayRef) -> Result<ValueWriter> {
 
 /// The plain text of each value.
 pub(crate) fn texts(column: &ArrayRef) -> Result<StringArray> {
-    let (write, nulls, mut bytes) = (text_writer(column)?, column.logical_nulls(), Vec::new());
+    let write = text_writer(column)?;
+    let nulls = column.logical_nulls();
+    let mut bytes = Vec::new();
     let text = |row: usize| {
         nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)).then(|| {
             bytes.clear();
@@ -139,8 +145,8 @@ pub(super) fn json_object<'a>(
 fn floats<T: ArrowPrimitiveType<Native: Serialize + Into<f64>>>(
     array: &ArrayRef,
 ) -> Result<ValueWriter> {
-    let (values, canonical_text) =
-        (array.as_primitive::<T>().values().clone(), canonical_writer(array)?);
+    let values = array.as_primitive::<T>().values().clone();
+    let canonical_text = canonical_writer(array)?;
     Ok(Box::new(move |row, out| match values[row].into().is_finite() {
         true => drop(serde_json::to_writer(out, &values[row])),
         false => canonical_text(row, out),

@@ -95,7 +95,8 @@ impl Dictionary {
     #[inline(never)]
     fn add_fixed(&mut self, value: u64, width: usize) -> u32 {
         if self.starts.is_empty() {
-            (self.near, self.least) = (vec![0; NEAR], value.wrapping_sub(NEAR as u64 / 2));
+            self.near = vec![0; NEAR];
+            self.least = value.wrapping_sub(NEAR as u64 / 2);
         }
         let taken = u16::try_from(self.len() + 1).ok();
         match self.near.get_mut(value.wrapping_sub(self.least) as usize).zip(taken) {

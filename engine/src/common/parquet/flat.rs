@@ -75,13 +75,12 @@ impl FlatColumn {
             }
             _ => return None,
         };
-        let (dictionary, pages) = Default::default();
         Some(Self {
             description: Arc::clone(description),
             kind,
             plain: kind == Kind::Uri,
-            dictionary,
-            pages,
+            dictionary: Default::default(),
+            pages: Default::default(),
             page_bytes: 0,
             text_bytes: 0,
         })
@@ -89,7 +88,8 @@ impl FlatColumn {
 
     /// Adds a page. Returns the bytes of the chunk so far.
     pub fn add(&mut self, values: &ArrayRef) -> Result<usize> {
-        let (mut body, mut encoding) = (Vec::new(), Encoding::PLAIN);
+        let mut body = Vec::new();
+        let mut encoding = Encoding::PLAIN;
         let (buf, length) = if self.kind == Kind::Uri {
             let uris =
                 values.as_fixed_size_binary().values().slice_with_length(0, 16 * values.len());
@@ -109,7 +109,8 @@ impl FlatColumn {
             self.text_bytes += (text.offsets()[text.len()] - text.offsets()[0]) as usize;
         }
         self.page_bytes += buf.len();
-        let (num_values, levels) = (values.len() as u32, Encoding::RLE);
+        let num_values = values.len() as u32;
+        let levels = Encoding::RLE;
         let page = Page::DataPage {
             buf,
             num_values,
@@ -129,7 +130,8 @@ impl FlatColumn {
         if self.plain {
             return None;
         }
-        let (dictionary, mut numbers) = (&mut self.dictionary, Vec::with_capacity(values.len()));
+        let dictionary = &mut self.dictionary;
+        let mut numbers = Vec::with_capacity(values.len());
         match self.kind {
             Kind::Number(held, stored) => each_number(
                 values,
@@ -143,7 +145,8 @@ impl FlatColumn {
             && numbers.len() >= TELLING_VALUES
             && dictionary.len() > numbers.len() / 10 * 9
         {
-            (self.plain, self.dictionary) = (true, Dictionary::default());
+            self.plain = true;
+            self.dictionary = Dictionary::default();
         }
         self.plain |= self.dictionary.len() > MAX_VALUES;
         // A page of nothing but nulls needs no dictionary, and there may never be one.
@@ -174,10 +177,12 @@ impl FlatColumn {
                 + dictionary.page.len()
                 + 64 * (self.pages.len() + 1),
         ));
-        let (mut writer, mut index) =
-            (SerializedPageWriter::new(&mut chunk), OffsetIndexBuilder::new());
-        let (mut encodings, mut data_offset, mut plain_bytes, mut rows) =
-            (vec![Encoding::PLAIN, Encoding::RLE], 0, 0, 0);
+        let mut writer = SerializedPageWriter::new(&mut chunk);
+        let mut index = OffsetIndexBuilder::new();
+        let mut encodings = vec![Encoding::PLAIN, Encoding::RLE];
+        let mut data_offset = 0;
+        let mut plain_bytes = 0;
+        let mut rows = 0;
         if dictionary.len() > 0 {
             let page = Page::DictionaryPage {
                 buf: compressed(&dictionary.page)?,
@@ -186,18 +191,19 @@ impl FlatColumn {
                 is_sorted: false,
             };
             let written = writer.write_page(CompressedPage::new(page, dictionary.page.len()))?;
-            (data_offset, plain_bytes) = (written.bytes_written, written.uncompressed_size);
+            data_offset = written.bytes_written;
+            plain_bytes = written.uncompressed_size;
             encodings.push(Encoding::RLE_DICTIONARY);
         }
         for page in self.pages.drain(..) {
             let written = writer.write_page(page)?;
             index.append_offset_and_size(written.offset as i64, written.compressed_size as i32);
             index.append_row_count(written.num_values.into());
-            (plain_bytes, rows) =
-                (plain_bytes + written.uncompressed_size, rows + u64::from(written.num_values));
+            plain_bytes += written.uncompressed_size;
+            rows += u64::from(written.num_values);
         }
-        let (chunk, text_bytes) =
-            (Bytes::from(chunk.into_inner()?), std::mem::take(&mut self.text_bytes));
+        let chunk = Bytes::from(chunk.into_inner()?);
+        let text_bytes = std::mem::take(&mut self.text_bytes);
         let metadata = ColumnChunkMetaData::builder(Arc::clone(&self.description))
             .set_compression(if self.kind == Kind::Uri {
                 Compression::UNCOMPRESSED
@@ -214,7 +220,8 @@ impl FlatColumn {
             .set_dictionary_page_offset((data_offset > 0).then_some(0))
             .set_data_page_offset(data_offset as i64)
             .build()?;
-        let (bytes_written, offset_index) = (chunk.len() as u64, Some(index.build()));
+        let bytes_written = chunk.len() as u64;
+        let offset_index = Some(index.build());
         group.append_column(
             &chunk,
             ColumnCloseResult {
@@ -301,7 +308,8 @@ fn each_number(values: &ArrayRef, held_bytes: usize, mut visit: impl FnMut(u64))
 #[inline]
 fn each_text(values: &ArrayRef, mut visit: impl FnMut(&[u8], usize)) {
     let text = values.as_string::<i32>();
-    let (offsets, bytes) = (text.value_offsets(), text.value_data());
+    let offsets = text.value_offsets();
+    let bytes = text.value_data();
     each_row(values, |row| {
         visit(&bytes[offsets[row] as usize..], (offsets[row + 1] - offsets[row]) as usize)
     });

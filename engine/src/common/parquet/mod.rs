@@ -86,7 +86,8 @@ fn finish_file(
     };
     let footer = end().map_err(Failure::parquet("write", &location))?;
     // Finishing the file has flushed its buffers.
-    let (bytes, output) = (file.bytes_written() as u64, file.inner_mut().get_mut());
+    let bytes = file.bytes_written() as u64;
+    let output = file.inner_mut().get_mut();
     output.inner.finish().map_err(Failure::io("write", &location))?;
     let rows = footer.file_metadata().num_rows() as u64;
     Ok(StoredFile { location, rows, bytes, tail: output.tail() })

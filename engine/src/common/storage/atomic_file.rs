@@ -22,8 +22,8 @@ pub(crate) struct AtomicFile {
 
 impl AtomicFile {
     pub fn begin(out: &Path) -> Result<Self> {
-        let (target, failed) =
-            (Location::new(out)?.writable()?, || Failure::io("write", out.display()));
+        let target = Location::new(out)?.writable()?;
+        let failed = || Failure::io("write", out.display());
         let (output, names) = match target.path() {
             None => (target.create()?, None),
             // A pipe or a device cannot be replaced, nor a file that standard output is sent to.

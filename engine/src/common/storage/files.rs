@@ -180,8 +180,8 @@ impl Output {
     pub fn finish(&mut self) -> io::Result<()> {
         let Output::Remote(upload) = self else { return Ok(()) };
         if upload.parts.is_none() {
-            let (bytes, options) =
-                (std::mem::take(&mut upload.buffer), upload.attributes.clone().into());
+            let bytes = std::mem::take(&mut upload.buffer);
+            let options = upload.attributes.clone().into();
             return upload
                 .object
                 .request(async |store, key| {

@@ -54,7 +54,8 @@ impl SpillFile for QuerySpill {
     }
 
     fn read_stream(&self) -> PlanResult<Pin<Box<dyn Stream<Item = PlanResult<Bytes>> + Send>>> {
-        let (spill, mut start) = (self.clone(), 0);
+        let spill = self.clone();
+        let mut start = 0;
         Ok(Box::pin(stream::iter(std::iter::from_fn(move || {
             let range = start..spill.length.load(Ordering::Acquire).min(start + READ_BYTES);
             start = range.end;

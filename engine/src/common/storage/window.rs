@@ -63,7 +63,8 @@ impl Window {
                 }
                 self.ahead.push_back(fetch(next, MAX_BYTES));
             }
-            (self.start, self.bytes) = (offset, request.wait()?);
+            self.start = offset;
+            self.bytes = request.wait()?;
             if self.bytes.is_empty() {
                 return Err(io::ErrorKind::UnexpectedEof.into());
             }

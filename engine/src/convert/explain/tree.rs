@@ -67,11 +67,10 @@ pub(super) fn text(trees: &[Tree]) -> String {
 }
 
 pub(super) fn dot(trees: &[Tree]) -> String {
-    let (mut out, mut count) = (
+    let mut out =
         "digraph plan {\n  rankdir=BT;\n  node [shape=box, fontname=\"monospace\", fontsize=10];\n"
-            .to_owned(),
-        0,
-    );
+            .to_owned();
+    let mut count = 0;
     for tree in trees {
         tree.draw_dot(&mut count, &mut out);
     }

@@ -65,7 +65,8 @@ impl View<'_> {
             Some(files) => format!("{} and {} more files", files[0].name, files.len() - 1),
             None => "a query, ordered by its values".to_owned(),
         };
-        let (used, all) = (scan.columns.len(), table.typed.fields().len());
+        let used = scan.columns.len();
+        let all = table.typed.fields().len();
         let readers = format!(
             "{}{}",
             counted(scan.constructors.len() as u64, "mapping"),
@@ -137,8 +138,8 @@ impl View<'_> {
             details.extend(stated.map(|stated| format!("cardinality check, {word}: {stated}")));
         }
         if let Some(merged) = self.outcome.map(|outcome| &outcome.sets[index]) {
-            let (elements, bytes) =
-                (rows_in(&merged.files), merged.files.iter().map(|file| file.bytes).sum::<u64>());
+            let elements = rows_in(&merged.files);
+            let bytes = merged.files.iter().map(|file| file.bytes).sum::<u64>();
             let kind = if label.kind == LabelKind::Node { "nodes" } else { "edges" };
             details.push(format!(
                 "▸ {elements} {kind}, {} bytes staged, {bytes} written, {}",

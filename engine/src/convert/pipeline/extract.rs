@@ -17,7 +17,8 @@ pub(super) struct Extracted {
 
 impl Run<'_> {
     pub(super) async fn extract_databases(&self) -> Result<Extracted> {
-        let (prepared, mut files) = (self.prepared, HashMap::new());
+        let prepared = self.prepared;
+        let mut files = HashMap::new();
         let databases = std::mem::take(&mut *locked(&prepared.databases));
         // They go beside the graph, where executors find them, unless that is a needless upload.
         let is_upload = prepared.cluster.is_none()

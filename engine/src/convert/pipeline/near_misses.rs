@@ -85,10 +85,8 @@ pub(super) fn warning(
     let mut sought: HashMap<Key, Vec<&Key>> = HashMap::new();
     dangling.iter().for_each(|key| sought.entry(plain(key, None)).or_default().push(key));
 
-    let (names, mut misses) = (
-        label.key.iter().map(|key| key.0.as_str()).collect::<Vec<_>>(),
-        BTreeMap::<&Key, Key>::new(),
-    );
+    let names = label.key.iter().map(|key| key.0.as_str()).collect::<Vec<_>>();
+    let mut misses = BTreeMap::<&Key, Key>::new();
     each_batch(nodes, &names, MAX_NODES, |batch| {
         let columns = batch
             .columns()

@@ -108,7 +108,9 @@ impl Run<'_> {
         let scan = &self.prepared.plan.scans[index];
         let read = self.read_splits(Subject::Scan(index), scan, extracted, copies).await;
         // A change is also the likeliest cause of a failure.
-        self.prepared.files[scan.table].iter().try_for_each(SourceFiles::check_unchanged)?;
+        if let Some(files) = &self.prepared.files[scan.table] {
+            files.check_unchanged()?;
+        }
         read
     }
 
@@ -119,7 +121,8 @@ impl Run<'_> {
         extracted: Option<&SourceFiles>,
         copies: &Copies,
     ) -> Result<(SourceRead, Vec<SplitStart>)> {
-        let (started, name) = (Instant::now(), &self.prepared.plan.tables[scan.table].name);
+        let started = Instant::now();
+        let name = &self.prepared.plan.tables[scan.table].name;
         let mut files = self.file_scan(scan, extracted);
         if let Some((files, rows)) = files.as_mut().zip(self.prepared.row_limit) {
             files.keep_first(rows)?;
@@ -164,7 +167,8 @@ impl Run<'_> {
                 return Err(failure.at(split_starts.locate(bad.row, 0, name)));
             }
             self.prepared.sessions.staging.adopt(report.segments);
-            (read.rows, read.bad_rows) = (read.rows + report.rows, read.bad_rows + report.bad_rows);
+            read.rows += report.rows;
+            read.bad_rows += report.bad_rows;
             read.unused_rows += report.unused_rows;
             read.branches
                 .iter_mut()

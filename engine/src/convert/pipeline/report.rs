@@ -68,7 +68,8 @@ pub(crate) fn staged_graph(
         }));
     }
     for (set, merged) in plan.sets.iter().zip(outcome.sets) {
-        let (report, name) = (&mut reports[set.label], &plan.labels[set.label].name);
+        let report = &mut reports[set.label];
+        let name = &plan.labels[set.label].name;
         for (tally, count) in merged.tallies.into_iter().filter(|tally| tally.1 > 0) {
             match tally {
                 Tally::Disagreed(property) => {
@@ -107,8 +108,8 @@ pub(crate) fn staged_graph(
     }
 
     for (set, linked) in plan.links.iter().zip(outcome.links) {
-        let (name, ends) =
-            (&plan.labels[set.label].name, set.ends.map(|end| plan.labels[end].name.clone()));
+        let name = &plan.labels[set.label].name;
+        let ends = set.ends.map(|end| plan.labels[end].name.clone());
         reports[set.label].components += rows_in(&linked.edges);
         warnings.extend(linked.warning);
         let staged =

@@ -60,10 +60,12 @@ impl<'a> Run<'a> {
     }
 
     pub async fn all(&self) -> Result<Outcome> {
-        let (plan, staging) = (&self.prepared.plan, &self.prepared.sessions.staging);
+        let plan = &self.prepared.plan;
+        let staging = &self.prepared.sessions.staging;
         let mut outcome = Outcome::default();
         let mut split_starts = vec![Vec::new(); plan.tables.len()];
-        let (mut copies, extracted) = (Copies::new(), self.extract_databases().await?);
+        let mut copies = Copies::new();
+        let extracted = self.extract_databases().await?;
         for (index, scan) in plan.scans.iter().enumerate() {
             let sets = scan.branches.iter().map(|branch| branch.set);
             let speculative: BTreeSet<usize> =
@@ -112,7 +114,8 @@ impl<'a> Run<'a> {
     /// Each component that the scans made must have been merged or rejected, once. Whatever has lost
     /// or repeated one, such as a fault of a cluster, that is an error and not a wrong graph.
     fn check_all_merged(&self, outcome: &Outcome) -> Result<()> {
-        let (plan, mut staged) = (&self.prepared.plan, vec![0; outcome.sets.len()]);
+        let plan = &self.prepared.plan;
+        let mut staged = vec![0; outcome.sets.len()];
         for (constructor, counts) in outcome.constructors(self.prepared) {
             staged[constructor.set] += counts.components;
         }
@@ -150,7 +153,8 @@ impl<'a> Run<'a> {
         let mut done: Vec<MergedSet> = plan.sets.iter().map(|_| MergedSet::default()).collect();
         for wave in [unchecked, checked] {
             let merges = stream::iter(wave).map(async |(index, rows)| {
-                let (share, staged_bytes) = (rows.count() as f64 / total_rows as f64, rows.bytes());
+                let share = rows.count() as f64 / total_rows as f64;
+                let staged_bytes = rows.bytes();
                 let rows = Arc::new(rows.settled(&self.runner.workers).await?);
                 let ready = self.ready(index, rows, &done);
                 let _memory = lookup_memory

@@ -28,7 +28,9 @@ impl Prepared {
 
     /// `nodes` has, for each end that is checked, how many nodes its label has.
     pub fn sizing(&self, rows: &StagedRows, nodes: [Option<usize>; 2]) -> Sizing {
-        let (count, bytes, threads) = (rows.count(), rows.bytes(), self.resources.threads);
+        let count = rows.count();
+        let bytes = rows.bytes();
+        let threads = self.resources.threads;
         // A bucket that is too large to merge at once is sorted again, into smaller ones.
         let ordering = |max_bucket_bytes: usize| match rows.are_distinct {
             true => InputOrdering::Distinct,

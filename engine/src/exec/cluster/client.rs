@@ -136,7 +136,8 @@ impl Cluster {
         let partitions =
             |plan: &Arc<dyn ExecutionPlan>| plan.output_partitioning().partition_count();
         let tasks = stages.iter().flat_map(|stage| stage.children()).map(partitions).sum();
-        let (bytes, done) = (serialize(&plan)?, Cell::new(0.0f64));
+        let bytes = serialize(&plan)?;
+        let done = Cell::new(0.0f64);
         let reach =
             |share: f64| advance(share.max(done.get()) - done.replace(share.max(done.get())));
         for _ in 0..ATTEMPTS {

@@ -271,10 +271,8 @@ impl Envelope {
             }
             Operator::Construct { columns, branches, sets, bad_rows, staging } => {
                 let branch = |form: BranchForm| {
-                    let (condition, has_key) = (
-                        form.condition.map(expr).transpose()?,
-                        form.has_key.map(expr).transpose()?,
-                    );
+                    let condition = form.condition.map(expr).transpose()?;
+                    let has_key = form.has_key.map(expr).transpose()?;
                     Ok(Branch {
                         set: form.set,
                         condition,

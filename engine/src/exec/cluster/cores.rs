@@ -49,7 +49,8 @@ impl ClusterState for CountedCores {
         jobs: Arc<HashMap<JobId, JobInfoCache>>,
         executors: Option<HashSet<String>>,
     ) -> Result<Vec<BoundTask>> {
-        let (mut taken, mut running) = (self.taken.lock().await, HashMap::<String, u32>::new());
+        let mut taken = self.taken.lock().await;
+        let mut running = HashMap::<String, u32>::new();
         let mut sound = HashMap::new();
         for (id, job) in jobs.iter() {
             let graph = job.execution_graph.read().await;

@@ -113,8 +113,10 @@ impl Executor {
         let listen = |port| {
             listen(port).map_err(Failure::io("listen on", format!("port {port} of {}", self.bind)))
         };
-        let ((port, _data), (grpc_port, _tasks)) = (listen(self.port)?, listen(self.task_port)?);
-        let (runtime, resources) = (resources.runtime()?, Arc::new(resources));
+        let (port, _data) = listen(self.port)?;
+        let (grpc_port, _tasks) = listen(self.task_port)?;
+        let runtime = resources.runtime()?;
+        let resources = Arc::new(resources);
         Ok(ExecutorProcessConfig {
             executor_id: process_id(),
             bind_host: url_host(self.bind),

@@ -44,8 +44,8 @@ const IGNORED_FIELDS: [&str; 3] = ["can_repartition", "is_input_pre_ordered", "s
 
 pub(super) fn serialize(plan: &Plan) -> Result<Bytes> {
     static DECODING: LazyLock<Arc<TaskContext>> = LazyLock::new(|| functions().task_ctx());
-    let (codec, failed) =
-        (Codec::default(), |error: datafusion::common::DataFusionError| refusal(&error.message()));
+    let codec = Codec::default();
+    let failed = |error: datafusion::common::DataFusionError| refusal(&error.message());
     let bytes =
         physical_plan_to_bytes_with_extension_codec(Arc::clone(plan), &codec).map_err(failed)?;
     let decoded =
@@ -73,7 +73,8 @@ fn first_change(sent: &Plan, received: &Plan) -> PlanResult<Option<String>> {
         (_, Some(OneTaskExec { plan, .. })) => Arc::clone(plan),
         _ => Arc::clone(plan),
     };
-    let (inner, received_inner) = (unwrapped(sent), unwrapped(received));
+    let inner = unwrapped(sent);
+    let received_inner = unwrapped(received);
     if !Arc::ptr_eq(&inner, sent) {
         return first_change(&inner, &received_inner);
     } else if !is_same(sent, received)? {

@@ -86,7 +86,8 @@ impl Stages {
 
     /// The error says why the stages might not give the plan's result.
     fn check(&self, options: &ConfigOptions) -> Result<(), String> {
-        let (mut planned, mut staged) = (operators(&self.plan), Vec::new());
+        let mut planned = operators(&self.plan);
+        let mut staged = Vec::new();
         for input in self.stages.iter().flat_map(|stage| stage.children()) {
             for operator in operators(input) {
                 self.check_operator(&operator, options)?;

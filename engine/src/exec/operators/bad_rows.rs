@@ -76,7 +76,9 @@ impl BadRows {
         if batch.num_rows() == 0 {
             return Ok(Vec::new());
         }
-        let (mut evaluation, mut outputs, mut blamed) = (program.on(batch), Vec::new(), false);
+        let mut evaluation = program.on(batch);
+        let mut outputs = Vec::new();
+        let mut blamed = false;
         for branch in 0..program.branch_count() {
             let mut parts = Vec::new();
             match evaluation.branch(branch) {
@@ -199,7 +201,8 @@ fn describe(row: i64, batch: &RecordBatch, failure: &FailedStep) -> BadRow {
                 .collect();
             let input =
                 if shown.is_empty() { String::new() } else { format!(" for {}", shown.join(", ")) };
-            let (sql, cause) = (sql_text(&failure.expr), plain_cause(&failure.error));
+            let sql = sql_text(&failure.expr);
+            let cause = plain_cause(&failure.error);
             BadRow {
                 row,
                 reason: format!(

@@ -239,8 +239,9 @@ impl CompiledConstruct {
                 self.construct.branches.iter().zip(outputs).zip(&mut done.branches)
             {
                 for part in parts {
-                    let (filtered, null_keys, components) =
-                        (part.filtered as u64, part.null_keys as u64, part.rows as u64);
+                    let filtered = part.filtered as u64;
+                    let null_keys = part.null_keys as u64;
+                    let components = part.rows as u64;
                     *counts += BranchCounts { filtered, null_keys, components, nanoseconds: 0 };
                     if part.rows > 0 {
                         stager.add(branch.set, self.batch(branch.set, part.columns)?)?;

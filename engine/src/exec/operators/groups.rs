@@ -87,7 +87,9 @@ impl Groups {
             })
         };
         let columns = merger.aggregates.iter().zip(functions).map(column).collect::<Result<_>>()?;
-        let (numbering, firsts, lone) = (Numbering::default(), Vec::new(), Some(Vec::new()));
+        let numbering = Numbering::default();
+        let firsts = Vec::new();
+        let lone = Some(Vec::new());
         Ok(Self {
             uri: merger.uri,
             all_distinct: merger.ordering == InputOrdering::Distinct,
@@ -183,7 +185,8 @@ impl Groups {
     }
 
     pub fn finish(&mut self) -> Result<Vec<RecordBatch>> {
-        let (uris, lone) = (std::mem::take(&mut self.firsts), self.lone.replace(Vec::new()));
+        let uris = std::mem::take(&mut self.firsts);
+        let lone = self.lone.replace(Vec::new());
         let mut batches: Vec<Vec<ArrayRef>> =
             uris.iter().map(|uris| vec![Arc::clone(uris)]).collect();
         for column in &mut self.columns {
@@ -195,7 +198,8 @@ impl Groups {
                         .map(|batch| rule.of_lone_values(batch.column(column.arguments[0])))
                         .collect::<Result<_>>()?,
                     (Some(accumulator), None) => {
-                        let (merged, mut done) = (accumulator.evaluate(EmitTo::All)?, 0);
+                        let merged = accumulator.evaluate(EmitTo::All)?;
+                        let mut done = 0;
                         let part = |uris: &ArrayRef| {
                             done += uris.len();
                             merged.slice(done - uris.len(), uris.len())

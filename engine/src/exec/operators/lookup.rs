@@ -116,11 +116,11 @@ impl LookupExec {
         metrics: LookupMetrics,
     ) -> Result<stream::BoxStream<'static, Result<RecordBatch>>> {
         let table = once(&self.table, async {
-            let (memory, mut room) =
-                (reserve(&context, "checking the ends of edges"), self.lookup.nodes);
+            let memory = reserve(&context, "checking the ends of edges");
+            let mut room = self.lookup.nodes;
             memory.try_grow(UriSet::bytes_for(room))?;
-            let (mut set, mut nodes) =
-                (UriSet::with_room(room), self.nodes.execute(0, Arc::clone(&context))?);
+            let mut set = UriSet::with_room(room);
+            let mut nodes = self.nodes.execute(0, Arc::clone(&context))?;
             while let Some(batch) = nodes.try_next().await? {
                 room = room
                     .checked_sub(batch.num_rows())
@@ -148,7 +148,8 @@ impl LookupExec {
             schema: input.schema(),
             key: Some(SortKey { column, byte: 0 }),
         };
-        let (node_shape, shape) = (shape(&self.nodes, 0), shape(&self.components, self.lookup.end));
+        let node_shape = shape(&self.nodes, 0);
+        let shape = shape(&self.components, self.lookup.end);
         let sort_nodes = async |partition| {
             resources.sort(self.nodes.execute(partition, Arc::clone(&context))?, &node_shape).await
         };
@@ -169,14 +170,13 @@ impl LookupExec {
                 .partition(&node_shape, index, parts)
                 .read_columns(&node_shape, vec![0])
                 .collect::<Result<Vec<_>>>()?;
-            let (count, memory) = (
-                own.iter().map(RecordBatch::num_rows).sum(),
-                reserve(&context, "checking the ends of edges"),
-            );
+            let count = own.iter().map(RecordBatch::num_rows).sum();
+            let memory = reserve(&context, "checking the ends of edges");
             memory.try_grow(UriSet::bytes_for(count))?;
             let mut table = (UriSet::with_room(count), memory);
             own.iter().for_each(|batch| table.0.add(uris(batch, 0)));
-            let (this, all) = (Arc::clone(&this), (0..shape.schema.fields().len()).collect());
+            let this = Arc::clone(&this);
+            let all = (0..shape.schema.fields().len()).collect();
             let metrics = metrics.clone();
             let batches = components.partition(&shape, index, parts).read_columns(&shape, all);
             Ok(stream::iter(batches.map(move |batch| {

@@ -161,8 +161,8 @@ impl ExecutionPlan for MergeExec {
             key,
             reserve(&context, "merging"),
         )?;
-        let (resources, input) =
-            (Resources::of(&context)?, self.input.execute(partition, context)?);
+        let resources = Resources::of(&context)?;
+        let input = self.input.execute(partition, context)?;
         let sorted = if self.merger.ordering != InputOrdering::Unsorted {
             input.boxed()
         } else {

@@ -15,7 +15,8 @@ impl Numbering {
     /// Each URI's number, and whether this is its first appearance.
     pub fn number(&mut self, uris: &[[u8; 16]]) -> (Vec<usize>, BooleanBuffer) {
         self.reserve(uris.len());
-        let (mut numbers, mask) = (vec![0; uris.len()], self.slots.len() - 1);
+        let mut numbers = vec![0; uris.len()];
+        let mask = self.slots.len() - 1;
         let is_first = BooleanBuffer::collect_bool(uris.len(), |row| {
             let uri = u128::from_be_bytes(uris[row]);
             let mut slot = uri as usize & mask;

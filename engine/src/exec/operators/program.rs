@@ -85,9 +85,13 @@ pub(super) struct FailedStep {
 impl Program {
     /// The expressions must be coerced and simplified.
     pub fn new(input: SchemaRef, branches: &[Branch]) -> Result<Self> {
-        let (steps, exprs, known, compiled) = Default::default();
-        let mut program =
-            Program { input: Arc::clone(&input), steps, exprs, known, branches: compiled };
+        let mut program = Program {
+            input: Arc::clone(&input),
+            steps: Default::default(),
+            exprs: Default::default(),
+            known: Default::default(),
+            branches: Default::default(),
+        };
         for (index, field) in input.fields().iter().enumerate() {
             program.add(column(field.name()), Step::Input(index), field.data_type().clone());
         }
@@ -246,7 +250,8 @@ impl Evaluation<'_> {
         let (view, left_out) = self.filter(view, branch.has_key)?;
         output.null_keys = left_out;
         let Some(view) = view else { return Ok(output) };
-        (output.rows, output.used) = (self.views[view].rows, self.used(view));
+        output.rows = self.views[view].rows;
+        output.used = self.used(view);
         output.columns =
             branch.columns.iter().map(|&step| self.value(view, step)).collect::<Result<_, _>>()?;
         Ok(output)
@@ -330,7 +335,8 @@ impl Evaluation<'_> {
     fn used(&mut self, view: ViewId) -> BooleanBuffer {
         let views = &self.views;
         let mask = || {
-            let (mut kept, mut view) = (BooleanBuffer::new_set(views[view].rows), view);
+            let mut kept = BooleanBuffer::new_set(views[view].rows);
+            let mut view = view;
             while let Some((above, choice)) = &views[view].origin {
                 kept = match choice {
                     Choice::Filter(mask, _) if kept.count_set_bits() == kept.len() => mask.clone(),

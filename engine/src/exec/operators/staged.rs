@@ -157,11 +157,9 @@ impl ExecutionPlan for StagedExec {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
-        let (shape, columns, local) = (
-            StagedLayout { schema: Arc::clone(&self.set_schema), key: self.scan.key },
-            self.scan.columns.clone(),
-            self.local.clone(),
-        );
+        let shape = StagedLayout { schema: Arc::clone(&self.set_schema), key: self.scan.key };
+        let columns = self.scan.columns.clone();
+        let local = self.local.clone();
         let baseline = BaselineMetrics::new(&self.metrics, partition);
         let compute_time = baseline.elapsed_compute().clone();
         let read = move |text: &str| -> Result<_> {
@@ -209,10 +207,8 @@ impl ExecutionPlan for StagedExec {
     ) -> Result<Arc<Statistics>> {
         let partition_list =
             arguments.partition().map_or(1, |_| self.properties.partitioning.partition_count());
-        let (rows, bytes) = (
-            Precision::Inexact(self.scan.rows / partition_list),
-            Precision::Inexact(self.scan.bytes / partition_list),
-        );
+        let rows = Precision::Inexact(self.scan.rows / partition_list);
+        let bytes = Precision::Inexact(self.scan.bytes / partition_list);
         Ok(Arc::new(
             Statistics::new_unknown(&self.schema()).with_num_rows(rows).with_total_byte_size(bytes),
         ))

@@ -104,7 +104,8 @@ impl Grace<'_> {
         // Its table is reserved already, so it gets a pool with no limit.
         let unlimited =
             TaskContext::default().with_session_config(self.context.session_config().clone());
-        let (schema, mut rows) = (self.join.schema(), plan.execute(0, Arc::new(unlimited))?);
+        let schema = self.join.schema();
+        let mut rows = plan.execute(0, Arc::new(unlimited))?;
         while let Some(batch) = rows.try_next().await? {
             let batch = match side {
                 LEFT => batch,
@@ -132,7 +133,8 @@ impl Grace<'_> {
         let shares = (2 * bytes[smaller]).div_ceil(room_bytes).clamp(1, BUCKETS);
         'shares: for share in 0..shares {
             let read = |side: usize| {
-                let ((rows, shape), schema) = (&sides[side], self.schema(side));
+                let (rows, shape) = &sides[side];
+                let schema = self.schema(side);
                 let all = (0..shape.schema.fields().len()).collect();
                 let batches = rows.partition(shape, share, shares).read_columns(shape, all);
                 let width = schema.fields().len();
@@ -167,14 +169,15 @@ impl Grace<'_> {
         let keys: Vec<_> =
             self.join.on().iter().map(|on| Arc::clone([&on.0, &on.1][side])).collect();
         let nulls_match = self.join.null_equality() == NullEquality::NullEqualsNull;
-        let (schema, mut unmatched) = (Arc::clone(&shape.schema), 0);
+        let schema = Arc::clone(&shape.schema);
+        let mut unmatched = 0;
         let hashed =
             rows.try_filter(|batch| std::future::ready(batch.num_rows() > 0)).map(move |batch| {
                 let batch = batch?;
                 let keys =
                     keys.iter().map(|key| key.evaluate(&batch)?.into_array(batch.num_rows()));
-                let (keys, mut hashes) =
-                    (keys.collect::<Result<Vec<_>>>()?, vec![0; batch.num_rows()]);
+                let keys = keys.collect::<Result<Vec<_>>>()?;
+                let mut hashes = vec![0; batch.num_rows()];
                 create_hashes(&keys, &RandomState::with_seed(0), &mut hashes)?;
                 // Rows that can match nothing may be very many, so they are spread over all buckets.
                 for nulls in keys.iter().filter_map(Array::logical_nulls).filter(|_| !nulls_match) {

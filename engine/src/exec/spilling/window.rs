@@ -30,11 +30,12 @@ pub(super) async fn run(
 ) -> Result<()> {
     let window: &WindowAggExec =
         operator.downcast_ref().ok_or_else(|| internal_datafusion_err!("not a window"))?;
-    let (held, resources) =
-        (HeldBatches::new(&context, "computing a window"), Resources::of(&context)?);
+    let held = HeldBatches::new(&context, "computing a window");
+    let resources = Resources::of(&context)?;
     let batch_rows = context.session_config().batch_size();
     let mut open = OpenPartition { window, held, spilled: None, resources, batch_rows, out: &out };
-    let (mut input, mut last_key) = (window.input().execute(partition, context)?, None);
+    let mut input = window.input().execute(partition, context)?;
+    let mut last_key = None;
     while let Some(batch) = input.try_next().await? {
         let Some(last_row) = batch.num_rows().checked_sub(1) else { continue };
         let keys = window.window_expr()[0].partition_by().iter();
@@ -118,7 +119,8 @@ impl OpenPartition<'_> {
         if self.held.add(rows, bytes) && self.spilled.is_none() {
             return Ok(());
         }
-        let (functions, shape) = (self.window.window_expr(), self.shape());
+        let functions = self.window.window_expr();
+        let shape = self.shape();
         let spilled = match &mut self.spilled {
             Some(spilled) => spilled,
             None => {

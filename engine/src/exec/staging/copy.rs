@@ -139,8 +139,8 @@ fn scatter_text(
                 (&text.value_data()[ends[0] as usize..], (ends[1] - ends[0]) as usize);
         }
     }
-    let (mut bytes, mut offsets) =
-        (Vec::with_capacity(total + SHORT_BYTES), Vec::with_capacity(places.len() + 1));
+    let mut bytes = Vec::with_capacity(total + SHORT_BYTES);
+    let mut offsets = Vec::with_capacity(places.len() + 1);
     offsets.push(0);
     offsets.extend(values.into_iter().map(|(rest, length)| {
         let end = bytes.len() + length;
@@ -187,8 +187,8 @@ pub(super) fn gather(parts: &[(&dyn Array, Range<usize>)], rows: usize) -> Resul
         return Ok(concat(&slices.iter().map(AsRef::as_ref).collect::<Vec<_>>())?);
     }
     let texts = || parts.iter().map(|(array, range)| (array.as_string::<i32>(), range.clone()));
-    let (mut bytes, mut offsets) =
-        (Vec::with_capacity(text_bytes(texts())?), Vec::with_capacity(rows + 1));
+    let mut bytes = Vec::with_capacity(text_bytes(texts())?);
+    let mut offsets = Vec::with_capacity(rows + 1);
     offsets.push(0);
     for (text, range) in texts() {
         let ends = &text.offsets()[range.start..=range.end];

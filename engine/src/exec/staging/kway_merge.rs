@@ -35,16 +35,20 @@ impl KWayMerge {
     }
 
     fn batch(&mut self) -> Result<Option<RecordBatch>> {
-        let (mut parts, mut rows, mut bytes) = (Vec::new(), 0, 0);
+        let mut parts = Vec::new();
+        let mut rows = 0;
+        let mut bytes = 0;
         while !self.buckets.is_empty() && rows < BATCH_ROWS && bytes < self.batch_bytes {
             let (stream, current) = &mut self.streams[self.next];
             if current.is_none() {
                 *current = stream.next().transpose()?.map(Arc::new);
             }
             if let Some(run) = current {
-                let (range, all) = (run.rows_of(self.buckets.start), run.batch.num_rows());
+                let range = run.rows_of(self.buckets.start);
+                let all = run.batch.num_rows();
                 if !range.is_empty() {
-                    (rows, bytes) = (rows + range.len(), bytes + run.bytes / all * range.len());
+                    rows += range.len();
+                    bytes += run.bytes / all * range.len();
                     parts.push((Arc::clone(run), range.clone()));
                 }
                 // The bucket may go on in the stream's next run.

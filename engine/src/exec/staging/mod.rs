@@ -137,7 +137,8 @@ impl Staging {
         drop(sets);
         self.write_unsorted(id)?;
 
-        let (sets, held_bytes) = (locked(&self.sets), self.held_bytes.load(Ordering::Relaxed));
+        let sets = locked(&self.sets);
+        let held_bytes = self.held_bytes.load(Ordering::Relaxed);
         // What is held may be on its way out already. Spilling small sets meanwhile would not help.
         let worthwhile = self.budget_bytes / (4 * sets.len());
         let largest = sets
@@ -180,8 +181,8 @@ impl Staging {
             return Ok(());
         }
         let location = folder.join(&format!("{}.staged", unique_id()));
-        let (mut out, failed) =
-            (location.create()?, |error| Failure::io("write", &location)(error));
+        let mut out = location.create()?;
+        let failed = |error| Failure::io("write", &location)(error);
         ids.into_iter().try_fold(0, |offset, id| {
             self.move_out(id, (Medium::Shared(location.clone()), offset), &mut out, failed)
         })?;
@@ -197,7 +198,8 @@ impl Staging {
         failed: impl Fn(std::io::Error) -> Failure,
     ) -> Result<u64> {
         let taken = locked(&self.sets).get_mut(&id).and_then(|set| {
-            (set.run_bytes, set.is_sorted) = (0, true);
+            set.run_bytes = 0;
+            set.is_sorted = true;
             let segments = std::mem::take(&mut set.rows.segments);
             Some((
                 set.shape.clone()?,

@@ -54,8 +54,8 @@ impl SortedRun {
             return Ok(Self::unsorted(concat_batches(&schema, batches)?));
         };
         let starts = starts(batches, key);
-        let (mut next, mut places) =
-            (starts.to_vec(), Vec::with_capacity(starts[BUCKETS] as usize));
+        let mut next = starts.to_vec();
+        let mut places = Vec::with_capacity(starts[BUCKETS] as usize);
         for batch in batches {
             places.extend(key.buckets(batch).map(|bucket| {
                 next[bucket] += 1;

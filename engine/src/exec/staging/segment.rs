@@ -62,8 +62,9 @@ impl Segment {
         failed: impl Fn(io::Error) -> Failure,
     ) -> Result<Self> {
         let mut segment = Self { medium, batches: Vec::new(), end: offset, rows: 0 };
-        let (options, mut context, mut bytes) =
-            (IpcWriteOptions::default(), IpcWriteContext::default(), Vec::new());
+        let options = IpcWriteOptions::default();
+        let mut context = IpcWriteContext::default();
+        let mut bytes = Vec::new();
         for batch in batches {
             let batch = batch?;
             let (_, encoded) = IpcDataGenerator::default().encode(
@@ -79,13 +80,11 @@ impl Segment {
             out.write_all(&bytes).map_err(&failed)?;
 
             let buckets = key.map(|key| key.buckets(&batch));
-            let (first, last) = (
-                buckets.clone().and_then(|mut all| all.next()),
-                buckets.and_then(|mut all| all.next_back()),
-            );
+            let first = buckets.clone().and_then(|mut all| all.next());
+            let last = buckets.and_then(|mut all| all.next_back());
             segment.batches.push((segment.end, first.unwrap_or(0) as u8, last.unwrap_or(0) as u8));
-            (segment.end, segment.rows) =
-                (segment.end + bytes.len() as u64, segment.rows + batch.num_rows());
+            segment.end += bytes.len() as u64;
+            segment.rows += batch.num_rows();
         }
         Ok(segment)
     }
@@ -109,16 +108,16 @@ impl Segment {
     }
 
     pub fn range_of(&self, batches: Range<usize>) -> Option<SegmentRange> {
-        let (first, end) =
-            (self.offset(batches.start)..self.offset(batches.start + 1), self.offset(batches.end));
+        let first = self.offset(batches.start)..self.offset(batches.start + 1);
+        let end = self.offset(batches.end);
         (!batches.is_empty()).then(|| SegmentRange { medium: self.medium.clone(), first, end })
     }
 }
 
 impl SegmentRange {
     pub(super) fn read(self, schema: SchemaRef, key: Option<SortKey>) -> SortedStream {
-        let (decoder, mut next) =
-            (FileDecoder::new(schema, MetadataVersion::V5), self.first.clone());
+        let decoder = FileDecoder::new(schema, MetadataVersion::V5);
+        let mut next = self.first.clone();
         let mut batch = move || -> Result<Option<SortedRun>> {
             let range = std::mem::take(&mut next);
             if range.is_empty() {
@@ -131,7 +130,8 @@ impl SegmentRange {
                     .and_then(|bytes| bytes.try_into().ok())
                     .map_or(0, u64::from_le_bytes) as usize
             };
-            let (length, metadata_bytes) = (number(0), number(8));
+            let length = number(0);
+            let metadata_bytes = number(8);
             if length as u64 != range.end - range.start || metadata_bytes > length - HEADER_BYTES {
                 return Err(Failure::data("a staged file is damaged")
                     .help("check the disk, and build again")

@@ -42,8 +42,8 @@ impl Staging {
             set.unsorted_rows = 0;
             return Ok(());
         };
-        let (unsorted, _held) =
-            (std::mem::take(&mut set.rows.unsorted), std::mem::take(&mut set.rows.held));
+        let unsorted = std::mem::take(&mut set.rows.unsorted);
+        let _held = std::mem::take(&mut set.rows.held);
         set.run_bytes = 0;
         drop(sets);
         speculative.write(writer, unsorted, hold)
@@ -83,7 +83,8 @@ impl Staging {
         if let Some(set) = locked(&self.sets).get_mut(&id) {
             set.is_sorted = !are_distinct;
             if are_distinct && is_all {
-                (set.rows.speculative, set.rows.held) = (written.files, written.held);
+                set.rows.speculative = written.files;
+                set.rows.held = written.held;
                 set.rows.are_distinct = true;
                 return Ok(());
             }

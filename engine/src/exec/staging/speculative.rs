@@ -108,7 +108,9 @@ impl SpeculativeWrite {
         unsorted: Vec<UnsortedBatches>,
         hold: impl Fn(usize) -> Reservation,
     ) -> Result<()> {
-        let (width, mut bytes, mut fingerprints) = (self.stored.fields().len(), 0, Vec::new());
+        let width = self.stored.fields().len();
+        let mut bytes = 0;
+        let mut fingerprints = Vec::new();
         for unsorted in unsorted {
             for batch in &unsorted.batches {
                 let stored = &batch.columns()[..width];
@@ -152,7 +154,8 @@ impl SpeculativeWrite {
 impl SpeculativeFile {
     /// Some columns of the components, whose whole `schema` is given.
     pub(super) fn read(&self, schema: &SchemaRef, columns: &[usize]) -> Result<Batches> {
-        let (location, width) = (self.file.location.clone(), self.stored.fields().len());
+        let location = self.file.location.clone();
+        let width = self.stored.fields().len();
         let mut from_file: Vec<usize> = columns.iter().copied().filter(|&at| at < width).collect();
         from_file.sort_unstable();
         let options = ArrowReaderOptions::new().with_schema(Arc::clone(&self.stored));
@@ -165,7 +168,8 @@ impl SpeculativeFile {
                 })
                 .map_err(Failure::parquet("read", &location))?;
 
-        let (schema, columns) = (Arc::new(schema.project(columns)?), columns.to_vec());
+        let schema = Arc::new(schema.project(columns)?);
+        let columns = columns.to_vec();
         let whole = move |stored: RecordBatch, rest: RecordBatch| {
             let column = |column: &usize| -> ArrayRef {
                 match from_file.binary_search(column) {
@@ -181,7 +185,8 @@ impl SpeculativeFile {
         let mut stored = reader.map(move |batch| {
             batch.map_err(|error| Failure::parquet("read", &location)(error.into()))
         });
-        let (mut rest, mut left) = (self.rest.clone().into_iter(), [None, None]);
+        let mut rest = self.rest.clone().into_iter();
+        let mut left = [None, None];
         Ok(Box::new(std::iter::from_fn(move || {
             let rest: RecordBatch = left[1].take().or_else(|| rest.next())?;
             let stored = match left[0].take().map(Ok).or_else(|| stored.next()) {

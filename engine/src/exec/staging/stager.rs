@@ -54,9 +54,10 @@ impl Stager {
         let Some(pending) = self.pending.get_mut(&set) else {
             return datafusion::common::internal_err!("no staged set {set}");
         };
-        let (bytes, run_bytes) =
-            (bytes_of(batch.columns()), RUN_BYTES.max(batch.num_columns() * RUN_BYTES_PER_COLUMN));
-        (pending.rows, pending.bytes) = (pending.rows + batch.num_rows(), pending.bytes + bytes);
+        let bytes = bytes_of(batch.columns());
+        let run_bytes = RUN_BYTES.max(batch.num_columns() * RUN_BYTES_PER_COLUMN);
+        pending.rows += batch.num_rows();
+        pending.bytes += bytes;
         pending.batches.push(batch);
         self.pending_bytes += bytes;
         if pending.rows >= RUN_ROWS || pending.bytes >= run_bytes {
@@ -80,7 +81,8 @@ impl Stager {
         };
         let batches = std::mem::take(&mut pending.batches);
         self.pending_bytes -= pending.bytes;
-        (pending.rows, pending.bytes) = (0, 0);
+        pending.rows = 0;
+        pending.bytes = 0;
         self.staging.add(set, &pending.shape, &batches)
     }
 }

@@ -46,7 +46,8 @@ impl Fingerprints {
         let parts = if all.len() > 1 { workers.count() } else { 0 };
         let all = Arc::new(all);
         let check = |part: usize| {
-            let (all, mut slots) = (Arc::clone(&all), Vec::new());
+            let all = Arc::clone(&all);
+            let mut slots = Vec::new();
             workers.run(async move {
                 (part * BUCKETS / parts..(part + 1) * BUCKETS / parts)
                     .all(|bucket| distinct(all.iter().map(|each| each.of(bucket)), &mut slots))
@@ -60,7 +61,8 @@ impl UnsortedBatches {
     /// `None` if a URI repeats within the batches.
     pub(super) fn new(batches: &[RecordBatch]) -> Result<Option<Self>> {
         let starts = starts(batches, SortKey::FIRST);
-        let (mut next, mut fingerprints) = (starts.to_vec(), vec![0; starts[BUCKETS] as usize]);
+        let mut next = starts.to_vec();
+        let mut fingerprints = vec![0; starts[BUCKETS] as usize];
         for uri in batches.iter().flat_map(|batch| uris(batch, 0)) {
             let next = &mut next[usize::from(uri[0])];
             fingerprints[*next as usize] = u128::from_be_bytes(*uri) as u64;
@@ -91,7 +93,8 @@ fn distinct<'a>(parts: impl Iterator<Item = &'a [u64]> + Clone, slots: &mut Vec<
     let mask = slots.len() - 1;
     parts.flatten().all(|&fingerprint| {
         // The lowest bit is set, so that 0 can mean free.
-        let (fingerprint, mut slot) = (fingerprint | 1, (fingerprint >> 1) as usize & mask);
+        let mut slot = (fingerprint >> 1) as usize & mask;
+        let fingerprint = fingerprint | 1;
         while slots[slot] != 0 && slots[slot] != fingerprint {
             slot = (slot + 1) & mask;
         }

@@ -16,7 +16,8 @@ pub(super) struct Draft {
 
 impl Draft {
     pub fn begin(target: &Path) -> io::Result<Self> {
-        let (parent, target) = (target.parent().unwrap_or(target), target.to_owned());
+        let parent = target.parent().unwrap_or(target);
+        let target = target.to_owned();
         let Ok(existing) = target.metadata() else {
             return Ok(Self { folder: Locked::folder(parent, DRAFT_PREFIX, 0o777)?, target });
         };
@@ -42,7 +43,8 @@ impl Draft {
 
     /// What it replaces ends up under the draft's name, and is removed with it.
     pub fn commit(self) -> io::Result<()> {
-        let (draft, target) = (&self.folder.path, &self.target);
+        let draft = &self.folder.path;
+        let target = &self.target;
         if !target.exists() {
             return fs::rename(draft, target);
         }
@@ -52,8 +54,11 @@ impl Draft {
 
     /// Moves the earlier entries out and the new ones in. If one cannot move, they all move back.
     fn move_entries(&self) -> io::Result<()> {
-        let (draft, target) = (&self.folder.path, &self.target);
-        let (earlier, new, aside) = (names(target)?, names(draft)?, draft.join(".earlier"));
+        let draft = &self.folder.path;
+        let target = &self.target;
+        let earlier = names(target)?;
+        let new = names(draft)?;
+        let aside = draft.join(".earlier");
         fs::create_dir(&aside)?;
         let out = earlier.iter().map(|name| (target.join(name), aside.join(name)));
         let moves: Vec<_> =

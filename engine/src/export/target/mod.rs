@@ -139,7 +139,8 @@ impl<'a> Folder<'a> {
 
     pub fn commit(self) -> Result<()> {
         // A user's file may have come while the export ran.
-        let (replaced, failed) = (self.replaced_files()?, self.failed());
+        let replaced = self.replaced_files()?;
+        let failed = self.failed();
         match self.draft {
             Draft::OnDisk(draft) => draft.commit(),
             Draft::InStore(uploads) => store::commit(&self.place, uploads, &replaced),

@@ -23,7 +23,8 @@ pub(super) fn commit(
     mut uploads: Vec<(String, Output)>,
     earlier: &[String],
 ) -> io::Result<()> {
-    let (object, aside) = (|path: &str| Object::at(&place.join(path)), unique_id());
+    let object = |path: &str| Object::at(&place.join(path));
+    let aside = unique_id();
     let copy_of = |path: &str| object(&format!("{DRAFT_PREFIX}{aside}/{path}"));
     let paths: Vec<String> = uploads.iter().map(|upload| upload.0.clone()).collect();
     for path in earlier.iter().filter(|path| paths.contains(path)) {

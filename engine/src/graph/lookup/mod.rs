@@ -174,7 +174,8 @@ impl<'a> Lookup<'a> {
 
     /// The extra labels that some node of a part has.
     pub fn extra_labels(&self, part: usize) -> Result<BTreeSet<String>> {
-        let (entry, mut found) = (self.parts[part].entry, BTreeSet::new());
+        let entry = self.parts[part].entry;
+        let mut found = BTreeSet::new();
         let index = self.graph.manifest.index.as_ref();
         if let Some(known) = index.and_then(|index| index.extra_labels.get(&entry.label)) {
             return Ok(known.clone());
@@ -194,7 +195,8 @@ impl<'a> Lookup<'a> {
 
     /// The files of the index that hold a part in the order of a column, if there is an index.
     fn sorted(&self, part: usize, by: &str) -> Option<impl Iterator<Item = &'a SortedFile>> {
-        let (index, part) = (self.graph.manifest.index.as_ref()?, &self.parts[part]);
+        let index = self.graph.manifest.index.as_ref()?;
+        let part = &self.parts[part];
         Some(index.files.iter().filter(move |sorted| {
             sorted.label == part.label()
                 && sorted.by == by
@@ -224,13 +226,15 @@ impl<'a> Lookup<'a> {
         file: &FileEntry,
         pages: PageIndexPolicy,
     ) -> Result<ParquetRecordBatchReaderBuilder<CheckedInput>> {
-        let (stored, mut footers) = (self.graph.file(file), self.footers.borrow_mut());
+        let stored = self.graph.file(file);
+        let mut footers = self.footers.borrow_mut();
         let (input, footer) = match footers.get(&file.path) {
             Some((tail, footer)) => {
                 (CheckedInput::reopened(tail, stored.open_unchecked()?), footer.clone())
             }
             None => {
-                let (input, options) = (stored.open()?, ArrowReaderOptions::new());
+                let input = stored.open()?;
+                let options = ArrowReaderOptions::new();
                 let footer =
                     ArrowReaderMetadata::load(&input, options.with_page_index_policy(pages));
                 let footer = footer.map_err(stored.unreadable())?;

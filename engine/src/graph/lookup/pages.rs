@@ -15,14 +15,16 @@ pub(super) fn choose(
     test: PageTest<'_>,
     failed: impl Fn(ParquetError) -> Failure,
 ) -> Result<ParquetRecordBatchReaderBuilder<CheckedInput>> {
-    let (footer, schema) = (builder.metadata().clone(), builder.schema().clone());
+    let footer = builder.metadata().clone();
+    let schema = builder.schema().clone();
     let Some((bounds, offsets)) = footer.column_index().zip(footer.offset_index()) else {
         return Ok(builder);
     };
     let statistics =
         StatisticsConverter::try_new(by, &schema, footer.file_metadata().schema_descr())
             .map_err(&failed)?;
-    let (mut groups, mut selectors) = (Vec::new(), Vec::new());
+    let mut groups = Vec::new();
+    let mut selectors = Vec::new();
     for group in 0..footer.num_row_groups() {
         let least = statistics.data_page_mins(bounds, offsets, [&group]).map_err(&failed)?;
         let greatest = statistics.data_page_maxes(bounds, offsets, [&group]).map_err(&failed)?;

@@ -118,7 +118,8 @@ struct Contents {
 
 /// Links are never followed.
 fn contents(graph: &Path) -> io::Result<Contents> {
-    let (mut contents, mut unlisted) = (Contents::default(), vec![String::new()]);
+    let mut contents = Contents::default();
+    let mut unlisted = vec![String::new()];
     while let Some(folder) = unlisted.pop() {
         for entry in graph.join(&folder).read_dir()? {
             let entry = entry?;

@@ -11,7 +11,10 @@ use crate::common::failure::Result;
 use crate::common::output::{counted, printable};
 
 pub(super) fn explain(queries: &[Sparql], plan: &RulePlan) -> Result<String> {
-    let (mut shared, mut joins, mut joins_alone, mut steps) = (0, 0, 0, String::new());
+    let mut shared = 0;
+    let mut joins = 0;
+    let mut joins_alone = 0;
+    let mut steps = String::new();
     for step in &plan.steps {
         let users: Vec<_> =
             step.users.iter().map(|&user| printable(&queries[user].name())).collect();
@@ -23,7 +26,8 @@ pub(super) fn explain(queries: &[Sparql], plan: &RulePlan) -> Result<String> {
             own += u64::from(matches!(node, LogicalPlan::Join(_)));
             Ok(TreeNodeRecursion::Continue)
         })?;
-        (shared, joins) = (shared + u64::from(users.len() > 1), joins + own);
+        shared += u64::from(users.len() > 1);
+        joins += own;
         joins_alone += own * users.len() as u64;
     }
     let mut text = format!(

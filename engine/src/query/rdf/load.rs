@@ -15,10 +15,9 @@ use crate::common::runtime::ProgressReporter;
 use crate::common::storage::Location;
 use crate::convert::builder::Build;
 use crate::convert::mapping::Mapping;
-use crate::export::{Export, ExportFormat};
+use crate::export::ExportFormat;
 use crate::graph::manifest::{Manifest, TripleCounts};
 use crate::graph::publish::Draft;
-use crate::graph::sql::Query;
 use crate::graph::stored::Graph;
 use crate::source::detect::format_of;
 use crate::source::files::inspect;
@@ -65,8 +64,12 @@ pub(super) fn keep(rdf: &Rdf<'_>, out: &Path, overwrite: bool) -> Result<Graph> 
         "SELECT count(*), count(DISTINCT split_part(pair, ' ', 1)), count(DISTINCT substr(pair, strpos(pair, ' ')))
          FROM (SELECT unnest({PAIRS}) AS pair FROM \"{LABEL}\")"
     );
-    let mut query = rdf.cluster.iter().fold(graph.sql(&counting), Query::cluster);
-    (query.resources, query.callback) = (rdf.resources.clone(), rdf.callback);
+    let mut query = graph.sql(&counting);
+    if let Some(scheduler) = &rdf.cluster {
+        query = query.cluster(scheduler);
+    }
+    query.resources = rdf.resources.clone();
+    query.callback = rdf.callback;
     let batches = query.collect()?.1;
     let row = batches
         .iter()
@@ -74,7 +77,8 @@ pub(super) fn keep(rdf: &Rdf<'_>, out: &Path, overwrite: bool) -> Result<Graph> 
         .ok_or_else(|| Failure::internal("no count"))?;
     let [triples, predicates, objects] =
         [0, 1, 2].map(|at| row.column(at).as_primitive::<Int64Type>().value(0) as u64);
-    let (subjects, mut manifest) = (graph.stats().nodes, graph.manifest.clone());
+    let subjects = graph.stats().nodes;
+    let mut manifest = graph.manifest.clone();
     manifest.triples = Some(TripleCounts { triples, subjects, predicates, objects });
     manifest.report.warnings.splice(0..0, warnings);
     draft.commit(Vec::new(), manifest)
@@ -90,9 +94,11 @@ fn data(rdf: &Rdf<'_>, work: &Location) -> Result<Data> {
         }
         (Some(graph), [_]) => {
             let file = PathBuf::from(work.join("graph.nt").as_str());
-            let export = graph.export(ExportFormat::Ntriples).threads(rdf.resources.threads);
-            let warnings =
-                rdf.callback.into_iter().fold(export, Export::on_progress).save(&file)?;
+            let mut export = graph.export(ExportFormat::Ntriples).threads(rdf.resources.threads);
+            if let Some(callback) = rdf.callback {
+                export = export.on_progress(callback);
+            }
+            let warnings = export.save(&file)?;
             Ok(Data::Files(vec![file], warnings))
         }
         _ => Err(Failure::usage("the data must be RDF files, or one graph")
@@ -122,7 +128,8 @@ fn group(
     overwrite: bool,
 ) -> Result<Graph> {
     let wanted: Option<Vec<&str>> = lists.iter().map(|list| list.1.as_deref()).collect();
-    let (wanted, mut xml) = (wanted.map_or("*".into(), |iris| iris.join(" ")), String::new());
+    let wanted = wanted.map_or("*".into(), |iris| iris.join(" "));
+    let mut xml = String::new();
     for (number, path) in (1..).zip(files) {
         let source = Source { predicates: Some("*".into()), ..Source::unwritten("data") };
         inspect(
@@ -156,15 +163,19 @@ fn group(
         }
     }
     let rule = if lists.is_empty() { "" } else { r#"<Merge rule="set"/>"# };
-    let build = Build::of([Mapping::new(
+    let mut build = Build::of([Mapping::new(
         MAPPING_NAME,
         format!(r#"<Mappings version="1">{rule}{xml}</Mappings>"#),
     )]);
-    let build = (1..)
-        .zip(files)
-        .fold(build, |build, (number, path)| build.source(format!("data{number}"), path));
-    let mut build = rdf.cluster.iter().fold(build, Build::cluster).overwrite(overwrite);
-    (build.resources, build.callback) = (rdf.resources.clone(), rdf.callback);
+    for (number, path) in (1..).zip(files) {
+        build = build.source(format!("data{number}"), path);
+    }
+    if let Some(scheduler) = &rdf.cluster {
+        build = build.cluster(scheduler);
+    }
+    build = build.overwrite(overwrite);
+    build.resources = rdf.resources.clone();
+    build.callback = rdf.callback;
     build.is_generated = true;
     build.publish_at(out)
 }

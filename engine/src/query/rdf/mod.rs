@@ -67,9 +67,15 @@ impl<'a> Rdf<'a> {
     /// Files, folders, globs or URLs of RDF; or one folder of [kept](Self::keep) triples; or one graph,
     /// which is seen as its N-Triples export.
     pub fn new(data: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
-        let (resources, cluster, work_folder) = Default::default();
         let data = data.into_iter().map(Into::into).collect();
-        Self { data, resources, cluster, work_folder, overwrite: false, callback: None }
+        Self {
+            data,
+            resources: Default::default(),
+            cluster: Default::default(),
+            work_folder: Default::default(),
+            overwrite: false,
+            callback: None,
+        }
     }
 
     resource_setters!();
@@ -125,7 +131,8 @@ impl<'a> Rdf<'a> {
         format: RowFormat,
         out: impl AsRef<Path>,
     ) -> Result<Checked, Error> {
-        let (out, mut names) = (out.as_ref(), HashSet::new());
+        let out = out.as_ref();
+        let mut names = HashSet::new();
         let refuse = |problem: String, help: &str| Err(Failure::usage(problem).help(help).into());
         let extension = match format {
             RowFormat::Csv => "csv",
@@ -155,8 +162,8 @@ impl<'a> Rdf<'a> {
         } else if Location::new(out)?.writable()?.path().is_some() {
             std::fs::create_dir_all(out).map_err(Failure::io("write", out.display()))?;
         }
-        let (file_of, overwrite) =
-            (|rule: &Sparql| out.join(format!("{}.{extension}", rule.name())), self.overwrite);
+        let file_of = |rule: &Sparql| out.join(format!("{}.{extension}", rule.name()));
+        let overwrite = self.overwrite;
         Ok(self.run(rules, true, async move |steps| {
             for (index, rule) in rules.iter().enumerate().filter(|_| !overwrite) {
                 results::check_replaceable(&file_of(rule), steps.shape(index), format).await?;
@@ -201,8 +208,8 @@ impl<'a> Rdf<'a> {
     ) -> Result<T> {
         let plan: RulePlan = runtime::run(1, None, async |_| query::plan(queries, sorts_all))?;
         let work = self.work()?;
-        let (loaded, Self { resources, cluster, .. }) =
-            (load::load(self, &plan, &work.location)?, self);
+        let loaded = load::load(self, &plan, &work.location)?;
+        let Self { resources, cluster, .. } = self;
         let folder = work.location.clone();
         runtime::run(resources.threads, self.callback, async move |reporter| {
             let mut steps =

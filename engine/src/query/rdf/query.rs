@@ -36,7 +36,8 @@ impl Sparql {
 
     /// Reads a file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let (path, mut bytes) = (path.as_ref(), Vec::new());
+        let path = path.as_ref();
+        let mut bytes = Vec::new();
         let unreadable = |cause: String, help: &str| {
             Failure::usage(format!("cannot read the query {}: {cause}", path.display())).help(help)
         };

@@ -35,8 +35,10 @@ pub(super) async fn write(
     format: RowFormat,
     out: &mut (dyn Write + Send),
 ) -> Result<u64> {
-    let (json, mut count) = (QueryResultsSerializer::from_format(QueryResultsFormat::Json), 0);
-    let (failed, mut out) = (|| Failure::io("write", "the result"), std::io::BufWriter::new(out));
+    let json = QueryResultsSerializer::from_format(QueryResultsFormat::Json);
+    let mut count = 0;
+    let failed = || Failure::io("write", "the result");
+    let mut out = std::io::BufWriter::new(out);
     let mut next = async || {
         let batch = terms.try_next().await?;
         count += batch.as_ref().map_or(0, RecordBatch::num_rows) as u64;
@@ -94,16 +96,15 @@ pub(super) fn typed(
     shape: ResultForm<'_>,
 ) -> Result<(SchemaRef, Vec<RecordBatch>)> {
     let ResultForm::Select(names) = shape else {
-        let (schema, holds) = (
-            schema(&["(ask)".into()], [DataType::Boolean]),
-            terms.iter().any(|batch| batch.num_rows() > 0),
-        );
+        let schema = schema(&["(ask)".into()], [DataType::Boolean]);
+        let holds = terms.iter().any(|batch| batch.num_rows() > 0);
         return Ok((
             Arc::clone(&schema),
             vec![batch(&schema, vec![Arc::new(BooleanArray::from(vec![holds]))], 1)?],
         ));
     };
-    let (mut columns, mut data_types) = (vec![Vec::new(); terms.len()], Vec::new());
+    let mut columns = vec![Vec::new(); terms.len()];
+    let mut data_types = Vec::new();
     for column in 0..names.len() {
         let mut literals = Literals::default();
         for batch in terms {
@@ -158,7 +159,8 @@ pub(super) async fn check_replaceable(
     shape: ResultForm<'_>,
     format: RowFormat,
 ) -> Result<()> {
-    let (location, mut empty) = (Location::new(file)?, Vec::new());
+    let location = Location::new(file)?;
+    let mut empty = Vec::new();
     write(Box::pin(futures::stream::empty()), shape, format, &mut empty).await?;
     let empty = String::from_utf8_lossy(&empty);
     let header = if format == RowFormat::Json { r#"{"head":{"vars":["# } else { &empty };

@@ -71,7 +71,8 @@ impl<'a> Steps<'a> {
 
     pub async fn run(&mut self, Loaded { graph, is_kept, warnings }: Loaded) -> Result<()> {
         self.reporter.begin("joining");
-        let (plan, files) = (self.plan, &graph.manifest.nodes[0].files);
+        let plan = self.plan;
+        let files = &graph.manifest.nodes[0].files;
         let files = files.iter().map(|file| graph.file(file));
         if is_kept {
             let pairs = table_scan(PAIRS, stored_table(files, subjects_schema([PAIRS])))?;

@@ -16,7 +16,8 @@ const MAX_LABELLED_EDGES: usize = 40;
 type Point = [f64; 2];
 
 pub(super) fn drawing(lookup: &Lookup<'_>, sample: &Sample) -> Markup {
-    let (points, label) = (place(sample), |element: &Element| lookup.parts[element.part].label());
+    let points = place(sample);
+    let label = |element: &Element| lookup.parts[element.part].label();
     let details = |element: &Element, title: &str| {
         let row = |(name, value): &(String, String)| {
             markup!("<dt>{}</dt><dd>{}</dd>", short(name, 80), value)
@@ -24,8 +25,9 @@ pub(super) fn drawing(lookup: &Lookup<'_>, sample: &Sample) -> Markup {
         let rows: Markup = element.properties.iter().map(row).collect();
         markup!("<div><h3>{}</h3><dl>{}</dl></div>\n", short(title, 120), rows)
     };
-    let (mut shapes, mut panels, mut repeats) =
-        (Markup::default(), Markup::default(), HashMap::new());
+    let mut shapes = Markup::default();
+    let mut panels = Markup::default();
+    let mut repeats = HashMap::new();
     for (edge, [from, to]) in &sample.edges {
         let repeat = *repeats
             .entry((from.min(to), from.max(to)))
@@ -61,7 +63,8 @@ pub(super) fn drawing(lookup: &Lookup<'_>, sample: &Sample) -> Markup {
     let bound = |axis: usize, pick: fn(f64, f64) -> f64| {
         points.iter().map(|point| point[axis]).fold(0.0, pick)
     };
-    let (left, top) = (bound(0, f64::min) - 60.0, bound(1, f64::min) - 50.0);
+    let left = bound(0, f64::min) - 60.0;
+    let top = bound(1, f64::min) - 50.0;
     markup!(
         "<div id=\"explorer\"><svg id=\"drawing\" class=\"{}\" viewBox=\"{} {} {} {}\"><defs><marker id=\"arrow\" \
          viewBox=\"0 0 10 10\" refX=\"9\" refY=\"5\" markerWidth=\"6\" markerHeight=\"6\" orient=\"auto\">\
@@ -111,7 +114,8 @@ fn place(sample: &Sample) -> Vec<Point> {
 /// An edge's path and its middle. Edges between one pair of nodes bend ever further, to either side.
 fn curve(from: Point, to: Point, repeat: usize, is_forwards: bool) -> (Markup, Point) {
     if from == to {
-        let ([x, y], size) = (from, 34.0 + 10.0 * repeat as f64);
+        let [x, y] = from;
+        let size = 34.0 + 10.0 * repeat as f64;
         let path = markup!(
             "M{} {}c{} {} {} {} 12 0",
             x - 6.0,
@@ -123,7 +127,8 @@ fn curve(from: Point, to: Point, repeat: usize, is_forwards: bool) -> (Markup, P
         );
         return (path, [x, y - 0.8 * size - 10.0]);
     }
-    let (across, down) = (to[0] - from[0], to[1] - from[1]);
+    let across = to[0] - from[0];
+    let down = to[1] - from[1];
     let side = if repeat.is_multiple_of(2) == is_forwards { 1.0 } else { -1.0 };
     let bend = side * 26.0 * repeat.div_ceil(2) as f64 / across.hypot(down);
     let control = [from[0] + across / 2.0 - down * bend, from[1] + down / 2.0 + across * bend];

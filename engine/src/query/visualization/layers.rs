@@ -28,7 +28,8 @@ impl Placed {
     }
 
     fn along(sizes: &[Point], ends: &[[usize; 2]], way: Orientation) -> Self {
-        let (mut graph, boxes) = (VisualGraph::new(way), sizes.len() - ends.len());
+        let mut graph = VisualGraph::new(way);
+        let boxes = sizes.len() - ends.len();
         // The layout would set an arrow's own text far to one side, so a caption is a box too.
         let add = |(number, &size): (usize, &Point)| {
             let shape = ShapeKind::new_box(&number.to_string());
@@ -43,8 +44,8 @@ impl Placed {
         let handles: Vec<_> = sizes.iter().enumerate().map(add).collect();
         let mut below = vec![Vec::new(); boxes];
         for (caption, &[from, to]) in (boxes..).zip(ends) {
-            let (line, arrow) =
-                (Arrow { end: LineEndKind::None, ..Arrow::default() }, Arrow::default());
+            let line = Arrow { end: LineEndKind::None, ..Arrow::default() };
+            let arrow = Arrow::default();
             let [start, caption, end] = [from, caption, to].map(|number| handles[number]);
             // Both halves of an arrow that closes a cycle must run against the layers.
             if from != to && reaches(&below, to, from) {
@@ -82,7 +83,8 @@ impl Placed {
 }
 
 fn reaches(below: &[Vec<usize>], from: usize, to: usize) -> bool {
-    let (mut seen, mut next) = (vec![false; below.len()], vec![from]);
+    let mut seen = vec![false; below.len()];
+    let mut next = vec![from];
     while let Some(here) = next.pop() {
         if !std::mem::replace(&mut seen[here], true) {
             next.extend(&below[here]);

@@ -119,7 +119,8 @@ pub(super) fn table<const N: usize>(
 /// A whole page. Its policy lets it load nothing, and run no script but its own.
 pub(super) fn page(title: &str, body: Markup) -> String {
     let nonce = format!("{:032x}", xxhash_rust::xxh3::xxh3_128(body.0.as_bytes()));
-    let (style, script) = (include_str!("page.css"), include_str!("page.js"));
+    let style = include_str!("page.css");
+    let script = include_str!("page.js");
     let page = markup!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">
 <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'; script-src 'nonce-{0}'\">

@@ -57,7 +57,8 @@ pub(super) async fn degrees(
                 .project([column(name).alias(NODE)])?,
         )
     };
-    let (mut ends, mut may_dangle): (Option<LogicalPlanBuilder>, _) = (None, false);
+    let mut ends: Option<LogicalPlanBuilder> = None;
+    let mut may_dangle = false;
     for (part, labels) in lookup.edge_parts() {
         for end in (0..2).filter(|&end| labels[end] == nodes) {
             let own = scan(part, ENDS[end])?;

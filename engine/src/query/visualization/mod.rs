@@ -141,9 +141,10 @@ fn node(lookup: &Lookup<'_>, label: &str, key: &[Option<String>]) -> Result<samp
         let help = did_you_mean(label, labels(), "the node labels are");
         Failure::usage(format!("unknown node label `{label}`")).help(help)
     })?;
-    let (entry, key) =
-        (lookup.parts[part].entry, key.iter().map(Option::as_deref).collect::<Vec<_>>());
-    let (uri, mut is_there) = (Uri::from_be_bytes(uri_of(&entry.label, &key)), false);
+    let entry = lookup.parts[part].entry;
+    let key = key.iter().map(Option::as_deref).collect::<Vec<_>>();
+    let uri = Uri::from_be_bytes(uri_of(&entry.label, &key));
+    let mut is_there = false;
     lookup.find(part, URI, &[uri].into_iter().collect(), &[], &mut |_| {
         is_there = true;
         Ok(false)

@@ -24,7 +24,8 @@ pub(super) async fn report(
     limit: usize,
     session: &SessionState,
 ) -> Result<Markup> {
-    let (manifest, stats) = (&lookup.graph.manifest, lookup.graph.stats());
+    let manifest = &lookup.graph.manifest;
+    let stats = lookup.graph.stats();
     let mut body = markup!(
         "<main><h1>{}</h1>\n<p class=\"lead\">{} and {}, with {} and {}.</p>\n",
         name,
@@ -88,7 +89,8 @@ fn number(count: u64) -> Markup {
 
 fn properties(lookup: &Lookup<'_>) -> Result<Markup> {
     let labels = || lookup.graph.manifest.labels().enumerate();
-    let (mut cards, most) = (Markup::default(), (MAX_PROPERTIES / labels().count().max(1)).max(10));
+    let mut cards = Markup::default();
+    let most = (MAX_PROPERTIES / labels().count().max(1)).max(10);
     for (position, entry @ LabelEntry { key, properties, .. }) in labels() {
         let mut filled = vec![0; key.len() + properties.len()];
         for part in
@@ -143,8 +145,8 @@ fn properties(lookup: &Lookup<'_>) -> Result<Markup> {
 }
 
 fn histogram(lookup: &Lookup<'_>, part: usize, degrees: &Degrees) -> Markup {
-    let (nodes, tallest) =
-        (lookup.parts[part].rows(), degrees.bins.iter().copied().max().unwrap_or(0));
+    let nodes = lookup.parts[part].rows();
+    let tallest = degrees.bins.iter().copied().max().unwrap_or(0);
     let bins = degrees.bins.iter().enumerate().filter(|(_, count)| **count > 0);
     let rows = bins.map(|(bin, &count)| {
         let range = match bin {
@@ -194,10 +196,11 @@ fn hubs(lookup: &Lookup<'_>, all: &[Degrees]) -> Result<Markup> {
 
 /// How many each source and label has, and the first few of each file.
 fn rejects(lookup: &Lookup<'_>, total: u64) -> Result<Markup> {
-    let (graph, mut rows) = (lookup.graph, Vec::new());
+    let graph = lookup.graph;
+    let mut rows = Vec::new();
     for file in graph.manifest.rejects.iter().take(MAX_REJECTS) {
-        let (failed, room) =
-            (graph.file(file).unreadable(), REJECTS_PER_FILE.min(MAX_REJECTS - rows.len()));
+        let failed = graph.file(file).unreadable();
+        let room = REJECTS_PER_FILE.min(MAX_REJECTS - rows.len());
         for batch in graph.file(file).reader()?.with_limit(room).build().map_err(&failed)? {
             let batch = batch.map_err(|error| failed(error.into()))?;
             let columns = batch.columns().iter().map(texts).collect::<Result<Vec<_>>>()?;

@@ -97,8 +97,14 @@ impl Sample {
 
 impl<'a> Growth<'a> {
     fn new(lookup: &'a Lookup<'a>, limit: usize) -> Self {
-        let (nodes, places, neighbours) = Default::default();
-        Self { lookup, limit, nodes, places, neighbours, is_cut: false }
+        Self {
+            lookup,
+            limit,
+            nodes: Default::default(),
+            places: Default::default(),
+            neighbours: Default::default(),
+            is_cut: false,
+        }
     }
 
     fn add(&mut self, node: Node, from: usize) {
@@ -154,9 +160,11 @@ impl<'a> Growth<'a> {
     }
 
     fn finish(mut self) -> Result<Sample> {
-        let (lookup, mut edges) = (self.lookup, Vec::new());
+        let lookup = self.lookup;
+        let mut edges = Vec::new();
         for (part, ends) in lookup.edge_parts() {
-            let (wanted, mut repeats) = (of_part(&self.nodes, ends[0]), HashMap::<_, usize>::new());
+            let wanted = of_part(&self.nodes, ends[0]);
+            let mut repeats = HashMap::<_, usize>::new();
             if of_part(&self.nodes, ends[1]).is_empty() {
                 continue;
             }
@@ -221,7 +229,9 @@ pub(super) fn read_nodes(lookup: &Lookup<'_>, nodes: &[Node]) -> Result<Vec<Elem
 }
 
 fn element(lookup: &Lookup<'_>, part: usize, batch: &RecordBatch, row: usize) -> Result<Element> {
-    let (own, mut properties, mut bytes) = (&lookup.parts[part], Vec::new(), 0);
+    let own = &lookup.parts[part];
+    let mut properties = Vec::new();
+    let mut bytes = 0;
     let columns = own.columns().into_iter();
     let mut present =
         columns.filter(|name| batch[name].logical_nulls().is_none_or(|nulls| nulls.is_valid(row)));

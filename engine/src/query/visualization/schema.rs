@@ -69,8 +69,8 @@ pub(super) fn graph_diagram(manifest: &Manifest) -> Markup {
     let position = |label: &String| manifest.nodes.iter().position(|node| &node.label == label);
     let links = manifest.edges.iter().flat_map(|entry| {
         entry.files.chunk_by(|a, b| a.ends == b.ends).filter_map(move |files| {
-            let ([from, to], count) =
-                (files[0].ends.as_ref()?, files.iter().map(|file| file.rows).sum());
+            let [from, to] = files[0].ends.as_ref()?;
+            let count = files.iter().map(|file| file.rows).sum();
             let is_shown = count > 0 || entry.count == 0;
             Some((entry.label.clone(), [position(from)?, position(to)?], Some(count)))
                 .filter(|_| is_shown)
@@ -134,8 +134,8 @@ fn diagram(kinds: Vec<Kind>, links: Vec<Link>) -> Markup {
     });
     let captions =
         arrows.values().map(|lines| Text::new(clipped(lines.clone()), Point::new(4.0, 2.0), 1.0));
-    let (texts, ends): (Vec<Text>, Vec<_>) =
-        (boxes.chain(captions).collect(), arrows.into_keys().collect());
+    let texts: Vec<Text> = boxes.chain(captions).collect();
+    let ends: Vec<_> = arrows.into_keys().collect();
 
     let placed = Placed::new(&texts.iter().map(|text| text.size).collect::<Vec<_>>(), &ends);
     let mut body: Markup = placed.curves.iter().cloned().collect();
@@ -145,8 +145,8 @@ fn diagram(kinds: Vec<Kind>, links: Vec<Link>) -> Markup {
             None => caption(text, *centre),
         };
     }
-    let (corner, size) =
-        (placed.least.sub(Point::splat(12.0)), placed.size().add(Point::new(24.0, 36.0)));
+    let corner = placed.least.sub(Point::splat(12.0));
+    let size = placed.size().add(Point::new(24.0, 36.0));
     if left_out > 0 {
         let place = corner.add(Point::new(8.0, size.y - 6.0));
         body += markup!(
@@ -171,7 +171,8 @@ fn diagram(kinds: Vec<Kind>, links: Vec<Link>) -> Markup {
 }
 
 fn label_box(text: &Text, centre: Point, colour: &str) -> Markup {
-    let (corner, size) = (centre.sub(text.size.scale(0.5)), text.size);
+    let corner = centre.sub(text.size.scale(0.5));
+    let size = text.size;
     let line = |(index, line): (usize, &String)| {
         let y = corner.y + 19.0 + index as f64 * LINE_HEIGHT;
         match index {

@@ -188,7 +188,8 @@ impl Binder<'_> {
         };
         let candidates: Vec<usize> = chosen.keys().copied().collect();
         for test in &element.tests {
-            let (mut found_type, mut is_possible) = (None, false);
+            let mut found_type = None;
+            let mut is_possible = false;
             for &part in &candidates {
                 let found = names::find(parts[part].properties(), &test.property.text).ok();
                 let mut condition = None;

@@ -43,7 +43,9 @@ pub(super) struct Columns<'a> {
 
 impl<'a> Columns<'a> {
     pub fn new(lookup: &'a Lookup<'a>, path: &'a Path) -> Result<Self> {
-        let (mut shown, mut fields, mut row_bytes) = (Vec::new(), Vec::new(), 0);
+        let mut shown = Vec::new();
+        let mut fields = Vec::new();
+        let mut row_bytes = 0;
         let mut add = |place: &PatternElement, origin: Origin, is_list: bool| {
             let Some(name) = &place.name else { return Ok::<_, Failure>(()) };
             let properties = properties(lookup, &place.shown)?;
@@ -123,7 +125,8 @@ impl<'a> Columns<'a> {
 
     fn nodes(&self, frame: &Frame<'_>, count: usize, node: usize) -> Result<Picked> {
         let rows: Vec<&Row> = (0..count).filter_map(|row| frame.at(row, node)).collect();
-        let (mut batches, mut places) = (Vec::new(), UriMap::default());
+        let mut batches = Vec::new();
+        let mut places = UriMap::default();
         for (part, wanted) in nodes_of(rows.iter().copied()) {
             self.lookup.find(
                 part,
@@ -178,7 +181,9 @@ struct Picked {
 
 /// The edges of a hop, from left to right. All a frame's matches have taken equally many.
 fn edges(frame: &Frame<'_>, count: usize, hop: usize, was_rightwards: bool) -> Picked {
-    let (mut batches, mut firsts, mut picks) = (Vec::new(), Vec::new(), Vec::new());
+    let mut batches = Vec::new();
+    let mut firsts = Vec::new();
+    let mut picks = Vec::new();
     for (frame, _) in frame.trail(0) {
         if let Stand::Edge { hop: own, batches: found } = frame.stand
             && own == hop

@@ -45,8 +45,8 @@ impl Condition {
             let key = exact
                 .as_ref()
                 .and_then(|exact| Some(canonical_text(exact).ok()?.value(0).to_owned()));
-            let (property, number) =
-                (property.to_owned(), Some(key.filter(|_| *column_type == DataType::Utf8)));
+            let property = property.to_owned();
+            let number = Some(key.filter(|_| *column_type == DataType::Utf8));
             Some(Self {
                 property,
                 operator: test.operator,

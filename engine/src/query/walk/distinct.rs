@@ -70,7 +70,8 @@ impl Distinct {
     /// Gives `take` the rest of the new rows, until it returns false.
     pub fn finish(mut self, take: &mut dyn FnMut(RecordBatch) -> Result<bool>) -> Result<()> {
         self.stager.finish()?;
-        let (mut bucket, mut seen) = (0, HashSet::new());
+        let mut bucket = 0;
+        let mut seen = HashSet::new();
         drop(self.seen);
         for staged in self.staging.take(0).read_all(&self.shape) {
             let staged = staged?;
@@ -92,8 +93,8 @@ impl Distinct {
 }
 
 fn hashes(batch: &RecordBatch) -> Result<Vec<Hash>> {
-    let (columns, mut text) =
-        (batch.columns().iter().map(json_writer).collect::<Result<Vec<_>>>()?, Vec::new());
+    let columns = batch.columns().iter().map(json_writer).collect::<Result<Vec<_>>>()?;
+    let mut text = Vec::new();
     let hash = |row: usize| {
         text.clear();
         for column in &columns {

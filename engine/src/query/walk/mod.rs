@@ -101,7 +101,8 @@ impl<'a> Walk<'a> {
     /// The rows' schema, and all the rows.
     pub fn collect(&self) -> Result<(SchemaRef, Vec<RecordBatch>), Error> {
         Ok(self.run(|matches| {
-            let (columns, mut batches) = (matches.columns()?, Vec::new());
+            let columns = matches.columns()?;
+            let mut batches = Vec::new();
             matches.each(&columns, |batch| {
                 batches.push(batch);
                 Ok(())
@@ -124,7 +125,8 @@ impl<'a> Walk<'a> {
         let Self { graph, pattern, distinct, limit, ref resources, callback } = *self;
         resources.check()?;
         runtime::run(1, callback, async move |reporter| {
-            let (pattern, lookup) = (Pattern::parse(pattern)?, Lookup::new(graph, reporter)?);
+            let pattern = Pattern::parse(pattern)?;
+            let lookup = Lookup::new(graph, reporter)?;
             let path = Path::bind(&pattern, &lookup)?;
             work(Matches { lookup: &lookup, path: &path, distinct, limit, resources })
         })
@@ -151,10 +153,8 @@ impl<'a> Matches<'a> {
     ) -> Result<()> {
         let search =
             Search::new(self.lookup, self.path, Some(columns.row_bytes), self.search_bytes());
-        let (mut distinct, room) = (
-            self.distinct.then(|| Distinct::new(&columns.schema, self.resources)),
-            Cell::new(self.limit),
-        );
+        let mut distinct = self.distinct.then(|| Distinct::new(&columns.schema, self.resources));
+        let room = Cell::new(self.limit);
         let mut take_some = |batch: RecordBatch| {
             let rows = batch.num_rows().min(room.get());
             room.set(room.get() - rows);

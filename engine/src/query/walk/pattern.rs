@@ -70,7 +70,8 @@ const OPERATORS: [(&str, Operator); 7] = [
 impl<'a> Pattern<'a> {
     pub fn parse(text: &'a str) -> Result<Self> {
         let mut parser = Parser { text, at: 0 };
-        let (mut nodes, mut hops) = (vec![parser.node()?], Vec::new());
+        let mut nodes = vec![parser.node()?];
+        let mut hops = Vec::new();
         while !parser.rest().is_empty() {
             if hops.len() == MAX_HOPS {
                 let problem = format!("a pattern has at most {MAX_HOPS} hops");
@@ -155,7 +156,8 @@ impl<'a> Parser<'a> {
     fn hop(&mut self) -> Result<Hop> {
         let is_leftwards = self.take("<");
         self.require("-")?;
-        let (mut edge, mut length) = (Element::default(), None);
+        let mut edge = Element::default();
+        let mut length = None;
         if self.take("[") {
             edge = self.name_and_labels()?;
             if self.take("*") {
@@ -185,7 +187,8 @@ impl<'a> Parser<'a> {
             let digits = parser.take_while(|c| c.is_ascii_digit());
             (!digits.is_empty()).then(|| digits.parse().unwrap_or(usize::MAX))
         };
-        let (start, from) = (self.at, number(self));
+        let start = self.at;
+        let from = number(self);
         let to = if self.take(separator) { number(self) } else { from };
         let length = from.unwrap_or(least)..=to.unwrap_or(usize::MAX);
         match length.is_empty() {
@@ -243,7 +246,8 @@ impl<'a> Parser<'a> {
     }
 
     fn test(&mut self, property: Word, operator: Operator) -> Result<Test> {
-        let (rest, at) = (self.rest(), self.at);
+        let rest = self.rest();
+        let at = self.at;
         let (text, is_number) = match rest.chars().next() {
             Some(quote @ ('\'' | '"')) => (self.quoted(quote)?, false),
             _ if self.keyword("true") => ("true".to_owned(), false),
@@ -265,7 +269,8 @@ impl<'a> Parser<'a> {
     }
 
     fn name(&mut self) -> Result<Option<Word>> {
-        let (is_quoted, at) = (self.rest().starts_with('`'), self.at);
+        let is_quoted = self.rest().starts_with('`');
+        let at = self.at;
         let text =
             if is_quoted { self.quoted('`')? } else { self.take_while(is_in_name).to_owned() };
         Ok((!text.is_empty()).then_some(Word { text, at }))
@@ -273,7 +278,8 @@ impl<'a> Parser<'a> {
 
     /// A doubled quote stands for itself. In text, but not in a name, a backslash escapes too.
     fn quoted(&mut self, quote: char) -> Result<String> {
-        let (start, mut text) = (self.at, String::new());
+        let start = self.at;
+        let mut text = String::new();
         let mut rest = self.text[start + 1..].chars();
         let failed = |problem, help| Err(error_at(self.text, start, problem, help));
         loop {

@@ -145,8 +145,8 @@ impl<'a> Search<'a> {
     ) -> Self {
         let cheapest =
             (0..path.nodes.len()).min_by_key(|&node| nodes::cost(lookup, &path.nodes[node]));
-        let (shows_edges, row_bytes) =
-            (shown_bytes.is_some(), ROW_BYTES + shown_bytes.unwrap_or(0));
+        let shows_edges = shown_bytes.is_some();
+        let row_bytes = ROW_BYTES + shown_bytes.unwrap_or(0);
         Self { lookup, path, start: cheapest.unwrap_or(0), shows_edges, memory_bytes, row_bytes }
     }
 
@@ -164,7 +164,8 @@ impl<'a> Search<'a> {
             )
         };
         let most_rows = self.most_rows(self.memory_bytes);
-        let (mut batcher, mut goes_on) = (Batcher::new(0, most_rows), true);
+        let mut batcher = Batcher::new(0, most_rows);
+        let mut goes_on = true;
         for (&part, filter) in &self.path.nodes[self.start].parts {
             nodes::each(self.lookup, part, filter, most_rows, &mut |node| {
                 let row = Row { parent: 0, part: part as u32, node, edge: 0, edge_row: (0, 0) };
@@ -265,8 +266,8 @@ impl<'a> Search<'a> {
 
     /// Keeps the rows that stand at a node which fits the far side of a hop, and goes on from them.
     fn arrive(&self, frame: &Frame<'_>, step: Move, matches: Matches<'_>) -> Result<bool> {
-        let (parts, twins) =
-            (&self.path.nodes[step.to].parts, Vec::from_iter(self.path.twins(step.to)));
+        let parts = &self.path.nodes[step.to].parts;
+        let twins = Vec::from_iter(self.path.twins(step.to));
         let fits = |&(index, row): &(usize, &Row)| {
             parts.contains_key(&(row.part as usize))
                 && twins
@@ -295,12 +296,16 @@ impl<'a> Search<'a> {
         is_last: bool,
         take: &mut dyn FnMut(Found) -> Result<bool>,
     ) -> Result<bool> {
-        let (hop, here) = (&self.path.hops[step.hop], nodes_of(frame.rows.iter()));
+        let hop = &self.path.hops[step.hop];
+        let here = nodes_of(frame.rows.iter());
         let is_shown = self.shows_edges && hop.edges.name.is_some();
-        let (mut found, mut goes_on, mut searched) = (Found::default(), true, BTreeSet::new());
+        let mut found = Found::default();
+        let mut goes_on = true;
+        let mut searched = BTreeSet::new();
         for (part, ends, left) in hop.ways(self.lookup) {
             let near = if step.from < step.to { left } else { 1 - left };
-            let (far_part, filter) = (ends[1 - near], &hop.edges.parts[&part]);
+            let far_part = ends[1 - near];
+            let filter = &hop.edges.parts[&part];
             let may_end_there = !is_last || self.path.nodes[step.to].parts.contains_key(&far_part);
             let Some(wanted) = here.get(&ends[near]).filter(|_| may_end_there) else { continue };
             let shown = if is_shown { self.lookup.parts[part].columns() } else { Vec::new() };
@@ -309,7 +314,8 @@ impl<'a> Search<'a> {
             let takes_loops = searched.insert(part);
             let mut first_unchecked = found.edges.len();
             self.lookup.find(part, ENDS[near], wanted, &columns, &mut |batch| {
-                let (batch, number) = (filter.apply(batch)?, found.batches.len() as u32);
+                let batch = filter.apply(batch)?;
+                let number = found.batches.len() as u32;
                 let all = uris(&batch, ENDS[near])?
                     .zip(uris(&batch, ENDS[1 - near])?)
                     .zip(uris(&batch, URI)?);

@@ -247,7 +247,8 @@ impl Address {
         else {
             return (written.to_owned(), None);
         };
-        let (parts, variable) = (Parts::of(rest), password_variable(dialect));
+        let parts = Parts::of(rest);
+        let variable = password_variable(dialect);
         let mut used = None;
         let mut hidden = |password: &str| match password.strip_prefix(VARIABLE) {
             Some(name) if name.find('}') == Some(name.len().wrapping_sub(1)) => password.to_owned(),
@@ -348,7 +349,8 @@ impl<'a> Parts<'a> {
 
 /// Replaces each `${env:NAME}`. As a user or a password, its value is taken as it is.
 fn with_variables(written: &str) -> Result<String, Problem> {
-    let (mut url, mut rest) = (String::new(), written);
+    let mut url = String::new();
+    let mut rest = written;
     while let Some((before, after)) = rest.split_once(VARIABLE) {
         let (name, after) = after
             .split_once('}')

@@ -37,7 +37,8 @@ pub(crate) async fn inspect_all(
     spec: &MappingSpec,
     overrides: &[(String, PathBuf)],
 ) -> Vec<Option<Result<Extract, InspectError>>> {
-    let (mut open, mut all) = (Vec::new(), Vec::new());
+    let mut open = Vec::new();
+    let mut all = Vec::new();
     for source in &spec.sources {
         let Some(Origin::Database { url, rows }) = &source.origin else {
             all.push(None);
@@ -140,8 +141,10 @@ impl Extract {
     /// A warning for each of the `used` columns that is not read as its own type, and one if rows may be hidden.
     pub fn warnings(&self, source: &str, used: &[usize]) -> Vec<String> {
         let warning = |&at: &usize| {
-            let (field, anomaly) = (self.schema.field(at), self.columns[at].anomaly?);
-            let (name, read_as) = (field.name(), types::name(field.data_type()));
+            let field = self.schema.field(at);
+            let anomaly = self.columns[at].anomaly?;
+            let name = field.name();
+            let read_as = types::name(field.data_type());
             Some(format!(
                 "column `{name}` of source `{source}` is read as {read_as}, since it holds {anomaly}"
             ))
@@ -182,7 +185,8 @@ impl Extract {
                 None => ended.await.map(|()| None),
             }
         });
-        let (database, title) = (self.database.clone(), self.relation.title.clone());
+        let database = self.database.clone();
+        let title = self.relation.title.clone();
         Ok(batches.map_err(move |failure| database.failed(&title)(failure)))
     }
 

@@ -39,8 +39,9 @@ pub(crate) struct Database {
 
 impl Database {
     pub async fn open(address: Address) -> Result<Self> {
-        let (address, (jobs, queue), (opened, outcome)) =
-            (Arc::new(address), mpsc::channel::<Job>(), oneshot::channel());
+        let address = Arc::new(address);
+        let (jobs, queue) = mpsc::channel::<Job>();
+        let (opened, outcome) = oneshot::channel();
         let own = Arc::clone(&address);
         let serve =
             move || match connect(&own).and_then(|mut driver| Ok((driver.tables()?, driver))) {
@@ -70,7 +71,8 @@ impl Database {
     where
         F: FnOnce(&mut dyn Driver) -> Result<T, DriverMessage> + Send + 'static,
     {
-        let ((done, outcome), address) = (oneshot::channel(), Arc::clone(&self.address));
+        let (done, outcome) = oneshot::channel();
+        let address = Arc::clone(&self.address);
         let _ = self.jobs.send(Box::new(move |driver| drop(done.send(job(driver)))));
         async move {
             let outcome = outcome.await.unwrap_or_else(|_| Err("the driver has stopped".into()));

@@ -165,7 +165,9 @@ impl Driver for Mysql {
         wanted: &[bool],
     ) -> Result<Vec<DatabaseColumn>, DriverMessage> {
         let described = self.describe(&relation.plain())?;
-        let (mut columns, mut doubts, mut questions) = (Vec::new(), Vec::new(), Vec::new());
+        let mut columns = Vec::new();
+        let mut doubts = Vec::new();
+        let mut questions = Vec::new();
         for ((column, (_, sql)), &wanted) in described.iter().zip(&relation.columns).zip(wanted) {
             let (mut column, doubt) = declared(column, sql);
             match doubt {
@@ -182,7 +184,8 @@ impl Driver for Mysql {
             doubts.into_iter().zip(self.totals(relation, &questions)?)
         {
             if found > 0 {
-                (columns[at].data_type, columns[at].anomaly) = (otherwise, anomaly);
+                columns[at].data_type = otherwise;
+                columns[at].anomaly = anomaly;
             }
         }
         Ok(columns)
@@ -199,8 +202,8 @@ fn declared(column: &mysql::Column, sql: &str) -> (DatabaseColumn, Option<Doubt>
         DataType::Utf8,
         Some("zero dates, or others that are in no calendar"),
     );
-    let (length, is_unsigned) =
-        (u64::from(column.column_length()), column.flags().contains(ColumnFlags::UNSIGNED_FLAG));
+    let length = u64::from(column.column_length());
+    let is_unsigned = column.flags().contains(ColumnFlags::UNSIGNED_FLAG);
     let (data_type, select, doubt) = match column.column_type() {
         MYSQL_TYPE_TINY if length == 1 => {
             (DataType::Boolean, "@", Some(("@ NOT IN (0, 1)", DataType::Int64, None)))

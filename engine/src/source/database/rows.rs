@@ -124,10 +124,8 @@ impl Gathered {
             })
         };
         let columns = self.columns.into_iter().zip(self.schema.fields()).map(column);
-        let (columns, rows) = (
-            columns.collect::<Result<_, _>>()?,
-            RecordBatchOptions::new().with_row_count(Some(self.rows)),
-        );
+        let columns = columns.collect::<Result<_, _>>()?;
+        let rows = RecordBatchOptions::new().with_row_count(Some(self.rows));
         RecordBatch::try_new_with_options(self.schema, columns, &rows)
             .map_err(|error| error.to_string())
     }

@@ -93,7 +93,8 @@ pub(crate) fn read(
         &split.file,
         Some((0..targets.len()).filter(|&column| targets[column].is_some()).collect()),
     )?;
-    let (own, failed) = (open(&split.file, None)?.schema(), failed(&split.file));
+    let own = open(&split.file, None)?.schema();
+    let failed = failed(&split.file);
     let reader: Box<dyn Iterator<Item = _> + Send> = match reader {
         Reader::File(mut batches) => {
             batches.set_index(split.range.start as usize).map_err(&failed)?;

@@ -79,7 +79,8 @@ pub(crate) fn read(
     targets: &[Option<usize>],
     schema: SchemaRef,
 ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-    let (file, name) = (split.file.file()?, split.file.name.clone());
+    let file = split.file.file()?;
+    let name = split.file.name.clone();
     let metadata = metadata(&file).map_err(Failure::parquet("read", &name))?;
     let groups: Vec<usize> = split.range.clone().map(|group| group as usize).collect();
     if groups.last() >= Some(&metadata.metadata().num_row_groups()) {

@@ -37,8 +37,14 @@ pub(crate) struct Frame {
 
 impl Frame {
     pub fn new(split: &Split, schema: SchemaRef) -> Self {
-        let (positions, faults, notes) = Default::default();
-        Self { split: split.clone(), schema, positions, faults, notes, emitted: 0 }
+        Self {
+            split: split.clone(),
+            schema,
+            positions: Default::default(),
+            faults: Default::default(),
+            notes: Default::default(),
+            emitted: 0,
+        }
     }
 
     pub fn rows(&self) -> usize {
@@ -80,9 +86,10 @@ impl Frame {
             ))
             .help(help));
         }
-        let (rows, first_id) = (self.rows(), self.split.first_row_id + self.emitted);
-        let (faults, no_text) =
-            (std::mem::take(&mut self.faults), new_null_array(&DataType::Utf8, rows));
+        let rows = self.rows();
+        let first_id = self.split.first_row_id + self.emitted;
+        let faults = std::mem::take(&mut self.faults);
+        let no_text = new_null_array(&DataType::Utf8, rows);
         let sparse = |text: fn(&(usize, String, String)) -> &String| -> ArrayRef {
             let mut texts = vec![None; rows];
             faults.iter().for_each(|fault| texts[fault.0] = Some(text(fault).as_str()));
@@ -147,7 +154,8 @@ pub(crate) fn batches(
     mut reader: impl Fill,
     mut frame: Frame,
 ) -> impl Iterator<Item = Result<RecordBatch>> {
-    let (mut end, mut done) = (None, false);
+    let mut end = None;
+    let mut done = false;
     std::iter::from_fn(move || {
         let mut next = || {
             while end.is_none() && frame.rows() == 0 {

@@ -152,8 +152,10 @@ fn member(
 ) -> io::Result<Box<dyn Read + Send>> {
     let mut archive = ZipArchive::new(file).map_err(damaged)?;
     let member = archive.by_index_raw(index).map_err(damaged)?;
-    let (start, length, method, checksum) =
-        (member.data_start(), member.compressed_size(), member.compression(), member.crc32());
+    let start = member.data_start();
+    let length = member.compressed_size();
+    let method = member.compression();
+    let checksum = member.crc32();
     let refuse = |cause: String| {
         Err(Failure::data(cause).help("extract the archive, and give the file").into_io())
     };

@@ -123,7 +123,8 @@ impl Parts<'_> {
 
     /// DataFusion has this sum only in 64 bits. It cannot wrap while the sum of the magnitudes fits.
     fn sliding_distinct_sum(&mut self, call: &WindowFunction) -> Result<Expr> {
-        let (wide, mut bound) = (|number| cast(number, DataType::Decimal128(38, 0)), call.clone());
+        let wide = |number| cast(number, DataType::Decimal128(38, 0));
+        let mut bound = call.clone();
         bound.params.distinct = false;
         bound.params.args = call.params.args.iter().map(|value| abs(wide(value.clone()))).collect();
         let may_wrap = self.add(bound.into()).gt(wide(lit(i64::MAX)));
@@ -157,7 +158,8 @@ impl Parts<'_> {
             };
             cast(self.add(WindowFunction { fun, params }.into()), DataType::Int64)
         };
-        let (one, float) = (|| lit(1i64), |number: Expr| cast(number, DataType::Float64));
+        let one = || lit(1i64);
+        let float = |number: Expr| cast(number, DataType::Float64);
         Ok(Some(match (call.fun.name(), &call.params.args[..]) {
             ("percent_rank", _) => {
                 let before = over(rank_udwf().into(), Vec::new(), true) - one();
@@ -173,7 +175,8 @@ impl Parts<'_> {
                 let before = over(row_number_udwf().into(), Vec::new(), true) - one();
                 let rows = over(count_udaf().into(), vec![one()], false);
                 // The first tiles take one more row each.
-                let (size, larger) = (rows.clone() / tiles.clone(), rows % tiles.clone());
+                let size = rows.clone() / tiles.clone();
+                let larger = rows % tiles.clone();
                 let in_larger = larger.clone() * (size.clone() + one());
                 when(before.clone().lt(in_larger.clone()), before.clone() / (size.clone() + one()))
                     .otherwise(larger + (before - in_larger) / size)?

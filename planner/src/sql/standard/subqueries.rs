@@ -99,7 +99,8 @@ fn miss_is_unknown(subject: Expr, subquery: &Subquery) -> Result<Expr> {
 }
 
 fn check_repeatable(subject: &Expr, subquery: &LogicalPlan) -> Result<()> {
-    let (mut nodes, mut is_volatile) = (0, subject.is_volatile());
+    let mut nodes = 0;
+    let mut is_volatile = subject.is_volatile();
     subquery.apply_with_subqueries(|node| {
         nodes += 1;
         is_volatile |= node.expressions().iter().any(Expr::is_volatile);

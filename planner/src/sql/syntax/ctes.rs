@@ -21,8 +21,13 @@ pub(in crate::sql) fn resolve(
     query: &mut Query,
     state: Option<&SessionState>,
 ) -> Result<Vec<Ident>, SqlError> {
-    let (visible, open, tables) = Default::default();
-    let mut scopes = Scopes { state, visible, open, tables, volatile_reads: 0 };
+    let mut scopes = Scopes {
+        state,
+        visible: Default::default(),
+        open: Default::default(),
+        tables: Default::default(),
+        volatile_reads: 0,
+    };
     query.visit(&mut scopes).break_value().map_or(Ok(scopes.tables), Err)
 }
 
@@ -68,7 +73,8 @@ impl VisitorMut for Scopes<'_> {
 
     fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<SqlError> {
         // The definitions are taken out while the rest is visited, so that each is visited once.
-        let (mut with, outer) = (query.with.take(), self.visible.len());
+        let mut with = query.with.take();
+        let outer = self.visible.len();
         let is_recursive = with.as_ref().is_some_and(|with| with.recursive);
         for cte in with.iter_mut().flat_map(|with| &mut with.cte_tables) {
             let name = &mut cte.alias.name;
@@ -87,7 +93,8 @@ impl VisitorMut for Scopes<'_> {
             let is_volatile = self.volatile_reads > volatile_reads
                 || self.state.is_some_and(|state| has_volatile_call(&cte.query, state));
             if let Some(defined) = self.visible.last_mut() {
-                (defined.is_volatile, defined.reads) = (is_volatile, 0);
+                defined.is_volatile = is_volatile;
+                defined.reads = 0;
             }
         }
         self.open.push((with, outer));

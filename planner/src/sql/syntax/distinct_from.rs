@@ -41,7 +41,9 @@ fn lift_looser_operator(expr: &mut Expr) {
     }
     let Expr::BinaryOp { left, op, right } = &mut **last else { return };
     let take = |expr: &mut Expr| Box::new(std::mem::replace(expr, Expr::value(Value::Null)));
-    let (left, op, right) = (take(left), op.clone(), take(right));
+    let left = take(left);
+    let op = op.clone();
+    let right = take(right);
     *last = left;
     lift_looser_operator(expr);
     *expr = Expr::BinaryOp { left: take(expr), op, right };

@@ -26,9 +26,13 @@ const MIN_CUT_DEPTH: usize = 3;
 const MAX_REPEATED_DEPTH: usize = 5;
 
 pub(in crate::sql) fn cut(node: &mut impl VisitMut, state: &SessionState) {
-    let (grouped, depths, subquery_depths) = Default::default();
-    let _ =
-        node.visit(&mut Cutter { state, grouped, depths, subquery_depths, aggregated_calls: 0 });
+    let _ = node.visit(&mut Cutter {
+        state,
+        grouped: Default::default(),
+        depths: Default::default(),
+        subquery_depths: Default::default(),
+        aggregated_calls: 0,
+    });
 }
 
 struct Cutter<'a> {
@@ -67,7 +71,8 @@ impl Cutter<'_> {
     /// Puts a call in a part's place, unless its text would not read back as itself. An
     /// `operand` of it is one more input.
     fn wrap(&self, part: &mut Expr, operand: Option<Expr>) -> bool {
-        let (mut body, found) = (part.clone(), Vec::new());
+        let mut body = part.clone();
+        let found = Vec::new();
         let mut inputs = Inputs { cutter: self, operand, found };
         let _ = VisitMut::visit(&mut body, &mut inputs);
         let text = body.to_string();

@@ -10,7 +10,8 @@ use super::relation_name;
 
 /// The query with a schema before each outer table's name, if it has any.
 pub(in crate::sql) fn qualified(query: &Query) -> Option<Query> {
-    let (mut query, mut scopes) = (query.clone(), Scopes::default());
+    let mut query = query.clone();
+    let mut scopes = Scopes::default();
     let _ = query.visit(&mut scopes);
     scopes.has_changed.then_some(query)
 }

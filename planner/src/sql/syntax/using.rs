@@ -183,7 +183,8 @@ fn select_joined(item: &mut SelectItem, joined: &Joined) {
             replaced.items.iter_mut().for_each(|own| mention(&mut own.expr, joined));
             for (name, value) in joined {
                 if !replaced.items.iter().any(|own| own.column_name.value == name.value) {
-                    let (expr, column_name) = (value.clone(), name.clone());
+                    let expr = value.clone();
+                    let column_name = name.clone();
                     let element = ReplaceSelectElement { expr, column_name, as_keyword: true };
                     replaced.items.push(Box::new(element));
                 }

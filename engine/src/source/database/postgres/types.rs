@@ -77,7 +77,8 @@ impl Declared {
 
     pub fn settled(&self, answers: &mut impl Iterator<Item = u64>) -> DatabaseColumn {
         let mut answer = |asked: bool| if asked { answers.next().unwrap_or(0) } else { 0 };
-        let (is_shaped, is_odd) = (answer(self.is_array) > 0, answer(self.anomaly().is_some()) > 0);
+        let is_shaped = answer(self.is_array) > 0;
+        let is_odd = answer(self.anomaly().is_some()) > 0;
         let (whole, scale) = self.digits.unwrap_or_else(|| (answer(true), answer(true)));
         let mut anomaly = self.anomaly().filter(|_| is_odd).map(|anomaly| anomaly.1);
         let item = match self.item {
@@ -104,7 +105,8 @@ impl Declared {
             }
             _ => DataType::Utf8,
         };
-        let (sql, many) = (&self.sql, if self.is_array { "[]" } else { "" });
+        let sql = &self.sql;
+        let many = if self.is_array { "[]" } else { "" };
         let select = match self.item {
             Type::BYTEA => format!("{sql}::bytea{many}"),
             Type::MONEY => format!("{sql}::numeric{many}::text{many}"),

@@ -72,7 +72,8 @@ impl Driver for Sqlite {
         let list = r"SELECT name, type FROM pragma_table_list
             WHERE schema = 'main' AND name NOT LIKE 'sqlite\_%' ESCAPE '\' ORDER BY name";
         for row in self.texts(list)? {
-            let (name, kind) = (literal(&row[0]), &row[1]);
+            let name = literal(&row[0]);
+            let kind = &row[1];
             // A key with no index of its own is the row id. Any other may hold nulls, or 1 and '1'.
             let columns = format!(
                 "SELECT 'main', {name}, name, pk,

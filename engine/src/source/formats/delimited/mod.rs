@@ -151,7 +151,8 @@ pub(crate) fn inspect(
         names[cell.column as usize] = name.into_owned();
     }
     layout.first_record += records.offset() + u64::from(first.start);
-    (layout.first_line, layout.fields) = (layout.first_line + line, fields);
+    layout.first_line += line;
+    layout.fields = fields;
     Ok(Some((header_names(names).into_iter().map(|name| (name, DataType::Utf8)).collect(), layout)))
 }
 
@@ -171,14 +172,16 @@ fn sample(text: &mut impl Read) -> io::Result<(Vec<u8>, bool)> {
 
 /// Passes over some lines, whose quotes mean nothing. Returns the bytes passed.
 fn skip(input: &mut impl BufRead, mut lines: u64) -> io::Result<u64> {
-    let (mut passed, mut after_cr) = (0, false);
+    let mut passed = 0;
+    let mut after_cr = false;
     while let Some(&byte) = input.fill_buf()?.first() {
         let ends_crlf = after_cr && byte == b'\n';
         if lines == 0 && !ends_crlf {
             break;
         }
         input.consume(1);
-        (passed, after_cr) = (passed + 1, byte == b'\r');
+        passed += 1;
+        after_cr = byte == b'\r';
         lines -= u64::from(!ends_crlf && b"\r\n".contains(&byte));
     }
     Ok(passed)

@@ -87,7 +87,8 @@ impl Fill for Reader {
                         .map(|(line, problem)| Some((line, Some(problem))));
                 }
             }
-            let (tokens, bytes) = (self.records.tokens(), self.records.bytes());
+            let tokens = self.records.tokens();
+            let bytes = self.records.bytes();
             let all_utf8 = simdutf8::basic::from_utf8(bytes).is_ok();
             bytes_read += bytes.len();
             for record in tokens.records() {
@@ -134,7 +135,8 @@ impl BatchBuilder {
     ) -> Result<()> {
         let Written { tokens, bytes, record } = written;
         let Some(last) = tokens.cells(record).last() else { return Ok(()) };
-        let (fields, extent) = (record.fields as usize, last.column as usize + 1);
+        let fields = record.fields as usize;
+        let extent = last.column as usize + 1;
         // A record may lack the file's trailing delimiter, if its last value shows that it lacks no field.
         let fits = extent <= self.targets.len()
             && (fields == self.layout.fields || fields == extent && extent == self.targets.len());
@@ -156,8 +158,10 @@ impl BatchBuilder {
             } else {
                 self.layout.value(value, bytes[cell.start as usize])
             };
-            // SAFETY: the chunk or else this record was found to be UTF-8, and only ASCII was removed.
-            value.into_iter().for_each(|value| unsafe { self.columns[target].set(row, value) });
+            if let Some(value) = value {
+                // SAFETY: the chunk or else this record was found to be UTF-8, and only ASCII was removed.
+                unsafe { self.columns[target].set(row, value) };
+            }
         }
         Ok(())
     }
@@ -215,8 +219,9 @@ impl BatchBuilder {
             let Some(target) = self.targets[cell.column as usize] else { continue };
             let value = tokens.value(bytes, record, cell, &mut self.scratch);
             let Some(text) = self.layout.charset.repair(&frame.split.file, value)? else {
-                let (name, value, charset) =
-                    (frame.schema.field(target).name(), escaped(value), &self.layout.charset);
+                let name = frame.schema.field(target).name();
+                let value = escaped(value);
+                let charset = &self.layout.charset;
                 let remedy = match charset {
                     Charset::Unmarked(_) => {
                         format!("correct it or, if the file is not UTF-8, {ENCODING_HELP}")

@@ -35,9 +35,12 @@ pub(super) fn parser(file: &ListedFile, layout: &RdfLayout) -> Result<Parser> {
         _ => xml(file.clone(), charset)?,
     };
     // The parsers name an unnamed node at random, so all are numbered as they are met.
-    let (mut numbers, mut count) = (HashMap::new(), 0);
+    let mut numbers = HashMap::new();
+    let mut count = 0;
     Ok(Box::new(move |rows, frame| {
-        note.take().into_iter().for_each(|note| frame.note(note));
+        if let Some(note) = note.take() {
+            frame.note(note);
+        }
         let Some(triple) = triples()? else { return Ok(Some((count, None))) };
         let mut quad = Quad::from(triple.as_ref().in_graph(GraphNameRef::DefaultGraph));
         let labels = [quad.subject, quad.object].map(|term| {
@@ -53,8 +56,8 @@ pub(super) fn parser(file: &ListedFile, layout: &RdfLayout) -> Result<Parser> {
 }
 
 fn invalid(file: &ListedFile, line: u64, syntax: &str, cause: &str) -> Failure {
-    let (cause, help) =
-        (printable(cause), "correct it, or give the file's true format or encoding");
+    let cause = printable(cause);
+    let help = "correct it, or give the file's true format or encoding";
     Failure::data(format!("not valid {syntax}: {cause}"))
         .at(RowLocation::line(&file.name, line))
         .help(help)
@@ -89,8 +92,9 @@ fn xml(file: ListedFile, charset: Charset) -> Result<Triples> {
 /// Oxigraph's parser takes a file that is cut short between two tags for a whole one, and lets
 /// entities of entities fill the memory.
 fn check_xml(file: &ListedFile, charset: &Charset) -> Result<()> {
-    let (mut reader, mut bytes, mut depth) =
-        (Reader::from_reader(undeclared(file, charset)?), Vec::new(), 0i64);
+    let mut reader = Reader::from_reader(undeclared(file, charset)?);
+    let mut bytes = Vec::new();
+    let mut depth = 0i64;
     let mut entities = HashMap::new();
     let cause = loop {
         bytes.clear();

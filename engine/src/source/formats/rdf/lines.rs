@@ -18,8 +18,9 @@ const BUFFER_BYTES: usize = 128 << 10;
 
 /// Reads the lines that start within a split.
 pub(super) fn parser(split: &Split, layout: &RdfLayout) -> Result<Parser> {
-    let (file, charset, is_quads) =
-        (split.file.clone(), layout.charset.clone(), layout.syntax == Syntax::Quads);
+    let file = split.file.clone();
+    let charset = layout.charset.clone();
+    let is_quads = layout.syntax == Syntax::Quads;
     let text: Stream = match layout.start(&file) {
         Some(first) => {
             let mut input = file.file()?;
@@ -37,7 +38,8 @@ pub(super) fn parser(split: &Split, layout: &RdfLayout) -> Result<Parser> {
         }
         None => charset.text(&file)?,
     };
-    let (mut lines, mut count) = (Lines::new(text, MAX_RECORD_BYTES), 0);
+    let mut lines = Lines::new(text, MAX_RECORD_BYTES);
+    let mut count = 0;
     Ok(Box::new(move |rows, frame| {
         let (line, bytes) = match lines.advance() {
             Ok(Some(next)) => next,
@@ -58,11 +60,14 @@ pub(super) fn parser(split: &Split, layout: &RdfLayout) -> Result<Parser> {
                 }
                 match strictly(&text, is_quads) {
                     Ok(quad) => {
-                        quad.iter().for_each(|quad| rows.add(frame, line, quad.as_ref().into()));
+                        if let Some(quad) = &quad {
+                            rows.add(frame, line, quad.as_ref().into());
+                        }
                         return Ok(None);
                     }
                     Err(error) => {
-                        let (shown, cause) = (BadValue::quote(&text), printable(error.message()));
+                        let shown = BadValue::quote(&text);
+                        let cause = printable(error.message());
                         (
                             format!(
                                 "{shown} is not a statement ({cause}); correct it, or give the file's true format"

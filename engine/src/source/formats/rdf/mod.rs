@@ -172,7 +172,8 @@ impl TripleBatchBuilder {
         if self.predicates.as_ref().is_some_and(|wanted| !wanted.contains(predicate)) {
             return;
         }
-        let (row, datatype) = (frame.begin_row(position), object.datatype());
+        let row = frame.begin_row(position);
+        let datatype = object.datatype();
         for (column, target) in self.targets.iter().enumerate() {
             let Some(target) = *target else { continue };
             let text = &mut self.text;

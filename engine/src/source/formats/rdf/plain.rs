@@ -9,7 +9,8 @@ use super::Quad;
 const IN_HOST: u8 = 1;
 const IN_PATH: u8 = 2;
 const CLASSES: [u8; 256] = {
-    let (mut classes, mut byte) = ([0; 256], 0u8);
+    let mut classes = [0; 256];
+    let mut byte = 0u8;
     while byte < 128 {
         classes[byte as usize] = match byte {
             b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'-' | b'.' => IN_HOST | IN_PATH,

@@ -82,7 +82,8 @@ pub(crate) fn inspect(
     file: &ListedFile,
     inspector: &mut Inspector<'_>,
 ) -> Result<Option<Inspected<RecordFormat>>, InspectError> {
-    let (source, mut workbook) = (inspector.source, Workbook::open(file)?);
+    let source = inspector.source;
+    let mut workbook = Workbook::open(file)?;
     let all = workbook.sheets.sheet_names();
     let wanted = source.sheet.as_ref().unwrap_or(&source.name);
     let name = match (names::find(all.iter().map(String::as_str), wanted), &source.sheet) {
@@ -102,7 +103,8 @@ pub(crate) fn inspect(
             first.clone()
         }
     };
-    let (cells, options) = (workbook.cells(&name)?, &source.text);
+    let cells = workbook.cells(&name)?;
+    let options = &source.text;
     let (top, left) = cells.start().map_or((0, 0), |(row, column)| (row as usize, column as usize));
     let row = |(line, cells): (usize, &[Data])| {
         let texts = cells.iter().enumerate().filter_map(|(at, cell)| Some((at, text(cell).ok()??)));
@@ -152,8 +154,8 @@ fn text(cell: &Data) -> Result<Option<String>, String> {
         Data::Error(error) => return Err(error.to_string()),
         Data::DateTime(serial) if serial.is_duration() || (0.0..1.0).contains(&serial.as_f64()) => {
             let milliseconds = (serial.as_f64() * 86_400_000.0).round() as i64;
-            let (sign, all) =
-                (if milliseconds < 0 { "-" } else { "" }, milliseconds.unsigned_abs());
+            let sign = if milliseconds < 0 { "-" } else { "" };
+            let all = milliseconds.unsigned_abs();
             format!(
                 "{sign}{}",
                 clock(all / 3_600_000, all / 60_000 % 60, all / 1000 % 60, all % 1000)
@@ -186,7 +188,8 @@ fn clock(hours: u64, minutes: u64, seconds: u64, milliseconds: u64) -> String {
 
 impl Sheet {
     pub(super) fn steps(&self, file: &ListedFile, used: Vec<bool>) -> Result<Steps> {
-        let (cells, sheet) = (Workbook::open(file)?.cells(&self.name)?, self.clone());
+        let cells = Workbook::open(file)?.cells(&self.name)?;
+        let sheet = self.clone();
         let mut lines = self.first_row as u32..cells.end().map_or(0, |end| end.0 + 1);
         Ok(Box::new(move || {
             let cell = |line: u32, column: usize| {

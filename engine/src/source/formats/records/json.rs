@@ -49,7 +49,9 @@ pub(crate) fn inspect(
 
 impl Json {
     pub(super) fn steps(&self, file: &ListedFile) -> Result<Steps> {
-        let (text, file, charset) = (self.charset.text(file)?, file.clone(), self.charset.clone());
+        let text = self.charset.text(file)?;
+        let file = file.clone();
+        let charset = self.charset.clone();
         let mut next: Box<dyn FnMut() -> Framed + Send> = if self.is_lines {
             let mut lines = Lines::new(text, MAX_RECORD_BYTES);
             Box::new(move || {

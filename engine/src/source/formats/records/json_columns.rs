@@ -20,7 +20,8 @@ pub(super) fn column(mut values: Vec<Option<&str>>, data_type: &DataType) -> Res
     };
     Ok(match data_type {
         DataType::List(item) => {
-            let (mut all, mut lengths) = (Vec::new(), Vec::new());
+            let mut all = Vec::new();
+            let mut lengths = Vec::new();
             for value in values {
                 let before = all.len();
                 match value {

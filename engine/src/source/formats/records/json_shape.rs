@@ -167,9 +167,11 @@ impl Shape {
 
     /// Adds all that another has seen.
     fn absorb(&mut self, other: Shape) {
-        (self.texts, self.is_opaque) =
-            (self.texts || other.texts, self.is_opaque || other.is_opaque);
-        other.items.into_iter().for_each(|items| self.items.get_or_insert_default().absorb(*items));
+        self.texts |= other.texts;
+        self.is_opaque |= other.is_opaque;
+        if let Some(items) = other.items {
+            self.items.get_or_insert_default().absorb(*items);
+        }
         for (name, shape) in other.fields.into_iter().flat_map(|fields| fields.all) {
             self.fields.get_or_insert_default().of(&name).absorb(shape);
         }
@@ -191,7 +193,8 @@ impl Shape {
             return DataType::new_list(items.data_type(is_xml), true);
         }
         if let Some(fields) = self.fields.as_mut().filter(|_| is_xml && self.texts) {
-            (fields.of(OWN_TEXT).texts, self.texts) = (true, false);
+            fields.of(OWN_TEXT).texts = true;
+            self.texts = false;
         }
         match self {
             Self { is_opaque: true, .. } | Self { texts: true, .. } => DataType::Utf8,

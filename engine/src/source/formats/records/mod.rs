@@ -180,7 +180,8 @@ fn survey(
     inspector: &Inspector<'_>,
     shape: &mut Shape,
 ) -> Result<Option<bool>> {
-    let (mut last, mut by_line) = (None, true);
+    let mut last = None;
+    let mut by_line = true;
     loop {
         inspector.reporter.check()?;
         let line = match steps()? {

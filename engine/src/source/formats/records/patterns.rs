@@ -27,7 +27,8 @@ pub(crate) fn inspect(
     file: &ListedFile,
     inspector: &Inspector<'_>,
 ) -> Result<Inspected<RecordFormat>, InspectError> {
-    let (written, options) = (&inspector.source.patterns, &inspector.source.text);
+    let written = &inspector.source.patterns;
+    let options = &inspector.source.text;
     let untils = written.carried.iter().filter_map(|carried| carried.1.as_ref());
     for text in written
         .lines
@@ -99,12 +100,12 @@ impl Patterns {
     }
 
     pub(super) fn steps(&self, file: &ListedFile) -> Result<Steps> {
-        let (mut lines, mut matcher) = (
-            Lines::new(self.charset.text(file)?, MAX_RECORD_BYTES),
-            self.matcher().map_err(Failure::internal)?,
-        );
-        let (Self { charset, options, .. }, file) = (self.clone(), file.clone());
-        let (mut waiting, mut last) = (None, 0);
+        let mut lines = Lines::new(self.charset.text(file)?, MAX_RECORD_BYTES);
+        let mut matcher = self.matcher().map_err(Failure::internal)?;
+        let Self { charset, options, .. } = self.clone();
+        let file = file.clone();
+        let mut waiting = None;
+        let mut last = 0;
         Ok(Box::new(move || {
             loop {
                 if let Some(step) = waiting.take() {

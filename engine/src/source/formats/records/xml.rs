@@ -41,7 +41,8 @@ pub(crate) fn inspect(
     inspector: &Inspector<'_>,
     shape: &mut Shape,
 ) -> Result<Option<RecordFormat>, InspectError> {
-    let (source, mut start) = (inspector.source, Vec::new());
+    let source = inspector.source;
+    let mut start = Vec::new();
     file.decompressed()?.take(200).read_to_end(&mut start).map_err(file.failed())?;
     let declared =
         table2graph_mappings::declared_encoding(&start).map_or("UTF-8", |encoding| encoding.name());
@@ -78,9 +79,11 @@ pub(crate) fn inspect(
 
 /// The names of the root's children or, where one only wraps all the rest, of its children.
 fn record_names(charset: &Charset, file: &ListedFile) -> Result<Vec<String>> {
-    let (mut events, mut buffer) = (Events::new(charset.text(file)?), Vec::new());
-    let (mut levels, mut with_attributes, mut depth): (Vec<Vec<String>>, HashSet<usize>, usize) =
-        Default::default();
+    let mut events = Events::new(charset.text(file)?);
+    let mut buffer = Vec::new();
+    let mut levels: Vec<Vec<String>> = Default::default();
+    let mut with_attributes: HashSet<usize> = Default::default();
+    let mut depth: usize = Default::default();
     for _ in 0..SAMPLED_ELEMENTS {
         // A fault is reported when the records are read.
         let (tag, opens) = match events.next(&mut buffer) {
@@ -180,8 +183,8 @@ impl Open {
         let mut open = Self { name: local(tag.name().0).to_owned(), ..Self::default() };
         for attribute in tag.attributes() {
             let attribute = attribute.map_err(|error| error.to_string())?;
-            let (name, value) =
-                (attribute.key.0, attribute.normalized_value(XmlVersion::Implicit1_0));
+            let name = attribute.key.0;
+            let value = attribute.normalized_value(XmlVersion::Implicit1_0);
             if name != "xmlns" && !name.starts_with("xmlns:") && name != "xsi:nil" {
                 open.add(
                     local(name),
@@ -249,10 +252,13 @@ struct Records {
 
 impl Records {
     fn advance(&mut self) -> Result<Step, String> {
-        let (mut open, mut buffer, mut line): (Vec<Open>, _, _) = (Vec::new(), Vec::new(), 0);
+        let mut open: Vec<Open> = Vec::new();
+        let mut buffer = Vec::new();
+        let mut line = 0;
         loop {
             if open.is_empty() {
-                (line, self.events.0.get_mut().bytes) = (self.events.0.get_ref().line, 0);
+                line = self.events.0.get_ref().line;
+                self.events.0.get_mut().bytes = 0;
             }
             let event = self.events.next(&mut buffer)?;
             let closes = matches!(event, Event::Empty(_) | Event::End(_));
