@@ -64,7 +64,7 @@ fn every_command_has_an_example_and_is_completed() {
 fn every_link_between_pages_leads_somewhere() {
     let pages = repository().join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
     for page in pages
-        .chain([repository().join("README.md")])
+        .chain(["README.md", "CONTRIBUTING.md", "CHANGELOG.md"].map(|page| repository().join(page)))
         .filter(|page| page.extension().unwrap() == "md")
     {
         let text = std::fs::read_to_string(&page).unwrap();
@@ -90,4 +90,38 @@ fn every_link_between_pages_leads_somewhere() {
             );
         }
     }
+}
+
+fn page(name: &str) -> String {
+    std::fs::read_to_string(repository().join("docs").join(name)).unwrap()
+}
+
+#[test]
+fn the_files_that_the_architecture_names_exist() {
+    let text = page("architecture.md");
+    let paths: Vec<_> =
+        text.split('`').filter(|name| name.contains('/') && name.ends_with(".rs")).collect();
+    assert!(paths.len() > 25);
+    for path in paths {
+        assert!(repository().join(path).is_file(), "{path}");
+    }
+}
+
+#[test]
+fn the_messages_on_the_troubleshooting_page_are_in_the_source() {
+    let mut source = String::new();
+    let mut paths: Vec<_> = ["src", "engine", "mappings/src", "planner", "udfs"]
+        .map(|folder| repository().join(folder))
+        .into();
+    while let Some(path) = paths.pop() {
+        if path.is_dir() {
+            paths.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));
+        } else if path.extension().is_some_and(|extension| extension == "rs") {
+            source += &std::fs::read_to_string(path).unwrap();
+        }
+    }
+    let text = page("troubleshooting.md");
+    let rows = text.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next());
+    let (found, missing): (Vec<_>, Vec<_>) = rows.partition(|message| source.contains(message));
+    assert!(missing.is_empty() && found.len() > 40, "{missing:?}");
 }

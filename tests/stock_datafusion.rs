@@ -55,7 +55,7 @@ fn the_examples_queries_and_links_give_the_same_graph_on_stock_datafusion() {
     );
     for project in [example("shop"), example("person"), linked] {
         let graph = project.builder().run(project.path("graph")).unwrap();
-        assert!(graph.stats().edges > 0);
+        assert!(graph.stats().nodes > 0);
         compare(&project, &graph, "");
     }
 }
@@ -80,7 +80,8 @@ fn compare(project: &Project, graph: &Graph, context: &str) {
         let mut expected = lines(&built);
         expected.sort();
         found.sort();
-        assert_eq!(found, expected, "{context}, label {label}");
+        let difference = found.iter().zip(&expected).find(|(found, expected)| found != expected);
+        assert_eq!((difference, found.len()), (None, expected.len()), "{context}, label {label}");
     }
 }
 

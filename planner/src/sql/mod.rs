@@ -1,6 +1,7 @@
 //! Users' SQL: select lists and conditions over one table, and whole queries over several.
 
 mod context;
+mod error;
 mod expression;
 mod nested_function;
 mod parse;
@@ -8,15 +9,12 @@ mod query;
 pub(crate) mod standard;
 mod syntax;
 
-use std::fmt;
-use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::common::DataFusionError;
 use datafusion::logical_expr::ScalarUDF;
-use table2graph_mappings::{Diagnostic, Text};
 use table2graph_udfs::{QUALIFIED_KEY, URI};
 
+pub use error::SqlError;
 pub(crate) use expression::{Binder, Bound};
 pub use nested_function::nested_expression;
 pub use query::{plan_query, replace_scans, tables_read};
@@ -25,75 +23,3 @@ pub use query::{plan_query, replace_scans, tables_read};
 pub fn users_functions() -> [Arc<ScalarUDF>; 2] {
     [URI.udf(), QUALIFIED_KEY.udf()]
 }
-
-/// Something wrong in a piece of SQL.
-#[derive(Debug, Clone)]
-pub struct SqlError {
-    /// The bytes of the SQL to blame, if not all.
-    pub place: Option<Range<usize>>,
-    /// The cause.
-    pub message: String,
-    /// The remedy.
-    pub help: String,
-}
-
-impl SqlError {
-    fn new(
-        place: Option<Range<usize>>,
-        message: impl Into<String>,
-        help: impl Into<String>,
-    ) -> Self {
-        Self { place, message: message.into(), help: help.into() }
-    }
-
-    /// An error for code that DataFusion calls. [`Self::behind`] gets the fields back.
-    pub fn refusal(message: impl Into<String>, help: impl Into<String>) -> DataFusionError {
-        DataFusionError::External(Box::new(Self::new(None, message, help)))
-    }
-
-    /// The refusal behind an error, if that is its cause.
-    pub fn behind(error: &DataFusionError) -> Option<&Self> {
-        match error.find_root() {
-            DataFusionError::External(cause) => cause.downcast_ref(),
-            _ => None,
-        }
-    }
-
-    /// Rewords one of DataFusion's planning errors, whose remedy is often in its later lines.
-    pub(crate) fn from_engine(place: Option<Range<usize>>, error: &DataFusionError) -> Self {
-        if let Some(refusal) = Self::behind(error) {
-            return Self { place, ..refusal.clone() };
-        }
-        let root = error.find_root();
-        let text = match root {
-            DataFusionError::Plan(text)
-            | DataFusionError::NotImplemented(text)
-            | DataFusionError::Execution(text) => text.clone(),
-            other => other.strip_backtrace(),
-        };
-        let mut lines = text.lines().map(str::trim);
-        let message = lines.next().unwrap_or("").trim_end_matches('.');
-        let help = match lines.find_map(|line| line.strip_prefix("Did you mean '")) {
-            Some(name) => format!("did you mean `{}`?", name.trim_end_matches(['\'', '?'])),
-            None if text.contains("Utf8") || text.contains("String") => {
-                "a column of a text file is text until a <Column> gives its type; declare it, or use CAST".into()
-            }
-            None => "check the arguments and their types against DataFusion's SQL reference".into(),
-        };
-        Self::new(place, message, help)
-    }
-
-    pub(crate) fn in_mapping(self, text: &Text) -> Diagnostic {
-        self.place
-            .map_or(text.span(), |place| text.span_of(place))
-            .diagnostic(self.message, self.help)
-    }
-}
-
-impl fmt::Display for SqlError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}; {}", self.message, self.help)
-    }
-}
-
-impl std::error::Error for SqlError {}

@@ -8,7 +8,7 @@ use datafusion::common::{JoinType, Result};
 use datafusion::logical_expr::expr::{InSubquery, SetComparison};
 use datafusion::logical_expr::{Distinct, Expr, LogicalPlan, Subquery};
 
-use crate::sql::SqlError;
+use crate::sql::error::SqlError;
 
 /// Refuses the subqueries of one node that would give a wrong result, or fail with no clear cause.
 pub(super) fn check(node: &LogicalPlan) -> Result<()> {

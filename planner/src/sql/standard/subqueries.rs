@@ -17,7 +17,7 @@ use table2graph_udfs::FAIL_IF;
 
 use super::correlation;
 use crate::names::column;
-use crate::sql::SqlError;
+use crate::sql::error::SqlError;
 
 /// A subquery is read again to look for nulls, so nested ones double. They may grow to this.
 const MAX_REPEATED_NODES: usize = 500;

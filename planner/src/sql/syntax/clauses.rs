@@ -6,7 +6,7 @@ use datafusion::sql::sqlparser::ast::{
     Query, Select, SelectFlavor, SelectItem, TableFactor, VisitMut, VisitorMut,
 };
 
-use crate::sql::SqlError;
+use crate::sql::error::SqlError;
 
 /// Gives `FROM t` all its columns, and refuses the clauses that would have no effect.
 pub(in crate::sql) fn check(query: &mut Query) -> Result<(), SqlError> {

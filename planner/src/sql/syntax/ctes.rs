@@ -12,7 +12,7 @@ use datafusion::sql::sqlparser::ast::{
 
 use super::{has_volatile_call, last_part};
 use crate::names::folded;
-use crate::sql::SqlError;
+use crate::sql::error::SqlError;
 
 /// Spells each use of a CTE as DataFusion needs it. Returns the names of the tables that are read.
 ///

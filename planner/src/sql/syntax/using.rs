@@ -12,7 +12,7 @@ use datafusion::sql::sqlparser::ast::{
 
 use super::{call, last_part, relation_name};
 use crate::names::folded;
-use crate::sql::SqlError;
+use crate::sql::error::SqlError;
 
 /// Gives the names of a relation's columns, where some CTEs are visible.
 pub(in crate::sql) type ColumnsOf<'a> = &'a dyn Fn(&[Cte], TableWithJoins) -> Option<Vec<String>>;

@@ -242,11 +242,10 @@ impl BatchBuilder {
             values.push((target, text.into_owned(), bytes[cell.start as usize]));
         }
         for (target, text, first) in values {
-            // SAFETY: it is a string, from which only ASCII is removed.
-            self.layout
-                .value(text.as_bytes(), first)
-                .into_iter()
-                .for_each(|value| unsafe { self.columns[target].set(row, value) });
+            if let Some(value) = self.layout.value(text.as_bytes(), first) {
+                // SAFETY: it is a string, from which only ASCII is removed.
+                unsafe { self.columns[target].set(row, value) };
+            }
         }
         Ok(())
     }
