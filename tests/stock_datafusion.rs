@@ -162,7 +162,7 @@ async fn execute(session: &SessionContext, plan: LogicalPlan) -> Result<RecordBa
     Ok(concat_batches(&schema, &batches)?)
 }
 
-/// A file of Parquet, or of CSV in which an empty field is null.
+/// A file of Parquet, or of CSV in which an empty field is null and a row of them is no row.
 fn read_file(project: &Project, name: &str) -> RecordBatch {
     let file = std::fs::File::open(project.path(name)).unwrap();
     if name.ends_with(".parquet") {
@@ -172,7 +172,8 @@ fn read_file(project: &Project, name: &str) -> RecordBatch {
     }
     let mut reader = csv::Reader::from_reader(file);
     let header = reader.headers().unwrap().clone();
-    let records: Vec<_> = reader.records().map(Result::unwrap).collect();
+    let mut records: Vec<_> = reader.records().map(Result::unwrap).collect();
+    records.retain(|record| !record.as_slice().is_empty());
     let column = |(index, name): (usize, &str)| {
         let values =
             records.iter().map(|record| Some(&record[index]).filter(|text| !text.is_empty()));

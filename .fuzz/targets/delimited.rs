@@ -12,11 +12,11 @@ const MAX_RECORD_BYTES: usize = 1 << 20;
 /// Each record's offset and values; `None` if a quote never closes.
 fn records(text: &[u8], dialect: Dialect, chunk_bytes: usize) -> Option<Vec<(u64, Vec<Vec<u8>>)>> {
     let tokens = Tokens::new(dialect, chunk_bytes > 0, Simd::best());
-let mut reader = Records::new(text, tokens, chunk_bytes, MAX_RECORD_BYTES);
-let mut all = Vec::new();
+    let mut reader = Records::new(text, tokens, chunk_bytes, MAX_RECORD_BYTES);
+    let mut all = Vec::new();
     while reader.advance().ok()? {
-let tokens = reader.tokens();
-let bytes = reader.bytes();
+        let tokens = reader.tokens();
+        let bytes = reader.bytes();
         for record in tokens.records() {
             let values = tokens
                 .cells(record)
@@ -41,8 +41,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     };
     let Ok(found) = outline(text, flag(5), &hints) else { return };
     assert!(found.widths.is_none_or(|(columns, fields)| 0 < columns && columns <= fields));
-let text = &text[found.start..];
-let dialect = Dialect { delimiter: found.delimiter, quote: hints.quote };
+    let text = &text[found.start..];
+    let dialect = Dialect { delimiter: found.delimiter, quote: hints.quote };
     let whole = records(text, dialect, text.len() + 1);
     assert_eq!(records(text, dialect, usize::from(*chunk_bytes) + 1), whole);
 

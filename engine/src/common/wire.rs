@@ -34,15 +34,16 @@ pub(crate) fn decode_failure(text: &str) -> Option<Failure> {
     serde_json::from_slice(&(0..).map_while(byte).collect::<Vec<u8>>()).ok()
 }
 
-/// Encodes the error of an executor's task. Ballista's own stay as they are, since it recovers from
-/// some.
+/// Encodes the error of an executor's task. Ballista's own errors and those of I/O stay as they are,
+/// since it recovers from some.
 pub(crate) fn encode_task_error(error: DataFusionError) -> DataFusionError {
-    let is_ballistas = match error.find_root() {
+    let is_kept = match error.find_root() {
         DataFusionError::External(_) => BadValue::behind(&error).is_none(),
+        DataFusionError::IoError(_) => true,
         DataFusionError::ArrowError(cause, _) => matches!(**cause, ArrowError::ExternalError(_)),
         _ => false,
     };
-    if is_ballistas { error } else { Failure::from(error).into() }
+    if is_kept { error } else { Failure::from(error).into() }
 }
 
 /// The cause of a failed evaluation, without the names of the layers that it passed through.

@@ -58,14 +58,20 @@ impl OperatorTree {
             .aggregate_by_name()
             .sorted_for_display()
             .timestamps_removed();
-        let is_shown = |value: &&MetricValue| {
-            matches!(value, MetricValue::OutputRows(_)) || value.as_usize() > 0
-        };
-        let shown = all.iter().map(|metric| metric.value()).filter(is_shown);
+        let shown = all.iter().map(|metric| metric.value()).filter(|value| is_telling(value));
         Self {
             line: displayable(plan).one_line().to_string().trim_end().to_owned(),
             metrics: shown.map(|value| format!("{}={value}", value.name())).collect(),
             inputs: inputs.into_iter().map(|input| Self::local(input.as_ref())).collect(),
         }
+    }
+}
+
+/// Leaves out zeros, and the timings of single expressions and steps.
+fn is_telling(metric: &MetricValue) -> bool {
+    match metric {
+        MetricValue::OutputRows(_) => true,
+        MetricValue::Time { .. } | MetricValue::OutputBatches(_) => false,
+        other => other.as_usize() > 0,
     }
 }

@@ -10,7 +10,7 @@ use table2graph_udfs::{FAIL_IF, FLAG, Merge, SHOW_KEY, VALUE};
 
 use crate::names;
 use crate::names::{ELEMENT, ENDS, LABELS, MERGED, ORDER, ROW_BITS, TALLY, URI, column};
-use crate::resolve::{Label, LabelKind};
+use crate::resolve::{Label, LabelKind, Property};
 use crate::types;
 
 /// What a column that follows the stored ones is true for.
@@ -53,46 +53,9 @@ impl Merger<'_> {
         }
         let element = self.element(&mut aggregates);
         for property in &label.properties {
-            let name = &property.name;
-            let value = column(&property.name);
-            let plain = |merge: Merge| merge.call([value.clone()]);
-            let ordered =
-                |merge: Merge| merge.call([value.clone()].into_iter().chain(order.iter().cloned()));
-            let fail_if = |condition, value, problem: Vec<Expr>| {
-                FAIL_IF
-                    .call(
-                        [condition, value]
-                            .into_iter()
-                            .chain(element.iter().cloned())
-                            .chain(problem),
-                    )
-                    .alias(name)
-            };
-            stored.push(match property.rule {
-                Rule::First | Rule::Last => {
-                    let merged = aggregates.add(ordered(if property.rule == Rule::First { Merge::First } else { Merge::Last }));
-                    tallies.push((Tally::Disagreed(name.clone()), get_field(merged.clone(), FLAG)));
-                    get_field(merged, VALUE).alias(name)
-                }
-                Rule::Min => aggregates.add_named(plain(Merge::Min), name),
-                Rule::Max => aggregates.add_named(plain(Merge::Max), name),
-                Rule::Count => aggregates.add_named(count(value.clone()), name),
-                Rule::List => aggregates.add_named(ordered(Merge::List), name),
-                Rule::Set => aggregates.add_named(plain(Merge::Set), name),
-                Rule::Sum => {
-                    let sum = aggregates.add(plain(Merge::Sum));
-                    let stored_type = types::name(&property.stored_type());
-                    let problem = format!(": the sum of `{name}` overflows {stored_type}; give it a wider type, such as decimal(38,0)");
-                    fail_if(get_field(sum.clone(), FLAG), get_field(sum, VALUE), vec![lit(problem)])
-                }
-                Rule::Fail => {
-let min = aggregates.add(plain(Merge::Min));
-let max = aggregates.add(plain(Merge::Max));
-                    let remedy = ", and its merge rule is `fail`; correct the data, or choose another rule";
-                    let problem = vec![lit(format!(": `{name}` is both ")), min.clone(), lit(" and "), max.clone(), lit(remedy)];
-                    fail_if(min.clone().not_eq(max), min, problem)
-                }
-            });
+            let (value, disagreed) = aggregates.add_property(property, &order, &element);
+            stored.push(value);
+            tallies.extend(disagreed.map(|flag| (Tally::Disagreed(property.name.clone()), flag)));
         }
         if let Some(order) = self.created_from {
             let earliest = aggregates.add(Merge::Min.call([column(ORDER)]));
@@ -145,6 +108,57 @@ let max = aggregates.add(plain(Merge::Max));
 struct Aggregates(Vec<Expr>);
 
 impl Aggregates {
+    /// Adds what a property's rule needs. Returns its merged value and, if the rule picks one value,
+    /// whether the values disagreed. `element` names the merged element in a message.
+    fn add_property(
+        &mut self,
+        property: &Property,
+        order: &[Expr],
+        element: &[Expr],
+    ) -> (Expr, Option<Expr>) {
+        let name = &property.name;
+        let plain = |merge: Merge| merge.call([column(name)]);
+        let ordered = |merge: Merge| merge.call([&[column(name)], order].concat());
+        let fail_if = |condition, value, problem: &[Expr]| {
+            FAIL_IF.call([&[condition, value], element, problem].concat()).alias(name)
+        };
+        let value = match property.rule {
+            Rule::First | Rule::Last => {
+                let merge = if property.rule == Rule::First { Merge::First } else { Merge::Last };
+                let merged = self.add(ordered(merge));
+                return (
+                    get_field(merged.clone(), VALUE).alias(name),
+                    Some(get_field(merged, FLAG)),
+                );
+            }
+            Rule::Min => self.add_named(plain(Merge::Min), name),
+            Rule::Max => self.add_named(plain(Merge::Max), name),
+            Rule::Count => self.add_named(count(column(name)), name),
+            Rule::List => self.add_named(ordered(Merge::List), name),
+            Rule::Set => self.add_named(plain(Merge::Set), name),
+            Rule::Sum => {
+                let sum = self.add(plain(Merge::Sum));
+                let stored_type = types::name(&property.stored_type());
+                let remedy = "give it a wider type, such as decimal(38,0)";
+                let problem = format!(": the sum of `{name}` overflows {stored_type}; {remedy}");
+                fail_if(get_field(sum.clone(), FLAG), get_field(sum, VALUE), &[lit(problem)])
+            }
+            Rule::Fail => {
+                let min = self.add(plain(Merge::Min));
+                let max = self.add(plain(Merge::Max));
+                let problem = [
+                    lit(format!(": `{name}` is both ")),
+                    min.clone(),
+                    lit(" and "),
+                    max.clone(),
+                    lit(", and its merge rule is `fail`; correct the data, or choose another rule"),
+                ];
+                fail_if(min.clone().not_eq(max), min, &problem)
+            }
+        };
+        (value, None)
+    }
+
     fn add_named(&mut self, aggregate: Expr, name: &str) -> Expr {
         self.0.push(aggregate.alias(name));
         column(name)

@@ -40,7 +40,12 @@ impl<'a> Sql<'a> {
                 )
             })?;
         sql.tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
-        let set_operation = |token: &&TokenWithSpan| matches!(&token.token, Token::Word(word) if [Keyword::UNION, Keyword::EXCEPT, Keyword::INTERSECT].contains(&word.keyword));
+        let set_operation = |token: &&TokenWithSpan| match &token.token {
+            Token::Word(word) => {
+                [Keyword::UNION, Keyword::EXCEPT, Keyword::INTERSECT].contains(&word.keyword)
+            }
+            _ => false,
+        };
         if sql.tokens.len() > MAX_TOKENS
             || sql.tokens.iter().filter(set_operation).count() > MAX_SET_OPERATIONS
         {

@@ -301,7 +301,10 @@ impl Evaluation<'_> {
         lists: &[(StepId, StepId)],
     ) -> Result<ViewId, Box<FailedStep>> {
         let Some(&(positions, _)) = lists.last() else { return Ok(above) };
-        let same = |view: &View| matches!(&view.origin, Some((from, Choice::Unnest(other, _))) if *from == above && other == lists);
+        let same = |view: &View| match &view.origin {
+            Some((from, Choice::Unnest(other, _))) => *from == above && other == lists,
+            _ => false,
+        };
         if let Some(view) = self.views.iter().rposition(same) {
             return Ok(view);
         }

@@ -141,10 +141,13 @@ impl QualityFindings {
     pub fn failure(&self) -> Option<(i64, Failure)> {
         let any_comma = self.numbers.values().find_map(|[comma, ..]| comma.as_ref());
         self.numbers.iter().find_map(|(name, [comma, doubtful, point])| {
-let (_, comma) = comma.as_ref().or(any_comma.filter(|_| point.is_none()))?;
-let (row, value) = doubtful.as_ref()?;
-            let help = format!("give the column format=\"{}\" or format=\"{}\"", DecimalMark::Comma.format(), DecimalMark::Point.format());
-            Some((*row, Failure::data(format!("column `{name}`: `{value}` can be read two ways, since the source also has `{comma}`")).help(help)))
+            let (_, comma) = comma.as_ref().or(any_comma.filter(|_| point.is_none()))?;
+            let (row, value) = doubtful.as_ref()?;
+            let [one, other] = [DecimalMark::Comma, DecimalMark::Point].map(DecimalMark::format);
+            let reason = format!("since the source also has `{comma}`");
+            let cause = format!("column `{name}`: `{value}` can be read two ways, {reason}");
+            let help = format!("give the column format=\"{one}\" or format=\"{other}\"");
+            Some((*row, Failure::data(cause).help(help)))
         })
     }
 
