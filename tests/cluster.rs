@@ -338,3 +338,28 @@ fn a_recursive_query_is_refused_in_a_few_words() {
         "error: this cannot run on a cluster: it needs RecursiveQueryExec\n  help: run it without --cluster\n"
     );
 }
+
+#[test]
+fn an_error_in_datafusion_s_own_operators_reads_the_same_on_a_cluster() {
+    let project =
+        Project::over("id,v\n0,x\n1,y\n", "", &[("id", "int")], &[&node("N", "id").with("v")]);
+    project.counts();
+    let graph = project.graph();
+    for query in [
+        "SELECT 1 / id FROM N",
+        "SELECT CAST(v AS int), count(*) FROM N GROUP BY 1",
+        "SELECT id FROM N WHERE v > 1 ORDER BY id",
+        "SELECT (SELECT id FROM N)",
+    ] {
+        let errors = [graph.sql(query), graph.sql(query).cluster(SHARED.url())].map(|query| {
+            match query.collect() {
+                Err(table2graph_engine::Error::Data(message)) => message,
+                other => panic!("expected bad data, got {other:?}"),
+            }
+        });
+        // Either row may be the first to fail.
+        let [local, on_cluster] =
+            errors.map(|message| message.replace("'y'", "'x'").replace("`y`", "`x`"));
+        assert_eq!(on_cluster, local, "{query}");
+    }
+}

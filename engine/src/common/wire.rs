@@ -5,7 +5,6 @@ use std::{fmt, io};
 use datafusion::arrow::error::ArrowError;
 use datafusion::common::DataFusionError;
 use table2graph_planner::SqlError;
-use table2graph_udfs::BadValue;
 
 use super::error::storage_help;
 use super::failure::{Failure, FailureKind};
@@ -34,18 +33,6 @@ pub(crate) fn decode_failure(text: &str) -> Option<Failure> {
     serde_json::from_slice(&(0..).map_while(byte).collect::<Vec<u8>>()).ok()
 }
 
-/// Encodes the error of an executor's task. Ballista's own errors and those of I/O stay as they are,
-/// since it recovers from some.
-pub(crate) fn encode_task_error(error: DataFusionError) -> DataFusionError {
-    let is_kept = match error.find_root() {
-        DataFusionError::External(_) => BadValue::behind(&error).is_none(),
-        DataFusionError::IoError(_) => true,
-        DataFusionError::ArrowError(cause, _) => matches!(**cause, ArrowError::ExternalError(_)),
-        _ => false,
-    };
-    if is_kept { error } else { Failure::from(error).into() }
-}
-
 /// The cause of a failed evaluation, without the names of the layers that it passed through.
 pub(crate) fn plain_cause(error: &DataFusionError) -> String {
     match error.find_root() {
@@ -60,6 +47,12 @@ pub(crate) fn plain_cause(error: &DataFusionError) -> String {
 
 impl From<DataFusionError> for Failure {
     fn from(error: DataFusionError) -> Self {
+        Self::from(&error)
+    }
+}
+
+impl From<&DataFusionError> for Failure {
+    fn from(error: &DataFusionError) -> Self {
         let root = error.find_root();
         let inner: Option<&(dyn std::error::Error + Send + Sync)> = match root {
             DataFusionError::External(inner) => Some(inner.as_ref()),
@@ -69,10 +62,10 @@ impl From<DataFusionError> for Failure {
         if let Some(Encoded(ours)) = inner.and_then(|inner| inner.downcast_ref()) {
             return ours.clone();
         }
-        if let Some(refusal) = SqlError::behind(&error) {
+        if let Some(refusal) = SqlError::behind(error) {
             return refusal.clone().into();
         }
-        let cause = without_secrets(&plain_cause(&error));
+        let cause = without_secrets(&plain_cause(error));
         let copy = |failed: &io::Error| io::Error::new(failed.kind(), failed.to_string());
         match root {
             DataFusionError::ResourcesExhausted(text) => Failure::memory(text),

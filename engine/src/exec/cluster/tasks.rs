@@ -9,20 +9,22 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use ballista_core::JobId;
+use ballista_core::error::BallistaError;
 use ballista_core::serde::protobuf::{
     RuntimeStatsReport, ShuffleWritePartition, TaskColumnStats, WindowStateReport,
 };
 use ballista_executor::execution_engine::{
     DefaultExecutionEngine, ExecutionEngine, QueryStageExecutor,
 };
-use datafusion::common::Result;
+use datafusion::arrow::error::ArrowError;
+use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::TaskContext;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::prelude::SessionConfig;
 
 use super::connections::Connections;
-use crate::common::wire::encode_task_error;
+use crate::common::failure::Failure;
 
 pub(super) struct Tasks(DefaultExecutionEngine);
 
@@ -65,7 +67,8 @@ impl QueryStageExecutor for Task {
         task: usize,
         context: Arc<TaskContext>,
     ) -> Result<Vec<ShuffleWritePartition>> {
-        self.0.execute_query_stage(task, context).await.map_err(encode_task_error)
+        let result = self.0.execute_query_stage(task, context).await;
+        result.map_err(|error| failure_behind(&error).map_or(error, DataFusionError::from))
     }
 
     fn collect_plan_metrics(&self) -> Vec<MetricsSet> {
@@ -82,5 +85,24 @@ impl QueryStageExecutor for Task {
 
     fn collect_column_stats(&self) -> Vec<TaskColumnStats> {
         self.0.collect_column_stats()
+    }
+}
+
+/// What to send the client for a task's error. Ballista's own errors and those of I/O give none, and
+/// stay as they are, since it recovers from some.
+fn failure_behind(error: &DataFusionError) -> Option<Failure> {
+    let root = error.find_root();
+    let ballistas = match root {
+        DataFusionError::External(cause) => cause.downcast_ref::<BallistaError>(),
+        DataFusionError::IoError(_) => return None,
+        _ => None,
+    };
+    match ballistas {
+        None => Some(root.into()),
+        Some(BallistaError::DataFusionError(inner)) => failure_behind(inner),
+        Some(BallistaError::ArrowError(cause)) if !matches!(**cause, ArrowError::IoError(..)) => {
+            Some(Failure::data(cause.to_string()))
+        }
+        Some(_) => None,
     }
 }
