@@ -9,6 +9,7 @@ use table2graph_mappings::Dangling;
 
 use super::constructors::Maker;
 use super::inputs::PlanInput;
+use super::wide;
 use crate::names::{ENDS, FOUND, ORDER, ROW_BITS, URI, column};
 use crate::resolve::Label;
 
@@ -105,7 +106,7 @@ impl Check {
             let on = (vec![Column::new(Some(FOUND), URI)], vec![end_column]);
             let joined = nodes.alias(FOUND)?.join(plan, JoinType::RightMark, on, None)?;
             let mark = Expr::Column(Column::new(Some(FOUND), "mark")).alias(found_name(end));
-            plan = joined.project(kept.into_iter().chain([mark]))?.build()?;
+            plan = wide::project(joined.build()?, kept.into_iter().chain([mark]).collect())?;
         }
         Ok(LogicalPlanBuilder::new(plan))
     }

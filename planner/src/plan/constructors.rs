@@ -15,6 +15,7 @@ use table2graph_mappings::{Dangling, Rule, Span};
 use table2graph_udfs as udfs;
 
 use super::inputs::PlanInput;
+use super::wide;
 use crate::names::{self, ELEMENT, ENDS, LABELS, ORDER, ROW, ROW_BITS, ROW_ID, URI, column};
 use crate::resolve::{BoundMapping, Label, Table};
 use crate::sql::Bound;
@@ -147,12 +148,13 @@ fn source_scan<'a>(
     table: &Table,
     exprs: impl Iterator<Item = &'a Expr>,
 ) -> Result<LogicalPlan> {
-    let used: HashSet<&str> =
-        exprs.flat_map(Expr::column_refs).map(|column| column.name.as_str()).collect();
-    let positions = [ROW, ROW_ID].map(|name| Arc::new(Field::new(name, DataType::Int64, false)));
-    let fields = table.typed.fields().iter().chain(&positions);
+    let used: HashSet<&str> = exprs.flat_map(Expr::column_refs).map(Column::name).collect();
+    let own: BTreeSet<usize> =
+        used.iter().filter_map(|&name| table.column_indices.get(name).copied()).collect();
+    let own = own.into_iter().map(|column| table.typed.field(column).clone());
+    let positions = [ROW, ROW_ID].into_iter().filter(|name| used.contains(name));
     let fields: Vec<_> =
-        fields.filter(|field| used.contains(field.name().as_str())).cloned().collect();
+        own.chain(positions.map(|name| Field::new(name, DataType::Int64, false))).collect();
     PlanInput::Source(index).scan(&table.name, Arc::new(Schema::new(fields)))
 }
 
@@ -171,7 +173,7 @@ fn unnested(rows: LogicalPlan, lists: Vec<(String, Expr)>) -> Result<LogicalPlan
     let items = lists.iter().map(|list| Column::new_unqualified(&list.0)).collect();
     let kept = rows.schema().fields().iter().map(|field| column(field.name()));
     let columns = kept.chain(lists.into_iter().map(|(name, list)| list.alias(name))).collect();
-    let with_lists = LogicalPlan::Projection(Projection::try_new(columns, Arc::new(rows))?);
+    let with_lists = wide::project(rows, columns)?;
     let options = UnnestOptions::new().with_null_handling(NullHandling::PreserveAndExpandEmpty);
     LogicalPlanBuilder::new(with_lists).unnest_columns_with_options(items, options)?.build()
 }

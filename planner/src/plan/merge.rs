@@ -4,10 +4,11 @@ use datafusion::arrow::datatypes::Schema;
 use datafusion::common::Result;
 use datafusion::functions::core::expr_fn::get_field;
 use datafusion::functions_aggregate::expr_fn::count;
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
+use datafusion::logical_expr::{Expr, LogicalPlan, lit};
 use table2graph_mappings::Rule;
 use table2graph_udfs::{FAIL_IF, FLAG, Merge, SHOW_KEY, VALUE};
 
+use super::wide;
 use crate::names;
 use crate::names::{ELEMENT, ENDS, LABELS, MERGED, ORDER, ROW_BITS, TALLY, URI, column};
 use crate::resolve::{Label, LabelKind, Property};
@@ -68,11 +69,8 @@ impl Merger<'_> {
                 .enumerate()
                 .map(|(index, flag)| flag.alias(format!("{TALLY}{}", index + 1))),
         );
-        let plan = LogicalPlanBuilder::new(components)
-            .aggregate([column(URI)], aggregates.0)?
-            .project(stored)?
-            .build()?;
-        Ok((plan, tallies))
+        let groups = wide::aggregate(components, column(URI), aggregates.0)?;
+        Ok((wide::project(groups, stored)?, tallies))
     }
 
     /// The parts of a message that name a merged element.

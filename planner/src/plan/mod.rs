@@ -16,6 +16,7 @@ mod rejects;
 mod rewrites;
 mod scan;
 mod sets;
+mod wide;
 
 use datafusion::common::Result;
 

@@ -1,6 +1,6 @@
 //! Sources in; tables with typed columns out. A query is planned after the tables that it reads.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -42,6 +42,8 @@ pub struct Table {
     pub reads: BTreeMap<usize, BTreeSet<usize>>,
     /// For each column, the expression that reads it as its type.
     pub(crate) conversions: Vec<Expr>,
+    /// Each column's position, by its name.
+    pub(crate) column_indices: HashMap<String, usize>,
     /// The text columns that nobody has said are text.
     pub(crate) undeclared: BTreeSet<String>,
     pub(crate) binder: Binder,
@@ -230,6 +232,7 @@ fn typed(
         query: None,
         reads: BTreeMap::new(),
         conversions,
+        column_indices: column_names().map(str::to_owned).zip(0..).collect(),
         undeclared,
         binder: Binder::new(&source.name, &typed).map_err(internal)?,
         stand_in: provider_as_source(Arc::new(EmptyTable::new(Arc::clone(&typed)))),
