@@ -67,7 +67,7 @@ pub(super) fn share_scans(set: usize, plan: &LogicalPlan) -> Result<SharedScans>
     Ok(SharedScans { merge: merge.data()?, branches })
 }
 
-/// Whether this is where [`share_scans`] cuts.
+/// Whether this is where `share_scans` cuts.
 pub fn is_components(alias: &SubqueryAlias) -> bool {
     alias.alias.table() == COMPONENTS
 }
