@@ -70,7 +70,11 @@ pub const QUALIFIED_KEY: Function = Function {
 pub fn has_key(columns: &[ArrayRef]) -> Result<Option<NullBuffer>> {
     let mut any: Option<BooleanBuffer> = None;
     for column in columns {
-        match key_value(column)?.logical_nulls().filter(|nulls| nulls.null_count() > 0) {
+        let nulls = match column.data_type() {
+            DataType::Dictionary(_, values) if !values.is_floating() => column.logical_nulls(),
+            _ => key_value(column)?.logical_nulls(),
+        };
+        match nulls.filter(|nulls| nulls.null_count() > 0) {
             Some(nulls) => {
                 any = Some(any.map_or_else(|| nulls.inner().clone(), |any| &any | nulls.inner()))
             }

@@ -13,6 +13,7 @@ mod merge;
 mod number;
 mod opaque;
 mod parse;
+mod plain;
 pub mod rdf;
 mod report;
 mod similar;

@@ -10,6 +10,7 @@ use super::calendar::{Calendar, check_pattern};
 use super::function::{Arguments, BadValue, Function};
 use super::marks::{DecimalMark, plain_number, reads_two_ways};
 use super::number::Number;
+use super::plain::{self, Field};
 use super::text::canonical_text;
 
 /// `parse(value, null_of_the_type, format)`. A value that is not text is read from its canonical text.
@@ -51,51 +52,84 @@ pub fn parse_text(text: &StringArray, target: &DataType, format: Option<&str>) -
                 .map(|text| text.filter(|text| !text.trim().is_empty()).map(flag).transpose());
             Ok(Arc::new(flags.collect::<Result<BooleanArray>>()?))
         }
-        DataType::Int64 => each::<Int64Type>(text, target, |text| match text.parse() {
-            Ok(number) => Ok(number),
-            // As a whole number, `1.000` is more likely a thousand than one.
-            Err(_) if mark.is_none() && reads_two_ways(text, b'.') => Err(two_ways()),
-            Err(_) => number(text, mark, integer),
-        }),
-        DataType::Float64 => each::<Float64Type>(text, target, |text| number(text, mark, float)),
+        DataType::Int64 => {
+            each::<Int64Type>(text, target, plain::integer, |text| match text.parse() {
+                Ok(number) => Ok(number),
+                // As a whole number, `1.000` is more likely a thousand than one.
+                Err(_) if mark.is_none() && reads_two_ways(text, b'.') => Err(two_ways()),
+                Err(_) => number(text, mark, integer),
+            })
+        }
+        DataType::Float64 => {
+            each::<Float64Type>(text, target, |_| None, |text| number(text, mark, float))
+        }
         DataType::Decimal128(precision, scale) => {
             let decimal = |text: &str| {
                 let number = Number::read(text)
                     .ok_or("is not a number; correct it, or declare another type")?;
                 number.unscaled(precision, scale).ok_or_else(|| format!("does not fit decimal({precision},{scale}) without rounding; declare more digits"))
             };
-            each::<Decimal128Type>(text, target, |text| number(text, mark, decimal))
+            let has_point = mark != Some(DecimalMark::Comma);
+            each::<Decimal128Type>(
+                text,
+                target,
+                |field| plain::decimal(field, precision, scale).filter(|_| has_point),
+                |text| number(text, mark, decimal),
+            )
         }
-        _ => {
-            let calendar = Calendar::new(format, target);
-            match target {
-                DataType::Date32 => each::<Date32Type>(text, target, |text| calendar.date(text)),
-                DataType::Time64(TimeUnit::Microsecond) => {
-                    each::<Time64MicrosecondType>(text, target, |text| calendar.time(text))
-                }
-                DataType::Timestamp(TimeUnit::Microsecond, _) => {
-                    each::<TimestampMicrosecondType>(text, target, |text| calendar.timestamp(text))
-                }
-                other => plan_err!("text cannot be read as {other}"),
-            }
-        }
+        _ => parse_calendar(text, target, format),
     }
 }
 
+fn parse_calendar(text: &StringArray, target: &DataType, format: Option<&str>) -> Result<ArrayRef> {
+    let calendar = Calendar::new(format, target);
+    let is_iso = format.is_none();
+    match target {
+        DataType::Date32 => each::<Date32Type>(
+            text,
+            target,
+            |field| plain::date(field).filter(|_| is_iso),
+            |text| calendar.date(text),
+        ),
+        DataType::Time64(TimeUnit::Microsecond) => each::<Time64MicrosecondType>(
+            text,
+            target,
+            |field| plain::time(field).filter(|_| is_iso),
+            |text| calendar.time(text),
+        ),
+        DataType::Timestamp(TimeUnit::Microsecond, zone) => each::<TimestampMicrosecondType>(
+            text,
+            target,
+            |field| plain::timestamp(field, zone.is_some()).filter(|_| is_iso),
+            |text| calendar.timestamp(text),
+        ),
+        other => plan_err!("text cannot be read as {other}"),
+    }
+}
+
+/// Reads each value by `fast` or, where that declines, by `read`.
 fn each<T: ArrowPrimitiveType>(
     text: &StringArray,
     data_type: &DataType,
+    fast: impl Fn(Field<'_>) -> Option<T::Native>,
     read: impl Fn(&str) -> Result<T::Native, Problem>,
 ) -> Result<ArrayRef> {
     let mut values = vec![T::Native::default(); text.len()];
     let mut has_blanks = false;
-    for (value, text) in values.iter_mut().zip(text) {
-        match text.map(|text| (text, text.trim())) {
-            Some((_, "")) => has_blanks = true,
-            Some((text, trimmed)) => {
-                *value = read(trimmed).map_err(|problem| BadValue::of(text, &problem))?
-            }
-            None => {}
+    let bytes = text.value_data();
+    for (row, (value, ends)) in values.iter_mut().zip(text.value_offsets().windows(2)).enumerate() {
+        let field =
+            Field { rest: &bytes[ends[0] as usize..], length: (ends[1] - ends[0]) as usize };
+        match fast(field) {
+            Some(plain) => *value = plain,
+            None if text.is_null(row) => {}
+            None => match text.value(row).trim() {
+                "" => has_blanks = true,
+                trimmed => {
+                    *value =
+                        read(trimmed).map_err(|problem| BadValue::of(text.value(row), &problem))?
+                }
+            },
         }
     }
     let filled =

@@ -22,6 +22,8 @@ use crate::common::storage::SpillFolder;
 const MAX_THREADS: usize = 1024;
 /// A merge cannot work in less, so a smaller limit only makes rows spill sooner.
 const MIN_POOL_BYTES: usize = 64 << 20;
+/// Its values must fit one Arrow array.
+const MAX_COMBINER_BYTES: usize = 768 << 20;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Resources {
@@ -62,6 +64,11 @@ impl Resources {
     /// Nothing stays staged in an executor's memory, so its pool is that much larger.
     pub fn executor_pool_bytes(&self) -> usize {
         (self.pool_bytes() + self.staging_bytes() / 2).max(self.threads * MIN_POOL_BYTES)
+    }
+
+    /// What one thread's combiner may take of the staging's share.
+    pub fn combiner_bytes(&self) -> usize {
+        (self.staging_bytes() / 8 * 7 / self.threads).min(MAX_COMBINER_BYTES)
     }
 
     /// What one task may keep in one buffer of its own.

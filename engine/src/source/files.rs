@@ -51,11 +51,8 @@ impl std::ops::Deref for SourceFile {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Layout {
     Delimited(delimited::Delimited),
-    /// Each row group's rows and bytes.
-    Parquet {
-        row_groups: Vec<(u64, u64)>,
-    },
-    /// The same for each batch of a file. A stream is one group.
+    Parquet(parquet::Parquet),
+    /// The rows and bytes of each batch of a file. A stream is one group.
     Arrow {
         row_groups: Vec<(u64, u64)>,
     },
@@ -76,7 +73,7 @@ impl Layout {
             Layout::Delimited(layout) => ("line", Some(layout.first_line)),
             Layout::Records { format, .. } => (format.unit(), Some(1)),
             Layout::Rdf(layout) => (layout.unit(), Some(1)),
-            Layout::Parquet { .. } | Layout::Arrow { .. } | Layout::Stored(_) => ("row", None),
+            Layout::Parquet(_) | Layout::Arrow { .. } | Layout::Stored(_) => ("row", None),
         }
     }
 }
@@ -149,8 +146,7 @@ fn inspect_each(
             Format::Csv | Format::Tsv => {
                 delimited::inspect(&file, format, inspector)?.map(with_layout(Layout::Delimited))
             }
-            Format::Parquet => Some(parquet::inspect(&file)?)
-                .map(with_layout(|row_groups| Layout::Parquet { row_groups })),
+            Format::Parquet => Some(parquet::inspect(&file)?).map(with_layout(Layout::Parquet)),
             Format::Arrow => Some(arrow::inspect(&file)?)
                 .map(with_layout(|row_groups| Layout::Arrow { row_groups })),
             Format::Json | Format::Jsonl => {
@@ -243,7 +239,7 @@ impl SourceFiles {
     /// Adds a Parquet file that this process wrote, which has these of the source's columns.
     pub fn add_written(&mut self, file: WrittenFile, columns: &[usize]) -> Result<()> {
         let found = ListedFile::plain(file.stored.location, file.stored.bytes);
-        let layout = Layout::Parquet { row_groups: parquet::inspect(&found)?.1 };
+        let layout = Layout::Parquet(parquet::inspect(&found)?.1);
         self.files.push(Arc::new(SourceFile {
             found,
             columns: columns.to_vec(),

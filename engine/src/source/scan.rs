@@ -59,7 +59,9 @@ impl SourceFiles {
     /// Cuts the files into a few partitions of about equal size for each thread.
     pub fn scan(&self, columns: &[usize], needs_row_ids: bool, threads: usize) -> FileScan {
         let sizes = |file: &SourceFile| match &file.layout {
-            Layout::Parquet { row_groups } => row_groups.iter().map(|group| group.1).sum(),
+            Layout::Parquet(parquet::Parquet { row_groups, .. }) => {
+                row_groups.iter().map(|group| group.1).sum()
+            }
             _ => file.bytes,
         };
         let total: u64 = self.files.iter().map(|file| sizes(file)).sum();
@@ -128,7 +130,7 @@ fn pieces(file: &SourceFile, target: u64, lines_per_byte: u64) -> Vec<(Range<u64
         Layout::Delimited(_) | Layout::Records { .. } | Layout::Rdf(_) | Layout::Stored(_) => {
             vec![(0..u64::MAX, file.bytes * lines_per_byte + SPARE_LINES, file.bytes)]
         }
-        Layout::Parquet { row_groups } | Layout::Arrow { row_groups } => {
+        Layout::Parquet(parquet::Parquet { row_groups, .. }) | Layout::Arrow { row_groups } => {
             let mut pieces: Vec<(Range<u64>, u64, u64)> = Vec::new();
             for (group, &(rows, bytes)) in (0..).zip(row_groups) {
                 match pieces.last_mut().filter(|last| last.2 + bytes <= target) {
@@ -185,7 +187,7 @@ impl FileScan {
         let batches: Box<dyn Iterator<Item = Result<RecordBatch>> + Send> = match &split.file.layout
         {
             Layout::Delimited(layout) => Box::new(read_delimited(own, layout, targets, schema)?),
-            Layout::Parquet { .. } => Box::new(parquet::read(own, &targets, schema)?),
+            Layout::Parquet(_) => Box::new(parquet::read(own, &targets, schema)?),
             Layout::Stored(file) => Box::new(stored::read(own, file, schema)?),
             Layout::Arrow { .. } => Box::new(arrow::read(own, &targets, schema)?),
             Layout::Rdf(layout) => Box::new(rdf::read(own, layout, &targets, schema)?),
@@ -232,6 +234,28 @@ impl FileScan {
         }
         self.partitions = vec![kept];
         Ok(())
+    }
+
+    /// Reads some of the source's columns in their dictionaries, if every file has them that way.
+    pub fn keep_dictionaries(&mut self, columns: impl Iterator<Item = usize>) {
+        let mut fields = self.schema.fields().to_vec();
+        for column in columns {
+            let is_encoded = |split: &SourceSplit| match &split.file.layout {
+                Layout::Parquet(layout) => {
+                    layout.encoded_texts.iter().any(|&own| split.file.columns[own] == column)
+                }
+                _ => false,
+            };
+            if let Ok(index) = self.columns.binary_search(&column)
+                && fields[index].data_type() == &DataType::Utf8
+                && self.splits().next().is_some()
+                && self.splits().all(is_encoded)
+            {
+                fields[index] =
+                    Arc::new(Field::new(fields[index].name(), parquet::encoded_text(), true));
+            }
+        }
+        self.schema = Arc::new(Schema::new(fields));
     }
 
     pub fn is_text(&self) -> bool {

@@ -27,7 +27,7 @@ pub use constructors::Constructor;
 pub use degrees::violations;
 pub use inputs::{PlanInput, bind};
 pub use merge::Tally;
-pub use nodes::{Construct, StagedSet, Write};
+pub use nodes::{AggregateCall, Combining, Construct, StagedSet, Write};
 pub use rejects::{SplitStart, bad_row_schema, reject_schema};
 pub use rewrites::{Branch, constructors_in, is_components, is_key_filter, without_endpoint_check};
 pub use scan::Scan;

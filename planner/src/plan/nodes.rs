@@ -37,6 +37,20 @@ pub struct StagedSet {
     pub schema: SchemaRef,
     /// Whether the first column is a URI to partition by.
     pub by_uri: bool,
+    /// How its rows may be merged before they are staged, if they may.
+    pub combining: Option<Combining>,
+}
+
+/// An aggregate's function, and the columns that are its arguments.
+pub type AggregateCall = (String, Vec<usize>);
+
+/// The partial step of a set's merge, which a shared scan may run where keys repeat.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Combining {
+    /// The merge's aggregates.
+    pub aggregates: Vec<AggregateCall>,
+    /// The staged set that takes their states.
+    pub states: usize,
 }
 
 /// Writes Parquet files. Of the input's further columns, it counts the true values of those that are

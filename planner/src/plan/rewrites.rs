@@ -1,15 +1,16 @@
 //! The rewrites that take a label's logical plan to the plans that run.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Result, internal_err};
 use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, SubqueryAlias};
-use table2graph_udfs::HAS_KEY;
+use table2graph_udfs::{HAS_KEY, Merge};
 
 use super::inputs::PlanInput;
+use super::nodes::AggregateCall;
 use crate::names::COMPONENTS;
 
 /// One constructor's filter, unnest, filter and projection, as a part of its source's shared scan.
@@ -28,6 +29,11 @@ pub struct Branch {
 }
 
 impl Branch {
+    /// One that takes every row.
+    pub fn of_columns(set: usize, columns: Vec<Expr>) -> Self {
+        Self { set, condition: None, lists: Vec::new(), has_key: None, columns }
+    }
+
     /// The source's columns that it reads.
     pub fn inputs(&self) -> BTreeSet<&str> {
         let exprs = self
@@ -127,6 +133,22 @@ fn branch(set: usize, constructor: &LogicalPlan) -> Result<Branch> {
         }
         other => unexpected(other),
     }
+}
+
+/// The aggregates of a merge that reads the components directly. `None` if one of them keeps every
+/// value, so that running it early would gain nothing.
+pub(super) fn partial_aggregates(merge: &LogicalPlan) -> Option<Vec<AggregateCall>> {
+    let LogicalPlan::Aggregate(aggregate) = merge.inputs().pop()? else { return None };
+    let LogicalPlan::TableScan(components) = aggregate.input.as_ref() else { return None };
+    let names = components.projected_schema.fields().iter().map(|field| field.name());
+    let columns: HashMap<&String, usize> = names.zip(0..).collect();
+    let call = |expr: &Expr| {
+        let Expr::AggregateFunction(call) = expr.clone().unalias() else { return None };
+        let column = |argument: &Expr| columns.get(&argument.try_as_col()?.name).copied();
+        let arguments = call.params.args.iter().map(column).collect::<Option<_>>()?;
+        (call.func.name() != Merge::List.name()).then(|| (call.func.name().to_owned(), arguments))
+    };
+    aggregate.aggr_expr.iter().map(call).collect()
 }
 
 /// A merge without the joins that drop dangling edges, for a set that has none.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::functions_window::expr_fn::row_number;
+use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{
     Expr, ExprFunctionExt, ExprSchemable, LogicalPlan, LogicalPlanBuilder, cast,
 };
@@ -13,9 +14,9 @@ use table2graph_udfs::can_merge;
 
 use super::GraphPlan;
 use super::constructors::Constructor;
-use super::nodes::{Construct, StagedSet};
+use super::nodes::{Combining, Construct, StagedSet};
 use super::rejects::bad_row_schema;
-use super::rewrites::Branch;
+use super::rewrites::{Branch, partial_aggregates};
 use super::sets::ComponentSet;
 use crate::names::{ROW, ROW_ID, column};
 use crate::resolve::ResolvedMapping;
@@ -101,6 +102,30 @@ impl GraphPlan {
             .collect()
     }
 
+    /// The source's columns that are keys as they stand, of labels that may be merged early.
+    pub fn key_columns(&self, scan: &Scan) -> BTreeSet<usize> {
+        let table = &self.tables[scan.table];
+        let unchecked =
+            scan.branches.iter().filter(|branch| self.sets[branch.set].checks.is_empty());
+        let tests = unchecked.flat_map(|branch| &branch.has_key).flat_map(split_conjunction);
+        let keys = tests.flat_map(|test| match test {
+            Expr::ScalarFunction(has_key) => &has_key.args[..],
+            _ => &[],
+        });
+        keys.filter_map(|key| table.column_indices.get(&key.try_as_col()?.name).copied())
+            .filter(|&index| table.conversions[index].try_as_col().is_some())
+            .collect()
+    }
+
+    /// How a set's components may be merged early. Those whose ends are checked may not, since each
+    /// dangling one is reported with its row.
+    pub fn combining(&self, set: usize) -> Option<Combining> {
+        let own = Some(&self.sets[set]).filter(|own| own.checks.is_empty())?;
+        // The sets before these are the components', and two for each source.
+        let states = self.sets.len() + 2 * self.tables.len() + set;
+        partial_aggregates(&own.merge).map(|aggregates| Combining { aggregates, states })
+    }
+
     /// The plan that reads a source once, from `rows`, and stages all that is made of it.
     ///
     /// `rows` has the scan's raw columns, `$row`, and `$row_id` if that is needed.
@@ -108,27 +133,21 @@ impl GraphPlan {
         let mut branches = scan.branches.clone();
         let mut sets: BTreeMap<usize, StagedSet> = branches
             .iter()
-            .map(|branch| {
-                (
-                    branch.set,
-                    StagedSet { schema: Arc::clone(&self.sets[branch.set].schema), by_uri: true },
-                )
+            .map(|branch| branch.set)
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .map(|set| {
+                let schema = Arc::clone(&self.sets[set].schema);
+                (set, StagedSet { schema, by_uri: true, combining: self.combining(set) })
             })
             .collect();
+        let unkeyed = |schema| StagedSet { schema, by_uri: false, combining: None };
         if let Some((set, schema)) = &scan.copy {
             let columns = schema.fields().iter().map(|field| column(field.name())).collect();
-            branches.push(Branch {
-                set: *set,
-                condition: None,
-                lists: Vec::new(),
-                has_key: None,
-                columns,
-            });
-            sets.insert(*set, StagedSet { schema: Arc::clone(schema), by_uri: false });
+            branches.push(Branch::of_columns(*set, columns));
+            sets.insert(*set, unkeyed(Arc::clone(schema)));
         }
-        sets.extend(
-            scan.bad_rows.map(|set| (set, StagedSet { schema: bad_row_schema(), by_uri: false })),
-        );
+        sets.extend(scan.bad_rows.map(|set| (set, unkeyed(bad_row_schema()))));
         let columns = self.typed_columns(scan);
         Construct { columns, branches, sets, bad_rows: scan.bad_rows, staging: staging.to_owned() }
             .over(rows)

@@ -4,7 +4,7 @@
 //! `amount × 2^(32 × digit)` over the few digits in use. One float adds less than 2^85 to one
 //! amount, so an amount has room for 2^42 of them.
 
-use super::sum::Total;
+use super::sum::Totals;
 
 const DIGIT_BITS: u32 = 32;
 /// Enough for the greatest float's digit and the carries out of it.
@@ -15,7 +15,64 @@ const NEG_INFINITY: u8 = 254;
 const NAN: u8 = 255;
 
 #[derive(Default)]
-pub(super) struct FloatSum(Vec<(u8, i128)>);
+pub(super) struct FloatTotals {
+    totals: Vec<FloatSum>,
+    heap_bytes: usize,
+}
+
+impl FloatTotals {
+    fn change(&mut self, group: usize, change: impl FnOnce(&mut FloatSum)) {
+        let total = &mut self.totals[group];
+        self.heap_bytes -= total.heap_bytes();
+        change(total);
+        self.heap_bytes += total.heap_bytes();
+    }
+}
+
+impl Totals<f64> for FloatTotals {
+    fn len(&self) -> usize {
+        self.totals.len()
+    }
+
+    fn resize(&mut self, groups: usize) {
+        self.totals.resize_with(groups, FloatSum::default);
+    }
+
+    fn split_off(&mut self, at: usize) -> Self {
+        let totals = self.totals.split_off(at);
+        let heap_bytes = totals.iter().map(FloatSum::heap_bytes).sum();
+        self.heap_bytes -= heap_bytes;
+        Self { totals, heap_bytes }
+    }
+
+    fn add(&mut self, group: usize, value: f64) {
+        self.change(group, |total| total.add(value));
+    }
+
+    fn has_value(&self, group: usize) -> bool {
+        !self.totals[group].0.is_empty()
+    }
+
+    fn write(&self, group: usize, out: &mut Vec<u8>) {
+        self.totals[group].write(out);
+    }
+
+    fn merge(&mut self, group: usize, state: &[u8]) {
+        self.change(group, |total| total.merge(state));
+    }
+
+    fn finish(&self, group: usize) -> Option<f64> {
+        self.totals[group].finish()
+    }
+
+    fn bytes(&self) -> usize {
+        self.totals.capacity() * size_of::<FloatSum>() + self.heap_bytes
+    }
+}
+
+/// Any value, even zero, leaves an entry.
+#[derive(Default)]
+struct FloatSum(Vec<(u8, i128)>);
 
 impl FloatSum {
     fn add_at(&mut self, digit: u8, amount: i128) {
@@ -41,9 +98,7 @@ impl FloatSum {
         }
         (carry == 0).then_some(digits)
     }
-}
 
-impl Total<f64> for FloatSum {
     fn add(&mut self, value: f64) {
         match value {
             f64::INFINITY => return self.add_at(INFINITY, 1),

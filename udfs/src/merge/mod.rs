@@ -7,15 +7,17 @@ mod cells;
 mod collect;
 mod float_sum;
 mod pick;
+mod pick_number;
 mod single;
 mod sum;
 #[cfg(test)]
 mod tests;
+mod whole_sum;
 
 use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, StructArray};
-use datafusion::arrow::buffer::BooleanBuffer;
+use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
 use datafusion::arrow::compute::nullif;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields, Int64Type, UInt32Type};
 use datafusion::common::{Result, plan_datafusion_err};
@@ -115,13 +117,22 @@ impl Merge {
         }
     }
 
+    /// Whether it says if values disagreed.
+    fn is_flagged(self) -> bool {
+        matches!(self, Merge::First | Merge::Last)
+    }
+
     fn accumulator(self, types: &[DataType]) -> Result<Box<dyn GroupsAccumulator>> {
         Ok(match self {
             Merge::Sum => sum::accumulator(&types[0])?,
             Merge::List | Merge::Set | Merge::Union => {
                 Box::new(collect::Collect::new(self, types)?)
             }
-            _ => Box::new(pick::Pick::new(self, types)?),
+            Merge::Key => Box::new(pick::Pick::new(self, types)?),
+            _ => match pick_number::accumulator(self, types) {
+                Some(accumulator) => accumulator,
+                None => Box::new(pick::Pick::new(self, types)?),
+            },
         })
     }
 
@@ -214,6 +225,40 @@ fn filtered(values: &ArrayRef, filter: Option<&BooleanArray>) -> Result<ArrayRef
     let Some(filter) = filter else { return Ok(Arc::clone(values)) };
     let left_out: BooleanArray = filter.iter().map(|kept| Some(kept != Some(true))).collect();
     Ok(nullif(values, &left_out)?)
+}
+
+/// The states of groups of one row each, for a rule that keeps one value.
+fn lone_states(
+    rule: Merge,
+    values: &[ArrayRef],
+    filter: Option<&BooleanArray>,
+) -> Result<Vec<ArrayRef>> {
+    let mut state = values.to_vec();
+    state[0] = filtered(&values[0], filter)?;
+    let agreed =
+        || Arc::new(BooleanArray::from(BooleanBuffer::new_unset(values[0].len()))) as ArrayRef;
+    state.extend(rule.is_flagged().then(agreed));
+    Ok(state)
+}
+
+/// Visits the row, value and group of each value that is not null.
+#[inline(always)]
+fn each_value<N: Copy>(
+    values: &[N],
+    nulls: Option<&NullBuffer>,
+    groups: &[usize],
+    mut visit: impl FnMut(usize, N, usize),
+) {
+    let nulls = nulls.filter(|nulls| nulls.null_count() > 0);
+    // One loop for both cases, so that `visit` is inlined.
+    let ranges = nulls.iter().flat_map(|nulls| nulls.valid_slices());
+    for (start, end) in ranges.chain(nulls.is_none().then_some((0, groups.len()))) {
+        for (row, (&value, &group)) in
+            (start..).zip(values[start..end].iter().zip(&groups[start..]))
+        {
+            visit(row, value, group);
+        }
+    }
 }
 
 /// A component's place in the order: mapping and row, then unnested element.

@@ -1,4 +1,4 @@
-//! The rules that keep one of a group's values: key, first, last, min and max.
+//! The rules that keep one of a group's values, of any type: key, first, last, min and max.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use datafusion::common::Result;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
 use super::cells::{Arena, Cells, ComponentOrder};
-use super::{Merge, Order, Orders, filtered, flagged};
+use super::{Merge, Order, Orders, filtered, flagged, lone_states};
 
 pub(super) struct Pick {
     rule: Merge,
@@ -38,10 +38,6 @@ impl Pick {
             arena: Default::default(),
             replaced_bytes: Default::default(),
         })
-    }
-
-    fn is_flagged(&self) -> bool {
-        matches!(self.rule, Merge::First | Merge::Last)
     }
 
     /// Takes rows, or states, which are rows followed by a flag.
@@ -130,14 +126,14 @@ impl GroupsAccumulator for Pick {
 
     fn evaluate(&mut self, emit_to: EmitTo) -> Result<ArrayRef> {
         let (values, flags, _) = self.emit(emit_to)?;
-        if self.is_flagged() { flagged(values, flags) } else { Ok(values) }
+        if self.rule.is_flagged() { flagged(values, flags) } else { Ok(values) }
     }
 
     fn state(&mut self, emit_to: EmitTo) -> Result<Vec<ArrayRef>> {
         let (values, flags, slots) = self.emit(emit_to)?;
         let mut state = vec![values];
         state.extend(Orders::columns(slots.iter().map(|slot| slot.order), self.order_columns));
-        state.extend(self.is_flagged().then(|| Arc::new(flags) as ArrayRef));
+        state.extend(self.rule.is_flagged().then(|| Arc::new(flags) as ArrayRef));
         Ok(state)
     }
 
@@ -146,12 +142,7 @@ impl GroupsAccumulator for Pick {
         values: &[ArrayRef],
         filter: Option<&BooleanArray>,
     ) -> Result<Vec<ArrayRef>> {
-        let mut state = values.to_vec();
-        state[0] = filtered(&values[0], filter)?;
-        let agreed =
-            || Arc::new(BooleanArray::from(BooleanBuffer::new_unset(values[0].len()))) as ArrayRef;
-        state.extend(self.is_flagged().then(agreed));
-        Ok(state)
+        lone_states(self.rule, values, filter)
     }
 
     fn size(&self) -> usize {

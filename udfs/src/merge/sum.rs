@@ -4,15 +4,17 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BinaryBuilder, BooleanArray, PrimitiveArray,
+    Array, ArrayRef, AsArray, BinaryArray, BooleanArray, OffsetBufferBuilder, PrimitiveArray,
 };
+use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::*;
 use datafusion::common::{Result, plan_err};
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
-use super::float_sum::FloatSum;
-use super::{filtered, flagged};
+use super::float_sum::FloatTotals;
+use super::whole_sum::WholeTotals;
+use super::{each_value, filtered, flagged};
 
 /// The type of a sum of values of the type, if they can be summed.
 pub fn sum_type(value: &DataType) -> Option<DataType> {
@@ -28,109 +30,53 @@ pub fn sum_type(value: &DataType) -> Option<DataType> {
 }
 
 pub(super) fn accumulator(value: &DataType) -> Result<Box<dyn GroupsAccumulator>> {
-    fn boxed<T: ArrowPrimitiveType, S: Total<T::Native>>(
+    fn boxed<T: ArrowPrimitiveType, S: Totals<T::Native>>(
         data_type: DataType,
     ) -> Box<dyn GroupsAccumulator> {
-        Box::new(Sum::<T, S> {
-            data_type,
-            totals: Vec::new(),
-            heap_bytes: 0,
-            input: std::marker::PhantomData,
-        })
+        Box::new(Sum::<T, S> { data_type, totals: S::default(), input: std::marker::PhantomData })
     }
     match sum_type(value) {
-        Some(sum @ DataType::Int64) => Ok(boxed::<Int64Type, i256>(sum)),
-        Some(sum @ DataType::UInt64) => Ok(boxed::<UInt64Type, i256>(sum)),
-        Some(sum @ DataType::Float64) => Ok(boxed::<Float64Type, FloatSum>(sum)),
-        Some(sum) => Ok(boxed::<Decimal128Type, i256>(sum)),
+        Some(sum @ DataType::Int64) => Ok(boxed::<Int64Type, WholeTotals>(sum)),
+        Some(sum @ DataType::UInt64) => Ok(boxed::<UInt64Type, WholeTotals>(sum)),
+        Some(sum @ DataType::Float64) => Ok(boxed::<Float64Type, FloatTotals>(sum)),
+        Some(sum) => Ok(boxed::<Decimal128Type, WholeTotals>(sum)),
         None => plan_err!("{value} cannot be summed"),
     }
 }
 
-/// A running total of `N`s.
-pub(super) trait Total<N>: Default + Send + 'static {
-    fn add(&mut self, value: N);
-    fn write(&self, out: &mut Vec<u8>);
+/// A running total of `N`s for each group.
+pub(super) trait Totals<N>: Default + Send + 'static {
+    fn len(&self) -> usize;
+    fn resize(&mut self, groups: usize);
+    /// Keeps the groups before `at`, and returns the rest.
+    fn split_off(&mut self, at: usize) -> Self;
+    fn add(&mut self, group: usize, value: N);
+    fn has_value(&self, group: usize) -> bool;
+    fn write(&self, group: usize, out: &mut Vec<u8>);
     /// Adds what `write` wrote.
-    fn merge(&mut self, state: &[u8]);
+    fn merge(&mut self, group: usize, state: &[u8]);
     /// `None` on overflow.
-    fn finish(&self) -> Option<N>;
-    fn heap_bytes(&self) -> usize;
-}
-
-impl<N: Into<i128> + TryFrom<i128>> Total<N> for i256 {
-    fn add(&mut self, value: N) {
-        *self = self.wrapping_add(i256::from_i128(value.into()));
-    }
-
-    fn write(&self, out: &mut Vec<u8>) {
-        out.extend_from_slice(&self.to_le_bytes());
-    }
-
-    fn merge(&mut self, state: &[u8]) {
-        *self = self.wrapping_add(i256::from_le_bytes(state.try_into().unwrap_or_default()));
-    }
-
-    fn finish(&self) -> Option<N> {
-        let fits = |total: &i128| {
-            Decimal128Type::is_valid_decimal_precision(*total, DECIMAL128_MAX_PRECISION)
-        };
-        self.to_i128().filter(fits)?.try_into().ok()
-    }
-
-    fn heap_bytes(&self) -> usize {
-        0
-    }
+    fn finish(&self, group: usize) -> Option<N>;
+    fn bytes(&self) -> usize;
 }
 
 struct Sum<T, S> {
     data_type: DataType,
-    totals: Vec<Option<S>>,
-    heap_bytes: usize,
+    totals: S,
     input: std::marker::PhantomData<fn(T)>,
 }
 
-impl<T: ArrowPrimitiveType, S: Total<T::Native>> Sum<T, S> {
-    fn widen(&self, values: &ArrayRef, filter: Option<&BooleanArray>) -> Result<PrimitiveArray<T>> {
-        Ok(cast(&filtered(values, filter)?, &self.data_type)?.as_primitive().clone())
-    }
-
-    fn change<V>(
-        &mut self,
-        values: impl Iterator<Item = Option<V>>,
-        groups: &[usize],
-        group_count: usize,
-        change: impl Fn(&mut S, V),
-    ) {
-        self.totals.resize_with(group_count, || None);
-        for (value, &group) in values.zip(groups) {
-            let Some(value) = value else { continue };
-            let total = self.totals[group].get_or_insert_default();
-            self.heap_bytes -= total.heap_bytes();
-            change(total, value);
-            self.heap_bytes += total.heap_bytes();
-        }
-    }
-
-    fn take(&mut self, emit_to: EmitTo) -> Vec<Option<S>> {
-        let totals = emit_to.take_needed(&mut self.totals);
-        self.totals.shrink_to_fit();
-        self.heap_bytes -= totals.iter().flatten().map(S::heap_bytes).sum::<usize>();
-        totals
-    }
-
-    fn states(totals: impl Iterator<Item = Option<S>>) -> Vec<ArrayRef> {
-        let mut states = BinaryBuilder::new();
-        let mut bytes = Vec::new();
-        for total in totals {
-            bytes.clear();
-            states.append_option(total.map(|total| total.write(&mut bytes)).map(|()| &bytes));
-        }
-        vec![Arc::new(states.finish())]
+impl<T: ArrowPrimitiveType, S: Totals<T::Native>> Sum<T, S> {
+    fn take(&mut self, emit_to: EmitTo) -> S {
+        let rest = match emit_to {
+            EmitTo::All => S::default(),
+            EmitTo::First(count) => self.totals.split_off(count),
+        };
+        std::mem::replace(&mut self.totals, rest)
     }
 }
 
-impl<T: ArrowPrimitiveType, S: Total<T::Native>> GroupsAccumulator for Sum<T, S> {
+impl<T: ArrowPrimitiveType, S: Totals<T::Native>> GroupsAccumulator for Sum<T, S> {
     fn update_batch(
         &mut self,
         values: &[ArrayRef],
@@ -138,7 +84,12 @@ impl<T: ArrowPrimitiveType, S: Total<T::Native>> GroupsAccumulator for Sum<T, S>
         filter: Option<&BooleanArray>,
         group_count: usize,
     ) -> Result<()> {
-        self.change(self.widen(&values[0], filter)?.iter(), groups, group_count, S::add);
+        let widened = cast(&filtered(&values[0], filter)?, &self.data_type)?;
+        self.totals.resize(group_count);
+        let values = widened.as_primitive::<T>();
+        each_value(values.values(), values.nulls(), groups, |_, value, group| {
+            self.totals.add(group, value)
+        });
         Ok(())
     }
 
@@ -148,23 +99,39 @@ impl<T: ArrowPrimitiveType, S: Total<T::Native>> GroupsAccumulator for Sum<T, S>
         groups: &[usize],
         group_count: usize,
     ) -> Result<()> {
-        self.change(states[0].as_binary::<i32>().iter(), groups, group_count, S::merge);
+        self.totals.resize(group_count);
+        for (state, &group) in states[0].as_binary::<i32>().iter().zip(groups) {
+            if let Some(state) = state {
+                self.totals.merge(group, state);
+            }
+        }
         Ok(())
     }
 
     fn evaluate(&mut self, emit_to: EmitTo) -> Result<ArrayRef> {
         let totals = self.take(emit_to);
-        let sums: PrimitiveArray<T> = totals.iter().map(|total| total.as_ref()?.finish()).collect();
-        let overflowed = totals
-            .iter()
-            .enumerate()
-            .map(|(group, total)| Some(total.is_some() && sums.is_null(group)))
-            .collect();
-        flagged(Arc::new(sums.with_data_type(self.data_type.clone())), overflowed)
+        let sum = |group| totals.has_value(group).then(|| totals.finish(group)).flatten();
+        let sums: PrimitiveArray<T> = (0..totals.len()).map(sum).collect();
+        let overflowed = BooleanBuffer::collect_bool(totals.len(), |group| {
+            totals.has_value(group) && sums.is_null(group)
+        });
+        flagged(Arc::new(sums.with_data_type(self.data_type.clone())), overflowed.into())
     }
 
     fn state(&mut self, emit_to: EmitTo) -> Result<Vec<ArrayRef>> {
-        Ok(Self::states(self.take(emit_to).into_iter()))
+        let totals = self.take(emit_to);
+        let valid = BooleanBuffer::collect_bool(totals.len(), |group| totals.has_value(group));
+        let mut bytes = Vec::with_capacity(size_of::<i64>() * totals.len());
+        let mut offsets = OffsetBufferBuilder::new(totals.len());
+        for (group, has_value) in valid.iter().enumerate() {
+            let start = bytes.len();
+            if has_value {
+                totals.write(group, &mut bytes);
+            }
+            offsets.push_length(bytes.len() - start);
+        }
+        let nulls = Some(NullBuffer::new(valid)).filter(|nulls| nulls.null_count() > 0);
+        Ok(vec![Arc::new(BinaryArray::try_new(offsets.finish(), bytes.into(), nulls)?)])
     }
 
     fn convert_to_state(
@@ -172,15 +139,13 @@ impl<T: ArrowPrimitiveType, S: Total<T::Native>> GroupsAccumulator for Sum<T, S>
         values: &[ArrayRef],
         filter: Option<&BooleanArray>,
     ) -> Result<Vec<ArrayRef>> {
-        let alone = |value| {
-            let mut total = S::default();
-            total.add(value);
-            total
-        };
-        Ok(Self::states(self.widen(&values[0], filter)?.iter().map(|value| value.map(alone))))
+        let mut lone = Self { data_type: self.data_type.clone(), totals: S::default(), ..*self };
+        let groups: Vec<usize> = (0..values[0].len()).collect();
+        lone.update_batch(values, &groups, filter, groups.len())?;
+        lone.state(EmitTo::All)
     }
 
     fn size(&self) -> usize {
-        self.totals.capacity() * size_of::<Option<S>>() + self.heap_bytes
+        self.totals.bytes()
     }
 }

@@ -148,6 +148,25 @@ fn size_covers_held_values_and_forgets_replaced_ones() {
 }
 
 #[test]
+fn the_extremes_of_a_type_are_values_like_any_other() {
+    let values: ArrayRef =
+        Arc::new(Int64Array::from(vec![i64::MIN, i64::MAX, i64::MAX, -i64::MAX]));
+    let results = |rule: Merge| {
+        let mut partial = rule.accumulator(&[DataType::Int64]).unwrap();
+        partial.update_batch(std::slice::from_ref(&values), &[0, 1, 2, 2], None, 4).unwrap();
+        let mut last = rule.accumulator(&[DataType::Int64]).unwrap();
+        last.merge_batch(&partial.state(EmitTo::All).unwrap(), &[0, 1, 2, 3], 4).unwrap();
+        let merged = last.evaluate(EmitTo::All).unwrap();
+        let merged = merged.as_struct_opt().map_or(&merged, |flagged| flagged.column(0));
+        merged.as_primitive::<Int64Type>().iter().collect::<Vec<_>>()
+    };
+    let with_third = |third| [Some(i64::MIN), Some(i64::MAX), Some(third), None];
+    assert_eq!(results(Merge::Min), with_third(-i64::MAX));
+    assert_eq!(results(Merge::Max), with_third(i64::MAX));
+    assert_eq!(results(Merge::Sum), with_third(0));
+}
+
+#[test]
 fn a_sum_overflows_only_if_its_result_does() {
     let mut sum = Merge::Sum.accumulator(&[DataType::Int64]).unwrap();
     let values = Arc::new(Int64Array::from(vec![i64::MAX, 1, -2, i64::MAX, 1]));

@@ -1,7 +1,7 @@
 //! The first half of a build: one pass over each source, which stages all that is made of it.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -16,7 +16,7 @@ use table2graph_planner::{Scan, SplitStart, replace_scans};
 use super::positions::SplitPositions;
 use super::run::Run;
 use crate::common::failure::{Failure, FailureKind, Result};
-use crate::exec::operators::{BranchCounts, Constructed, QualityFindings, StagedTable};
+use crate::exec::operators::{BranchCounts, Combined, Constructed, QualityFindings, StagedTable};
 use crate::exec::tables::table_scan;
 use crate::exec::trace::Subject;
 use crate::source::files::SourceFiles;
@@ -33,6 +33,8 @@ pub(crate) struct SourceRead {
     pub unused_rows: u64,
     /// In the order of the scan's constructors.
     pub branches: Vec<BranchCounts>,
+    /// By set.
+    pub combined: BTreeMap<usize, Combined>,
     pub warnings: Vec<String>,
     pub time: Duration,
 }
@@ -95,7 +97,9 @@ impl Run<'_> {
     /// The scan of a source's own files, or of those that were `extracted` of its database.
     pub fn file_scan(&self, scan: &Scan, extracted: Option<&SourceFiles>) -> Option<FileScan> {
         let files = extracted.or(self.prepared.files[scan.table].as_ref())?;
-        Some(files.scan(&scan.columns, scan.needs_row_ids, self.prepared.parallelism()))
+        let mut files = files.scan(&scan.columns, scan.needs_row_ids, self.prepared.parallelism());
+        files.keep_dictionaries(self.prepared.plan.key_columns(scan).into_iter());
+        Some(files)
     }
 
     /// Reads one source. Also returns where its rows lie.
@@ -167,6 +171,9 @@ impl Run<'_> {
                 return Err(failure.at(split_starts.locate(bad.row, 0, name)));
             }
             self.prepared.sessions.staging.adopt(report.segments);
+            for (set, combined) in report.combined {
+                *read.combined.entry(set).or_default() += combined;
+            }
             read.rows += report.rows;
             read.bad_rows += report.bad_rows;
             read.unused_rows += report.unused_rows;

@@ -111,13 +111,16 @@ impl<'a> Run<'a> {
         Ok(outcome)
     }
 
-    /// Each component that the scans made must have been merged or rejected, once. Whatever has lost
+    /// Each component that the scans made must have been combined, merged or rejected, once. Whatever has lost
     /// or repeated one, such as a fault of a cluster, that is an error and not a wrong graph.
     fn check_all_merged(&self, outcome: &Outcome) -> Result<()> {
         let plan = &self.prepared.plan;
-        let mut staged = vec![0; outcome.sets.len()];
+        let mut staged = vec![0u64; outcome.sets.len()];
         for (constructor, counts) in outcome.constructors(self.prepared) {
             staged[constructor.set] += counts.components;
+        }
+        for (&set, combined) in outcome.sources.iter().flat_map(|read| &read.combined) {
+            staged[set] = (staged[set] + combined.states).saturating_sub(combined.components);
         }
         let mut sets = plan.sets.iter().zip(&outcome.sets).zip(staged);
         match sets.find(|((_, merged), staged)| merged.components != *staged) {
@@ -140,7 +143,10 @@ impl<'a> Run<'a> {
         let plan = &self.prepared.plan;
         self.reporter.begin("merging");
         let mut staged: Vec<_> = (0..plan.sets.len())
-            .map(|index| (index, self.prepared.sessions.staging.take(index)))
+            .map(|index| {
+                let states = plan.combining(index).map(|combining| combining.states);
+                (index, self.prepared.sessions.staging.take_with_states(index, states))
+            })
             .collect();
         let total_rows = staged.iter().map(|(_, rows)| rows.count()).sum::<usize>().max(1);
         // The largest go first, so that the threads end together.

@@ -30,6 +30,7 @@ impl Prepared {
     pub fn sizing(&self, rows: &StagedRows, nodes: [Option<usize>; 2]) -> Sizing {
         let count = rows.count();
         let bytes = rows.bytes();
+        let has_states = rows.states.is_some();
         let threads = self.resources.threads;
         // A bucket that is too large to merge at once is sorted again, into smaller ones.
         let ordering = |max_bucket_bytes: usize| match rows.are_distinct {
@@ -48,7 +49,8 @@ impl Prepared {
             let ends = nodes.map(|nodes| nodes.unwrap_or(0)).map(|nodes| {
                 (if small(nodes) { JoinStrategy::Table } else { JoinStrategy::Shuffle }, nodes)
             });
-            let options = PhysicalOptions { ends, ordering: ordering(CLUSTER_BUCKET_BYTES) };
+            let options =
+                PhysicalOptions { ends, ordering: ordering(CLUSTER_BUCKET_BYTES), has_states };
             return Sizing { partitions, writers: usize::MAX, options, table_bytes: 0 };
         }
         let table_bytes = nodes.iter().flatten().map(|&nodes| LookupExec::table_bytes(nodes)).sum();
@@ -65,6 +67,7 @@ impl Prepared {
             options: PhysicalOptions {
                 ends: nodes.map(|nodes| (strategy, nodes.unwrap_or(0))),
                 ordering,
+                has_states,
             },
             table_bytes,
         }

@@ -17,7 +17,7 @@ use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConve
 use datafusion_proto::protobuf;
 use prost::Message;
 use serde::{Deserialize, Serialize};
-use table2graph_planner::{Branch, Construct, StagedSet, Write};
+use table2graph_planner::{AggregateCall, Branch, Combining, Construct, StagedSet, Write};
 
 use super::VERSION;
 use super::directory::mismatch;
@@ -63,7 +63,7 @@ enum Operator {
     Construct {
         columns: Named,
         branches: Vec<BranchForm>,
-        sets: Vec<(usize, usize, bool)>,
+        sets: Vec<SetForm>,
         bad_rows: Option<usize>,
         staging: String,
     },
@@ -73,7 +73,11 @@ enum Operator {
     OneTask,
     Staged(usize, StagedScan),
     Lookup(usize, LookupOptions),
-    Merge(usize, Merger),
+    Merge {
+        components: usize,
+        schema: usize,
+        merger: Merger,
+    },
     Write {
         schema: usize,
         folder: String,
@@ -90,6 +94,14 @@ struct BranchForm {
     lists: Named,
     has_key: Option<usize>,
     columns: Vec<usize>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SetForm {
+    id: usize,
+    schema: usize,
+    by_uri: bool,
+    combining: Option<(Vec<AggregateCall>, usize)>,
 }
 
 #[derive(Debug, Default)]
@@ -201,7 +213,16 @@ impl Envelope {
                 columns: self.add_named(columns)?,
                 sets: sets
                     .iter()
-                    .map(|(&id, set)| Ok((id, self.add_schema(&set.schema)?, set.by_uri)))
+                    .map(|(&id, set)| {
+                        let combining =
+                            set.combining.clone().map(|each| (each.aggregates, each.states));
+                        Ok(SetForm {
+                            id,
+                            schema: self.add_schema(&set.schema)?,
+                            by_uri: set.by_uri,
+                            combining,
+                        })
+                    })
                     .collect::<Result<_>>()?,
                 bad_rows: *bad_rows,
                 staging: staging.clone(),
@@ -217,7 +238,11 @@ impl Envelope {
         } else if let Some(exec) = node.downcast_ref::<LookupExec>() {
             Operator::Lookup(self.add_schema(&exec.schema())?, exec.lookup)
         } else if let Some(exec) = node.downcast_ref::<MergeExec>() {
-            Operator::Merge(self.add_schema(&exec.schema())?, exec.merger.as_ref().clone())
+            Operator::Merge {
+                components: self.add_schema(&exec.aggregates.components)?,
+                schema: self.add_schema(&exec.schema())?,
+                merger: exec.merger.as_ref().clone(),
+            }
         } else if let Some(WriteExec { write, .. }) = node.downcast_ref() {
             Operator::Write {
                 schema: self.add_schema(&write.schema)?,
@@ -284,8 +309,10 @@ impl Envelope {
                 let branches = branches.into_iter().map(branch).collect::<Result<_>>()?;
                 let sets = sets
                     .into_iter()
-                    .map(|(id, index, by_uri)| {
-                        Ok((id, StagedSet { schema: schema(index)?, by_uri }))
+                    .map(|SetForm { id, schema: index, by_uri, combining }| {
+                        let combining =
+                            combining.map(|(aggregates, states)| Combining { aggregates, states });
+                        Ok((id, StagedSet { schema: schema(index)?, by_uri, combining }))
                     })
                     .collect::<Result<_>>()?;
                 Arc::new(ConstructExec::new(
@@ -304,8 +331,8 @@ impl Envelope {
             Operator::Lookup(index, lookup) => {
                 Arc::new(LookupExec::new(lookup, schema(index)?, input(0)?, input(1)?))
             }
-            Operator::Merge(index, merger) => {
-                Arc::new(MergeExec::new(merger, schema(index)?, input(0)?)?)
+            Operator::Merge { components, schema: index, merger } => {
+                Arc::new(MergeExec::new(merger, schema(components)?, schema(index)?, input(0)?)?)
             }
             Operator::Write { schema: index, folder, writers } => Arc::new(WriteExec::new(
                 Write { schema: schema(index)?, folder, writers },

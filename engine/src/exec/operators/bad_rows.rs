@@ -66,10 +66,11 @@ impl BadRows {
         self.remove(&batch)
     }
 
-    /// Each branch's outputs for the rows on which no branch fails.
+    /// The outputs of each of `branches` for the rows on which none of them fails.
     pub fn evaluate(
         &mut self,
         program: &Program,
+        branches: &[usize],
         batch: &RecordBatch,
         timed: &mut dyn FnMut(usize),
     ) -> Result<Vec<Vec<Output>>> {
@@ -79,17 +80,17 @@ impl BadRows {
         let mut evaluation = program.on(batch);
         let mut outputs = Vec::new();
         let mut blamed = false;
-        for branch in 0..program.branch_count() {
+        for (position, &branch) in branches.iter().enumerate() {
             let mut parts = Vec::new();
             match evaluation.branch(branch) {
                 Ok(output) => parts.push(output),
                 Err(_) if batch.num_rows() > 1 && program.is_volatile() => {
-                    return self.evaluate_halves(program, batch, timed);
+                    return self.evaluate_halves(program, branches, batch, timed);
                 }
                 Err(failure) => blamed |= self.halve(program, branch, batch, *failure, &mut parts),
             }
             outputs.push(parts);
-            timed(branch);
+            timed(position);
         }
         match (blamed, self.first_only) {
             (false, _) => Ok(outputs),
@@ -98,11 +99,12 @@ impl BadRows {
                 let first = self.found.keys().next().copied().unwrap_or(0);
                 self.evaluate(
                     program,
+                    branches,
                     &batch.slice(0, positions(batch).partition_point(|&row| row < first)),
                     timed,
                 )
             }
-            (true, false) => self.evaluate(program, &self.remove(batch)?, timed),
+            (true, false) => self.evaluate(program, branches, &self.remove(batch)?, timed),
         }
     }
 
@@ -111,12 +113,15 @@ impl BadRows {
     fn evaluate_halves(
         &mut self,
         program: &Program,
+        branches: &[usize],
         batch: &RecordBatch,
         timed: &mut dyn FnMut(usize),
     ) -> Result<Vec<Vec<Output>>> {
-        let mut outputs: Vec<_> = (0..program.branch_count()).map(|_| Vec::new()).collect();
+        let mut outputs: Vec<_> = branches.iter().map(|_| Vec::new()).collect();
         for half in halves(batch) {
-            for (all, own) in outputs.iter_mut().zip(self.evaluate(program, &half, timed)?) {
+            for (all, own) in
+                outputs.iter_mut().zip(self.evaluate(program, branches, &half, timed)?)
+            {
                 all.extend(own);
             }
         }

@@ -1,12 +1,12 @@
 //! The operator that reads a source once and stages the rows of every branch.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 use std::time::Instant;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int64Array, RecordBatch, StringArray};
+use datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, StringArray};
 use datafusion::arrow::buffer::BooleanBuffer;
-use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{Field, Int64Type, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -20,10 +20,12 @@ use table2graph_planner::names::{LINES, OFFENDING_VALUE, REASON};
 use table2graph_planner::{Branch, Construct};
 
 use super::bad_rows::{BadRow, BadRows, positions};
+use super::combine::{Combined, Combiner, CombinerPlan, CombinerPool};
 use super::program::{Output, Program};
 use super::quality::{QualityChecks, QualityFindings};
 use super::{operator_basics, properties, report, report_schema};
 use crate::common::failure::Failure;
+use crate::exec::batches::with_schema;
 use crate::exec::resources::Resources;
 use crate::exec::staging::{Overflow, Segment, SortKey, StagedLayout, Stager, Staging};
 use crate::source::input::frame::end_failure;
@@ -42,6 +44,8 @@ pub(crate) struct Constructed {
     /// The other rows that gave no component, if the source has mappings of its own.
     pub unused_rows: u64,
     pub branches: Vec<BranchCounts>,
+    /// By set. It may count rows of earlier partitions, whose combiner this one took over.
+    pub combined: BTreeMap<usize, Combined>,
     pub split_ends: Vec<SplitEnd>,
     pub quality: QualityFindings,
     /// The bad row that ended the partition.
@@ -84,6 +88,7 @@ impl std::ops::AddAssign for BranchCounts {
 #[derive(Debug)]
 pub(crate) struct ConstructExec {
     compiled: Arc<CompiledConstruct>,
+    combiners: Arc<CombinerPool>,
     input: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
@@ -96,27 +101,35 @@ struct CompiledConstruct {
     conversions: Program,
     typed: SchemaRef,
     branches: Program,
+    combining: Arc<CombinerPlan>,
     watch: QualityChecks,
 }
 
 impl ConstructExec {
     /// The expressions must be simplified.
     pub fn new(construct: Construct, input: Arc<dyn ExecutionPlan>) -> Result<Self> {
-        let columns = construct.columns.iter().map(|column| column.1.clone()).collect();
-        let conversions = Program::new(
-            input.schema(),
-            &[Branch { set: 0, condition: None, lists: Vec::new(), has_key: None, columns }],
-        )?;
+        let mut conversions = Program::new(input.schema(), &[])?;
+        let columns =
+            construct.columns.iter().map(|column| conversions.as_stored(column.1.clone()));
+        conversions.add_branch(&Branch::of_columns(0, columns.collect()))?;
         let fields = construct.columns.iter().zip(conversions.column_types(0));
         let typed = Arc::new(Schema::new(
             fields
                 .map(|(column, data_type)| Field::new(&column.0, data_type.clone(), true))
                 .collect::<Vec<_>>(),
         ));
-        let branches = Program::new(Arc::clone(&typed), &construct.branches)?;
+        let mut branches = Program::new(Arc::clone(&typed), &construct.branches)?;
+        let combining = Arc::new(CombinerPlan::new(&construct, &mut branches)?);
         let watch = QualityChecks::new(&construct, &input.schema());
         Ok(Self::with(
-            Arc::new(CompiledConstruct { construct, conversions, typed, branches, watch }),
+            Arc::new(CompiledConstruct {
+                construct,
+                conversions,
+                typed,
+                branches,
+                combining,
+                watch,
+            }),
             input,
         ))
     }
@@ -126,9 +139,12 @@ impl ConstructExec {
     }
 
     fn with(compiled: Arc<CompiledConstruct>, input: Arc<dyn ExecutionPlan>) -> Self {
+        let partitions = input.output_partitioning().partition_count();
+        let in_this_process = if compiled.construct.staging.is_empty() { partitions } else { 0 };
         Self {
             compiled,
-            properties: properties(report_schema(), input.output_partitioning().partition_count()),
+            combiners: Arc::new(CombinerPool::new(in_this_process)),
+            properties: properties(report_schema(), partitions),
             input,
             metrics: ExecutionPlanMetricsSet::new(),
         }
@@ -177,11 +193,16 @@ impl ExecutionPlan for ConstructExec {
             )
         });
         let mut stager = Stager::new(Arc::clone(&staging), shapes, resources.task_bytes());
+        let combiners = Arc::clone(&self.combiners);
+        let mut combiner = combiners.take().unwrap_or_else(|| {
+            Combiner::new(Arc::clone(&compiled.combining), resources.combiner_bytes())
+        });
         let mut input = self.input.execute(partition, context)?;
         let baseline = BaselineMetrics::new(&self.metrics, partition);
         let compute_time = baseline.elapsed_compute().clone();
-        let [input_rows, bad_rows, components] = ["input_rows", "bad_rows", "components"]
-            .map(|name| MetricBuilder::new(&self.metrics).counter(name, partition));
+        let [input_rows, bad_rows, components, combined] =
+            ["input_rows", "bad_rows", "components", "combined"]
+                .map(|name| MetricBuilder::new(&self.metrics).counter(name, partition));
         Ok(report(baseline, async move {
             let mut done = Constructed {
                 branches: vec![BranchCounts::default(); compiled.construct.branches.len()],
@@ -189,14 +210,18 @@ impl ExecutionPlan for ConstructExec {
             };
             while let Some(batch) = input.next().await {
                 let timer = compute_time.timer();
-                if !compiled.take(batch?, &mut stager, &mut done)? {
+                if !compiled.take(batch?, &mut combiner, &mut stager, &mut done)? {
                     return Ok(done);
                 }
                 timer.done();
                 tokio::task::yield_now().await;
             }
             let _timer = compute_time.timer();
+            if let Some(combiner) = combiners.pass_on(combiner) {
+                done.combined = combiner.finish(&mut stager)?;
+            }
             stager.finish()?;
+            combined.add(done.combined.values().map(|set| set.components as usize).sum());
             done.segments = staging.hand_over()?;
             input_rows.add(done.rows as usize);
             bad_rows.add(done.bad_rows as usize);
@@ -211,6 +236,7 @@ impl CompiledConstruct {
     fn take(
         &self,
         batch: RecordBatch,
+        combiner: &mut Combiner,
         stager: &mut Stager,
         done: &mut Constructed,
     ) -> Result<bool> {
@@ -225,29 +251,36 @@ impl CompiledConstruct {
             BadRows { found: Default::default(), first_only: self.construct.bad_rows.is_none() };
         let batch = bad.remove_marked(batch)?;
         self.watch.look(&batch, &mut done.quality);
-        for converted in bad.evaluate(&self.conversions, &batch, &mut |_| {})?.into_iter().flatten()
+        for converted in
+            bad.evaluate(&self.conversions, &[0], &batch, &mut |_| {})?.into_iter().flatten()
         {
             let typed = RecordBatch::try_new(Arc::clone(&self.typed), converted.columns)?;
             let mut last = Instant::now();
-            let outputs = bad.evaluate(&self.branches, &typed, &mut |branch| {
+            let chosen = combiner.choose_branches();
+            let outputs = bad.evaluate(&self.branches, &chosen, &typed, &mut |branch| {
                 let now = Instant::now();
                 done.branches[branch].nanoseconds +=
                     (now - std::mem::replace(&mut last, now)).as_nanos() as u64;
             })?;
             done.unused_rows += self.unused_rows(&outputs) as u64;
-            for ((branch, parts), counts) in
-                self.construct.branches.iter().zip(outputs).zip(&mut done.branches)
-            {
+            for (branch, parts) in outputs.into_iter().enumerate() {
+                let set = self.construct.branches[branch].set;
                 for part in parts {
                     let filtered = part.filtered as u64;
                     let null_keys = part.null_keys as u64;
                     let components = part.rows as u64;
-                    *counts += BranchCounts { filtered, null_keys, components, nanoseconds: 0 };
-                    if part.rows > 0 {
-                        stager.add(branch.set, self.batch(branch.set, part.columns)?)?;
+                    done.branches[branch] +=
+                        BranchCounts { filtered, null_keys, components, nanoseconds: 0 };
+                    if part.rows > 0 && chosen[branch] != branch {
+                        combiner.add(branch, &part)?;
+                    } else if part.rows > 0 {
+                        let components = self.batch(set, part.columns)?;
+                        combiner.watch(branch, &components);
+                        stager.add(set, components)?;
                     }
                 }
             }
+            combiner.end_batch(stager)?;
         }
         done.bad_rows += bad.found.len() as u64;
         match self.construct.bad_rows.filter(|_| !bad.found.is_empty()) {
@@ -286,17 +319,8 @@ impl CompiledConstruct {
         used.map_or(0, |used| used.len() - used.count_set_bits())
     }
 
-    fn batch(&self, set: usize, mut columns: Vec<ArrayRef>) -> Result<RecordBatch> {
-        let schema = &self.construct.sets[&set].schema;
-        // Simplifying an expression can change the layout of its result, though not its values.
-        for (column, field) in columns
-            .iter_mut()
-            .zip(schema.fields())
-            .filter(|(column, field)| column.data_type() != field.data_type())
-        {
-            *column = cast(column, field.data_type())?;
-        }
-        Ok(RecordBatch::try_new(Arc::clone(schema), columns)?)
+    fn batch(&self, set: usize, columns: Vec<ArrayRef>) -> Result<RecordBatch> {
+        with_schema(&self.construct.sets[&set].schema, columns)
     }
 }
 

@@ -13,9 +13,9 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryReservation;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
-use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use table2graph_udfs::Merge;
 
+use super::aggregates::Aggregates;
 use super::merge::{InputOrdering, Merger};
 use super::numbering::Numbering;
 use crate::common::failure::Failure;
@@ -33,7 +33,7 @@ pub(super) struct Groups {
     key: SortKey,
     /// That of the last row.
     bucket: usize,
-    numbering: Numbering,
+    numbering: Numbering<[u8; 16]>,
     /// The URIs, batch by batch, of the groups that began there. Each column's `firsts` match.
     firsts: Vec<ArrayRef>,
     /// The batches so far, while each row is a group of its own.
@@ -44,6 +44,7 @@ pub(super) struct Groups {
 
 struct MergedColumn {
     arguments: Vec<usize>,
+    takes_states: bool,
     /// `None` if the URI decides the column.
     accumulator: Option<Box<dyn GroupsAccumulator>>,
     /// The rule, if it keeps lone values, so that the accumulator need not see them.
@@ -55,8 +56,9 @@ impl MergedColumn {
     fn update(&mut self, batch: &RecordBatch, groups: &[usize], group_count: usize) -> Result<()> {
         let arguments: Vec<_> =
             self.arguments.iter().map(|&column| Arc::clone(batch.column(column))).collect();
-        self.accumulator.as_mut().map_or(Ok(()), |accumulator| {
-            accumulator.update_batch(&arguments, groups, None, group_count)
+        self.accumulator.as_mut().map_or(Ok(()), |accumulator| match self.takes_states {
+            true => accumulator.merge_batch(&arguments, groups, group_count),
+            false => accumulator.update_batch(&arguments, groups, None, group_count),
         })
     }
 }
@@ -64,29 +66,25 @@ impl MergedColumn {
 impl Groups {
     pub fn new(
         merger: &Merger,
-        functions: &[Option<AggregateFunctionExpr>],
+        aggregates: &Aggregates,
         schema: SchemaRef,
         key: SortKey,
         memory: MemoryReservation,
     ) -> Result<Self> {
-        let column = |((name, arguments), function): (
-            &(String, Vec<usize>),
-            &Option<AggregateFunctionExpr>,
-        )| {
-            let keeper =
-                Merge::named(name).filter(|merge| function.is_some() && merge.keeps_lone_values());
-            let accumulator = function
-                .as_ref()
-                .map(AggregateFunctionExpr::create_groups_accumulator)
-                .transpose()?;
-            Ok(MergedColumn {
-                arguments: arguments.clone(),
+        let takes_states = merger.takes_states;
+        let column = |(index, accumulator): (usize, Option<Box<dyn GroupsAccumulator>>)| {
+            let (name, arguments) = &aggregates.calls[index];
+            let keeper = Merge::named(name).filter(|merge| merge.keeps_lone_values());
+            MergedColumn {
+                arguments: if takes_states { &aggregates.state_columns[index] } else { arguments }
+                    .clone(),
+                takes_states,
+                keeper: keeper.filter(|_| accumulator.is_some() && !takes_states),
                 accumulator,
-                keeper,
                 firsts: Vec::new(),
-            })
+            }
         };
-        let columns = merger.aggregates.iter().zip(functions).map(column).collect::<Result<_>>()?;
+        let columns = aggregates.accumulators()?.into_iter().enumerate().map(column).collect();
         let numbering = Numbering::default();
         let firsts = Vec::new();
         let lone = Some(Vec::new());

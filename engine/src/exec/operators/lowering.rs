@@ -16,6 +16,7 @@ use table2graph_planner::names::ENDS;
 
 use super::lookup::{JoinStrategy, LookupExec, LookupOptions};
 use super::merge::{InputOrdering, MergeExec, Merger};
+use super::staged::StagedExec;
 
 /// How one set's plans run. It follows from sizes that are known only once the set is staged.
 #[derive(Debug, Clone, Copy)]
@@ -24,6 +25,8 @@ pub(crate) struct PhysicalOptions {
     pub ends: [(JoinStrategy, usize); 2],
     /// How the components leave the staging.
     pub ordering: InputOrdering,
+    /// Whether some of them were combined.
+    pub has_states: bool,
 }
 
 pub(crate) fn lower(
@@ -72,11 +75,14 @@ pub(crate) fn lower(
         let reordered = options.ordering == InputOrdering::Sorted
             && strategies.iter().any(|strategy| *strategy != JoinStrategy::Table);
         let ordering = if reordered { InputOrdering::Unsorted } else { options.ordering };
-        Ok(Transformed::yes(Arc::new(MergeExec::new(
-            Merger::of(partial, ordering)?,
-            node.schema(),
-            input,
-        )?)))
+        let merger = Merger { takes_states: options.has_states, ..Merger::of(partial, ordering)? };
+        let components = input.schema();
+        if merger.takes_states {
+            let staged = input.downcast_ref::<StagedExec>();
+            let staged = staged.ok_or_else(|| internal_datafusion_err!("states are not staged"))?;
+            input = Arc::new(staged.of_states(merger.aggregates.clone())?);
+        }
+        Ok(Transformed::yes(Arc::new(MergeExec::new(merger, components, node.schema(), input)?)))
     })
     .data()
 }

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_expr::aggregate::{AggregateExprBuilder, AggregateFunctionExpr};
+use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::metrics::BaselineMetrics;
@@ -21,8 +21,9 @@ use datafusion::physical_plan::{
 };
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
-use table2graph_udfs::Merge;
+use table2graph_planner::AggregateCall;
 
+use super::aggregates::Aggregates;
 use super::groups::Groups;
 use super::{measured, operator_basics, properties};
 use crate::exec::resources::{Resources, reserve};
@@ -34,8 +35,9 @@ const COMPONENTS: &str = "components";
 pub(crate) struct Merger {
     /// The column to group by.
     pub(super) uri: usize,
-    /// Each aggregate's function, and the columns that are its arguments.
-    pub(super) aggregates: Vec<(String, Vec<usize>)>,
+    pub(super) aggregates: Vec<AggregateCall>,
+    /// Whether the input has the aggregates' states, and not components.
+    pub(super) takes_states: bool,
     pub(super) ordering: InputOrdering,
 }
 
@@ -53,8 +55,7 @@ pub(crate) enum InputOrdering {
 #[derive(Debug, Clone)]
 pub(crate) struct MergeExec {
     pub merger: Arc<Merger>,
-    /// `None` for a column that the URI decides.
-    functions: Arc<[Option<AggregateFunctionExpr>]>,
+    pub aggregates: Arc<Aggregates>,
     input: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
@@ -77,41 +78,30 @@ impl Merger {
         Ok(Self {
             uri: index(&partial.group_expr().expr()[0].0)?,
             aggregates: partial.aggr_expr().iter().map(aggregate).collect::<Result<_>>()?,
+            takes_states: false,
             ordering,
         })
     }
 }
 
 impl MergeExec {
-    pub fn new(merger: Merger, schema: SchemaRef, input: Arc<dyn ExecutionPlan>) -> Result<Self> {
-        let mut known = table2graph_udfs::aggregate_functions();
-        known.push(datafusion::functions_aggregate::count::count_udaf());
-        let input_schema = input.schema();
-        let function = |(name, columns): &(String, Vec<usize>)| {
-            let udaf = known
-                .iter()
-                .find(|udaf| udaf.name() == name)
-                .ok_or_else(|| internal_datafusion_err!("no aggregate {name}"))?;
-            let arguments = columns
-                .iter()
-                .map(|&index| Arc::new(Column::new(input_schema.field(index).name(), index)) as _)
-                .collect();
-            let builder = AggregateExprBuilder::new(Arc::clone(udaf), arguments)
-                .schema(Arc::clone(&input_schema))
-                .alias(name);
-            (name != Merge::Key.name()).then(|| builder.build()).transpose()
-        };
-        let functions = merger.aggregates.iter().map(function).collect::<Result<_>>()?;
+    /// `components` is the schema of the input or, if that has states, of what they stand for.
+    pub fn new(
+        merger: Merger,
+        components: SchemaRef,
+        schema: SchemaRef,
+        input: Arc<dyn ExecutionPlan>,
+    ) -> Result<Self> {
         Ok(Self {
+            aggregates: Arc::new(Aggregates::new(merger.aggregates.clone(), components)?),
             merger: Arc::new(merger),
-            functions,
             properties: properties(schema, input.output_partitioning().partition_count()),
             input,
             metrics: ExecutionPlanMetricsSet::new(),
         })
     }
 
-    /// How many components some partitions have merged.
+    /// How many staged rows some partitions have merged.
     pub fn components(&self, partitions: Range<usize>) -> u64 {
         let is_wanted = |metric: &Metric| {
             metric.value().name() == COMPONENTS
@@ -135,8 +125,9 @@ impl DisplayAs for MergeExec {
             self.merger.aggregates.iter().map(|aggregate| aggregate.0.as_str()).collect();
         write!(
             f,
-            "MergeExec: input={:?}, aggregates=[{}]",
+            "MergeExec: input={:?}{}, aggregates=[{}]",
             self.merger.ordering,
+            if self.merger.takes_states { " states" } else { "" },
             aggregates.join(", ")
         )
     }
@@ -156,7 +147,7 @@ impl ExecutionPlan for MergeExec {
         };
         let mut groups = Groups::new(
             &self.merger,
-            &self.functions,
+            &self.aggregates,
             self.schema(),
             key,
             reserve(&context, "merging"),

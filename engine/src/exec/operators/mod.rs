@@ -1,6 +1,8 @@
 //! Our physical operators, and the rule that puts them in the place of DataFusion's.
 
+mod aggregates;
 mod bad_rows;
+mod combine;
 mod construct;
 mod groups;
 mod lookup;
@@ -30,6 +32,7 @@ use serde::Serialize;
 
 use crate::common::failure::Failure;
 
+pub(crate) use combine::Combined;
 pub(crate) use construct::{BranchCounts, ConstructExec, Constructed, SplitEnd};
 pub(crate) use lookup::{JoinStrategy, LookupExec, LookupOptions};
 pub(crate) use lowering::{PhysicalOptions, lower};

@@ -18,14 +18,15 @@ use datafusion::arrow::compute::{FilterBuilder, FilterPredicate, cast, take};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{DFSchema, Result, internal_datafusion_err};
-use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::execution_props::ExecutionProps;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
+use datafusion::logical_expr::utils::split_conjunction;
+use datafusion::logical_expr::{Cast, Expr};
 use datafusion::physical_expr::create_physical_expr;
 use datafusion::physical_plan::PhysicalExpr;
 use table2graph_planner::Branch;
 use table2graph_planner::names::column;
-use table2graph_udfs::OPAQUE;
+use table2graph_udfs::{HAS_KEY, OPAQUE};
 
 type StepId = usize;
 type ViewId = usize;
@@ -93,45 +94,56 @@ impl Program {
             branches: Default::default(),
         };
         for (index, field) in input.fields().iter().enumerate() {
-            program.add(column(field.name()), Step::Input(index), field.data_type().clone());
+            let plain = column(field.name());
+            let data_type = field.data_type().clone();
+            if let DataType::Dictionary(_, values) = field.data_type() {
+                program.add(encoded(field.name()), Step::Input(index), data_type);
+                let decoded = Cast::new(Box::new(encoded(field.name())), values.as_ref().clone());
+                let decoded = program.step(&Expr::Cast(decoded))?;
+                program.known.insert(plain, decoded);
+            } else {
+                program.add(plain, Step::Input(index), data_type);
+            }
         }
         for branch in branches {
-            let mut lists = Vec::new();
-            for (name, list) in &branch.lists {
-                let list = program.step(list)?;
-                let DataType::List(item) = program.steps[list].1.clone() else {
-                    return Err(internal_datafusion_err!("{name} is no list"));
-                };
-                let known = program.known.get(&column(name)).copied();
-                lists.push((
-                    list,
-                    known.unwrap_or_else(|| {
-                        program.add(column(name), Step::Item, item.data_type().clone())
-                    }),
-                ));
-            }
-            let compiled = CompiledBranch {
-                condition: branch.condition.as_ref().map(|expr| program.step(expr)).transpose()?,
-                has_key: branch.has_key.as_ref().map(|expr| program.step(expr)).transpose()?,
-                columns: branch
-                    .columns
-                    .iter()
-                    .map(|expr| program.step(expr))
-                    .collect::<Result<_>>()?,
-                lists,
-            };
-            program.branches.push(compiled);
+            program.add_branch(branch)?;
         }
         Ok(program)
+    }
+
+    /// Returns its number.
+    pub fn add_branch(&mut self, branch: &Branch) -> Result<usize> {
+        let mut lists = Vec::new();
+        for (name, list) in &branch.lists {
+            let list = self.step(list)?;
+            let DataType::List(item) = self.steps[list].1.clone() else {
+                return Err(internal_datafusion_err!("{name} is no list"));
+            };
+            let known = self.known.get(&column(name)).copied();
+            let items = known
+                .unwrap_or_else(|| self.add(column(name), Step::Item, item.data_type().clone()));
+            lists.push((list, items));
+        }
+        let compiled = CompiledBranch {
+            condition: branch.condition.as_ref().map(|expr| self.step(expr)).transpose()?,
+            has_key: branch.has_key.as_ref().map(|expr| self.step(expr)).transpose()?,
+            columns: branch.columns.iter().map(|expr| self.step(expr)).collect::<Result<_>>()?,
+            lists,
+        };
+        self.branches.push(compiled);
+        Ok(self.branches.len() - 1)
+    }
+
+    /// The same values, but in their dictionary if they are an input's that has one. Anything else that
+    /// reads such an input sees it decoded.
+    pub fn as_stored(&self, expr: Expr) -> Expr {
+        let stored = expr.try_as_col().map(|plain| encoded(&plain.name));
+        stored.filter(|stored| self.known.contains_key(stored)).unwrap_or(expr)
     }
 
     /// Whether evaluating it twice may give different values.
     pub fn is_volatile(&self) -> bool {
         self.exprs.iter().any(is_draw)
-    }
-
-    pub fn branch_count(&self) -> usize {
-        self.branches.len()
     }
 
     pub fn column_types(&self, branch: usize) -> impl Iterator<Item = &DataType> {
@@ -160,6 +172,15 @@ impl Program {
         // A function's arguments are steps of their own. Anything else stays whole, because CASE,
         // AND and OR may keep a part from being evaluated.
         let over_inputs = match expr {
+            Expr::ScalarFunction(call) if call.name() == HAS_KEY.name => {
+                expr.clone().map_children(|key| {
+                    let key = self.as_stored(key);
+                    input(self, &key).map(Transformed::yes)
+                })
+            }
+            Expr::BinaryExpr(_) if tests_only_key_columns(expr) => {
+                expr.clone().map_children(|part| input(self, &part).map(Transformed::yes))
+            }
             Expr::Column(unknown) => return Err(internal_datafusion_err!("no column {unknown}")),
             Expr::ScalarFunction(call) if !call.func.short_circuits() && !is_draw(expr) => {
                 expr.clone().map_children(|argument| match argument {
@@ -201,6 +222,18 @@ impl Program {
             used: HashMap::new(),
         }
     }
+}
+
+fn encoded(name: &str) -> Expr {
+    column(format!("$encoded {name}"))
+}
+
+/// Whether it is `has_key` of columns, joined by AND. No part of that can fail, so each may be a step.
+fn tests_only_key_columns(expr: &Expr) -> bool {
+    split_conjunction(expr).into_iter().all(|part| {
+        matches!(part, Expr::ScalarFunction(call)
+            if call.name() == HAS_KEY.name && call.args.iter().all(|key| key.try_as_col().is_some()))
+    })
 }
 
 /// Whether it is one numbered call of a volatile function. Its copies are one step, drawn once.

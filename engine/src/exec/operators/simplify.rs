@@ -25,10 +25,11 @@ pub(crate) fn simplified(
     };
     let mut construct = construct.clone();
     let input = DFSchema::try_from(Arc::clone(input))?;
-    let typed = construct
-        .columns
-        .iter()
-        .map(|(name, expr)| Ok(Field::new(name, expr.get_type(&input)?, true)));
+    let typed = construct.columns.iter().map(|(name, expr)| match expr.get_type(&input)? {
+        // Expressions see a column of the input decoded.
+        DataType::Dictionary(_, values) => Ok(Field::new(name, *values, true)),
+        plain => Ok(Field::new(name, plain, true)),
+    });
     let typed = typed.collect::<Result<Vec<_>>>()?;
     let (plain, schema) = simplifier(&typed)?;
     for branch in &mut construct.branches {

@@ -21,7 +21,9 @@ use datafusion::physical_plan::{
 };
 use futures::{TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
+use table2graph_planner::AggregateCall;
 
+use super::aggregates::Aggregates;
 use super::{measured, operator_basics, properties};
 use crate::common::failure::Failure;
 use crate::exec::batches::pieces;
@@ -78,6 +80,7 @@ impl TableProvider for StagedTable {
         let scan = StagedScan {
             key: self.shape.key,
             columns,
+            as_states: None,
             rows: self.rows.count(),
             bytes: self.rows.bytes(),
         };
@@ -90,6 +93,8 @@ impl TableProvider for StagedTable {
 pub(crate) struct StagedScan {
     key: Option<SortKey>,
     columns: Vec<usize>,
+    /// If some components were combined by these aggregates, it gives all as their states instead.
+    as_states: Option<Vec<AggregateCall>>,
     rows: usize,
     bytes: usize,
 }
@@ -101,6 +106,7 @@ pub(crate) struct StagedExec {
     pub set_schema: SchemaRef,
     /// The rows and the number of partitions, if they are in this process. The list then has numbers.
     local: Option<(Arc<StagedRows>, usize)>,
+    aggregates: Option<Arc<Aggregates>>,
     partition_list: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
@@ -112,18 +118,30 @@ impl StagedExec {
         set_schema: SchemaRef,
         partition_list: Arc<dyn ExecutionPlan>,
     ) -> Result<Self> {
-        let properties = properties(
-            Arc::new(set_schema.project(&scan.columns)?),
-            partition_list.output_partitioning().partition_count(),
-        );
+        let aggregates = |calls| Aggregates::new(calls, Arc::clone(&set_schema)).map(Arc::new);
+        let aggregates = scan.as_states.clone().map(aggregates).transpose()?;
+        let schema = match &aggregates {
+            Some(aggregates) => Arc::clone(&aggregates.states),
+            None => Arc::new(set_schema.project(&scan.columns)?),
+        };
+        let properties = properties(schema, partition_list.output_partitioning().partition_count());
         Ok(Self {
             scan,
             set_schema,
             local: None,
+            aggregates,
             partition_list,
             properties,
             metrics: ExecutionPlanMetricsSet::new(),
         })
+    }
+
+    /// The same scan, with every row as the states of some aggregates.
+    pub fn of_states(&self, aggregates: Vec<AggregateCall>) -> Result<Self> {
+        let scan = StagedScan { as_states: Some(aggregates), ..self.scan.clone() };
+        let partition_list = Arc::clone(&self.partition_list);
+        let exec = Self::new(scan, Arc::clone(&self.set_schema), partition_list)?;
+        Ok(Self { local: self.local.clone(), ..exec })
     }
 
     fn over(&self, partition_list: Arc<dyn ExecutionPlan>) -> Self {
@@ -143,7 +161,7 @@ impl DisplayAs for StagedExec {
         write!(
             f,
             "StagedExec: columns={}, partitions={}",
-            self.scan.columns.len(),
+            self.schema().fields().len(),
             self.properties.partitioning.partition_count()
         )
     }
@@ -160,6 +178,7 @@ impl ExecutionPlan for StagedExec {
         let shape = StagedLayout { schema: Arc::clone(&self.set_schema), key: self.scan.key };
         let columns = self.scan.columns.clone();
         let local = self.local.clone();
+        let aggregates = self.aggregates.clone();
         let baseline = BaselineMetrics::new(&self.metrics, partition);
         let compute_time = baseline.elapsed_compute().clone();
         let read = move |text: &str| -> Result<_> {
@@ -169,7 +188,13 @@ impl ExecutionPlan for StagedExec {
                 }
                 None => serde_json::from_str(text).map_err(Failure::internal)?,
             };
-            let mut batches = part.read_columns(&shape, columns.clone());
+            let mut batches = match aggregates.clone() {
+                Some(aggregates) => {
+                    let schema = Arc::clone(&aggregates.states);
+                    part.read_states(&shape, &schema, move |batch| aggregates.lone_states(batch))
+                }
+                None => part.read_columns(&shape, columns.clone()),
+            };
             let compute_time = compute_time.clone();
             Ok(std::iter::from_fn(move || {
                 let _timer = compute_time.timer();

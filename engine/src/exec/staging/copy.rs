@@ -1,18 +1,20 @@
 //! Moves the rows of many arrays into one, in a single pass.
 //!
 //! Arrow's kernels would first join the arrays, or make a slice of each short range. Types other
-//! than text and those of a fixed width are left to them.
+//! than text, binary and those of a fixed width are left to them.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayData, ArrayRef, AsArray, BooleanBufferBuilder, StringArray, UInt32Array,
+    Array, ArrayData, ArrayRef, AsArray, BooleanBufferBuilder, GenericByteArray, UInt32Array,
     downcast_primitive_array, make_array,
 };
 use datafusion::arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
 use datafusion::arrow::compute::{concat, take};
-use datafusion::arrow::datatypes::{ArrowNativeType, DataType};
+use datafusion::arrow::datatypes::{
+    ArrowNativeType, BinaryType, ByteArrayType, DataType, Utf8Type,
+};
 use datafusion::common::{Result, resources_err};
 
 /// Text up to this long is copied as one block of this size, which needs no call.
@@ -48,11 +50,15 @@ fn fixed_array(
 }
 
 /// # Safety
-/// Each value that the ascending `offsets` mark in `bytes` must be a whole value of a text array.
-unsafe fn text_array(offsets: Vec<i32>, bytes: Vec<u8>, nulls: Option<NullBuffer>) -> ArrayRef {
+/// Each value that the ascending `offsets` mark in `bytes` must be a whole value of an array of `T`.
+unsafe fn byte_array<T: ByteArrayType<Offset = i32>>(
+    offsets: Vec<i32>,
+    bytes: Vec<u8>,
+    nulls: Option<NullBuffer>,
+) -> ArrayRef {
     // SAFETY: the caller's promise.
     Arc::new(unsafe {
-        StringArray::new_unchecked(
+        GenericByteArray::<T>::new_unchecked(
             OffsetBuffer::new_unchecked(offsets.into()),
             Buffer::from_vec(bytes),
             nulls,
@@ -60,7 +66,9 @@ unsafe fn text_array(offsets: Vec<i32>, bytes: Vec<u8>, nulls: Option<NullBuffer
     })
 }
 
-fn text_bytes<'a>(parts: impl Iterator<Item = (&'a StringArray, Range<usize>)>) -> Result<usize> {
+fn total_bytes<'a, T: ByteArrayType<Offset = i32>>(
+    parts: impl Iterator<Item = (&'a GenericByteArray<T>, Range<usize>)>,
+) -> Result<usize> {
     match parts
         .map(|(text, rows)| (text.offsets()[rows.end] - text.offsets()[rows.start]) as usize)
         .sum()
@@ -93,7 +101,10 @@ pub(super) fn scatter(arrays: &[&dyn Array], places: &[u32]) -> Result<ArrayRef>
         Some(8) => scatter_fixed::<u64, 8>(arrays, places, u64::from_ne_bytes),
         Some(16) => scatter_fixed::<i128, 16>(arrays, places, i128::from_ne_bytes),
         _ if arrays[0].data_type() == &DataType::Utf8 => {
-            return scatter_text(arrays, places, nulls());
+            return scatter_bytes::<Utf8Type>(arrays, places, nulls());
+        }
+        _ if arrays[0].data_type() == &DataType::Binary => {
+            return scatter_bytes::<BinaryType>(arrays, places, nulls());
         }
         _ => {
             let mut order = vec![0; places.len()];
@@ -124,16 +135,16 @@ fn scatter_fixed<T: ArrowNativeType, const WIDTH: usize>(
     Buffer::from_vec(out)
 }
 
-fn scatter_text(
+fn scatter_bytes<T: ByteArrayType<Offset = i32>>(
     arrays: &[&dyn Array],
     places: &[u32],
     nulls: Option<NullBuffer>,
 ) -> Result<ArrayRef> {
-    let total = text_bytes(arrays.iter().map(|array| (array.as_string(), 0..array.len())))?;
+    let total = total_bytes(arrays.iter().map(|array| (array.as_bytes::<T>(), 0..array.len())))?;
     // Each value with all that follows it in its array, so that a short one can be read as a block.
     let mut values: Vec<(&[u8], usize)> = vec![(&[], 0); places.len()];
     for (array, places) in with_places(arrays, places) {
-        let text: &StringArray = array.as_string();
+        let text = array.as_bytes::<T>();
         for (ends, &place) in text.offsets().windows(2).zip(places) {
             values[place as usize] =
                 (&text.value_data()[ends[0] as usize..], (ends[1] - ends[0]) as usize);
@@ -152,7 +163,7 @@ fn scatter_text(
         end as i32
     }));
     // SAFETY: each value was copied whole, and its end noted.
-    Ok(unsafe { text_array(offsets, bytes, nulls) })
+    Ok(unsafe { byte_array::<T>(offsets, bytes, nulls) })
 }
 
 /// The given rows of each array, one after another. They are `rows` in all.
@@ -181,13 +192,25 @@ pub(super) fn gather(parts: &[(&dyn Array, Range<usize>)], rows: usize) -> Resul
             );
         }
         return fixed_array(first, rows, Buffer::from_vec(values), nulls());
-    } else if first.data_type() != &DataType::Utf8 {
-        let slices: Vec<ArrayRef> =
-            parts.iter().map(|(array, range)| array.slice(range.start, range.len())).collect();
-        return Ok(concat(&slices.iter().map(AsRef::as_ref).collect::<Vec<_>>())?);
     }
-    let texts = || parts.iter().map(|(array, range)| (array.as_string::<i32>(), range.clone()));
-    let mut bytes = Vec::with_capacity(text_bytes(texts())?);
+    match first.data_type() {
+        DataType::Utf8 => gather_bytes::<Utf8Type>(parts, rows, nulls()),
+        DataType::Binary => gather_bytes::<BinaryType>(parts, rows, nulls()),
+        _ => {
+            let slices: Vec<ArrayRef> =
+                parts.iter().map(|(array, range)| array.slice(range.start, range.len())).collect();
+            Ok(concat(&slices.iter().map(AsRef::as_ref).collect::<Vec<_>>())?)
+        }
+    }
+}
+
+fn gather_bytes<T: ByteArrayType<Offset = i32>>(
+    parts: &[(&dyn Array, Range<usize>)],
+    rows: usize,
+    nulls: Option<NullBuffer>,
+) -> Result<ArrayRef> {
+    let texts = || parts.iter().map(|(array, range)| (array.as_bytes::<T>(), range.clone()));
+    let mut bytes = Vec::with_capacity(total_bytes(texts())?);
     let mut offsets = Vec::with_capacity(rows + 1);
     offsets.push(0);
     for (text, range) in texts() {
@@ -197,12 +220,12 @@ pub(super) fn gather(parts: &[(&dyn Array, Range<usize>)], rows: usize) -> Resul
         bytes.extend_from_slice(&text.value_data()[ends[0] as usize..ends[range.len()] as usize]);
     }
     // SAFETY: stretches of whole values were copied, and their offsets moved with them.
-    Ok(unsafe { text_array(offsets, bytes, nulls()) })
+    Ok(unsafe { byte_array::<T>(offsets, bytes, nulls) })
 }
 
 #[cfg(test)]
 mod tests {
-    use datafusion::arrow::array::{FixedSizeBinaryArray, Int64Array};
+    use datafusion::arrow::array::{FixedSizeBinaryArray, Int64Array, StringArray};
     use datafusion::arrow::compute::cast;
 
     use super::*;
@@ -215,6 +238,7 @@ mod tests {
             DataType::Int32,
             DataType::Int8,
             DataType::Boolean,
+            DataType::Binary,
             DataType::Decimal128(20, 2),
             DataType::Decimal256(50, 2),
             DataType::new_list(DataType::Int64, true),

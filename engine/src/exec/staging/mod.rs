@@ -73,7 +73,7 @@ struct Set {
 }
 
 /// Some bytes of the budget, which are given back on drop.
-struct Reservation(Vec<Arc<AtomicUsize>>, usize);
+pub(crate) struct Reservation(Vec<Arc<AtomicUsize>>, usize);
 
 impl Reservation {
     fn new(bytes: usize, counters: &[&Arc<AtomicUsize>]) -> Self {
@@ -107,6 +107,10 @@ impl Staging {
     /// Lets components stay unsorted while no URI repeats.
     pub fn with_deferred_sorting(self) -> Self {
         Self { defers_sorting: true, ..self }
+    }
+
+    fn keep_sorted(&self, id: usize) {
+        locked(&self.sets).entry(id).or_default().is_sorted = true;
     }
 
     fn add(&self, id: usize, shape: &StagedLayout, batches: &[RecordBatch]) -> Result<()> {
@@ -238,6 +242,12 @@ impl Staging {
         segments
             .into_iter()
             .for_each(|(id, segment)| sets.entry(id).or_default().rows.segments.push(segment));
+    }
+
+    /// Hands over a finished set of components, with any `states` that combiners made of others.
+    pub fn take_with_states(&self, id: usize, states: Option<usize>) -> StagedRows {
+        let states = states.map(|states| self.take(states)).filter(|states| states.count() > 0);
+        StagedRows { states: states.map(Box::new), ..self.take(id) }
     }
 
     /// Hands over a finished set. Its memory and its spill are freed when it is dropped.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Reservation;
 use super::kway_merge::{KWayMerge, SortedStream};
-use super::run::{BUCKETS, SortKey, SortedRun};
+use super::run::{BUCKETS, SortKey, SortedRun, bytes_of};
 use super::segment::{Segment, SegmentRange};
 use super::speculative::SpeculativeFile;
 use super::unsorted::{Fingerprints, UnsortedBatches};
@@ -39,6 +39,8 @@ pub(crate) struct StagedRows {
     pub speculative: Vec<Arc<SpeculativeFile>>,
     /// No URI repeats, and the rows are not sorted.
     pub are_distinct: bool,
+    /// The rows of states that stand for its other components, if some were combined.
+    pub states: Option<Box<StagedRows>>,
     /// Counts the runs against the staging's budget.
     pub(super) held: Vec<Reservation>,
 }
@@ -48,6 +50,7 @@ pub(crate) struct StagedRows {
 pub(crate) struct StagedPartition {
     buckets: Range<usize>,
     ranges: Vec<SegmentRange>,
+    states: Option<Box<StagedPartition>>,
     #[serde(skip)]
     runs: Vec<SortedRun>,
     #[serde(skip)]
@@ -62,7 +65,8 @@ impl StagedRows {
             .map(|run| run.batch.num_rows())
             .chain(self.unsorted.iter().map(UnsortedBatches::rows))
             .chain(self.speculative.iter().map(|speculative| speculative.file.rows as usize));
-        in_memory.chain(self.segments.iter().map(|segment| segment.rows)).sum()
+        let states = self.states.iter().map(|states| states.count());
+        in_memory.chain(self.segments.iter().map(|segment| segment.rows)).chain(states).sum()
     }
 
     pub fn bytes(&self) -> usize {
@@ -73,7 +77,12 @@ impl StagedRows {
             .chain(self.unsorted.iter().map(|unsorted| unsorted.bytes));
         let speculative =
             self.speculative.iter().map(|speculative| speculative.file.bytes as usize);
-        in_memory.chain(self.segments.iter().map(Segment::bytes)).chain(speculative).sum()
+        let states = self.states.iter().map(|states| states.bytes());
+        in_memory
+            .chain(self.segments.iter().map(Segment::bytes))
+            .chain(speculative)
+            .chain(states)
+            .sum()
     }
 
     /// Makes the unsorted rows readable: as they are if no URI repeats, else sorted like the rest.
@@ -83,7 +92,8 @@ impl StagedRows {
             .drain(..)
             .map(|unsorted| (unsorted.batches, unsorted.fingerprints))
             .unzip();
-        if self.runs.is_empty() && self.segments.is_empty() && !unsorted.is_empty() {
+        let is_all = self.runs.is_empty() && self.segments.is_empty() && self.states.is_none();
+        if is_all && !unsorted.is_empty() {
             self.are_distinct = Fingerprints::are_distinct(fingerprints, workers).await?;
         }
         if self.are_distinct {
@@ -114,6 +124,10 @@ impl StagedRows {
         };
         StagedPartition {
             ranges: self.segments.iter().enumerate().filter_map(range).collect(),
+            states: self
+                .states
+                .as_ref()
+                .map(|states| Box::new(states.partition(shape, index, count))),
             runs: runs.to_vec(),
             speculative: self.speculative[part(self.speculative.len(), index)].to_vec(),
             buckets,
@@ -136,6 +150,35 @@ impl StagedPartition {
         self.read(shape, columns, BATCH_BYTES)
     }
 
+    /// Its rows of states, of the given `schema`, and those that `convert` makes of its components.
+    pub fn read_states(
+        mut self,
+        shape: &StagedLayout,
+        schema: &SchemaRef,
+        convert: impl Fn(&RecordBatch) -> Result<RecordBatch> + Send + 'static,
+    ) -> Batches {
+        let key = shape.key;
+        let buckets = self.buckets.clone();
+        let states_shape = StagedLayout { schema: Arc::clone(schema), key };
+        let mut streams =
+            self.states.take().map_or(Vec::new(), |states| states.streams(&states_shape));
+        let components = self.read_columns(shape, (0..shape.schema.fields().len()).collect());
+        streams.push(Box::new(components.map(move |batch| {
+            let states = convert(&batch?)?;
+            let bytes = bytes_of(states.columns());
+            Ok(SortedRun::sorted(states, bytes, key))
+        })));
+        Box::new(KWayMerge::new(streams, buckets, BATCH_BYTES))
+    }
+
+    fn streams(self, shape: &StagedLayout) -> Vec<SortedStream> {
+        let in_memory =
+            self.runs.into_iter().map(|run| Box::new(std::iter::once(Ok(run))) as SortedStream);
+        let on_disk =
+            self.ranges.into_iter().map(|range| range.read(Arc::clone(&shape.schema), shape.key));
+        in_memory.chain(on_disk).collect()
+    }
+
     pub(super) fn read(
         self,
         shape: &StagedLayout,
@@ -150,17 +193,14 @@ impl StagedPartition {
             }));
         }
         let columns: Arc<[usize]> = columns.into();
-        let in_memory =
-            self.runs.into_iter().map(|run| Box::new(std::iter::once(Ok(run))) as SortedStream);
-        let on_disk =
-            self.ranges.into_iter().map(|range| range.read(Arc::clone(&shape.schema), shape.key));
+        let buckets = self.buckets.clone();
         let projected = |stream: SortedStream| {
             let columns = Arc::clone(&columns);
             Box::new(stream.map(move |run| run?.project(&columns))) as SortedStream
         };
-        let streams: Vec<SortedStream> = in_memory.chain(on_disk).map(projected).collect();
+        let streams: Vec<SortedStream> = self.streams(shape).into_iter().map(projected).collect();
         match shape.key {
-            Some(_) => Box::new(KWayMerge::new(streams, self.buckets, batch_bytes)),
+            Some(_) => Box::new(KWayMerge::new(streams, buckets, batch_bytes)),
             None => Box::new(streams.into_iter().flatten().map(|run| Ok(run?.batch))),
         }
     }

@@ -1,14 +1,16 @@
 //! One task's way into a staging: gathers each set's small batches into runs.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 
-use super::Staging;
 use super::rows::StagedLayout;
-use super::run::bytes_of;
+use super::run::{SortKey, bytes_of};
+use super::{Reservation, Staging};
 
 /// A run is sorted while it fits the processor's cache.
 const RUN_ROWS: usize = 32 << 10;
@@ -48,6 +50,21 @@ impl Stager {
             pending_bytes: 0,
             max_pending_bytes: MAX_PENDING_BYTES.min(task_bytes),
         }
+    }
+
+    /// Opens the set for the states of a set of components. The two are merged by bucket, so both are sorted.
+    pub fn expect_states(&mut self, components: usize, states: usize, schema: &SchemaRef) {
+        if let Entry::Vacant(entry) = self.pending.entry(states) {
+            let shape = StagedLayout { schema: Arc::clone(schema), key: Some(SortKey::FIRST) };
+            entry.insert(Pending { shape, batches: Vec::new(), rows: 0, bytes: 0 });
+            self.staging.keep_sorted(components);
+            self.staging.keep_sorted(states);
+        }
+    }
+
+    /// Counts a task's own memory against the budget, so that staged rows make room for it.
+    pub fn hold(&self, bytes: usize) -> Reservation {
+        Reservation::new(bytes, &[&self.staging.held_bytes])
     }
 
     pub fn add(&mut self, set: usize, batch: RecordBatch) -> Result<()> {

@@ -8,9 +8,11 @@ use datafusion::parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
 };
 use datafusion::parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask};
-use datafusion::parquet::basic::{LogicalType, Type as PhysicalType};
+use datafusion::parquet::basic::{Encoding, LogicalType, Type as PhysicalType};
 use datafusion::parquet::errors::ParquetError;
+use datafusion::parquet::file::metadata::ColumnChunkMetaData;
 use datafusion::parquet::file::reader::ChunkReader;
+use serde::{Deserialize, Serialize};
 use table2graph_planner::types::plain;
 
 use crate::common::failure::{Failure, Result};
@@ -24,8 +26,22 @@ use crate::source::input::typed::Typed;
 const BATCH_ROWS: u64 = 8192;
 const BATCH_BYTES: u64 = 16 << 20;
 
-pub(crate) fn inspect(file: &ListedFile) -> Result<Inspected<Vec<(u64, u64)>>> {
-    let metadata = metadata(&file.file()?).map_err(Failure::parquet("read", &file.name))?;
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Parquet {
+    /// Each one's rows and bytes.
+    pub row_groups: Vec<(u64, u64)>,
+    /// The columns of text whose every page refers to a dictionary.
+    pub encoded_texts: Vec<usize>,
+}
+
+/// The type of a column of text that is read with its dictionary.
+pub(crate) fn encoded_text() -> DataType {
+    DataType::Dictionary(Box::new(DataType::Int32), Box::new(DataType::Utf8))
+}
+
+pub(crate) fn inspect(file: &ListedFile) -> Result<Inspected<Parquet>> {
+    let metadata =
+        metadata(&file.file()?, |_| false).map_err(Failure::parquet("read", &file.name))?;
     let column = |(index, field): (usize, &Arc<Field>)| {
         (
             field.name().clone(),
@@ -37,31 +53,55 @@ pub(crate) fn inspect(file: &ListedFile) -> Result<Inspected<Vec<(u64, u64)>>> {
         .row_groups()
         .iter()
         .map(|group| (group.num_rows() as u64, group.total_byte_size() as u64));
-    Ok((metadata.schema().fields().iter().enumerate().map(column).collect(), row_groups.collect()))
+    let leaves = 0..metadata.parquet_schema().num_columns();
+    let encoded_texts = leaves
+        .filter(|&leaf| {
+            metadata.metadata().row_groups().iter().all(|group| is_encoded(group.column(leaf)))
+        })
+        .map(|leaf| metadata.parquet_schema().get_column_root_idx(leaf))
+        .filter(|&column| metadata.schema().field(column).data_type() == &DataType::Utf8);
+    let layout =
+        Parquet { row_groups: row_groups.collect(), encoded_texts: encoded_texts.collect() };
+    Ok((metadata.schema().fields().iter().enumerate().map(column).collect(), layout))
 }
 
-/// The file's metadata, set to read text straight into its plain layout.
+/// Whether a chunk is known to have no page of plain values, of which a dictionary would have to be made.
+fn is_encoded(chunk: &ColumnChunkMetaData) -> bool {
+    let data_pages = chunk.page_encoding_stats_mask().unwrap_or(chunk.encodings_mask());
+    data_pages.encodings().all(|encoding| {
+        matches!(encoding, Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY | Encoding::RLE)
+    })
+}
+
+/// The file's metadata, set to read text straight into its plain layout, unless a column `keeps_dictionary`.
 ///
 /// INT96 times would be read as nanoseconds, which wrap around outside the years 1677 to 2262.
 /// Unless the writer recorded its unit, they are read as the microseconds that Spark writes.
-fn metadata(file: &impl ChunkReader) -> Result<ArrowReaderMetadata, ParquetError> {
+fn metadata(
+    file: &impl ChunkReader,
+    keeps_dictionary: impl Fn(usize) -> bool,
+) -> Result<ArrowReaderMetadata, ParquetError> {
     let found = ArrowReaderMetadata::load(file, ArrowReaderOptions::new())?;
     let mut notes = found.metadata().file_metadata().key_value_metadata().into_iter().flatten();
     let unit_is_recorded = notes.any(|note| note.key == ARROW_SCHEMA_META_KEY);
-    let fields =
-        found.schema().fields().iter().zip(found.parquet_schema().root_schema().get_fields()).map(
-            |(field, column)| {
-                let is_int96 =
-                    column.is_primitive() && column.get_physical_type() == PhysicalType::INT96;
-                field.as_ref().clone().with_data_type(match field.data_type() {
-                    _ if is_int96 && !unit_is_recorded => {
-                        DataType::Timestamp(TimeUnit::Microsecond, None)
-                    }
-                    text if plain(text) == DataType::Utf8 && !text.is_decimal() => DataType::Utf8,
-                    other => other.clone(),
-                })
-            },
-        );
+    let fields = found
+        .schema()
+        .fields()
+        .iter()
+        .zip(found.parquet_schema().root_schema().get_fields())
+        .enumerate()
+        .map(|(index, (field, column))| {
+            let is_int96 =
+                column.is_primitive() && column.get_physical_type() == PhysicalType::INT96;
+            field.as_ref().clone().with_data_type(match field.data_type() {
+                _ if keeps_dictionary(index) => encoded_text(),
+                _ if is_int96 && !unit_is_recorded => {
+                    DataType::Timestamp(TimeUnit::Microsecond, None)
+                }
+                text if plain(text) == DataType::Utf8 && !text.is_decimal() => DataType::Utf8,
+                other => other.clone(),
+            })
+        });
     let options =
         ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields.collect::<Vec<_>>())));
     ArrowReaderMetadata::try_new(Arc::clone(found.metadata()), options)
@@ -81,7 +121,11 @@ pub(crate) fn read(
 ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
     let file = split.file.file()?;
     let name = split.file.name.clone();
-    let metadata = metadata(&file).map_err(Failure::parquet("read", &name))?;
+    let keeps_dictionary = |column: usize| {
+        let target = targets.get(column).copied().flatten();
+        target.is_some_and(|target| schema.field(target).data_type() == &encoded_text())
+    };
+    let metadata = metadata(&file, keeps_dictionary).map_err(Failure::parquet("read", &name))?;
     let groups: Vec<usize> = split.range.clone().map(|group| group as usize).collect();
     if groups.last() >= Some(&metadata.metadata().num_row_groups()) {
         return Err(split.file.changed());

@@ -1,0 +1,61 @@
+//! Watches a set's rows to tell how often their keys repeat.
+
+use std::collections::HashSet;
+
+/// A smaller set costs little, however it is merged.
+pub(super) const FIRST_CHECK_ROWS: usize = 16 << 10;
+/// So many give the number of distinct URIs to within about 3%.
+const SAMPLE_SIZE: usize = 2048;
+
+/// Measures the share of new keys among the latest third of the rows.
+pub(super) struct Trend {
+    pub rows: usize,
+    next_check: usize,
+    /// The rows and the distinct keys at the last check.
+    checked: (usize, usize),
+}
+
+impl Trend {
+    pub fn new(first_check: usize) -> Self {
+        Self { rows: 0, next_check: first_check, checked: (0, 0) }
+    }
+
+    /// Adds some rows, after which there are so many `distinct` keys. Returns the share if it is due.
+    pub fn add(&mut self, rows: usize, distinct: impl FnOnce() -> usize) -> Option<f64> {
+        self.rows += rows;
+        if self.rows < self.next_check {
+            return None;
+        }
+        self.next_check = self.rows + self.rows / 2;
+        let (rows, keys) = std::mem::replace(&mut self.checked, (self.rows, distinct()));
+        Some(self.checked.1.saturating_sub(keys) as f64 / (self.rows - rows) as f64)
+    }
+}
+
+/// Estimates how many distinct URIs it has seen, from those whose last bits are zero. So it sees a
+/// repeat however long ago the URI first came.
+#[derive(Default)]
+pub(super) struct DistinctSample {
+    sample: HashSet<u64>,
+    zero_bits: u32,
+}
+
+impl DistinctSample {
+    pub fn add(&mut self, uris: &[[u8; 16]]) {
+        let mut last = None;
+        for uri in uris {
+            let hash = u128::from_be_bytes(*uri) as u64;
+            if hash.trailing_zeros() >= self.zero_bits && last.replace(hash) != Some(hash) {
+                self.sample.insert(hash);
+                if self.sample.len() > SAMPLE_SIZE {
+                    self.zero_bits += 1;
+                    self.sample.retain(|hash| hash.trailing_zeros() >= self.zero_bits);
+                }
+            }
+        }
+    }
+
+    pub fn estimate(&self) -> usize {
+        self.sample.len() << self.zero_bits
+    }
+}
