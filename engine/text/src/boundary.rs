@@ -53,6 +53,22 @@ pub fn first_record_from(
     Ok(data.end)
 }
 
+/// Where one of the last records of some bytes starts, unless that is their own start, which must be a
+/// record boundary.
+pub fn late_record_start(bytes: &[u8], dialect: Dialect) -> Option<usize> {
+    let length = bytes.len() as u64;
+    let mut distance = 256;
+    loop {
+        let cut = length.saturating_sub(distance).max(1);
+        let mut text = io::Cursor::new(bytes);
+        let start = first_record_from(&mut text, dialect, 0..length, cut, bytes.len()).ok()?;
+        if start < length || cut == 1 {
+            return (start < length).then_some(start as usize);
+        }
+        distance *= 8;
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     RecordStart,

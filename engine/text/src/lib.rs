@@ -1,4 +1,4 @@
-//! The parsers for delimited text and for text by pattern, and the framing of JSON records.
+//! The parsers for delimited text, JSON and text by pattern.
 //!
 //! [`outline`] finds how a file is delimited, and [`Matcher`] takes [`Lines`] apart. The tokenizer
 //! classifies 64 bytes at a time: [`Tokens`] finds records and their non-empty fields, [`Records`] feeds it from a reader, and
@@ -21,13 +21,15 @@ mod records;
 mod tests;
 mod tokens;
 
-pub use boundary::first_record_from;
-pub use json::{JsonError, JsonItems};
+pub use boundary::{first_record_from, late_record_start};
+pub use json::{
+    Interest, JsonError, JsonItems, JsonParser, JsonPaths, Kind, MAX_JSON_DEPTH, PathId, Token,
+};
 pub use lines::Lines;
 pub use masks::Simd;
 pub use outline::{Hints, Outline, Row, header_row, outline};
 pub use patterns::{Matcher, Outcome, Pattern, Role};
-pub use records::{ReadError, Records};
+pub use records::{ReadError, Records, line_breaks};
 pub use tokens::{Cell, Record, Tokens};
 
 /// The bytes that give a file its structure. Both are ASCII, and neither is CR or LF.

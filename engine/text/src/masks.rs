@@ -103,6 +103,12 @@ impl Kernel for Portable {
 #[cfg(target_arch = "x86_64")]
 pub(crate) use x86::{Avx2, Sse2};
 
+/// The fastest kernel that needs no test of the processor.
+#[cfg(target_arch = "x86_64")]
+pub(crate) type Baseline = Sse2;
+#[cfg(not(target_arch = "x86_64"))]
+pub(crate) type Baseline = Portable;
+
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use std::arch::x86_64::*;

@@ -52,6 +52,13 @@ impl<R: Read> Records<R> {
         }
     }
 
+    /// Goes on with another reader, which starts at a record boundary after so many line breaks.
+    pub fn restart(&mut self, reader: R, line: u64) {
+        self.tokens.rest = Default::default();
+        (self.reader, self.line) = (reader, line);
+        (self.filled, self.offset, self.after_cr, self.ended) = (0, 0, false, false);
+    }
+
     /// Moves to the next chunk, which may hold no record. `false` means that the input has ended.
     pub fn advance(&mut self) -> Result<bool, ReadError> {
         let rest = std::mem::take(&mut self.tokens.rest);
@@ -64,7 +71,7 @@ impl<R: Read> Records<R> {
         self.line += u64::from(rest.line);
 
         let open_line =
-            rest.open_quote.map(|at| self.line + breaks(&self.buffer[..at - rest.start]));
+            rest.open_quote.map(|at| self.line + line_breaks(&self.buffer[..at - rest.start]));
         if self.ended {
             return open_line.map_or(Ok(false), |line| Err(ReadError::UnclosedQuote { line }));
         }
@@ -121,8 +128,12 @@ impl<R: Read> Records<R> {
     }
 }
 
-fn breaks(bytes: &[u8]) -> u64 {
-    memchr::memchr2_iter(b'\r', b'\n', bytes)
-        .filter(|&at| !(bytes[at] == b'\n' && at > 0 && bytes[at - 1] == b'\r'))
-        .count() as u64
+/// How many times LF, CR or CRLF ends a line.
+pub fn line_breaks(bytes: &[u8]) -> u64 {
+    let count = |byte| memchr::memchr_iter(byte, bytes).count() as u64;
+    let pairs = || bytes.iter().zip(&bytes[1..]).filter(|pair| *pair == (&b'\r', &b'\n')).count();
+    match count(b'\r') {
+        0 => count(b'\n'),
+        returns => count(b'\n') + returns - pairs() as u64,
+    }
 }

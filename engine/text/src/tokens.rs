@@ -2,6 +2,8 @@
 //!
 //! Empty fields are only counted, so a wide, sparse table costs little more than its values.
 
+use std::ops::Range;
+
 use crate::Dialect;
 use crate::masks::{self, Kernel, Level, Simd};
 
@@ -86,11 +88,23 @@ impl Tokens {
         cell: &Cell,
         scratch: &'a mut Vec<u8>,
     ) -> &'a [u8] {
-        let raw = &bytes[cell.start as usize..cell.end as usize];
-        match self.dialect.quote {
-            Some(quote) if raw[0] == quote && record.escaped => unescape(raw, quote, scratch),
-            Some(quote) if raw[0] == quote => &raw[1..raw.len() - 1],
-            _ => raw,
+        match (self.place(bytes, record, cell), self.dialect.quote) {
+            (Some(place), _) => &bytes[place],
+            (None, quote) => unescape(
+                &bytes[cell.start as usize..cell.end as usize],
+                quote.unwrap_or(0),
+                scratch,
+            ),
+        }
+    }
+
+    /// Where a field's value lies in `bytes`, unless it must be unescaped.
+    #[inline(always)]
+    pub fn place(&self, bytes: &[u8], record: &Record, cell: &Cell) -> Option<Range<usize>> {
+        let (start, end) = (cell.start as usize, cell.end as usize);
+        match Some(bytes[start]) == self.dialect.quote {
+            true => (!record.escaped).then(|| start + 1..end - 1),
+            false => Some(start..end),
         }
     }
 

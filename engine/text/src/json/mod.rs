@@ -1,0 +1,10 @@
+//! JSON: [`JsonItems`] finds where records end, and [`JsonParser`] finds the values in one.
+
+mod items;
+mod parser;
+mod paths;
+mod scalars;
+
+pub use items::{JsonError, JsonItems};
+pub use parser::{JsonParser, Kind, MAX_JSON_DEPTH, Token};
+pub use paths::{Interest, JsonPaths, PathId};

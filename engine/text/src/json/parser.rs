@@ -1,0 +1,246 @@
+//! One JSON record in; where its values of interest lie out.
+//!
+//! The whole record is checked, but nothing is built or converted, so a number keeps all its digits.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+
+use serde::de::IgnoredAny;
+
+use super::paths::{Interest, JsonPaths, PathId};
+use super::scalars;
+
+/// An object or an array within more than so many others is not taken apart.
+pub const MAX_JSON_DEPTH: usize = 16;
+
+/// What a value is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// `null`.
+    Null,
+    /// `true` or `false`.
+    Bool,
+    /// A number with no fraction and no exponent.
+    Integer,
+    /// Any other number.
+    Number,
+    /// A string with no backslash.
+    PlainString,
+    /// Any other string.
+    EscapedString,
+    /// An object. The tokens of its members follow.
+    Object,
+    /// An array. The tokens of its items follow.
+    Array,
+    /// An object or an array that lies too deep.
+    Deep,
+}
+
+/// One value of a record.
+#[derive(Debug, Clone, Copy)]
+pub struct Token {
+    /// Its place.
+    pub path: PathId,
+    /// What it is.
+    pub kind: Kind,
+    /// Where its text starts.
+    pub start: usize,
+    /// Where its text ends.
+    pub end: usize,
+}
+
+/// Parses records that are much alike.
+#[derive(Debug)]
+pub struct JsonParser {
+    /// Those of all the records so far, sound or not.
+    pub paths: JsonPaths,
+    /// The values of the latest record, in the order in which they start.
+    pub tokens: Vec<Token>,
+    objects: u64,
+}
+
+impl JsonParser {
+    /// A parser that starts with some paths.
+    pub fn new(paths: JsonPaths) -> Self {
+        Self { paths, tokens: Vec::new(), objects: 0 }
+    }
+
+    /// Returns whether the text is one object, in which no object has a name twice.
+    pub fn parse(&mut self, record: &str) -> bool {
+        self.tokens.clear();
+        let start = skip_space(record.as_bytes(), 0);
+        record.as_bytes().get(start) == Some(&b'{')
+            && self
+                .object(record, start, JsonPaths::ROOT, 0, true)
+                .is_some_and(|end| skip_space(record.as_bytes(), end) == record.len())
+    }
+
+    /// Each of these returns the end of the value at `start`, or `None` if it is not sound.
+    #[inline(always)]
+    fn value(
+        &mut self,
+        text: &str,
+        start: usize,
+        path: PathId,
+        depth: usize,
+        is_reported: bool,
+    ) -> Option<usize> {
+        let bytes = text.as_bytes();
+        let interest =
+            if is_reported { self.paths.steps[path].interest } else { Interest::Nothing };
+        let word = |word: &[u8]| bytes[start..].starts_with(word).then_some(start + word.len());
+        let (end, kind) = match *bytes.get(start)? {
+            b'"' => scalars::string(bytes, start).map(|(end, has_escapes)| {
+                (end, if has_escapes { Kind::EscapedString } else { Kind::PlainString })
+            })?,
+            b'-' | b'0'..=b'9' => scalars::number(bytes, start).map(|(end, is_whole)| {
+                (end, if is_whole { Kind::Integer } else { Kind::Number })
+            })?,
+            b'{' | b'[' => return self.nested(text, start, path, depth, interest),
+            b't' => (word(b"true")?, Kind::Bool),
+            b'f' => (word(b"false")?, Kind::Bool),
+            _ => (word(b"null")?, Kind::Null),
+        };
+        if interest != Interest::Nothing {
+            self.tokens.push(Token { path, kind, start, end });
+        }
+        Some(end)
+    }
+
+    #[inline(always)]
+    fn nested(
+        &mut self,
+        text: &str,
+        start: usize,
+        path: PathId,
+        depth: usize,
+        interest: Interest,
+    ) -> Option<usize> {
+        let kind = match text.as_bytes()[start] {
+            _ if depth > MAX_JSON_DEPTH => Kind::Deep,
+            b'{' => Kind::Object,
+            _ => Kind::Array,
+        };
+        let token = self.tokens.len();
+        if interest != Interest::Nothing {
+            self.tokens.push(Token { path, kind, start, end: start });
+        }
+        let end = match kind {
+            Kind::Object => self.object(text, start, path, depth, interest == Interest::Parts),
+            Kind::Array => self.array(text, start, path, depth, interest == Interest::Parts),
+            _ => deep(text, start),
+        }?;
+        if interest != Interest::Nothing {
+            self.tokens[token].end = end;
+        }
+        Some(end)
+    }
+
+    fn object(
+        &mut self,
+        text: &str,
+        start: usize,
+        path: PathId,
+        depth: usize,
+        is_reported: bool,
+    ) -> Option<usize> {
+        let bytes = text.as_bytes();
+        let mut at = skip_space(bytes, start + 1);
+        if *bytes.get(at)? == b'}' {
+            return Some(at + 1);
+        }
+        self.objects += 1;
+        let object = self.objects;
+        let mut unlisted_names = None;
+        let mut previous = None;
+        let mut member = self.paths.steps[path].first;
+        loop {
+            let mut is_listed = true;
+            match self.paths.name_at(member, &bytes[at..]) {
+                Some(length) => at += length,
+                None => {
+                    let name;
+                    (name, at) = name_and_colon(text, at)?;
+                    member = self.paths.member(path, &name);
+                    is_listed = self.paths.name(member).is_some();
+                    if !is_listed {
+                        unlisted_names
+                            .get_or_insert_with(HashSet::new)
+                            .insert(name)
+                            .then_some(())?;
+                    }
+                    match previous {
+                        Some(previous) => self.paths.steps[previous as PathId].next = member,
+                        None => self.paths.steps[path].first = member,
+                    }
+                }
+            }
+            if std::mem::replace(&mut self.paths.steps[member].object, object) == object
+                && is_listed
+            {
+                return None;
+            }
+            at = self.value(text, skip_space(bytes, at), member, depth + 1, is_reported)?;
+            at = skip_space(bytes, at);
+            match *bytes.get(at)? {
+                b',' => at = skip_space(bytes, at + 1),
+                b'}' => return Some(at + 1),
+                _ => return None,
+            }
+            previous = Some(member);
+            member = self.paths.steps[member].next;
+        }
+    }
+
+    fn array(
+        &mut self,
+        text: &str,
+        start: usize,
+        path: PathId,
+        depth: usize,
+        is_reported: bool,
+    ) -> Option<usize> {
+        let bytes = text.as_bytes();
+        let mut at = skip_space(bytes, start + 1);
+        if *bytes.get(at)? == b']' {
+            return Some(at + 1);
+        }
+        let items = self.paths.items(path);
+        loop {
+            at = skip_space(bytes, self.value(text, at, items, depth + 1, is_reported)?);
+            match *bytes.get(at)? {
+                b',' => at = skip_space(bytes, at + 1),
+                b']' => return Some(at + 1),
+                _ => return None,
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn skip_space(bytes: &[u8], mut at: usize) -> usize {
+    while let Some(b' ' | b'\t' | b'\n' | b'\r') = bytes.get(at).filter(|&&byte| byte <= b' ') {
+        at += 1;
+    }
+    at
+}
+
+/// A member's name, and the end of the colon after it.
+fn name_and_colon(text: &str, start: usize) -> Option<(Cow<'_, str>, usize)> {
+    let bytes = text.as_bytes();
+    (*bytes.get(start)? == b'"').then_some(())?;
+    let (end, has_escapes) = scalars::string(bytes, start)?;
+    let name = match has_escapes {
+        true => Cow::Owned(serde_json::from_str(&text[start..end]).ok()?),
+        false => Cow::Borrowed(&text[start + 1..end - 1]),
+    };
+    let colon = skip_space(bytes, end);
+    (*bytes.get(colon)? == b':').then_some((name, colon + 1))
+}
+
+/// `serde_json` passes over a value of any depth without recursion.
+#[cold]
+fn deep(text: &str, start: usize) -> Option<usize> {
+    let mut values = serde_json::Deserializer::from_str(&text[start..]).into_iter::<IgnoredAny>();
+    values.next()?.ok().map(|_| start + values.byte_offset())
+}
