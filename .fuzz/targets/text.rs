@@ -5,7 +5,7 @@
 use std::io::BufReader;
 use std::sync::LazyLock;
 
-use table2graph_text::{JsonItems, Lines, Matcher, Outcome, Pattern, Role};
+use table2graph_text::{JsonItems, JsonParser, JsonPaths, Lines, Matcher, Outcome, Pattern, Role};
 
 static FIXED: LazyLock<[Pattern; 6]> = LazyLock::new(|| {
     [r"(?<who>[a-z]+)?\t+(?<what>.+)", r"\[(?<kind>.*)\]", "#.*", "=+", "-+", ""]
@@ -38,7 +38,14 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     }
 
     let mut items = JsonItems::new(reader(), 1000);
-    while let Ok(Some((_, item))) = items.advance() {
+    let mut parser = JsonParser::new(JsonPaths::new(4, 2));
+    let mut item = Vec::new();
+    while let Ok(Some(_)) = items.advance(&mut item) {
         assert!(!item.is_empty());
+        let record = String::from_utf8_lossy(&item);
+        if parser.parse(&record) {
+            assert!(parser.tokens.iter().all(|token| !record[token.start..token.end].is_empty()));
+        }
+        item.clear();
     }
 });

@@ -5,12 +5,14 @@
 
 use std::collections::HashSet;
 
+use serde::{Deserialize, Serialize};
+
 use super::link::Link;
 use super::model::{MappingKind, MappingSpec};
 use super::source::{Origin, Source};
 
 /// Names, without their case and the spaces around them. It errs towards too many.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone, Serialize, Deserialize)]
 pub struct Mentions {
     names: HashSet<String>,
     has_star: bool,

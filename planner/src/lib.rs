@@ -14,9 +14,10 @@ mod tests;
 pub mod types;
 
 pub use plan::{
-    AggregateCall, Branch, Check, Combining, ComponentSet, Construct, Constructor, GraphPlan,
-    PlanInput, Scan, SplitStart, StagedSet, Tally, Write, bad_row_schema, bind, constructors_in,
-    is_components, is_key_filter, reject_schema, violations, without_endpoint_check,
+    AggregateCall, Branch, Check, Combining, ComponentSet, Construct, Constructor, FieldUse,
+    GraphPlan, OrderUse, PlanInput, Scan, SplitStart, StagedSet, Tally, Write, bad_row_schema,
+    bind, constructors_in, is_components, is_key_filter, reject_schema, violations,
+    without_endpoint_check,
 };
 pub use resolve::{
     BoundLink, FileSchema, Label, LabelKind, LinkSet, Property, ResolvedMapping, Table, resolve,

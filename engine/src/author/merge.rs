@@ -175,7 +175,7 @@ impl<'a> Merge<'a> {
         let text = mapping.text_at(out)?;
         let sources = std::sync::OnceLock::new();
         self.build(mapping).with_changed_plan(
-            None,
+            Default::default(),
             |spec, _| _ = sources.set(spec.sources.clone()),
             async |prepared, _| {
                 let first = prepared.files.iter().map(|files| files.as_ref()?.files.first());

@@ -7,7 +7,7 @@ use table2graph_mappings::{Diagnostic, MappingSpec, Origin, Source};
 use super::explain::{self, Explain};
 use super::mapping::Mapping;
 use super::pipeline::{Run, staged_graph};
-use super::prepare::{MappingFile, Prepared, read_mappings};
+use super::prepare::{MappingFile, Prepared, Publishing, read_mappings};
 use super::preview::Preview;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, FailureKind, Result};
@@ -17,6 +17,7 @@ use crate::common::storage::Location;
 use crate::exec::resources::Resources;
 use crate::graph::publish::Draft;
 use crate::graph::stored::Graph;
+use crate::source::input::guess::Guesses;
 
 /// Mapping files, and the settings to run them with.
 ///
@@ -97,7 +98,7 @@ impl<'a> Build<'a> {
             spec.links.clear();
             diagnostics.retain(|_| spec.sources.iter().any(|each| each.origin.is_none()));
         };
-        Ok(self.with_changed_plan(None, only_sources, async |prepared, _| {
+        Ok(self.with_changed_plan(Publishing::default(), only_sources, async |prepared, _| {
             let tables = prepared.plan.tables.iter().filter(|table| table.name == source);
             Ok(tables
                 .flat_map(|table| table.typed.fields())
@@ -150,6 +151,25 @@ impl<'a> Build<'a> {
 
     fn publish(&self, out: &Path, overwrite: bool, preview: Option<Preview>) -> Result<Graph> {
         let out = Location::new(out)?.writable()?;
+        // A preview reads too few rows to confirm a guess.
+        let guesses = Guesses::default();
+        match self.attempt(&out, overwrite, preview, preview.is_none().then_some(&guesses)) {
+            Err(failure) if guesses.may_have_caused(&failure) => {
+                tracing::debug!("building again with surveyed types, after: {failure}");
+                self.attempt(&out, overwrite, preview, None)
+            }
+            result => result,
+        }
+    }
+
+    fn attempt(
+        &self,
+        out: &Location,
+        overwrite: bool,
+        preview: Option<Preview>,
+        guesses: Option<&Guesses>,
+    ) -> Result<Graph> {
+        let publishing = Publishing { out: Some(out), guesses };
         // The draft outlives the tasks that write into it, so that nothing is left behind.
         let mut draft = None;
         let is_generated = self.is_generated;
@@ -158,9 +178,9 @@ impl<'a> Build<'a> {
                 preview.change(spec);
             }
         };
-        let staged = self.with_changed_plan(Some(&out), change, async |mut prepared, reporter| {
+        let staged = self.with_changed_plan(publishing, change, async |mut prepared, reporter| {
             prepared.row_limit = preview.map(|preview| preview.rows);
-            let folder = draft.insert(Draft::begin(&out, overwrite)?).folder();
+            let folder = draft.insert(Draft::begin(out, overwrite)?).folder();
             let outcome = Run::new(&prepared, folder, &reporter).all().await?;
             Ok(staged_graph(&prepared, outcome, !is_generated))
         });
@@ -173,13 +193,12 @@ impl<'a> Build<'a> {
         &self,
         work: impl AsyncFnOnce(Prepared, ProgressReporter) -> Result<T> + Send,
     ) -> Result<T> {
-        self.with_changed_plan(None, |_, _| {}, work)
+        self.with_changed_plan(Publishing::default(), |_, _| {}, work)
     }
 
-    /// `out` is where a graph is to be published, if one is.
     pub(crate) fn with_changed_plan<T: Send>(
         &self,
-        out: Option<&Location>,
+        publishing: Publishing<'_>,
         change: impl FnOnce(&mut MappingSpec, &mut Vec<Diagnostic>) + Send,
         work: impl AsyncFnOnce(Prepared, ProgressReporter) -> Result<T> + Send,
     ) -> Result<T> {
@@ -190,7 +209,7 @@ impl<'a> Build<'a> {
             let (mut spec, mut diagnostics) = read_mappings(mappings)?;
             change(&mut spec, &mut diagnostics);
             let mut prepared =
-                Prepared::new(spec, diagnostics, sources, out, resources, &reporter).await?;
+                Prepared::new(spec, diagnostics, sources, publishing, resources, &reporter).await?;
             if let Some(address) = cluster {
                 prepared.connect(address).await?;
             }

@@ -17,6 +17,7 @@ use crate::exec::resources::Resources;
 use crate::exec::session::Sessions;
 use crate::source::database::{Extract, inspect_all};
 use crate::source::files::{SourceFiles, inspect};
+use crate::source::input::guess::Guesses;
 use crate::source::input::inspector::{InspectError, Inspector};
 
 pub(crate) enum MappingFile {
@@ -29,7 +30,7 @@ pub(crate) struct Prepared {
     pub plan: GraphPlan,
     /// By source; `None` for a query.
     pub files: Vec<Option<SourceFiles>>,
-    /// By source. A database's `files` are none until a run has copied its rows, and closed it.
+    /// By source. A database's `files` are none. A run takes it, so that it closes once it is read.
     pub databases: Mutex<Vec<Option<Extract>>>,
     /// By source: what a database's source reads.
     pub titles: Vec<Option<String>>,
@@ -39,6 +40,16 @@ pub(crate) struct Prepared {
     pub cluster: Option<Cluster>,
     /// The most rows to read from each source.
     pub row_limit: Option<usize>,
+    /// `None` unless types may have been guessed.
+    pub guesses: Option<Guesses>,
+}
+
+/// What is special about preparing a graph that is to be published.
+#[derive(Default)]
+pub(crate) struct Publishing<'a> {
+    /// Where it goes. Its files are kept out of the sources.
+    pub out: Option<&'a Location>,
+    pub guesses: Option<&'a Guesses>,
 }
 
 /// What the files say, and the mistakes in them so far.
@@ -58,7 +69,7 @@ impl Prepared {
         spec: MappingSpec,
         mut diagnostics: Vec<Diagnostic>,
         overrides: &[(String, PathBuf)],
-        out: Option<&Location>,
+        Publishing { out, guesses }: Publishing<'_>,
         resources: &Resources,
         reporter: &ProgressReporter,
     ) -> Result<Self> {
@@ -69,11 +80,13 @@ impl Prepared {
         let mut files = Vec::new();
         let mut databases = Vec::new();
         let mut unreadable = None;
-        for (source, database) in spec.sources.iter().zip(inspect_all(&spec, overrides).await) {
+        for (source, database) in
+            spec.sources.iter().zip(inspect_all(&spec, overrides, guesses).await)
+        {
             let given = overrides.iter().rfind(|given| given.0 == source.name.as_str());
             let inspect_path = |folder, path| {
                 let inspector = Inspector::new(source, spec.mentions(source), reporter);
-                inspect(inspector.for_graph(out), folder, path)
+                inspect(Inspector { out, guesses, ..inspector }, folder, path)
             };
             databases.push(database.as_ref().and_then(|extract| extract.as_ref().ok().cloned()));
             let inspected = match (&source.origin, given) {
@@ -130,6 +143,7 @@ impl Prepared {
             sessions,
             cluster: None,
             row_limit: None,
+            guesses: guesses.cloned(),
         })
     }
 

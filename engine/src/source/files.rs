@@ -10,12 +10,13 @@ use table2graph_mappings::Format;
 use table2graph_planner::{FileSchema, names, types};
 
 use super::detect::{choose, identify, partitions};
-use super::formats::records::{RecordFormat, Shape};
+use super::formats::objects::{self, Objects, Survey, xml};
+use super::formats::records::RecordFormat;
 use super::graphs::without_graphs;
 use super::listing::list;
 use crate::common::failure::Result;
 use crate::common::parquet::{StoredFile, WrittenFile};
-use crate::source::formats::records::{excel, json, patterns, xml};
+use crate::source::formats::records::{excel, patterns};
 use crate::source::formats::{arrow, delimited, parquet, rdf};
 use crate::source::input::frame;
 use crate::source::input::inspector::{InspectError, Inspected, Inspector};
@@ -56,22 +57,40 @@ pub(crate) enum Layout {
     Arrow {
         row_groups: Vec<(u64, u64)>,
     },
-    /// With the names of its columns, if its records name their values.
-    Records {
-        format: RecordFormat,
-        names: Vec<String>,
-    },
+    Objects(Objects),
+    Records(RecordFormat),
     Rdf(rdf::RdfLayout),
     /// Parquet that Table2Graph wrote, read as it is.
     Stored(StoredFile),
 }
 
 impl Layout {
+    /// Where the records start among the bytes of a file of text, if it can be read from anywhere.
+    pub fn start(&self, file: &ListedFile) -> Option<u64> {
+        match self {
+            Layout::Delimited(layout) => layout.start(file),
+            Layout::Objects(layout) => layout.start(file),
+            Layout::Rdf(layout) => layout.start(file),
+            _ => None,
+        }
+    }
+
+    /// Whether the file is read from its start, but in blocks that any thread can parse.
+    pub fn is_fed(&self, file: &ListedFile) -> bool {
+        self.start(file).is_none()
+            && match self {
+                Layout::Delimited(_) | Layout::Objects(_) => true,
+                Layout::Rdf(layout) => layout.is_by_line(),
+                _ => false,
+            }
+    }
+
     /// What the position of a row counts, and that of the first if the file has one before it is read.
     pub fn positions(&self) -> (&'static str, Option<u64>) {
         match self {
             Layout::Delimited(layout) => ("line", Some(layout.first_line)),
-            Layout::Records { format, .. } => (format.unit(), Some(1)),
+            Layout::Objects(layout) => (layout.unit(), Some(1)),
+            Layout::Records(format) => (format.unit(), Some(1)),
             Layout::Rdf(layout) => (layout.unit(), Some(1)),
             Layout::Parquet(_) | Layout::Arrow { .. } | Layout::Stored(_) => ("row", None),
         }
@@ -136,10 +155,9 @@ fn inspect_each(
     files: Vec<(ListedFile, Format)>,
 ) -> Result<Vec<(ListedFile, Inspected<Layout>)>, InspectError> {
     let mut all = Vec::new();
-    let mut shape = Shape::default();
+    let mut survey = Survey::new(inspector.guesses.is_some());
     let is_xml = files[0].1 == Format::Xml;
-    let records = |format| Layout::Records { format, names: Vec::new() };
-    let named = |format| (Vec::new(), records(format));
+    let named = |layout| (Vec::new(), Layout::Objects(layout));
     for (file, format) in files {
         inspector.reporter.check()?;
         let inspected = match format {
@@ -150,11 +168,13 @@ fn inspect_each(
             Format::Arrow => Some(arrow::inspect(&file)?)
                 .map(with_layout(|row_groups| Layout::Arrow { row_groups })),
             Format::Json | Format::Jsonl => {
-                json::inspect(&file, format, inspector, &mut shape)?.map(named)
+                objects::inspect_json(&file, format, inspector, &mut survey)?.map(named)
             }
-            Format::Xml => xml::inspect(&file, inspector, &mut shape)?.map(named),
-            Format::Excel => excel::inspect(&file, inspector)?.map(with_layout(records)),
-            Format::Text => Some(patterns::inspect(&file, inspector)?).map(with_layout(records)),
+            Format::Xml => xml::inspect(&file, inspector, &mut survey)?.map(named),
+            Format::Excel => excel::inspect(&file, inspector)?.map(with_layout(Layout::Records)),
+            Format::Text => {
+                Some(patterns::inspect(&file, inspector)?).map(with_layout(Layout::Records))
+            }
             Format::NTriples | Format::NQuads | Format::Turtle | Format::RdfXml => {
                 Some(rdf::inspect(&file, format, inspector)?).map(with_layout(Layout::Rdf))
             }
@@ -162,16 +182,20 @@ fn inspect_each(
         all.extend(inspected.map(|inspected| (file, inspected)));
     }
     // Records that name their values have the columns of all the files.
+    let guesses = inspector.guesses.filter(|_| survey.is_sample).inspect(|all| all.note_one());
+    let shape = survey.finish();
+    let has_unlisted_names = shape.has_unlisted_names;
     let shared = shape.columns(is_xml);
-    if shared.len() > frame::MAX_COLUMNS {
+    if has_unlisted_names || shared.len() > frame::MAX_COLUMNS {
         let message =
             format!("the records have more names than the limit of {}", frame::MAX_COLUMNS);
         return Err(inspector
             .diagnostic(message, "give one object for each row, with a name for each column"));
     }
     for (_, (columns, layout)) in all.iter_mut().filter(|_| !shared.is_empty()) {
-        if let Layout::Records { names, .. } = layout {
-            *names = shared.iter().map(|column| column.0.clone()).collect();
+        if let Layout::Objects(layout) = layout {
+            layout.names = shared.iter().map(|column| column.0.clone()).collect();
+            layout.guess = guesses.map(|_| inspector.mentions.clone());
             *columns = shared.clone();
         }
     }

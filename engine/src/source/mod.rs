@@ -14,3 +14,4 @@ pub(crate) mod input;
 pub(crate) mod listing;
 pub(crate) mod scan;
 pub(crate) mod stored;
+mod tuning;

@@ -32,7 +32,7 @@ use super::files::{Layout, SourceFile, SourceFiles};
 use super::formats::delimited::read_delimited;
 use super::stored;
 use crate::common::failure::Result;
-use crate::source::formats::{arrow, parquet, rdf, records};
+use crate::source::formats::{arrow, objects, parquet, rdf, records};
 use crate::source::input::split::Split;
 
 const PARTITIONS_PER_THREAD: u64 = 4;
@@ -82,12 +82,10 @@ impl SourceFiles {
                 }
                 let last = partitions.len() - 1;
                 partitions[last].push(Split {
-                    file: Arc::clone(file),
                     range,
                     row,
                     room: rows,
-                    first_row_id: 0,
-                    limit: None,
+                    ..Split::whole(Arc::clone(file))
                 });
                 room = room.saturating_sub(bytes);
                 row += rows as i64;
@@ -111,13 +109,8 @@ impl SourceFiles {
 
 /// A file's splits, each as its range, the most rows that it can have, and its bytes.
 fn pieces(file: &SourceFile, target: u64, lines_per_byte: u64) -> Vec<(Range<u64>, u64, u64)> {
-    let start = match &file.layout {
-        Layout::Delimited(layout) => layout.start(file),
-        Layout::Rdf(layout) => layout.start(file),
-        _ => None,
-    };
     match &file.layout {
-        _ if let Some(first_record) = start => {
+        _ if let Some(first_record) = file.layout.start(file) => {
             let length = file.bytes - first_record;
             let step = length.div_ceil(length.div_ceil(target));
             let ranges = (first_record..file.bytes)
@@ -127,7 +120,11 @@ fn pieces(file: &SourceFile, target: u64, lines_per_byte: u64) -> Vec<(Range<u64
                 .map(|range| (range.clone(), range.end - range.start, range.end - range.start))
                 .collect()
         }
-        Layout::Delimited(_) | Layout::Records { .. } | Layout::Rdf(_) | Layout::Stored(_) => {
+        Layout::Delimited(_)
+        | Layout::Objects(_)
+        | Layout::Records(_)
+        | Layout::Rdf(_)
+        | Layout::Stored(_) => {
             vec![(0..u64::MAX, file.bytes * lines_per_byte + SPARE_LINES, file.bytes)]
         }
         Layout::Parquet(parquet::Parquet { row_groups, .. }) | Layout::Arrow { row_groups } => {
@@ -191,9 +188,8 @@ impl FileScan {
             Layout::Stored(file) => Box::new(stored::read(own, file, schema)?),
             Layout::Arrow { .. } => Box::new(arrow::read(own, &targets, schema)?),
             Layout::Rdf(layout) => Box::new(rdf::read(own, layout, &targets, schema)?),
-            Layout::Records { format, names } => {
-                Box::new(records::read(own, format, names, targets, schema)?)
-            }
+            Layout::Objects(layout) => Box::new(objects::read(own, layout, &targets, schema)?),
+            Layout::Records(format) => Box::new(records::read(own, format, targets, schema)?),
         };
         let batches = match split.limit {
             Some(rows) => Box::new(first_rows(batches, rows)),
@@ -234,28 +230,6 @@ impl FileScan {
         }
         self.partitions = vec![kept];
         Ok(())
-    }
-
-    /// Reads some of the source's columns in their dictionaries, if every file has them that way.
-    pub fn keep_dictionaries(&mut self, columns: impl Iterator<Item = usize>) {
-        let mut fields = self.schema.fields().to_vec();
-        for column in columns {
-            let is_encoded = |split: &SourceSplit| match &split.file.layout {
-                Layout::Parquet(layout) => {
-                    layout.encoded_texts.iter().any(|&own| split.file.columns[own] == column)
-                }
-                _ => false,
-            };
-            if let Ok(index) = self.columns.binary_search(&column)
-                && fields[index].data_type() == &DataType::Utf8
-                && self.splits().next().is_some()
-                && self.splits().all(is_encoded)
-            {
-                fields[index] =
-                    Arc::new(Field::new(fields[index].name(), parquet::encoded_text(), true));
-            }
-        }
-        self.schema = Arc::new(Schema::new(fields));
     }
 
     pub fn is_text(&self) -> bool {

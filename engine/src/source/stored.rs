@@ -105,7 +105,7 @@ impl StoredTable {
                 };
                 let file = Arc::clone(&file);
                 let range = start..end;
-                let split = Split { file, range, row: 0, room: 0, first_row_id: 0, limit: None };
+                let split = Split { range, room: 0, ..Split::whole(file) };
                 partitions[partition as usize].push(split);
                 start = end;
             }

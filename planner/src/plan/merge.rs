@@ -58,7 +58,9 @@ impl Merger<'_> {
             stored.push(value);
             tallies.extend(disagreed.map(|flag| (Tally::Disagreed(property.name.clone()), flag)));
         }
-        if let Some(order) = self.created_from {
+        if self.created_from.is_some() && label.mappings.is_empty() {
+            tallies.push((Tally::Created, lit(true)));
+        } else if let Some(order) = self.created_from {
             let earliest = aggregates.add(Merge::Min.call([column(ORDER)]));
             tallies.push((Tally::Created, earliest.gt_eq(lit((order as i64) << ROW_BITS))));
         }

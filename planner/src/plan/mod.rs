@@ -8,6 +8,7 @@
 mod checks;
 mod constructors;
 mod degrees;
+mod field_use;
 mod inputs;
 mod links;
 mod merge;
@@ -25,12 +26,13 @@ use crate::resolve::{BoundMapping, Label, LinkSet, ResolvedMapping, Table};
 pub use checks::Check;
 pub use constructors::Constructor;
 pub use degrees::violations;
+pub use field_use::FieldUse;
 pub use inputs::{PlanInput, bind};
 pub use merge::Tally;
 pub use nodes::{AggregateCall, Combining, Construct, StagedSet, Write};
 pub use rejects::{SplitStart, bad_row_schema, reject_schema};
 pub use rewrites::{Branch, constructors_in, is_components, is_key_filter, without_endpoint_check};
-pub use scan::Scan;
+pub use scan::{OrderUse, Scan};
 pub use sets::ComponentSet;
 
 /// Everything that a build runs. The plans that depend on earlier results are made by its methods.

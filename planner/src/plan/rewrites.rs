@@ -34,15 +34,14 @@ impl Branch {
         Self { set, condition: None, lists: Vec::new(), has_key: None, columns }
     }
 
+    pub(super) fn exprs(&self) -> impl Iterator<Item = &Expr> {
+        let lists = self.lists.iter().map(|list| &list.1);
+        self.condition.iter().chain(lists).chain(&self.has_key).chain(&self.columns)
+    }
+
     /// The source's columns that it reads.
     pub fn inputs(&self) -> BTreeSet<&str> {
-        let exprs = self
-            .condition
-            .iter()
-            .chain(self.lists.iter().map(|list| &list.1))
-            .chain(&self.has_key)
-            .chain(&self.columns);
-        let used = exprs.flat_map(Expr::column_refs).map(|column| column.name.as_str());
+        let used = self.exprs().flat_map(Expr::column_refs).map(|column| column.name.as_str());
         used.filter(|name| !self.lists.iter().any(|list| list.0 == *name)).collect()
     }
 }

@@ -10,6 +10,7 @@ use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{
     Expr, ExprFunctionExt, ExprSchemable, LogicalPlan, LogicalPlanBuilder, cast,
 };
+use table2graph_mappings::Rule;
 use table2graph_udfs::can_merge;
 
 use super::GraphPlan;
@@ -38,6 +39,17 @@ pub struct Scan {
     pub copy: Option<(usize, SchemaRef)>,
     /// The set that keeps its bad rows, if they are skipped.
     pub bad_rows: Option<usize>,
+}
+
+/// Where the order of a source's rows can show in a build's result.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum OrderUse {
+    /// In the position of a row that fails the build.
+    InErrors,
+    /// Also where values disagree, or a row is rejected.
+    InConflicts,
+    /// In lists, or through `row_id()`.
+    Always,
 }
 
 pub(super) fn plan_all(
@@ -100,6 +112,22 @@ impl GraphPlan {
             .map(typed)
             .chain(positions.map(|name| (name.to_owned(), column(name))))
             .collect()
+    }
+
+    /// How much the order of a scan's rows matters.
+    pub fn order_use(&self, scan: &Scan) -> OrderUse {
+        let sets: BTreeSet<usize> = scan.branches.iter().map(|branch| branch.set).collect();
+        let uses = sets.into_iter().map(|set| &self.sets[set]).flat_map(|set| {
+            let by_rule = self.labels[set.label].properties.iter().map(|each| match each.rule {
+                Rule::List => OrderUse::Always,
+                Rule::First | Rule::Last => OrderUse::InConflicts,
+                _ => OrderUse::InErrors,
+            });
+            by_rule.chain(set.checks.iter().map(|_| OrderUse::InConflicts))
+        });
+        uses.chain(scan.bad_rows.map(|_| OrderUse::InConflicts))
+            .chain(scan.needs_row_ids.then_some(OrderUse::Always))
+            .fold(OrderUse::InErrors, Ord::max)
     }
 
     /// The source's columns that are keys as they stand, of labels that may be merged early.

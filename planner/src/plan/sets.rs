@@ -224,7 +224,8 @@ fn schema(label: &Label, makers: &[Maker<'_>], resolved: &ResolvedMapping) -> Sc
         .properties
         .iter()
         .any(|property| matches!(property.rule, Rule::First | Rule::Last | Rule::List));
-    if ordered || is_checked(0) || is_checked(1) || !label.creators.is_empty() {
+    let is_partly_created = !label.creators.is_empty() && !label.mappings.is_empty();
+    if ordered || is_checked(0) || is_checked(1) || is_partly_created {
         fields.push(Field::new(ORDER, DataType::Int64, false));
     }
     if ordered

@@ -19,7 +19,9 @@ use std::sync::Arc;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, StructArray};
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
 use datafusion::arrow::compute::nullif;
-use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields, Int64Type, UInt32Type};
+use datafusion::arrow::datatypes::{
+    ArrowNativeType, DataType, Field, FieldRef, Fields, Int64Type, UInt32Type,
+};
 use datafusion::common::{Result, plan_datafusion_err};
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::{AggregateOrderSensitivity, format_state_name};
@@ -239,6 +241,18 @@ fn lone_states(
         || Arc::new(BooleanArray::from(BooleanBuffer::new_unset(values[0].len()))) as ArrayRef;
     state.extend(rule.is_flagged().then(agreed));
     Ok(state)
+}
+
+/// Brings the groups' slots into the cache. Loads alone overlap their misses. An update's do not, since it
+/// may depend on the one before.
+#[inline(always)]
+fn preload<N: ArrowNativeType>(slots: &[N], groups: &[usize]) {
+    const CACHED_BYTES: usize = 256 << 10;
+    if size_of_val(slots) > CACHED_BYTES {
+        for &group in groups {
+            std::hint::black_box(slots[group]);
+        }
+    }
 }
 
 /// Visits the row, value and group of each value that is not null.

@@ -9,7 +9,7 @@ use datafusion::common::Result;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
 use super::cells::one_nan;
-use super::{Merge, Order, Orders, each_value, filtered, flagged, lone_states};
+use super::{Merge, Order, Orders, each_value, filtered, flagged, lone_states, preload};
 
 /// `None` unless the values are of a type that is held as a signed number.
 pub(super) fn accumulator(rule: Merge, types: &[DataType]) -> Option<Box<dyn GroupsAccumulator>> {
@@ -55,6 +55,7 @@ impl<N: ArrowNativeTypeOp> PickNumber<N> {
         let numbers = ScalarBuffer::<N>::new(data.buffers()[0].clone(), data.offset(), data.len());
         self.values.resize(count, self.start);
         self.filled.resize(count, false);
+        preload(&self.values, groups);
         match self.rule {
             Merge::Min => self.keep_best(&numbers, data.nulls(), groups, N::is_lt),
             Merge::Max => self.keep_best(&numbers, data.nulls(), groups, N::is_gt),

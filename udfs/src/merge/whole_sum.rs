@@ -57,6 +57,10 @@ impl<N: Into<i128> + TryFrom<i128>> Totals<N> for WholeTotals {
         Self { narrow: self.narrow.split_off(at), wide }
     }
 
+    fn preload(&self, groups: &[usize]) {
+        super::preload(&self.narrow, groups);
+    }
+
     #[inline(always)]
     fn add(&mut self, group: usize, value: N) {
         let value: i128 = value.into();

@@ -91,6 +91,7 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
                 database.clone(),
                 relation(database, listed),
                 vec![true; listed.columns.len()],
+                None,
             );
             rows.push(TableRows::Database(extract.await?));
         }
@@ -119,7 +120,8 @@ async fn compare_types(database: &Database, listed: &[&Listed], schema: &mut Sch
     }
     let mut spellings = Vec::new();
     for (table, wanted) in listed.iter().zip(wanted) {
-        let read = Extract::new(database.clone(), relation(database, table), wanted).await?.schema;
+        let read =
+            Extract::new(database.clone(), relation(database, table), wanted, None).await?.schema;
         let types = read.fields().iter().map(|field| field.data_type().clone());
         spellings.push(
             types

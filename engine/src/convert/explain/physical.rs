@@ -40,7 +40,14 @@ pub(super) async fn planned(view: &View<'_>, run: &Run<'_>) -> Result<Vec<Tree>>
     let mut trees = Vec::new();
     for (index, scan) in view.scans() {
         let session = run.session_for(scan, &copies);
-        let reading = run.reading(scan, run.file_scan(scan, None), &copies, &session).await?;
+        let reading = run
+            .reading(
+                scan,
+                run.file_scan(scan, None).map(|files| Arc::new(files) as _),
+                &copies,
+                &session,
+            )
+            .await?;
         trees.push(view.source(index, scan).over([operators(reading)?]));
     }
     let split_starts = vec![Vec::new(); plan.tables.len()];

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use table2graph_planner::SplitStart;
 
-use crate::common::failure::{Result, RowLocation};
+use crate::common::failure::{Failure, RowLocation};
 use crate::exec::operators::SplitEnd;
 use crate::source::scan::{FileScan, SourceSplit};
 
@@ -28,7 +28,8 @@ impl SplitPositions {
     }
 
     pub fn new(files: &FileScan) -> Self {
-        let splits: Vec<&SourceSplit> = files.splits().collect();
+        let mut splits: Vec<&SourceSplit> = files.splits().collect();
+        splits.dedup_by(|next, first| next.feed.is_some() && next.row == first.row);
         let continues: Vec<bool> = (0..splits.len())
             .map(|index| index > 0 && Arc::ptr_eq(&splits[index - 1].file, &splits[index].file))
             .collect();
@@ -55,15 +56,16 @@ impl SplitPositions {
         self.split_starts.partition_point(|place| place.row <= row).saturating_sub(1)
     }
 
-    pub fn end_split(&mut self, end: SplitEnd, source: &str) -> Result<()> {
+    /// Returns why reading stopped, if it stopped early.
+    pub fn end_split(&mut self, end: SplitEnd, source: &str) -> Option<Failure> {
         if let Some(problem) = end.problem {
-            return Err(problem.at(self.locate(end.row, end.lines, source)));
+            return Some(problem.at(self.locate(end.row, end.lines, source)));
         }
         let index = self.index(end.row);
         if self.continues.get(index + 1) == Some(&true) {
             self.split_starts[index + 1].line = self.split_starts[index].line + end.lines;
         }
-        Ok(())
+        None
     }
 
     /// The line that lies `lines` after a row's.

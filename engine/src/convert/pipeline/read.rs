@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use datafusion::catalog::TableProvider;
 use datafusion::datasource::provider_as_source;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{LogicalPlanBuilder, TableScan};
@@ -13,9 +14,11 @@ use futures::TryStreamExt;
 use table2graph_planner::names::column;
 use table2graph_planner::{Scan, SplitStart, replace_scans};
 
+use super::extract::DatabaseRows;
 use super::positions::SplitPositions;
 use super::run::Run;
 use crate::common::failure::{Failure, FailureKind, Result};
+use crate::convert::prepare::Prepared;
 use crate::exec::operators::{BranchCounts, Combined, Constructed, QualityFindings, StagedTable};
 use crate::exec::tables::table_scan;
 use crate::exec::trace::Subject;
@@ -42,19 +45,28 @@ pub(crate) struct SourceRead {
 /// The staged columns that queries read, by source.
 pub(crate) type Copies = HashMap<usize, Arc<StagedTable>>;
 
+/// The rows of one scan.
+struct ScanInput {
+    /// `None` for a query.
+    table: Option<Arc<dyn TableProvider>>,
+    split_starts: SplitPositions,
+    /// For each partition, whether its rows interleave with those of the next.
+    interleaved: Vec<bool>,
+}
+
 impl Run<'_> {
-    /// The physical plan that reads a source, from its files or else its query.
+    /// The physical plan that reads a source, from a table of its rows or else its query.
     pub async fn reading(
         &self,
         scan: &Scan,
-        files: Option<FileScan>,
+        rows: Option<Arc<dyn TableProvider>>,
         copies: &Copies,
         session: &SessionState,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let plan = &self.prepared.plan;
         let table = &plan.tables[scan.table];
-        let rows = match (files, &table.query) {
-            (Some(files), _) => table_scan(&table.name, Arc::new(files))?,
+        let rows = match (rows, &table.query) {
+            (Some(rows), _) => table_scan(&table.name, rows)?,
             (None, Some(query)) => {
                 let staged = |stand_in: &TableScan| {
                     let Some((_, copy)) = copies
@@ -99,6 +111,7 @@ impl Run<'_> {
         let files = extracted.or(self.prepared.files[scan.table].as_ref())?;
         let mut files = files.scan(&scan.columns, scan.needs_row_ids, self.prepared.parallelism());
         files.keep_dictionaries(self.prepared.plan.key_columns(scan).into_iter());
+        files.keep_used_fields(|| scan.field_use());
         Some(files)
     }
 
@@ -106,11 +119,11 @@ impl Run<'_> {
     pub(super) async fn read(
         &self,
         index: usize,
-        extracted: Option<&SourceFiles>,
+        database: Option<DatabaseRows>,
         copies: &Copies,
     ) -> Result<(SourceRead, Vec<SplitStart>)> {
         let scan = &self.prepared.plan.scans[index];
-        let read = self.read_splits(Subject::Scan(index), scan, extracted, copies).await;
+        let read = self.read_splits(Subject::Scan(index), scan, database, copies).await;
         // A change is also the likeliest cause of a failure.
         if let Some(files) = &self.prepared.files[scan.table] {
             files.check_unchanged()?;
@@ -118,29 +131,60 @@ impl Run<'_> {
         read
     }
 
+    async fn input(
+        &self,
+        subject: Subject,
+        scan: &Scan,
+        database: Option<DatabaseRows>,
+    ) -> Result<ScanInput> {
+        let Prepared { plan, cluster, row_limit, resources, .. } = self.prepared;
+        let copied = match &database {
+            Some(DatabaseRows::Unread(extract, order)) => {
+                return Ok(ScanInput {
+                    table: Some(extract.table(scan, *order, resources.threads)?),
+                    split_starts: SplitPositions::without_files(0),
+                    interleaved: vec![true; resources.threads - 1],
+                });
+            }
+            Some(DatabaseRows::Copied(files)) => Some(files),
+            None => None,
+        };
+        let Some(mut files) = self.file_scan(scan, copied) else {
+            let split_starts = SplitPositions::without_files(1);
+            return Ok(ScanInput { table: None, split_starts, interleaved: Vec::new() });
+        };
+        if let Some(rows) = *row_limit {
+            files.keep_first(rows)?;
+        }
+        if scan.needs_row_ids && files.is_text() {
+            self.reporter.begin(format!("counting {}", plan.tables[scan.table].name));
+            self.number_rows(subject, scan, &mut files).await?;
+        } else if cluster.is_none() && row_limit.is_none() {
+            files.share_streams(resources.threads);
+        }
+        Ok(ScanInput {
+            split_starts: match copied {
+                Some(_) => SplitPositions::without_files(0),
+                None => SplitPositions::new(&files),
+            },
+            interleaved: files.interleaved(),
+            table: Some(Arc::new(files)),
+        })
+    }
+
     async fn read_splits(
         &self,
         subject: Subject,
         scan: &Scan,
-        extracted: Option<&SourceFiles>,
+        database: Option<DatabaseRows>,
         copies: &Copies,
     ) -> Result<(SourceRead, Vec<SplitStart>)> {
         let started = Instant::now();
         let name = &self.prepared.plan.tables[scan.table].name;
-        let mut files = self.file_scan(scan, extracted);
-        if let Some((files, rows)) = files.as_mut().zip(self.prepared.row_limit) {
-            files.keep_first(rows)?;
-        }
-        if let Some(files) = files.as_mut().filter(|files| scan.needs_row_ids && files.is_text()) {
-            self.reporter.begin(format!("counting {name}"));
-            self.number_rows(subject, scan, files).await?;
-        }
+        let ScanInput { table, mut split_starts, interleaved } =
+            self.input(subject, scan, database).await?;
+        let mut interleaved = interleaved.into_iter();
         self.reporter.begin(format!("reading {name}"));
-        let mut split_starts = if extracted.is_some() {
-            SplitPositions::without_files(0)
-        } else {
-            files.as_ref().map_or(SplitPositions::without_files(1), SplitPositions::new)
-        };
         let mut quality = QualityFindings::default();
         let is_query = self.prepared.files[scan.table].is_none();
         let in_query = |failure: Failure| match failure.kind {
@@ -151,7 +195,7 @@ impl Run<'_> {
             _ => failure,
         };
         let session = self.session_for(scan, copies);
-        let plan = self.reading(scan, files, copies, &session).await.map_err(in_query)?;
+        let plan = self.reading(scan, table, copies, &session).await.map_err(in_query)?;
         let mut runner = self.runner.labelled(subject, "Shared scan");
         runner.session = &session;
         let mut reports = runner.reports::<Constructed>(plan, 1.0).await.map_err(in_query)?;
@@ -159,16 +203,25 @@ impl Run<'_> {
             branches: vec![BranchCounts::default(); scan.constructors.len()],
             ..Default::default()
         };
-        // Reports come in the order of the rows, so the first failure seen is the source's first.
+        // Reports come in the order of the rows, so the first failure seen is the source's first, unless
+        // the next partition shares its file.
+        let mut first_failure: Option<Failure> = None;
         while let Some(report) = reports.try_next().await.map_err(in_query)? {
             quality.add(report.quality);
+            let mut failures = Vec::from_iter(first_failure.take());
             for mut end in report.split_ends {
                 read.warnings.append(&mut end.warnings);
-                split_starts.end_split(end, name)?;
+                failures.extend(split_starts.end_split(end, name));
             }
-            if let Some(bad) = report.failure {
+            failures.extend(report.failure.map(|bad| {
                 let failure = Failure::new(FailureKind::BadRow, bad.reason).help(SKIP_HELP);
-                return Err(failure.at(split_starts.locate(bad.row, 0, name)));
+                failure.at(split_starts.locate(bad.row, 0, name))
+            }));
+            first_failure =
+                failures.into_iter().min_by_key(|each| each.place.as_ref().map(|at| at.number));
+            let goes_on = interleaved.next() == Some(true);
+            if let Some(failure) = first_failure.take_if(|_| !goes_on) {
+                return Err(failure);
             }
             self.prepared.sessions.staging.adopt(report.segments);
             for (set, combined) in report.combined {
@@ -203,7 +256,7 @@ impl Run<'_> {
         let plan = self
             .reading(
                 &only_rows,
-                Some(files.for_counting()),
+                Some(Arc::new(files.for_counting())),
                 &Copies::new(),
                 &self.prepared.sessions.in_place,
             )

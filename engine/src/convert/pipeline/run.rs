@@ -10,6 +10,7 @@ use table2graph_planner::{Scan, SplitStart, bad_row_schema};
 use tokio::sync::Semaphore;
 
 use super::cardinality::Violation;
+use super::extract::Extracted;
 use super::links::Linked;
 use super::merge::MergedSet;
 use super::read::{Copies, SourceRead};
@@ -23,6 +24,7 @@ use crate::exec::runner::Runner;
 use crate::exec::staging::{SortKey, StagedLayout, StagedRows};
 use crate::exec::tables::table_scan;
 use crate::exec::trace::{Subject, TracedPlan};
+use crate::source::input::guess::Guesses;
 
 /// All that a build made. Its files are written but not published.
 #[derive(Debug, Default)]
@@ -65,7 +67,7 @@ impl<'a> Run<'a> {
         let mut outcome = Outcome::default();
         let mut split_starts = vec![Vec::new(); plan.tables.len()];
         let mut copies = Copies::new();
-        let extracted = self.extract_databases().await?;
+        let Extracted { rows: mut databases, unsorted, scratch } = self.extract_databases().await?;
         for (index, scan) in plan.scans.iter().enumerate() {
             let sets = scan.branches.iter().map(|branch| branch.set);
             let speculative: BTreeSet<usize> =
@@ -79,7 +81,7 @@ impl<'a> Run<'a> {
             }
             let read;
             (read, split_starts[scan.table]) =
-                self.read(index, extracted.files.get(&scan.table), &copies).await?;
+                self.read(index, databases.remove(&scan.table), &copies).await?;
             let task_bytes = self.prepared.resources.task_bytes();
             let end = |set| staging.end_speculation(set, &self.runner.workers, task_bytes);
             try_join_all(speculative.into_iter().map(end)).await?;
@@ -98,9 +100,15 @@ impl<'a> Run<'a> {
             }
             outcome.sources.push(read);
         }
-        drop((copies, extracted));
+        drop((copies, scratch));
+        let confirm = || self.prepared.guesses.iter().for_each(Guesses::confirm_all);
+        if unsorted.is_empty() {
+            confirm();
+        }
         outcome.sets = self.merge_all(&split_starts).await?;
         self.check_all_merged(&outcome)?;
+        self.check_order_unused(&unsorted, &outcome)?;
+        confirm();
         for index in 0..plan.links.len() {
             outcome.links.push(self.link(index, &outcome.sets).await?);
         }

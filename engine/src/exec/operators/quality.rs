@@ -125,15 +125,17 @@ impl QualityChecks {
 }
 
 impl QualityFindings {
-    /// Adds what was seen in later rows.
-    pub fn add(&mut self, later: Self) {
-        for (name, (values, words)) in later.keys {
+    /// Adds what was seen in other rows.
+    pub fn add(&mut self, other: Self) {
+        for (name, (values, words)) in other.keys {
             let own = self.keys.entry(name).or_default();
             *own = (own.0 + values, [own.1[0] + words[0], own.1[1] + words[1]]);
         }
-        for (name, later) in later.numbers {
+        for (name, firsts) in other.numbers {
             let own = self.numbers.entry(name).or_default();
-            own.iter_mut().zip(later).for_each(|(own, later)| *own = own.take().or(later));
+            for (own, other) in own.iter_mut().zip(firsts) {
+                *own = own.take().into_iter().chain(other).min();
+            }
         }
     }
 

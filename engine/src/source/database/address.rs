@@ -4,8 +4,8 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
-use postgres::config::ChannelBinding;
 use table2graph_mappings::password_start;
+use tokio_postgres::config::ChannelBinding;
 
 use super::relation::Dialect;
 

@@ -5,21 +5,27 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::catalog::TableProvider;
 use futures::{Stream, TryStreamExt, stream};
 use table2graph_mappings::{DatabaseRows, MappingSpec, Origin};
-use table2graph_planner::{FileSchema, types};
+use table2graph_planner::{FileSchema, Scan, types};
 use tokio::sync::mpsc;
 
 use super::Database;
 use super::address::{Address, is_database_url};
 use super::catalog::Listed;
-use super::relation::{DatabaseColumn, Dialect, Relation};
-use super::rows::Gathered;
+use super::driver::{Fault, Selection};
+use super::relation::{DatabaseColumn, Dialect, Relation, RowOrder};
+use super::table::arriving_table;
 use crate::common::failure::Result;
 use crate::common::parquet::FileSeries;
 use crate::common::storage::Location;
 use crate::source::files::SourceFiles;
+use crate::source::input::guess::{Guesses, wrong_guess};
 use crate::source::input::inspector::InspectError;
+
+/// The driver reads so many batches before any is taken.
+const BATCHES_AHEAD: usize = 4;
 
 /// A table or query that is ready to be read.
 #[derive(Clone)]
@@ -36,6 +42,7 @@ pub(crate) struct Extract {
 pub(crate) async fn inspect_all(
     spec: &MappingSpec,
     overrides: &[(String, PathBuf)],
+    guesses: Option<&Guesses>,
 ) -> Vec<Option<Result<Extract, InspectError>>> {
     let mut open = Vec::new();
     let mut all = Vec::new();
@@ -66,7 +73,7 @@ pub(crate) async fn inspect_all(
             let mentions = spec.mentions(source);
             let wanted =
                 relation.columns.iter().map(|column| mentions.may_use(&column.0)).collect();
-            Ok(Extract::new(database, relation, wanted).await?)
+            Ok(Extract::new(database, relation, wanted, guesses).await?)
         };
         all.push(Some(inspect.await));
     }
@@ -114,12 +121,23 @@ async fn relation(database: &Database, rows: &DatabaseRows) -> Result<Relation, 
 }
 
 impl Extract {
-    pub async fn new(database: Database, relation: Relation, wanted: Vec<bool>) -> Result<Self> {
+    pub async fn new(
+        database: Database,
+        relation: Relation,
+        wanted: Vec<bool>,
+        guesses: Option<&Guesses>,
+    ) -> Result<Self> {
+        let may_guess = guesses.is_some();
         let own = relation.clone();
         let found = database
-            .call(move |driver| Ok((driver.columns(&own, &wanted)?, driver.hidden_rows(&own)?)))
+            .call(move |driver| {
+                Ok((driver.columns(&own, &wanted, may_guess)?, driver.hidden_rows(&own)?))
+            })
             .await;
         let (columns, hidden_rows) = found.map_err(database.failed(&relation.title))?;
+        if columns.iter().any(|column| column.guess.is_some()) {
+            guesses.into_iter().for_each(Guesses::note_one);
+        }
         let fields = relation.columns.iter().zip(&columns);
         let fields =
             fields.map(|((name, _), column)| Field::new(name, column.data_type.clone(), true));
@@ -158,13 +176,29 @@ impl Extract {
         used.iter().filter_map(warning).chain(hidden).collect()
     }
 
+    /// Whether a primary key alone settles the order of its rows.
+    pub fn has_sure_key(&self) -> bool {
+        self.relation.has_sure_key()
+    }
+
     /// The `used` columns of all the rows. The stream ends well only if the database says that it has sent them all.
     pub fn batches(
         &self,
         used: &[usize],
     ) -> Result<impl Stream<Item = Result<RecordBatch>> + Send + use<>> {
-        let items: Vec<_> = used.iter().map(|&at| self.columns[at].select.clone()).collect();
-        self.query(used, self.relation.select(&items))
+        self.query(used, self.relation.in_order(&self.columns, used, RowOrder::Any))
+    }
+
+    /// The same, with their positions, as a table that can be read once.
+    pub fn table(
+        &self,
+        scan: &Scan,
+        order: RowOrder,
+        partitions: usize,
+    ) -> Result<Arc<dyn TableProvider>> {
+        let used = &scan.columns;
+        let batches = self.query(used, self.relation.in_order(&self.columns, used, order))?;
+        arriving_table(batches, &self.schema.project(used)?, scan.needs_row_ids, partitions)
     }
 
     fn query(
@@ -172,35 +206,47 @@ impl Extract {
         used: &[usize],
         sql: String,
     ) -> Result<impl Stream<Item = Result<RecordBatch>> + Send + use<>> {
-        let mut gathered = Gathered::new(Arc::new(self.schema.project(used)?));
-        let (batches, received) = mpsc::channel(2);
+        let columns: Vec<_> = used.iter().map(|&at| self.columns[at].clone()).collect();
+        let is_guessed = columns.iter().any(|column| column.guess.is_some());
+        let selection = Selection { sql, columns, schema: Arc::new(self.schema.project(used)?) };
+        let (batches, received) = mpsc::channel(BATCHES_AHEAD);
         let ended = self.database.call(move |driver| {
-            let send = |batch| batches.blocking_send(batch).map_err(|_| "interrupted".to_owned());
-            driver.rows(&sql, &mut |cells| gathered.add(cells).map_or(Ok(()), send))?;
-            send(gathered)
-        });
-        let batches = stream::try_unfold((received, ended), async |(mut received, ended)| {
-            match received.recv().await {
-                Some(gathered) => Ok(Some((Gathered::typed(gathered)?, (received, ended)))),
-                None => ended.await.map(|()| None),
+            let mut deliver = |batch: RecordBatch| match batch.num_rows() {
+                0 => Ok(()),
+                _ => batches.blocking_send(batch).map_err(|_| "interrupted".to_owned()),
+            };
+            match driver.batches(&selection, &mut deliver) {
+                Ok(()) => Ok(true),
+                Err(Fault::Value(_)) if is_guessed => Ok(false),
+                Err(Fault::Value(message) | Fault::Driver(message)) => Err(message),
             }
         });
-        let database = self.database.clone();
         let title = self.relation.title.clone();
-        Ok(batches.map_err(move |failure| database.failed(&title)(failure)))
+        let failed = self.database.failed(&title);
+        let ended = async move {
+            ended.await.map_err(failed)?.then_some(()).ok_or_else(|| wrong_guess(title))
+        };
+        Ok(stream::try_unfold((received, ended), async |(mut received, ended)| {
+            match received.recv().await {
+                Some(batch) => Ok(Some((batch, (received, ended)))),
+                None => ended.await.map(|()| None),
+            }
+        }))
     }
 
-    /// Writes the `used` columns of the rows, in order and up to a `limit`, to Parquet files in `folder`.
+    /// Writes the `used` columns of the rows, up to a `limit`, to Parquet files in `folder`.
     pub async fn copy(
         &self,
         used: &[usize],
+        order: RowOrder,
         limit: Option<usize>,
         folder: &Location,
     ) -> Result<SourceFiles> {
         let limit =
             limit.map_or(String::new(), |rows| format!(" LIMIT {}", rows.min(i64::MAX as usize)));
-        let mut batches =
-            std::pin::pin!(self.query(used, self.relation.in_order(&self.columns, used) + &limit)?);
+        let mut batches = std::pin::pin!(
+            self.query(used, self.relation.in_order(&self.columns, used, order) + &limit)?
+        );
         let mut series = FileSeries::new(folder.clone());
         while let Some(mut batch) = batches.try_next().await? {
             if used.is_empty() {

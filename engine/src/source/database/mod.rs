@@ -1,7 +1,7 @@
 //! SQLite, PostgreSQL and MySQL as sources.
 //!
-//! A call opens one connection for each database, in one read-only snapshot. A build first copies
-//! the columns in use to Parquet, so that plans and executors never see a connection or a password.
+//! A call opens one connection for each database, in one read-only snapshot. A cluster gets a copy
+//! in Parquet of the columns in use, so that executors never see a connection or a password.
 
 mod address;
 mod catalog;
@@ -12,6 +12,7 @@ mod postgres;
 mod relation;
 mod rows;
 mod sqlite;
+mod table;
 
 use std::io;
 use std::sync::{Arc, mpsc};
@@ -25,7 +26,7 @@ use driver::{Driver, DriverMessage};
 pub(crate) use address::{Address, is_database_url};
 pub(crate) use catalog::{ForeignKey, Listed};
 pub(crate) use extract::{Extract, inspect_all};
-pub(crate) use relation::{Dialect, Relation};
+pub(crate) use relation::{Dialect, Relation, RowOrder};
 
 type Job = Box<dyn FnOnce(&mut dyn Driver) + Send>;
 

@@ -163,6 +163,7 @@ impl Driver for Mysql {
         &mut self,
         relation: &Relation,
         wanted: &[bool],
+        _: bool,
     ) -> Result<Vec<DatabaseColumn>, DriverMessage> {
         let described = self.describe(&relation.plain())?;
         let mut columns = Vec::new();
@@ -246,6 +247,7 @@ fn declared(column: &mysql::Column, sql: &str) -> (DatabaseColumn, Option<Doubt>
     };
     (
         DatabaseColumn {
+            guess: None,
             data_type,
             select: select.replace('@', sql),
             order: order.replace('@', sql),

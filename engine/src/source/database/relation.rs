@@ -49,12 +49,21 @@ pub(crate) struct Relation {
 #[derive(Debug, Clone)]
 pub(crate) struct DatabaseColumn {
     pub data_type: DataType,
-    /// The SQL that gives its values, as text unless they are binary.
+    /// The SQL that gives its values, in the form that its driver reads.
     pub(super) select: String,
     /// The SQL that orders rows by it, with nulls last and text by its bytes.
     pub(super) order: String,
     /// What values it has that its own type cannot hold here, so that it is read as another.
     pub anomaly: Option<&'static str>,
+    /// The type that the database declares, if `data_type` is a guess that reading must confirm.
+    pub(super) guess: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum RowOrder {
+    /// By the primary key, and then if need be by all the values.
+    Sorted,
+    Any,
 }
 
 impl Relation {
@@ -103,12 +112,24 @@ impl Relation {
         self.select(&self.columns.iter().map(|column| column.1.clone()).collect::<Vec<_>>())
     }
 
-    /// The query of the `used` columns: by the primary key, and then if need be by all the values.
-    pub(super) fn in_order(&self, columns: &[DatabaseColumn], used: &[usize]) -> String {
+    pub(super) fn has_sure_key(&self) -> bool {
+        !self.key.is_empty() && self.key_is_sure
+    }
+
+    /// The query of the `used` columns.
+    pub(super) fn in_order(
+        &self,
+        columns: &[DatabaseColumn],
+        used: &[usize],
+        order: RowOrder,
+    ) -> String {
         let items: Vec<_> =
             used.iter().map(|&at| format!("{} AS table2graph_{at}", columns[at].select)).collect();
-        let needs_values = self.key.is_empty() || !self.key_is_sure;
-        let values = columns.iter().filter(|_| needs_values).map(|column| column.order.as_str());
+        if order == RowOrder::Any {
+            return self.select(&items);
+        }
+        let values =
+            columns.iter().filter(|_| !self.has_sure_key()).map(|column| column.order.as_str());
         let order: Vec<&str> = self.key.iter().map(String::as_str).chain(values).collect();
         format!("{} ORDER BY {}", self.select(&items), order.join(", "))
     }

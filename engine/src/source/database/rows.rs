@@ -1,24 +1,23 @@
 //! A driver's rows in; typed batches out.
 //!
-//! Values travel as text, which every type has and which loses nothing. Each column's type was
+//! Most values travel as text, which every type has and which loses nothing. Each column's type was
 //! chosen to hold all its values, so reading that text never rounds.
 
 use std::fmt;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BinaryBuilder, ListArray, NullBufferBuilder, RecordBatch,
-    RecordBatchOptions,
+    Array, ArrayRef, AsArray, BinaryBuilder, Int64Builder, ListArray, NullBufferBuilder,
 };
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
-use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
+use datafusion::arrow::datatypes::{DataType, Field, Float64Type};
 use datafusion::arrow::error::ArrowError;
 
-use super::driver::DriverMessage;
+use super::driver::{Deliver, DriverMessage, Fault, Selection, Visit, batch_of};
 
-const BATCH_ROWS: usize = 8192;
-const BATCH_BYTES: usize = 8 << 20;
+pub(super) const BATCH_ROWS: usize = 8192;
+pub(super) const BATCH_BYTES: usize = 8 << 20;
 
 #[derive(Debug)]
 pub(super) enum Cell<'a> {
@@ -47,88 +46,133 @@ impl fmt::Display for Cell<'_> {
     }
 }
 
-/// The rows of one batch, not yet typed.
-pub(super) struct Gathered {
-    schema: SchemaRef,
-    columns: Vec<Values>,
-    rows: usize,
-    bytes: usize,
+/// Makes batches of the rows that `read` visits.
+pub(super) fn gather(
+    selection: &Selection,
+    deliver: Deliver<'_>,
+    read: impl FnOnce(Visit<'_>) -> Result<(), DriverMessage>,
+) -> Result<(), Fault> {
+    let schema = &selection.schema;
+    let mut columns: Vec<_> =
+        schema.fields().iter().map(|field| Values::new(field.data_type())).collect();
+    let mut finish = |columns: &mut [Values], rows: usize| {
+        let arrays =
+            columns.iter_mut().zip(schema.fields()).map(|(column, field)| column.finish(field));
+        Ok(deliver(batch_of(schema, arrays.collect::<Result<_, _>>()?, rows)?)?)
+    };
+    let (mut rows, mut bytes) = (0, 0);
+    let mut fault = None;
+    let ended = read(&mut |cells| {
+        bytes +=
+            columns.iter_mut().zip(cells).map(|(column, cell)| column.add(cell)).sum::<usize>();
+        rows += 1;
+        if rows >= BATCH_ROWS || bytes >= BATCH_BYTES {
+            bytes = 0;
+            fault = finish(&mut columns, std::mem::take(&mut rows)).err();
+        }
+        if fault.is_some() { Err(DriverMessage::new()) } else { Ok(()) }
+    });
+    fault.map_or(Ok(()), Err)?;
+    ended?;
+    finish(&mut columns, rows)
 }
 
-struct Values {
+/// One column of a batch, not yet typed.
+pub(super) struct Values {
+    data_type: DataType,
     values: BinaryBuilder,
+    /// The values instead, while all are SQLite's numbers of the column's type. A float is its bits.
+    numbers: Option<Int64Builder>,
     /// In a column of lists: each row's length, and whether it has a list.
     lengths: Vec<usize>,
     nulls: NullBufferBuilder,
 }
 
-impl Gathered {
-    pub fn new(schema: SchemaRef) -> Self {
-        let values = |_| Values {
+impl Values {
+    pub fn new(data_type: &DataType) -> Self {
+        Self {
+            data_type: data_type.clone(),
             values: BinaryBuilder::with_capacity(0, 0),
+            numbers: matches!(data_type, DataType::Int64 | DataType::Float64)
+                .then(|| Int64Builder::with_capacity(0)),
             lengths: Vec::new(),
             nulls: NullBufferBuilder::new(0),
-        };
-        Self { columns: schema.fields().iter().map(values).collect(), schema, rows: 0, bytes: 0 }
-    }
-
-    /// Adds a row, and returns the batch if that fills it.
-    pub fn add(&mut self, cells: &[Cell<'_>]) -> Option<Self> {
-        for ((column, cell), field) in self.columns.iter_mut().zip(cells).zip(self.schema.fields())
-        {
-            let before = column.values.values_slice().len();
-            match (cell, field.data_type()) {
-                (Cell::List(items), _) => {
-                    column.values.extend(items.iter().copied());
-                    column.lengths.push(items.len());
-                    column.nulls.append_non_null();
-                }
-                (_, DataType::List(_)) => {
-                    column.lengths.push(0);
-                    column.nulls.append_null();
-                }
-                (Cell::Null, _) => column.values.append_null(),
-                (Cell::Text(bytes), _) | (Cell::Blob(bytes), DataType::Binary) => {
-                    column.values.append_value(bytes)
-                }
-                (other, _) => column.values.append_value(other.to_string()),
-            }
-            self.bytes += column.values.values_slice().len() - before + size_of::<i128>();
         }
-        self.rows += 1;
-        (self.rows >= BATCH_ROWS || self.bytes >= BATCH_BYTES)
-            .then(|| std::mem::replace(self, Self::new(Arc::clone(&self.schema))))
     }
 
-    pub fn typed(self) -> Result<RecordBatch, DriverMessage> {
-        let column = |(mut column, field): (Values, &Arc<Field>)| {
-            let values: ArrayRef = Arc::new(column.values.finish());
-            let typed = match field.data_type() {
-                DataType::List(item) => typed(&values, item.data_type()).and_then(|values| {
-                    let offsets = OffsetBuffer::from_lengths(column.lengths);
-                    let list = ListArray::try_new(
-                        Arc::clone(item),
-                        offsets,
-                        values,
-                        column.nulls.finish(),
-                    );
-                    Ok(Arc::new(list?) as ArrayRef)
-                }),
-                other => typed(&values, other),
-            };
-            typed.map_err(|error| {
-                format!(
-                    "column `{}` cannot be read ({error}); convert it in a <Query>",
-                    field.name()
-                )
-            })
-        };
-        let columns = self.columns.into_iter().zip(self.schema.fields()).map(column);
-        let columns = columns.collect::<Result<_, _>>()?;
-        let rows = RecordBatchOptions::new().with_row_count(Some(self.rows));
-        RecordBatch::try_new_with_options(self.schema, columns, &rows)
-            .map_err(|error| error.to_string())
+    /// Returns about how many bytes it takes.
+    #[inline]
+    pub fn add(&mut self, cell: &Cell<'_>) -> usize {
+        let before = self.values.values_slice().len();
+        match (cell, &self.data_type, &mut self.numbers) {
+            (Cell::Null, _, Some(numbers)) => numbers.append_null(),
+            (&Cell::Integer(number), DataType::Int64, Some(numbers)) => {
+                numbers.append_value(number)
+            }
+            (&Cell::Real(number), DataType::Float64, Some(numbers)) => {
+                numbers.append_value(number.to_bits() as i64)
+            }
+            (_, _, Some(_)) => {
+                self.spell_numbers();
+                return self.add(cell);
+            }
+            (Cell::List(items), ..) => {
+                self.values.extend(items.iter().copied());
+                self.lengths.push(items.len());
+                self.nulls.append_non_null();
+            }
+            (_, DataType::List(_), _) => {
+                self.lengths.push(0);
+                self.nulls.append_null();
+            }
+            (Cell::Null, ..) => self.values.append_null(),
+            (Cell::Text(bytes), ..) | (Cell::Blob(bytes), DataType::Binary, _) => {
+                self.values.append_value(bytes)
+            }
+            (other, ..) => self.values.append_value(other.to_string()),
+        }
+        self.values.values_slice().len() - before + size_of::<i128>()
     }
+
+    /// Holds the column as text from now on.
+    #[cold]
+    fn spell_numbers(&mut self) {
+        let numbers = self.numbers.take().map(|mut numbers| numbers.finish());
+        for number in numbers.iter().flatten() {
+            self.add(&match (number, &self.data_type) {
+                (None, _) => Cell::Null,
+                (Some(bits), DataType::Float64) => Cell::Real(f64::from_bits(bits as u64)),
+                (Some(number), _) => Cell::Integer(number),
+            });
+        }
+    }
+
+    /// The values so far. It is ready for the next batch.
+    pub fn finish(&mut self, field: &Field) -> Result<ArrayRef, Fault> {
+        let values: ArrayRef = Arc::new(self.values.finish());
+        let array = match (&self.data_type, self.numbers.as_mut().map(Int64Builder::finish)) {
+            (DataType::Float64, Some(bits)) => {
+                Ok(Arc::new(bits.unary::<_, Float64Type>(|bits| f64::from_bits(bits as u64)))
+                    as ArrayRef)
+            }
+            (_, Some(numbers)) => Ok(Arc::new(numbers) as ArrayRef),
+            (DataType::List(item), _) => typed(&values, item.data_type()).and_then(|values| {
+                let offsets = OffsetBuffer::from_lengths(self.lengths.drain(..));
+                let list =
+                    ListArray::try_new(Arc::clone(item), offsets, values, self.nulls.finish());
+                Ok(Arc::new(list?) as ArrayRef)
+            }),
+            (other, _) => typed(&values, other),
+        };
+        array.map_err(|error| unreadable(field, error))
+    }
+}
+
+pub(super) fn unreadable(field: &Field, cause: impl fmt::Display) -> Fault {
+    Fault::Value(format!(
+        "column `{}` cannot be read ({cause}); convert it in a <Query>",
+        field.name()
+    ))
 }
 
 fn typed(bytes: &ArrayRef, data_type: &DataType) -> Result<ArrayRef, ArrowError> {

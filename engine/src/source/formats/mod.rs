@@ -2,6 +2,7 @@
 
 pub(crate) mod arrow;
 pub(crate) mod delimited;
+pub(crate) mod objects;
 pub(crate) mod parquet;
 pub(crate) mod rdf;
 pub(crate) mod records;

@@ -10,7 +10,7 @@ use datafusion::parquet::arrow::arrow_reader::{
 use datafusion::parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask};
 use datafusion::parquet::basic::{Encoding, LogicalType, Type as PhysicalType};
 use datafusion::parquet::errors::ParquetError;
-use datafusion::parquet::file::metadata::ColumnChunkMetaData;
+use datafusion::parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 use datafusion::parquet::file::reader::ChunkReader;
 use serde::{Deserialize, Serialize};
 use table2graph_planner::types::plain;
@@ -30,7 +30,7 @@ const BATCH_BYTES: u64 = 16 << 20;
 pub(crate) struct Parquet {
     /// Each one's rows and bytes.
     pub row_groups: Vec<(u64, u64)>,
-    /// The columns of text whose every page refers to a dictionary.
+    /// The columns of text that have a dictionary for nine rows in ten, or more.
     pub encoded_texts: Vec<usize>,
 }
 
@@ -54,10 +54,13 @@ pub(crate) fn inspect(file: &ListedFile) -> Result<Inspected<Parquet>> {
         .iter()
         .map(|group| (group.num_rows() as u64, group.total_byte_size() as u64));
     let leaves = 0..metadata.parquet_schema().num_columns();
+    let rows_where = |test: &dyn Fn(&RowGroupMetaData) -> bool| -> i128 {
+        let groups = metadata.metadata().row_groups().iter().filter(|group| test(group));
+        groups.map(|group| i128::from(group.num_rows())).sum()
+    };
+    let few_rows = rows_where(&|_| true) / 10;
     let encoded_texts = leaves
-        .filter(|&leaf| {
-            metadata.metadata().row_groups().iter().all(|group| is_encoded(group.column(leaf)))
-        })
+        .filter(|&leaf| rows_where(&|group| !is_encoded(group.column(leaf))) <= few_rows)
         .map(|leaf| metadata.parquet_schema().get_column_root_idx(leaf))
         .filter(|&column| metadata.schema().field(column).data_type() == &DataType::Utf8);
     let layout =

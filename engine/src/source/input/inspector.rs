@@ -3,6 +3,7 @@
 use datafusion::arrow::datatypes::DataType;
 use table2graph_mappings::{Diagnostic, Mentions, Source};
 
+use super::guess::Guesses;
 use super::stream::ListedFile;
 use crate::common::failure::Failure;
 use crate::common::runtime::ProgressReporter;
@@ -42,17 +43,14 @@ pub(crate) struct Inspector<'a> {
     pub reporter: &'a ProgressReporter,
     /// Where the graph that is made of it goes.
     pub out: Option<&'a Location>,
+    /// `None` unless types may be guessed.
+    pub guesses: Option<&'a Guesses>,
     pub warnings: Vec<String>,
 }
 
 impl<'a> Inspector<'a> {
     pub fn new(source: &'a Source, mentions: Mentions, reporter: &'a ProgressReporter) -> Self {
-        Self { source, mentions, reporter, out: None, warnings: Vec::new() }
-    }
-
-    /// Keeps the files of the graph that is being built out of the source.
-    pub fn for_graph(self, out: Option<&'a Location>) -> Self {
-        Self { out, ..self }
+        Self { source, mentions, reporter, out: None, guesses: None, warnings: Vec::new() }
     }
 
     pub fn diagnostic(&self, message: String, help: impl Into<String>) -> InspectError {

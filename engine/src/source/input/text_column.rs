@@ -1,59 +1,94 @@
 //! Builds a text column from its values alone. Null rows cost nothing until a value follows them,
 //! and a column with no value at all is never built.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, StringArray};
-use datafusion::arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
+use datafusion::arrow::array::{ArrayRef, BooleanBufferBuilder, StringArray};
+use datafusion::arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
+
+const BLOCK_BYTES: usize = 32;
 
 #[derive(Default)]
 pub(crate) struct TextColumn {
     bytes: Vec<u8>,
     /// Where each row starts, up to the last row with a value.
     starts: Vec<i32>,
-    valid: Vec<u64>,
-    values: usize,
+    /// The runs of null rows among those.
+    gaps: Vec<Range<usize>>,
 }
 
 impl TextColumn {
     /// Sets the value of a row that comes after all those set so far.
+    #[inline(always)]
+    pub fn set_part(&mut self, row: usize, text: &str, part: Range<usize>) {
+        let length = text[part.clone()].len();
+        // SAFETY: those bytes are a string.
+        unsafe { self.set_first(row, &text.as_bytes()[part.start..], length) }
+    }
+
+    /// The same for a value of its own.
     ///
     /// # Safety
     /// `value` must be UTF-8.
     #[inline(always)]
     pub unsafe fn set(&mut self, row: usize, value: &[u8]) {
-        let start = self.bytes.len() as i32;
-        if self.starts.len() == row {
-            self.starts.push(start);
-        } else {
-            self.starts.resize(row + 1, start);
+        // SAFETY: the caller's promise.
+        unsafe { self.set_first(row, value, value.len()) }
+    }
+
+    /// The same for the first `length` bytes. Copying a whole block and cutting it needs no call.
+    ///
+    /// # Safety
+    /// Those bytes must be UTF-8.
+    #[inline(always)]
+    pub unsafe fn set_first(&mut self, row: usize, bytes: &[u8], length: usize) {
+        let start = self.bytes.len();
+        if self.starts.len() != row {
+            self.skip_to(row);
         }
-        if self.valid.len() <= row / 64 {
-            self.valid.resize(row / 64 + 16, 0);
+        self.starts.push(start as i32);
+        match bytes.first_chunk::<BLOCK_BYTES>().filter(|_| length <= BLOCK_BYTES) {
+            Some(block) => {
+                self.bytes.extend_from_slice(block);
+                self.bytes.truncate(start + length);
+            }
+            None => self.bytes.extend_from_slice(&bytes[..length]),
         }
-        self.valid[row / 64] |= 1 << (row % 64);
-        self.values += 1;
-        self.bytes.extend_from_slice(value);
+    }
+
+    /// Makes the rows up to `row` null.
+    #[inline]
+    fn skip_to(&mut self, row: usize) {
+        assert!(self.starts.len() < row, "rows are set in order");
+        self.gaps.push(self.starts.len()..row);
+        self.starts.resize(row, self.bytes.len() as i32);
     }
 
     /// The column of `rows` rows, or `None` if all are null. The builder is ready for the next.
     pub fn finish(&mut self, rows: usize) -> Option<ArrayRef> {
-        if self.values == 0 {
+        if self.starts.is_empty() {
             return None;
         }
         assert!(self.bytes.len() <= i32::MAX as usize, "batches are cut long before 2 GiB");
-        let next = Self {
-            bytes: Vec::with_capacity(self.bytes.len() + self.bytes.len() / 8),
-            starts: Vec::with_capacity(rows + rows / 8 + 1),
-            ..Self::default()
-        };
-        let Self { bytes, mut starts, mut valid, values } = std::mem::replace(self, next);
-        starts.resize(rows + 1, bytes.len() as i32);
-        valid.resize(rows.div_ceil(64), 0);
-        valid.iter_mut().for_each(|word| *word = word.to_le());
-        let nulls = (values < rows)
-            .then(|| NullBuffer::new(BooleanBuffer::new(Buffer::from_vec(valid), 0, rows)));
-        // SAFETY: each start is the length of `bytes` at some time, in order, and `set` is given only UTF-8.
+        if self.starts.len() != rows {
+            self.skip_to(rows);
+        }
+        let nulls = (!self.gaps.is_empty()).then(|| {
+            let mut valid = BooleanBufferBuilder::new(rows);
+            for gap in self.gaps.drain(..) {
+                valid.append_n(gap.start - valid.len(), true);
+                valid.append_n(gap.len(), false);
+            }
+            valid.append_n(rows - valid.len(), true);
+            NullBuffer::new(valid.finish())
+        });
+        let room = self.bytes.len() + self.bytes.len() / 8 + BLOCK_BYTES;
+        let bytes = std::mem::replace(&mut self.bytes, Vec::with_capacity(room));
+        let mut starts =
+            std::mem::replace(&mut self.starts, Vec::with_capacity(rows + rows / 8 + 1));
+        starts.push(bytes.len() as i32);
+        // SAFETY: each start is the length of `bytes` at some time, in order, and only UTF-8 is set.
         Some(Arc::new(unsafe {
             StringArray::new_unchecked(
                 OffsetBuffer::new_unchecked(starts.into()),

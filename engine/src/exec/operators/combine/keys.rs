@@ -119,18 +119,27 @@ fn fingerprints(column: &ArrayRef) -> Result<Vec<u128>> {
 }
 
 fn of_text(text: &StringArray) -> Vec<u128> {
-    const MASKS: [[u8; 16]; 2] = [[0xff; 16], [0; 16]];
+    const MASKS: [u128; 16] = {
+        let mut masks = [0; 16];
+        let mut length = 1;
+        while length < 16 {
+            masks[length] = (1 << (8 * length)) - 1;
+            length += 1;
+        }
+        masks
+    };
+    #[cold]
+    fn padded(last: &[u8]) -> [u8; 16] {
+        std::array::from_fn(|at| *last.get(at).unwrap_or(&0))
+    }
     let bytes = text.value_data();
     let fingerprint = |ends: &[i32]| {
         let (rest, length) = (&bytes[ends[0] as usize..], (ends[1] - ends[0]) as usize);
         if length >= 16 {
             return xxh3_128(&rest[..length]) | LONG;
         }
-        let block = |bytes: &[u8]| match bytes.first_chunk() {
-            Some(block) => u128::from_le_bytes(*block),
-            None => u128::from_le_bytes(std::array::from_fn(|at| *bytes.get(at).unwrap_or(&0))),
-        };
-        block(rest) & block(&MASKS.as_flattened()[16 - length..]) | (length as u128) << 120
+        let block = rest.first_chunk().copied().unwrap_or_else(|| padded(rest));
+        u128::from_le_bytes(block) & MASKS[length] | (length as u128) << 120
     };
     text.value_offsets().windows(2).map(fingerprint).collect()
 }

@@ -1,22 +1,26 @@
 //! PostgreSQL.
 
+mod copy;
+mod session;
 mod tls;
 mod types;
 
-use std::error::Error;
+use std::sync::Arc;
 use std::time::Duration;
 
-use postgres::config::SslMode;
-use postgres::error::SqlState;
-use postgres::fallible_iterator::FallibleIterator;
-use postgres::types::{FromSql, Kind, Type};
-use postgres::{Client, Config};
+use futures::TryStreamExt;
+use tokio_postgres::config::SslMode;
+use tokio_postgres::error::SqlState;
+use tokio_postgres::types::Type;
+use tokio_postgres::{Column, Config, Statement};
 
 use crate::source::database::address::{Address, Tls};
 use crate::source::database::catalog::{self, ForeignKey, Listed};
-use crate::source::database::driver::{Driver, DriverMessage, Visit};
+use crate::source::database::driver::{Deliver, Driver, DriverMessage, Fault, Selection, Visit};
 use crate::source::database::relation::{DatabaseColumn, Relation};
 use crate::source::database::rows::Cell;
+use copy::CopyDecoder;
+use session::{Session, failure};
 
 /// These make every type's text exact, and the same on every server.
 const START: &str = "START TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY;
@@ -75,15 +79,7 @@ const FOREIGN_KEYS: &str = "
     WHERE k.contype = 'f' AND k.conparentid = 0
     ORDER BY 1, 2, k.conrelid, 3, place";
 
-pub(super) struct Postgres(Client);
-
-fn failure(error: postgres::Error) -> DriverMessage {
-    match (error.as_db_error(), error.source()) {
-        (Some(refusal), _) => refusal.message().to_owned(),
-        (None, Some(cause)) => format!("{error}: {cause}"),
-        (None, None) => error.to_string(),
-    }
-}
+pub(super) struct Postgres(Session);
 
 impl Postgres {
     pub fn open(address: &Address) -> Result<Self, DriverMessage> {
@@ -113,56 +109,70 @@ impl Postgres {
         if let Some(password) = &address.password {
             config.password(password);
         }
-        let mut client = config.connect(tls::connector(address)?).map_err(failure)?;
-        client.batch_execute(START).map_err(failure)?;
-        Ok(Self(client))
+        let mut session = Session::open(&config, tls::connector(address)?)?;
+        session.execute(START)?;
+        Ok(Self(session))
     }
 
     /// A statement that is refused would end the transaction, and so hide the mistakes of other sources.
-    fn describe(&mut self, sql: &str) -> Result<postgres::Statement, DriverMessage> {
-        self.0.batch_execute("SAVEPOINT describing").map_err(failure)?;
-        let statement = self.0.prepare(sql).map_err(failure);
-        self.0.batch_execute("ROLLBACK TO describing; RELEASE describing").map_err(failure)?;
+    fn describe(&mut self, sql: &str) -> Result<Statement, DriverMessage> {
+        self.0.execute("SAVEPOINT describing")?;
+        let statement = self.0.run(async |client| client.prepare(sql).await).map_err(failure);
+        self.0.execute("ROLLBACK TO describing; RELEASE describing")?;
         statement
     }
-}
 
-/// Text or bytes, as they came.
-struct Raw<'a>(&'a [u8]);
-
-impl<'a> FromSql<'a> for Raw<'a> {
-    fn from_sql(_: &Type, bytes: &'a [u8]) -> Result<Self, Box<dyn Error + Sync + Send>> {
-        Ok(Self(bytes))
-    }
-
-    fn accepts(sent: &Type) -> bool {
-        [Type::TEXT, Type::BYTEA].contains(sent)
+    fn plan(&mut self, relation: &Relation) -> Result<u64, tokio_postgres::Error> {
+        self.0
+            .run(async |client| client.execute(&format!("EXPLAIN {}", relation.plain()), &[]).await)
     }
 }
 
 impl Driver for Postgres {
+    /// Only for few rows, of text and whole numbers.
     fn rows(&mut self, sql: &str, visit: Visit<'_>) -> Result<(), DriverMessage> {
-        let mut rows = self.0.query_raw(sql, [] as [i32; 0]).map_err(failure)?;
-        while let Some(row) = rows.next().map_err(failure)? {
-            let cell = |(at, column): (usize, &postgres::Column)| {
-                let cell = match column.type_() {
-                    &Type::INT8 => row.try_get::<_, Option<i64>>(at)?.map(Cell::Integer),
-                    &Type::INT4 => row
+        for row in self.0.run(async |client| client.query(sql, &[]).await).map_err(failure)? {
+            let cell = |(at, column): (usize, &Column)| {
+                let cell = match *column.type_() {
+                    Type::INT8 => row.try_get::<_, Option<i64>>(at)?.map(Cell::Integer),
+                    Type::INT4 => row
                         .try_get::<_, Option<i32>>(at)?
                         .map(|number| Cell::Integer(number.into())),
-                    sent if matches!(sent.kind(), Kind::Array(_)) => {
-                        row.try_get::<_, Option<Vec<Option<Raw<'_>>>>>(at)?.map(|items| {
-                            Cell::List(items.into_iter().map(|item| Some(item?.0)).collect())
-                        })
+                    _ => {
+                        row.try_get::<_, Option<&str>>(at)?.map(|text| Cell::Text(text.as_bytes()))
                     }
-                    _ => row.try_get::<_, Option<Raw<'_>>>(at)?.map(|raw| Cell::Text(raw.0)),
                 };
                 Ok(cell.unwrap_or(Cell::Null))
             };
             let cells: Result<Vec<_>, _> = row.columns().iter().enumerate().map(cell).collect();
             visit(&cells.map_err(failure)?)?;
         }
-        rows.rows_affected().map(drop).ok_or_else(|| "the result ended early".into())
+        Ok(())
+    }
+
+    fn batches(&mut self, selection: &Selection, deliver: Deliver<'_>) -> Result<(), Fault> {
+        let mut decoder = CopyDecoder::new(Arc::clone(&selection.schema));
+        let mut take = |bytes: &[u8]| -> Result<bool, Fault> {
+            if decoder.add(bytes)? || decoder.has_ended {
+                deliver(decoder.batch()?)?;
+            }
+            Ok(decoder.has_ended)
+        };
+        let copy = format!("COPY ({}) TO STDOUT (FORMAT binary)", selection.sql);
+        let copied = self.0.run(async |client| {
+            let mut messages = std::pin::pin!(client.copy_out(&copy).await?);
+            let mut has_ended = Ok(false);
+            while has_ended.is_ok()
+                && let Some(bytes) = messages.try_next().await?
+            {
+                has_ended = take(&bytes);
+            }
+            Ok(has_ended)
+        });
+        copied
+            .map_err(failure)??
+            .then_some(())
+            .ok_or_else(|| Fault::Driver("the result ended early".into()))
     }
 
     fn names(&mut self, sql: &str) -> Result<Vec<String>, DriverMessage> {
@@ -182,14 +192,14 @@ impl Driver for Postgres {
     /// With row security off, the server refuses to plan a query that a policy would apply to, even
     /// through a view.
     fn hidden_rows(&mut self, relation: &Relation) -> Result<Option<String>, DriverMessage> {
-        self.0.batch_execute("SAVEPOINT probing; SET LOCAL row_security = off").map_err(failure)?;
-        let planned = self.0.execute(&format!("EXPLAIN {}", relation.plain()), &[]);
-        self.0.batch_execute("ROLLBACK TO probing; RELEASE probing").map_err(failure)?;
+        self.0.execute("SAVEPOINT probing; SET LOCAL row_security = off")?;
+        let planned = self.plan(relation);
+        self.0.execute("ROLLBACK TO probing; RELEASE probing")?;
         match planned {
             Ok(_) => Ok(None),
             Err(error) if error.code() == Some(&SqlState::INSUFFICIENT_PRIVILEGE) => {
                 // With it on, a user who may not read the table at all is refused too.
-                self.0.execute(&format!("EXPLAIN {}", relation.plain()), &[]).map_err(failure)?;
+                self.plan(relation).map_err(failure)?;
                 Ok(Some(failure(error)))
             }
             Err(error) => Err(failure(error)),
@@ -208,6 +218,7 @@ impl Driver for Postgres {
         &mut self,
         relation: &Relation,
         wanted: &[bool],
+        may_guess: bool,
     ) -> Result<Vec<DatabaseColumn>, DriverMessage> {
         let statement = self.describe(&relation.plain())?;
         let declared = statement.columns().iter().zip(&relation.columns);
@@ -216,6 +227,14 @@ impl Driver for Postgres {
                 types::Declared::new(sql, column.type_(), column.type_modifier())
             })
             .collect();
+        let is_wanted = || declared.iter().zip(wanted).filter(|each| *each.1);
+        if may_guess && is_wanted().all(|(column, _)| column.can_be_guessed()) {
+            let column = |(column, &wanted): (&types::Declared, &bool)| match wanted {
+                true => column.guessed(),
+                false => column.as_text(None),
+            };
+            return Ok(declared.iter().zip(wanted).map(column).collect());
+        }
         let questions: Vec<Vec<String>> = (declared.iter().zip(wanted))
             .map(|(column, &wanted)| if wanted { column.questions() } else { Vec::new() })
             .collect();

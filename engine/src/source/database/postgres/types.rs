@@ -1,11 +1,12 @@
 //! A PostgreSQL column's declared type in; how to read it out.
 //!
 //! Some types have values that ours lack, such as an infinite date. So the server is first asked
-//! whether the column holds any, and if it does the column is read as text.
+//! whether the column holds any, and if it does the column is read as text. A build may instead guess that it holds none.
 
 use datafusion::arrow::datatypes::DataType;
-use postgres::types::{Kind, Type};
+use tokio_postgres::types::{Kind, Type};
 
+use super::copy::is_binary;
 use crate::source::database::relation::{DatabaseColumn, TIME, decimal, timestamp};
 
 pub(super) struct Declared {
@@ -75,6 +76,17 @@ impl Declared {
             .collect()
     }
 
+    /// Whether its type is known but for anomalies, which the decoder of binary values would refuse.
+    pub fn can_be_guessed(&self) -> bool {
+        !self.is_array
+            && (!self.is_decimal() || self.digits.is_some_and(|(whole, scale)| whole + scale <= 38))
+    }
+
+    pub fn guessed(&self) -> DatabaseColumn {
+        let guess = self.anomaly().map(|_| self.item.name().to_owned());
+        DatabaseColumn { guess, ..self.settled(&mut std::iter::empty()) }
+    }
+
     pub fn settled(&self, answers: &mut impl Iterator<Item = u64>) -> DatabaseColumn {
         let mut answer = |asked: bool| if asked { answers.next().unwrap_or(0) } else { 0 };
         let is_shaped = answer(self.is_array) > 0;
@@ -107,14 +119,17 @@ impl Declared {
         };
         let sql = &self.sql;
         let many = if self.is_array { "[]" } else { "" };
+        let data_type = if self.is_array { DataType::new_list(item, true) } else { item };
         let select = match self.item {
+            Type::OID if is_binary(&data_type) => format!("{sql}::int8"),
+            Type::MONEY if is_binary(&data_type) => format!("{sql}::numeric"),
+            _ if is_binary(&data_type) => sql.clone(),
             Type::BYTEA => format!("{sql}::bytea{many}"),
             Type::MONEY => format!("{sql}::numeric{many}::text{many}"),
             // A cast would add the mask of a single address.
             Type::INET if !self.is_array => format!("textin(inet_out({sql}))"),
             _ => format!("{sql}::text{many}"),
         };
-        let data_type = if self.is_array { DataType::new_list(item, true) } else { item };
         DatabaseColumn { data_type, select, ..self.as_text(anomaly) }
     }
 
@@ -133,6 +148,6 @@ impl Declared {
         ) || self.anomaly().is_some();
         let order =
             if has_own_order { self.sql.clone() } else { format!("{select} COLLATE \"C\"") };
-        DatabaseColumn { data_type: DataType::Utf8, select, order, anomaly }
+        DatabaseColumn { data_type: DataType::Utf8, select, order, anomaly, guess: None }
     }
 }

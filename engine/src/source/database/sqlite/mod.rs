@@ -5,15 +5,19 @@ mod survey;
 
 use std::time::Duration;
 
+use datafusion::arrow::datatypes::DataType;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags};
 
 use crate::source::database::address::Address;
 use crate::source::database::catalog::{self, ForeignKey, Listed};
-use crate::source::database::driver::{Driver, DriverMessage, Visit};
+use crate::source::database::driver::{Deliver, Driver, DriverMessage, Fault, Selection, Visit};
 use crate::source::database::relation::{DatabaseColumn, Relation};
-use crate::source::database::rows::Cell;
+use crate::source::database::rows::{Cell, gather};
 use survey::Survey;
+
+/// A guess of the types looks at so many rows.
+const SAMPLED_ROWS: usize = 10_000;
 
 pub(super) struct Sqlite(Connection);
 
@@ -47,19 +51,46 @@ impl Driver for Sqlite {
         let mut statement = self.0.prepare(sql).map_err(failure)?;
         let width = statement.column_count();
         let mut rows = statement.query([]).map_err(failure)?;
+        let mut spare = Vec::with_capacity(width);
         while let Some(row) = rows.next().map_err(failure)? {
-            let cell = |at: usize| {
-                Ok(match row.get_ref(at).map_err(failure)? {
+            let mut cells = emptied(spare);
+            for at in 0..width {
+                cells.push(match row.get_ref(at).map_err(failure)? {
                     ValueRef::Null => Cell::Null,
                     ValueRef::Integer(number) => Cell::Integer(number),
                     ValueRef::Real(number) => Cell::Real(number),
                     ValueRef::Text(bytes) => Cell::Text(bytes),
                     ValueRef::Blob(bytes) => Cell::Blob(bytes),
-                })
-            };
-            visit(&(0..width).map(cell).collect::<Result<Vec<_>, DriverMessage>>()?)?;
+                });
+            }
+            visit(&cells)?;
+            spare = emptied(cells);
         }
         Ok(())
+    }
+
+    /// Surveys the guessed columns again as they are read, and compares the result.
+    fn batches(&mut self, selection: &Selection, deliver: Deliver<'_>) -> Result<(), Fault> {
+        let columns = &selection.columns;
+        let mut surveys: Vec<_> =
+            columns.iter().map(|column| column.guess.as_deref().map(Survey::new)).collect();
+        gather(selection, deliver, |visit| {
+            self.rows(&selection.sql, &mut |cells| {
+                for (survey, cell) in surveys.iter_mut().zip(cells) {
+                    survey.iter_mut().for_each(|survey| survey.add(cell));
+                }
+                visit(cells)
+            })
+        })?;
+        let is_confirmed = |(survey, column): (&Option<Survey>, &DatabaseColumn)| {
+            survey
+                .as_ref()
+                .is_none_or(|all| all.result() == (column.data_type.clone(), column.anomaly))
+        };
+        match surveys.iter().zip(columns).all(is_confirmed) {
+            true => Ok(()),
+            false => Err(Fault::Value("later rows have other types than the first".into())),
+        }
     }
 
     fn names(&mut self, sql: &str) -> Result<Vec<String>, DriverMessage> {
@@ -148,34 +179,43 @@ impl Driver for Sqlite {
         &mut self,
         relation: &Relation,
         wanted: &[bool],
+        may_guess: bool,
     ) -> Result<Vec<DatabaseColumn>, DriverMessage> {
         let statement = self.0.prepare(&relation.plain()).map_err(failure)?;
-        let mut surveys: Vec<Survey> = statement
-            .columns()
-            .map(|column| Survey::new(column.decl_type().unwrap_or("")))
-            .collect();
+        let declared: Vec<String> =
+            statement.columns().map(|column| column.decl_type().unwrap_or("").to_owned()).collect();
         drop(statement);
+        let mut surveys: Vec<Survey> = declared.iter().map(|name| Survey::new(name)).collect();
         let surveyed: Vec<usize> = (0..wanted.len()).filter(|&at| wanted[at]).collect();
+        let mut rows = 0;
         if !surveyed.is_empty() {
             let items: Vec<_> = surveyed.iter().map(|&at| relation.columns[at].1.clone()).collect();
-            self.rows(&relation.select(&items), &mut |cells| {
+            let limit = if may_guess { format!(" LIMIT {SAMPLED_ROWS}") } else { String::new() };
+            self.rows(&(relation.select(&items) + &limit), &mut |cells| {
                 surveyed.iter().zip(cells).for_each(|(&at, cell)| surveys[at].add(cell));
+                rows += 1;
                 Ok(())
             })?;
         }
-        let column = |(((_, sql), survey), &wanted): ((&(String, String), Survey), &bool)| {
-            let (data_type, anomaly) = if wanted {
-                survey.result()
-            } else {
-                (datafusion::arrow::datatypes::DataType::Utf8, None)
-            };
+        let is_sample = may_guess && rows == SAMPLED_ROWS;
+        let column = |(at, declared): (usize, String)| {
+            let (data_type, anomaly) =
+                if wanted[at] { surveys[at].result() } else { (DataType::Utf8, None) };
+            let sql = &relation.columns[at].1;
             DatabaseColumn {
                 data_type,
                 select: sql.clone(),
                 order: format!("{sql} COLLATE BINARY NULLS LAST"),
                 anomaly,
+                guess: (is_sample && wanted[at]).then_some(declared),
             }
         };
-        Ok(relation.columns.iter().zip(surveys).zip(wanted).map(column).collect())
+        Ok(declared.into_iter().enumerate().map(column).collect())
     }
+}
+
+/// The same allocation, for cells that borrow from another row.
+fn emptied<'a>(mut cells: Vec<Cell<'_>>) -> Vec<Cell<'a>> {
+    cells.clear();
+    cells.into_iter().map(|_| Cell::Null).collect()
 }

@@ -85,10 +85,10 @@ impl Survey {
     }
 
     /// The type, and what is odd about the values if they are of several.
-    pub fn result(self) -> (DataType, Option<&'static str>) {
+    pub fn result(&self) -> (DataType, Option<&'static str>) {
         let numbers = self.integers || self.reals;
         match self {
-            Self { preferred: Some(preferred), .. } => (preferred, None),
+            Self { preferred: Some(preferred), .. } => (preferred.clone(), None),
             Self { damaged_texts: true, .. } => (DataType::Binary, Some("text that is not UTF-8")),
             _ if u8::from(numbers) + u8::from(self.texts) + u8::from(self.blobs) > 1
                 || self.reals && self.large_integers =>
@@ -99,7 +99,7 @@ impl Survey {
             Self { integers: true, .. } => (DataType::Int64, None),
             Self { blobs: true, .. } => (DataType::Binary, None),
             Self { texts: true, .. } => (DataType::Utf8, None),
-            _ => (self.affinity.unwrap_or(DataType::Utf8), None),
+            _ => (self.affinity.clone().unwrap_or(DataType::Utf8), None),
         }
     }
 }

@@ -4,12 +4,14 @@ use std::io::{self, Read, Seek, SeekFrom};
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::datatypes::{Field, SchemaRef};
-use table2graph_text::{Record, Records, Simd, Tokens, first_record_from};
+use table2graph_text::{Record, Records, Simd, Tokens, first_record_from, late_record_start};
 use table2graph_udfs::BadValue;
 
 use super::Delimited;
 use crate::common::failure::Result;
+use crate::source::input::blocks::cut_text;
 use crate::source::input::charset::{self, Charset, ENCODING_HELP, escaped};
+use crate::source::input::feed::Blocks;
 use crate::source::input::frame::{
     self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame, MAX_RECORD_BYTES, describe,
 };
@@ -30,6 +32,12 @@ pub(crate) fn read_delimited(
     schema: SchemaRef,
 ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
     let file = &split.file;
+    let streamed = || {
+        let mut text = layout.charset.text(file)?;
+        let skipped = io::copy(&mut (&mut text).take(layout.first_record), &mut io::sink());
+        skipped.map(|_| text).map_err(file.failed())
+    };
+    let mut blocks = None;
     let (input, length, chunk_bytes): (Input, _, _) = match layout.start(file) {
         Some(first) => {
             let mut input = file.file()?;
@@ -48,18 +56,21 @@ pub(crate) fn read_delimited(
             let input = input.take(if length == 0 { 0 } else { file.bytes - start });
             (Box::new(input), length, CHUNK_BYTES.min(file.bytes as usize + 1))
         }
-        None => {
-            let mut text = layout.charset.text(file)?;
-            io::copy(&mut (&mut text).take(layout.first_record), &mut io::sink())
-                .map_err(file.failed())?;
-            (Box::new(text), u64::MAX, CHUNK_BYTES)
+        None if split.feed.is_some() => {
+            blocks = Some(Blocks::new(split.feed.as_ref(), || {
+                let dialect = layout.dialect();
+                Ok(cut_text(streamed()?, file, move |bytes| late_record_start(bytes, dialect)))
+            })?);
+            (Box::new(io::empty()), u64::MAX, CHUNK_BYTES)
         }
+        None => (Box::new(streamed()?), u64::MAX, CHUNK_BYTES),
     };
     let tokens = Tokens::new(layout.dialect(), layout.options.quoted_empty_is_text, Simd::best());
     let columns = schema.fields().iter().map(|_| TextColumn::default()).collect();
     let reader = Reader {
         records: Records::new(input, tokens, chunk_bytes, MAX_RECORD_BYTES),
         rows: BatchBuilder { layout: layout.clone(), targets, columns, scratch: Vec::new() },
+        blocks,
         length,
         at_header: layout.options.header
             && layout.start(file).is_none_or(|first| split.range.start == first),
@@ -69,6 +80,8 @@ pub(crate) fn read_delimited(
 
 struct Reader {
     records: Records<Input>,
+    /// Where more text comes from, if the file is shared with other readers.
+    blocks: Option<Blocks>,
     rows: BatchBuilder,
     /// Records that start this far after the first belong to the next split.
     length: u64,
@@ -81,7 +94,14 @@ impl Fill for Reader {
         while frame.rows() < BATCH_ROWS && bytes_read < BATCH_BYTES {
             match self.records.advance() {
                 Ok(true) => {}
-                Ok(false) => return Ok(Some((self.records.line(), None))),
+                Ok(false) => match self.blocks.as_mut().map(Blocks::next).transpose()?.flatten() {
+                    Some(block) => {
+                        self.at_header &= block.line == 0;
+                        self.records.restart(Box::new(io::Cursor::new(block.bytes)), block.line);
+                        continue;
+                    }
+                    None => return Ok(Some((self.records.line(), None))),
+                },
                 Err(error) => {
                     return describe(error, &frame.split.file)
                         .map(|(line, problem)| Some((line, Some(problem))));
@@ -152,6 +172,11 @@ impl BatchBuilder {
         let plain = !self.layout.options.trim && self.layout.options.nulls.is_empty();
         for cell in tokens.cells(record) {
             let Some(target) = self.targets[cell.column as usize] else { continue };
+            if plain && let Some(value) = tokens.place(bytes, record, cell) {
+                // SAFETY: the chunk or else this record was found to be UTF-8, and it is cut at ASCII.
+                unsafe { self.columns[target].set_first(row, &bytes[value.start..], value.len()) };
+                continue;
+            }
             let value = tokens.value(bytes, record, cell, &mut self.scratch);
             let value = if plain {
                 Some(value)

@@ -14,6 +14,7 @@ use table2graph_udfs::rdf::Term;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::common::failure::Result;
+use crate::source::input;
 use crate::source::input::charset::Charset;
 use crate::source::input::frame::{self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame};
 use crate::source::input::inspector::{Inspected, Inspector};
@@ -41,7 +42,7 @@ pub(crate) struct RdfLayout {
 }
 
 impl RdfLayout {
-    fn is_by_line(&self) -> bool {
+    pub fn is_by_line(&self) -> bool {
         matches!(self.syntax, Syntax::Triples | Syntax::Quads)
     }
 
@@ -52,8 +53,7 @@ impl RdfLayout {
 
     /// Where the lines start among the file's bytes, if it can be read from anywhere.
     pub fn start(&self, file: &ListedFile) -> Option<u64> {
-        let is_plain = self.is_by_line() && file.compression == Compression::Plain;
-        self.charset.start().filter(|&start| is_plain && start < file.bytes)
+        input::lines::start(file, &self.charset).filter(|_| self.is_by_line())
     }
 }
 

@@ -3,7 +3,7 @@
 //! Attributes and child elements become its members, and a name that repeats becomes a list. No
 //! entity but XML's own is expanded, and nothing else is ever opened.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::io::{self, BufRead, Read};
 
 use quick_xml::events::{BytesStart, Event};
@@ -11,8 +11,8 @@ use quick_xml::{Reader, XmlVersion, escape};
 use serde::{Deserialize, Serialize};
 use table2graph_mappings::{TextOptions, listing};
 
-use super::json_shape::{OWN_TEXT, Shape};
-use super::{RecordFormat, Step, Steps, survey};
+use super::element::Element;
+use super::{Appended, Objects, Survey, Syntax};
 use crate::common::failure::{Failure, Result};
 use crate::source::input::charset::Charset;
 use crate::source::input::frame::MAX_RECORD_BYTES;
@@ -24,23 +24,20 @@ const MAX_DEPTH: usize = 256;
 const SAMPLED_ELEMENTS: usize = 10_000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Xml {
-    charset: Charset,
+pub(super) struct Xml {
     options: TextOptions,
     /// The name of the records' elements, without a prefix.
-    pub record: String,
+    record: String,
     /// Whether any other element beside a record is an error, as nobody has said which are wanted.
     is_strict: bool,
-    /// Whether no two records start on one line.
-    pub by_line: bool,
 }
 
-/// Adds a file's records to `shape`. `None` if it has none.
+/// Adds a file's records to `survey`. `None` if it has none.
 pub(crate) fn inspect(
     file: &ListedFile,
     inspector: &Inspector<'_>,
-    shape: &mut Shape,
-) -> Result<Option<RecordFormat>, InspectError> {
+    survey: &mut Survey,
+) -> Result<Option<Objects>, InspectError> {
     let source = inspector.source;
     let mut start = Vec::new();
     file.decompressed()?.take(200).read_to_end(&mut start).map_err(file.failed())?;
@@ -66,15 +63,8 @@ pub(crate) fn inspect(
             }
         },
     };
-    let xml = Xml {
-        charset,
-        options: source.text.clone(),
-        record,
-        is_strict: source.record.is_none(),
-        by_line: true,
-    };
-    Ok(survey(xml.steps(file)?, file, inspector, shape)?
-        .map(|by_line| RecordFormat::Xml(Xml { by_line, ..xml })))
+    let xml = Xml { options: source.text.clone(), record, is_strict: source.record.is_none() };
+    Ok(survey.add(file, Objects::new(charset, Syntax::Xml(xml)), inspector.reporter)?)
 }
 
 /// The names of the root's children or, where one only wraps all the rest, of its children.
@@ -117,7 +107,7 @@ fn record_names(charset: &Charset, file: &ListedFile) -> Result<Vec<String>> {
 }
 
 fn local(name: &str) -> &str {
-    name.rsplit(':').next().unwrap_or(name)
+    name.bytes().rposition(|byte| byte == b':').map_or(name, |colon| &name[colon + 1..])
 }
 
 /// Counts lines, and fails if too many bytes pass, so that no event can take all memory.
@@ -168,82 +158,35 @@ impl Events {
     }
 }
 
-/// An element that is being read.
-#[derive(Default)]
-struct Open {
-    name: String,
-    text: String,
-    /// Each name, in order, with the JSON of its values.
-    members: Vec<(String, Vec<String>)>,
-    places: HashMap<String, usize>,
-}
-
-impl Open {
-    fn new(tag: &BytesStart<'_>, options: &TextOptions) -> Result<Self, String> {
-        let mut open = Self { name: local(tag.name().0).to_owned(), ..Self::default() };
-        for attribute in tag.attributes() {
-            let attribute = attribute.map_err(|error| error.to_string())?;
-            let name = attribute.key.0;
-            let value = attribute.normalized_value(XmlVersion::Implicit1_0);
-            if name != "xmlns" && !name.starts_with("xmlns:") && name != "xsi:nil" {
-                open.add(
-                    local(name),
-                    json(options.value(&value.map_err(|error| error.to_string())?)),
-                );
-            }
-        }
-        Ok(open)
-    }
-
-    fn add(&mut self, name: &str, value: String) {
-        let place = *self.places.entry(name.to_owned()).or_insert(self.members.len());
-        if place == self.members.len() {
-            self.members.push((name.to_owned(), Vec::new()));
-        }
-        self.members[place].1.push(value);
-    }
-
-    /// Its JSON. A record is an object even if it has only text.
-    fn close(mut self, options: &TextOptions, is_record: bool) -> String {
-        let text = std::mem::take(&mut self.text);
-        if self.members.is_empty() && !is_record {
-            return json(options.value(&text));
-        } else if !text.trim().is_empty() {
-            self.add(OWN_TEXT, json(options.value(&text)));
-        }
-        let member = |(name, values): &(String, Vec<String>)| match &values[..] {
-            [one] => format!("{}:{one}", json(Some(name))),
-            several => format!("{}:[{}]", json(Some(name)), several.join(",")),
-        };
-        format!("{{{}}}", self.members.iter().map(member).collect::<Vec<_>>().join(","))
-    }
-}
-
-fn json(text: Option<&str>) -> String {
-    serde_json::Value::from(text).to_string()
-}
-
 impl Xml {
-    pub(super) fn steps(&self, file: &ListedFile) -> Result<Steps> {
+    /// Appends the JSON of each record in turn.
+    pub(super) fn records(
+        &self,
+        text: Stream,
+    ) -> impl FnMut(&mut Vec<u8>) -> Result<Appended> + Send + use<> {
         let mut records = Records {
             xml: self.clone(),
-            events: Events::new(self.charset.text(file)?),
+            events: Events::new(text),
+            elements: Vec::new(),
             depth: 0,
             record_depth: None,
             has_root: false,
         };
-        Ok(Box::new(move || {
-            Ok(records.advance().unwrap_or_else(|cause| {
+        let mut buffer = Vec::new();
+        move |out| {
+            Ok(records.advance(&mut buffer, out).unwrap_or_else(|cause| {
                 let help = "check that the file is whole, well-formed XML, its `encoding`, and the source's `record`";
-                Step::End((records.events.0.get_ref().line, Some(Failure::data(cause).help(help))))
+                Appended::End((records.events.0.get_ref().line, Some(Failure::data(cause).help(help))))
             }))
-        }))
+        }
     }
 }
 
 struct Records {
     xml: Xml,
     events: Events,
+    /// The record and the elements that are open within it, and then spare ones.
+    elements: Vec<Element>,
     /// How many elements are open around the records.
     depth: usize,
     record_depth: Option<usize>,
@@ -251,36 +194,18 @@ struct Records {
 }
 
 impl Records {
-    fn advance(&mut self) -> Result<Step, String> {
-        let mut open: Vec<Open> = Vec::new();
-        let mut buffer = Vec::new();
+    fn advance(&mut self, buffer: &mut Vec<u8>, out: &mut Vec<u8>) -> Result<Appended, String> {
+        let mut open = 0;
         let mut line = 0;
         loop {
-            if open.is_empty() {
+            if open == 0 {
                 line = self.events.0.get_ref().line;
                 self.events.0.get_mut().bytes = 0;
             }
-            let event = self.events.next(&mut buffer)?;
-            let closes = matches!(event, Event::Empty(_) | Event::End(_));
-            match (&event, open.last_mut()) {
-                (Event::Start(tag) | Event::Empty(tag), inner) => {
-                    let name = local(tag.name().0);
-                    self.has_root = true;
-                    if inner.is_some()
-                        || name == self.xml.record && (self.depth > 0 || !self.xml.is_strict)
-                    {
-                        self.record_depth = Some(self.depth);
-                        open.push(Open::new(tag, &self.xml.options)?);
-                    } else if self.xml.is_strict
-                        && self.record_depth.is_some_and(|depth| depth >= self.depth)
-                    {
-                        return Err(format!(
-                            "a `{name}` element follows the `{}` records",
-                            self.xml.record
-                        ));
-                    } else {
-                        self.depth += 1;
-                    }
+            let event = self.events.next(buffer)?;
+            match (&event, self.elements[..open].last_mut()) {
+                (Event::Start(tag) | Event::Empty(tag), _) => {
+                    open += usize::from(self.start(tag, open)?)
                 }
                 (Event::Text(text), Some(inner)) => inner.text += &text.xml10_content(),
                 (Event::CData(text), Some(inner)) => inner.text += &text.xml10_content(),
@@ -289,7 +214,7 @@ impl Records {
                         .map_err(|error| error.to_string())?
                 }
                 (Event::Eof, None) if self.depth == 0 && self.has_root => {
-                    return Ok(Step::End((0, None)));
+                    return Ok(Appended::End((0, None)));
                 }
                 (Event::Eof, _) if self.has_root => {
                     return Err("the XML ends before its elements do".into());
@@ -297,19 +222,53 @@ impl Records {
                 (Event::Eof, _) => return Err("the file holds no XML element".into()),
                 _ => {}
             }
-            if open.len() > MAX_DEPTH {
-                return Err(format!("elements nest deeper than the limit of {MAX_DEPTH}"));
-            }
-            match (closes.then(|| open.pop()), open.last_mut()) {
-                (None, _) => {}
-                (Some(None), _) => self.depth = self.depth.saturating_sub(1),
-                (Some(Some(record)), None) => {
-                    return Ok(Step::Object(line, record.close(&self.xml.options, true)));
-                }
-                (Some(Some(child)), Some(parent)) => {
-                    parent.add(&child.name.clone(), child.close(&self.xml.options, false))
+            if matches!(event, Event::Empty(_) | Event::End(_)) {
+                match &mut self.elements[..open] {
+                    [] => self.depth = self.depth.saturating_sub(1),
+                    // A record is an object even if it has only text.
+                    [record] => {
+                        record.close_as_object(&self.xml.options, out);
+                        return Ok(Appended::Record(line));
+                    }
+                    [.., parent, child] => {
+                        child.close_into(parent, &self.xml.options);
+                        open -= 1;
+                    }
                 }
             }
         }
+    }
+
+    /// Takes a start tag within so many `open` elements of a record. Returns whether it is one more.
+    fn start(&mut self, tag: &BytesStart<'_>, open: usize) -> Result<bool, String> {
+        let name = local(tag.name().0);
+        self.has_root = true;
+        if open == 0 && (name != self.xml.record || self.depth == 0 && self.xml.is_strict) {
+            if self.xml.is_strict && self.record_depth.is_some_and(|depth| depth >= self.depth) {
+                return Err(format!(
+                    "a `{name}` element follows the `{}` records",
+                    self.xml.record
+                ));
+            }
+            self.depth += 1;
+            return Ok(false);
+        } else if open == MAX_DEPTH {
+            return Err(format!("elements nest deeper than the limit of {MAX_DEPTH}"));
+        }
+        self.record_depth = Some(self.depth);
+        self.elements.resize_with(self.elements.len().max(open + 1), Element::default);
+        if let Some(parent) = self.elements[..open].last_mut() {
+            parent.begin_member(name);
+        }
+        for attribute in tag.attributes() {
+            let attribute = attribute.map_err(|error| error.to_string())?;
+            let name = attribute.key.0;
+            if name != "xmlns" && !name.starts_with("xmlns:") && name != "xsi:nil" {
+                let value = attribute.normalized_value(XmlVersion::Implicit1_0);
+                let value = value.map_err(|error| error.to_string())?;
+                self.elements[open].add_text(local(name), self.xml.options.value(&value));
+            }
+        }
+        Ok(true)
     }
 }

@@ -1,0 +1,169 @@
+//! JSON and XML, whose records name their values and may nest them. XML is first rewritten as JSON.
+//!
+//! The columns' types come from a [`Survey`] of the records. A build surveys only the first few, and
+//! has its readers check that the rest would not have changed the result.
+
+mod columns;
+mod element;
+mod faults;
+mod read;
+mod shape;
+mod survey;
+pub(crate) mod xml;
+
+use std::io::BufRead;
+
+use serde::{Deserialize, Serialize};
+use table2graph_mappings::{Format, Mentions};
+use table2graph_text::{JsonError, JsonItems};
+
+use crate::common::failure::{Failure, Result};
+use crate::source::input::blocks::{BLOCK_BYTES, Block, Cutter};
+use crate::source::input::charset::Charset;
+use crate::source::input::frame::{End, MAX_RECORD_BYTES, describe};
+use crate::source::input::guess::wrong_guess;
+use crate::source::input::inspector::Inspector;
+use crate::source::input::lines;
+use crate::source::input::records::BlockRecords;
+use crate::source::input::split::Split;
+use crate::source::input::stream::ListedFile;
+
+pub(crate) use columns::only_used_fields;
+pub(crate) use read::read;
+pub(crate) use survey::Survey;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Objects {
+    charset: Charset,
+    syntax: Syntax,
+    /// Whether no two records start on one line.
+    by_line: bool,
+    /// The names of the source's columns, which all its files share.
+    pub names: Vec<String>,
+    /// If the types are those of a sample: the names whose appearance could change the plan.
+    pub guess: Option<Mentions>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+enum Syntax {
+    /// Each line is a record, so that a bad one does not spoil the rest.
+    Lines,
+    /// The items of an array, or values that follow one another.
+    Items,
+    Xml(xml::Xml),
+}
+
+/// Adds a JSON file's records to `survey`. `None` if it has none.
+pub(crate) fn inspect_json(
+    file: &ListedFile,
+    format: Format,
+    inspector: &Inspector<'_>,
+    survey: &mut Survey,
+) -> Result<Option<Objects>> {
+    let charset = Charset::of(file, inspector.source.text.encoding.as_deref())?;
+    let mut text = charset.text(file)?;
+    let start = text.fill_buf().map_err(file.failed())?.trim_ascii_start();
+    let first_line = start.split(|&byte| byte == b'\n').next().unwrap_or_default().trim_ascii();
+    let is_lines = match first_line {
+        [b'[', ..] | [b'{'] => false,
+        _ => {
+            format == Format::Jsonl
+                || serde_json::from_slice::<serde::de::IgnoredAny>(first_line).is_ok()
+        }
+    };
+    let syntax = if is_lines { Syntax::Lines } else { Syntax::Items };
+    survey.add(file, Objects::new(charset, syntax), inspector.reporter)
+}
+
+impl Objects {
+    fn new(charset: Charset, syntax: Syntax) -> Self {
+        Self { charset, syntax, by_line: true, names: Vec::new(), guess: None }
+    }
+
+    /// What the position of a record counts.
+    pub fn unit(&self) -> &'static str {
+        if self.by_line { "line" } else { "record" }
+    }
+
+    /// Where the records start among the file's bytes, if it can be read from anywhere.
+    pub fn start(&self, file: &ListedFile) -> Option<u64> {
+        lines::start(file, &self.charset).filter(|_| matches!(self.syntax, Syntax::Lines))
+    }
+
+    fn is_xml(&self) -> bool {
+        matches!(self.syntax, Syntax::Xml(_))
+    }
+
+    /// The JSON of each record in a split.
+    fn records(&self, split: &Split) -> Result<BlockRecords> {
+        let Self { charset, syntax, .. } = self;
+        let file = &split.file;
+        match syntax {
+            Syntax::Lines => BlockRecords::of_lines(split, charset),
+            Syntax::Items => BlockRecords::new(split, charset, || {
+                Ok(self.cutter(file, json_items(charset, file)?))
+            }),
+            Syntax::Xml(xml) => BlockRecords::new(split, charset, || {
+                Ok(self.cutter(file, xml.records(charset.text(file)?)))
+            }),
+        }
+    }
+
+    /// Gathers into blocks the records that `next` appends.
+    fn cutter(
+        &self,
+        file: &ListedFile,
+        mut next: impl FnMut(&mut Vec<u8>) -> Result<Appended> + Send + 'static,
+    ) -> Cutter {
+        let by_line = self.by_line;
+        let unconfirmed = (by_line && self.guess.is_some()).then(|| wrong_guess(&file.name));
+        let mut count = 0;
+        let mut last_line = None;
+        Box::new(move || {
+            let mut block = Block::default();
+            while block.bytes.len() < BLOCK_BYTES && block.end.is_none() {
+                let start = block.bytes.len();
+                match next(&mut block.bytes)? {
+                    Appended::Record(line) => {
+                        if let Some(wrong) = &unconfirmed
+                            && last_line.replace(line) == Some(line)
+                        {
+                            return Err(wrong.clone());
+                        }
+                        let position = if by_line { line } else { count };
+                        block.records.push((position, start..block.bytes.len()));
+                        count += 1;
+                    }
+                    Appended::End(end) => block.end = Some(end),
+                }
+            }
+            Ok(block)
+        })
+    }
+}
+
+enum Appended {
+    /// With the line on which it starts, from 0.
+    Record(u64),
+    End(End),
+}
+
+fn json_items(
+    charset: &Charset,
+    file: &ListedFile,
+) -> Result<impl FnMut(&mut Vec<u8>) -> Result<Appended> + Send + use<>> {
+    let mut items = JsonItems::new(charset.text(file)?, MAX_RECORD_BYTES);
+    let file = file.clone();
+    Ok(move |out: &mut Vec<u8>| {
+        let (line, problem) = match items.advance(out) {
+            Ok(Some(line)) => return Ok(Appended::Record(line)),
+            Ok(None) => return Ok(Appended::End((0, None))),
+            Err(JsonError::Read(error)) => describe(error, &file)?,
+            Err(JsonError::Syntax(line, problem)) => {
+                let help = "give an array of objects, or one object on each line; check that the file is whole";
+                (line, Failure::data(problem).help(help))
+            }
+        };
+        Ok(Appended::End((line, Some(problem))))
+    })
+}
