@@ -2,30 +2,22 @@
 
 import argparse
 import json
-import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import zipfile
+from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 
+import everyday
 import lookups
 import quality
 from measure import BINARY, HERE, Command, Counts, Program, in_turn, table
+from programs import cluster, generated, ours, peer
 
-WORKLOADS = ["providers", "tpch", "cluster", "export", "lookup", "rules"]
+WORKLOADS = ["providers", "tpch", "shapes", "zip", "postgres", "formats", "cluster", "export", "lookup", "rules"]
 FORMATS = ["neo4j", "ladybug", "neptune", "graphml", "ntriples", "csv", "jsonl"]
-
-
-def generated(path: Path, command: Command) -> Path:
-    """Run `command` with a path to write to, unless it has been run before."""
-    if not path.exists():
-        draft = path.with_name(path.name + ".draft")
-        subprocess.run([*command, draft], check=True, stdout=subprocess.DEVNULL)
-        draft.rename(path)
-    return path
 
 
 def providers(work: Path, rows: int) -> tuple[Path, Command]:
@@ -40,36 +32,19 @@ def tpch(work: Path) -> tuple[Path, Command]:
     return data, [HERE / "tpch/tpch.xml", *sources]
 
 
-def ours(name: str, mapping: Command, out: Path, *options: str) -> Program:
-    def counts(_: str) -> Counts:
-        stats = json.loads(subprocess.check_output([BINARY, "stats", out, "--json"]))
-        return dict(stats["node_labels"] | stats["edge_labels"])
-
-    return Program(name, [BINARY, "build", *mapping, "--out", out, *options], out, counts)
-
-
-def peer(name: str, workload: str, data: Path, out: Path) -> Program:
-    release = version("pyspark" if name == "Spark" else name.lower())
-    command: Command = [sys.executable, HERE / workload / f"peer_{name.lower()}.py", data, out]
-    return Program(f"{name} {release}", command, out, lambda printed: json.loads(printed.splitlines()[-1]))
-
-
-@contextmanager
-def server(command: Command) -> Iterator[str]:
-    """Run a scheduler or an executor, and give the address at which it says that it is ready."""
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield process.stdout.readline().split()[-1] if process.stdout else ""
-        finally:
-            process.terminate()
-
-
-def cluster(servers: ExitStack, executors: int, work: Path) -> str:
-    address = servers.enter_context(server([BINARY, "scheduler", "--port", "0"]))
-    for core in sorted(os.sched_getaffinity(0))[:executors]:
-        executor: Command = [BINARY, "executor", "--scheduler", address, "--cores", "1", "--work-dir", work]
-        servers.enter_context(server(["taskset", "--cpu-list", str(core), *executor]))
-    return address
+def zipped(data: Path, mapping: Command, out: Path, rounds: int) -> None:
+    """Build from a zip archive, beside building from the plain file and only decompressing the archive."""
+    archive = data.with_suffix(".zip")
+    if not archive.exists():
+        with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as members:
+            members.write(data, data.name)
+    programs = [ours("Table2Graph, zipped", [mapping[0], "--source", f"providers={archive}"], out)]
+    programs.append(ours("Table2Graph, unzipped", mapping, out))
+    programs.append(
+        Program("Decompressing alone", [sys.executable, "-m", "zipfile", "-t", archive], out, lambda _: None)
+    )
+    in_turn(programs, rounds)
+    print(table(programs))
 
 
 def exports(mapping: Command, work: Path, formats: list[str], rounds: int) -> None:
@@ -101,6 +76,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
     parser.add_argument("workload", nargs="?", default="providers", choices=WORKLOADS)
     parser.add_argument("--rows", type=int, default=418_175, help="rows of the provider file (default: %(default)s)")
+    parser.add_argument("--shapes", nargs="+", default=list(everyday.SHAPES), choices=list(everyday.SHAPES))
+    parser.add_argument("--scale", type=float, default=1, help="of the shapes and formats (default: %(default)s)")
+    parser.add_argument("--seed", type=int, default=1, help="of the shapes (default: %(default)s)")
+    parser.add_argument("--staged", action="store_true", help="give the bytes that each shape stages on a cluster")
     parser.add_argument("--triples", type=int, default=8_000_000, help="for the rules (default: %(default)s)")
     parser.add_argument("--rounds", type=int, default=3, help="runs of each program (default: %(default)s)")
     parser.add_argument("--memory-limit", metavar="SIZE", help="also run Table2Graph under this limit")
@@ -115,7 +94,19 @@ def main() -> None:
         generator: Command = [sys.executable, quality.EXAMPLE / "generate.py", str(options.triples)]
         data = generated(work / f"observations-{options.triples}.nt", generator)
         return quality.run(data, work, options.rounds, options.memory_limit, options.peers != [])
+    inputs = everyday.Inputs(work, options.scale, options.seed)
+    if workload == "shapes" and options.staged:
+        return everyday.staged_bytes(inputs, options.shapes)
+    if workload == "shapes":
+        peers = ["DuckDB", "Polars"] if options.peers is None else options.peers
+        return everyday.shapes(inputs, options.shapes, peers, options.memory_limit, options.rounds)
+    if workload == "postgres":
+        return everyday.postgres(inputs, options.rounds)
+    if workload == "formats":
+        return everyday.formats(inputs, options.rounds)
     data, mapping = tpch(work) if workload == "tpch" else providers(work, options.rows)
+    if workload == "zip":
+        return zipped(data, mapping, out, options.rounds)
     if workload == "export":
         return exports(mapping, work, options.formats, options.rounds)
     if workload == "lookup":

@@ -19,12 +19,12 @@ Counts = dict[str, int]
 
 @dataclass
 class Program:
-    """One contender. It writes into `out`, and `counts` turns what it printed into a count per label."""
+    """One contender. It writes into `out`, and `counts` turns what it printed into any counts per label."""
 
     name: str
     command: Sequence[str | Path]
     out: Path
-    counts: Callable[[str], Counts]
+    counts: Callable[[str], Counts | None]
     seconds: list[float] = field(default_factory=list)
     peak_bytes: int = 0
     failure: str | None = None
@@ -64,7 +64,7 @@ def in_turn(programs: Sequence[Program], rounds: int) -> Counts:
     for _ in range(rounds):
         for program in (each for each in programs if not each.failure):
             counts = program.run()
-            if counts is None and program is programs[0]:
+            if program.failure and program is programs[0]:
                 sys.exit(f"{program.name} failed: {program.failure}")
             agreed = agreed or counts
             if counts not in (None, agreed):

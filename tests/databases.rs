@@ -350,3 +350,39 @@ fn a_wide_table_of_text_with_no_key_can_be_ordered() {
         project.build_with(project.builder()).unwrap().is(r#"["N","1"] {"id":1,"c149":"a"}"#);
     }
 }
+
+#[test]
+#[cfg_attr(not(has_databases), ignore = "needs database servers")]
+fn postgres_s_binary_values_equal_their_text() {
+    let digits = "(floor(random() * 2e9 - 1e9)::numeric * 10::numeric ^ (i % 19 - 12))";
+    let table = format!(
+        "SELECT setseed(0.5);
+        CREATE TABLE t AS SELECT i, {digits}::numeric(38,13) AS a, {digits}::numeric(20,0) AS b,
+            {digits}::numeric(19,3) AS c, {digits} AS d, (i - 9000)::int2 AS e, random() * 1e-5 AS f,
+            DATE '1999-12-31' + (i - 9000) * 40 AS g,
+            TIMESTAMP '2000-01-01' + (i - 9000) * INTERVAL '9 days 1.234567 seconds' AS h
+        FROM generate_series(1, 18000) i"
+    );
+    let database = Database::new(Kind::Postgres, "binary_values", &table);
+    let types = [
+        "decimal(38,13)",
+        "decimal(20,0)",
+        "decimal(19,3)",
+        "decimal(38,20)",
+        "int",
+        "float",
+        "date",
+        "timestamp",
+    ];
+    let columns = || ('a'..).zip(types);
+    let texts: String =
+        columns().map(|(name, _)| format!(", {name}, {name}::text AS {name}2")).collect();
+    let declared: String =
+        columns().map(|(name, own)| format!(r#"<Column name="{name}2" type="{own}"/>"#)).collect();
+    let source = database
+        .source(&format!("SELECT i{texts} FROM t"))
+        .replace("</Source>", &format!("{declared}</Source>"));
+    let same: Vec<_> = columns().map(|(name, _)| format!("{name} = {name}2")).collect();
+    let project = Project::new(&[&source, &node("N", "i").when(&same.join(" AND "))]);
+    assert_eq!(project.counts(), (18_000, 0));
+}

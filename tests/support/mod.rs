@@ -58,6 +58,12 @@ pub fn seeds(rounds: u64) -> std::ops::Range<u64> {
     first..first + number("TABLE2GRAPH_ROUNDS").unwrap_or(rounds)
 }
 
+pub fn gzip(text: &str) -> Vec<u8> {
+    let mut out = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut out, text.as_bytes()).unwrap();
+    out.finish().unwrap()
+}
+
 pub fn csv_of(graph: &Graph, query: &str) -> String {
     let mut out = Vec::new();
     graph.sql(query).write(RowFormat::Csv, &mut out).unwrap();

@@ -47,16 +47,27 @@ fn write_rows(array: &dyn Array, write: impl Fn(usize, &mut Vec<u8>)) -> Result<
     let mut bytes = Vec::with_capacity(array.len() * 10);
     let mut offsets = Vec::with_capacity(array.len() + 1);
     offsets.push(0);
-    for row in 0..array.len() {
-        if nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)) {
+    // One loop for both cases, so that `write` is inlined.
+    let ranges = nulls.iter().flat_map(|nulls| nulls.valid_slices());
+    for (start, end) in ranges.chain(nulls.is_none().then_some((0, array.len()))) {
+        offsets.resize(start + 1, bytes.len() as i32);
+        offsets.extend((start..end).map(|row| {
             write(row, &mut bytes);
-        }
-        offsets.push(bytes.len() as i32);
+            bytes.len() as i32
+        }));
     }
+    offsets.resize(array.len() + 1, bytes.len() as i32);
     if bytes.len() > i32::MAX as usize {
         return exec_err!("one batch holds more than 2 GiB of text");
     }
-    Ok(StringArray::try_new(OffsetBuffer::new(offsets.into()), Buffer::from_vec(bytes), nulls)?)
+    // SAFETY: each offset is the length of `bytes` at some time, in order, and canonical text is UTF-8.
+    Ok(unsafe {
+        StringArray::new_unchecked(
+            OffsetBuffer::new_unchecked(offsets.into()),
+            Buffer::from_vec(bytes),
+            nulls,
+        )
+    })
 }
 
 /// The function that writes the values of `array`.

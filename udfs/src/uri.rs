@@ -123,12 +123,13 @@ fn hash(
     prefix.extend([0; BLOCK_BYTES]);
     let ends: Vec<&[[u8; 16]]> = ends.iter().map(|end| end.value_data().as_chunks().0).collect();
 
-    let mut uris = vec![0u128; arguments.rows()];
+    let mut uris = Vec::with_capacity(arguments.rows());
     let mut bytes = Vec::new();
     let mut limits = [0; ROWS_AT_ONCE + 1];
-    for (chunk, uris) in uris.chunks_mut(ROWS_AT_ONCE).enumerate() {
+    for start in (0..arguments.rows()).step_by(ROWS_AT_ONCE) {
+        let rows = ROWS_AT_ONCE.min(arguments.rows() - start);
         bytes.clear();
-        for (index, row) in (chunk * ROWS_AT_ONCE..).take(uris.len()).enumerate() {
+        for (index, row) in (start..start + rows).enumerate() {
             push_first(&mut bytes, &prefix, prefix_bytes);
             for end in &ends {
                 bytes.extend_from_slice(&16u32.to_le_bytes());
@@ -145,9 +146,9 @@ fn hash(
             }
             limits[index + 1] = bytes.len();
         }
-        for (uri, limits) in uris.iter_mut().zip(limits.windows(2)) {
-            *uri = xxh3_128(&bytes[limits[0]..limits[1]]).to_be();
-        }
+        uris.extend(
+            limits[..=rows].windows(2).map(|ends| xxh3_128(&bytes[ends[0]..ends[1]]).to_be()),
+        );
     }
     Ok(Arc::new(FixedSizeBinaryArray::try_new(16, Buffer::from_vec(uris), present)?))
 }

@@ -36,6 +36,9 @@ use crate::source::formats::{arrow, objects, parquet, rdf, records};
 use crate::source::input::split::Split;
 
 const PARTITIONS_PER_THREAD: u64 = 4;
+/// More of them let the threads end together, so a fine scan has more while they stay this large.
+const FINE_PARTITIONS_PER_THREAD: u64 = 24;
+const FINE_PARTITION_BYTES: u64 = 4 << 20;
 const PARTITION_BYTES: Range<u64> = 64..128 << 20;
 /// On a cluster each partition makes a staged file, and each merge reads a part of every one.
 const MAX_PARTITIONS: u64 = 1024;
@@ -56,8 +59,15 @@ pub(crate) struct FileScan {
 }
 
 impl SourceFiles {
-    /// Cuts the files into a few partitions of about equal size for each thread.
-    pub fn scan(&self, columns: &[usize], needs_row_ids: bool, threads: usize) -> FileScan {
+    /// Cuts the files into a few partitions of about equal size for each thread. They are cut `finely`
+    /// where a partition costs next to nothing, as in a local build.
+    pub fn scan(
+        &self,
+        columns: &[usize],
+        needs_row_ids: bool,
+        threads: usize,
+        finely: bool,
+    ) -> FileScan {
         let sizes = |file: &SourceFile| match &file.layout {
             Layout::Parquet(parquet::Parquet { row_groups, .. }) => {
                 row_groups.iter().map(|group| group.1).sum()
@@ -65,8 +75,10 @@ impl SourceFiles {
             _ => file.bytes,
         };
         let total: u64 = self.files.iter().map(|file| sizes(file)).sum();
-        let target = total
-            .div_ceil(threads as u64 * PARTITIONS_PER_THREAD)
+        let share = |per_thread: u64| total.div_ceil(threads as u64 * per_thread);
+        let finer = share(FINE_PARTITIONS_PER_THREAD).max(FINE_PARTITION_BYTES);
+        let target = share(PARTITIONS_PER_THREAD)
+            .min(if finely { finer } else { u64::MAX })
             .clamp(PARTITION_BYTES.start, PARTITION_BYTES.end)
             .max(total / MAX_PARTITIONS);
 

@@ -11,6 +11,7 @@
 //! that never closes is an error.
 
 mod boundary;
+mod dialect;
 mod json;
 mod lines;
 mod masks;
@@ -22,6 +23,7 @@ mod tests;
 mod tokens;
 
 pub use boundary::{first_record_from, late_record_start};
+pub use dialect::Dialect;
 pub use json::{
     Interest, JsonError, JsonItems, JsonParser, JsonPaths, Kind, MAX_JSON_DEPTH, PathId, Token,
 };
@@ -31,18 +33,3 @@ pub use outline::{Hints, Outline, Row, header_row, outline};
 pub use patterns::{Matcher, Outcome, Pattern, Role};
 pub use records::{ReadError, Records, line_breaks};
 pub use tokens::{Cell, Record, Tokens};
-
-/// The bytes that give a file its structure. Both are ASCII, and neither is CR or LF.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Dialect {
-    /// Separates fields.
-    pub delimiter: u8,
-    /// Encloses fields; `None` turns quoting off.
-    pub quote: Option<u8>,
-}
-
-impl Dialect {
-    fn separates(self, byte: u8) -> bool {
-        byte == self.delimiter || byte == b'\n' || byte == b'\r'
-    }
-}

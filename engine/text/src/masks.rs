@@ -1,6 +1,6 @@
 //! Turns 64 bytes into one bit mask per special byte, with the best instructions at hand.
 
-use crate::Dialect;
+use crate::dialect::Dialect;
 
 /// An instruction set that this processor has. Only [`Simd::available`] makes one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

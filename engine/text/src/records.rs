@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use crate::Tokens;
+use crate::tokens::Tokens;
 
 /// Why reading stopped. Lines count the breaks since the reader's first byte, so from 0.
 #[derive(Debug)]

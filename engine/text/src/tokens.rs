@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use crate::Dialect;
+use crate::dialect::Dialect;
 use crate::masks::{self, Kernel, Level, Simd};
 
 /// One field that is not empty.
@@ -77,6 +77,20 @@ impl Tokens {
     #[inline]
     pub fn cells(&self, record: &Record) -> &[Cell] {
         &self.cells[record.first_cell as usize..record.cell_end as usize]
+    }
+
+    /// The first of some records that have a value in each of `fields` fields, with nothing to unescape.
+    /// Returns how many they are, and all their cells.
+    #[inline]
+    pub fn full_records(&self, records: &[Record], fields: usize) -> (usize, &[Cell]) {
+        let is_full = |record: &&Record| {
+            record.fields as usize == fields
+                && (record.cell_end - record.first_cell) as usize == fields
+                && !record.escaped
+        };
+        let count = records.iter().take_while(is_full).count();
+        let first = records.first().map_or(0, |record| record.first_cell as usize);
+        (count, &self.cells[first..][..count * fields])
     }
 
     /// A field's value: a part of `bytes` where possible, else unescaped into `scratch`.

@@ -90,12 +90,12 @@ pub(super) struct Arena(Vec<u8>);
 /// Where a cell is in its [`Arena`].
 #[derive(Debug, Default, Clone, Copy)]
 #[repr(C, packed(4))]
-pub(super) struct ComponentOrder {
+pub(super) struct CellPlace {
     start: usize,
     length: u32,
 }
 
-impl ComponentOrder {
+impl CellPlace {
     pub fn length(self) -> usize {
         self.length as usize
     }
@@ -103,19 +103,24 @@ impl ComponentOrder {
 
 impl Arena {
     #[inline]
-    pub fn add(&mut self, bytes: &[u8]) -> ComponentOrder {
-        let place = ComponentOrder { start: self.0.len(), length: bytes.len() as u32 };
+    pub fn add(&mut self, bytes: &[u8]) -> CellPlace {
+        let place = CellPlace { start: self.0.len(), length: bytes.len() as u32 };
         self.0.extend_from_slice(bytes);
         place
     }
 
     #[inline]
-    pub fn get(&self, place: ComponentOrder) -> &[u8] {
+    pub fn get(&self, place: CellPlace) -> &[u8] {
         &self.0[place.start..place.start + place.length()]
     }
 
+    #[inline]
+    pub fn prefetch(&self, place: CellPlace) {
+        crate::prefetch(&self.0, place.start);
+    }
+
     /// Frees all but the cells at `places`, which move.
-    pub fn keep<'a>(&mut self, places: impl Iterator<Item = &'a mut ComponentOrder>) {
+    pub fn keep<'a>(&mut self, places: impl Iterator<Item = &'a mut CellPlace>) {
         let old = std::mem::take(self);
         places.for_each(|place| *place = self.add(old.get(*place)));
     }

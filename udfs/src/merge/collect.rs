@@ -11,7 +11,7 @@ use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::{Result, exec_err};
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
-use super::cells::{Arena, Cells, ComponentOrder, TOO_LARGE_HELP};
+use super::cells::{Arena, CellPlace, Cells, TOO_LARGE_HELP};
 use super::{Merge, Order, Orders, filtered};
 
 const FIRST_TIDY_BYTES: usize = 8 << 20;
@@ -29,7 +29,7 @@ pub(super) struct Collect {
 #[derive(Default, Clone, Copy)]
 struct Entry {
     order: Order,
-    place: ComponentOrder,
+    place: CellPlace,
     group: u32,
 }
 

@@ -45,6 +45,10 @@ impl Totals<f64> for FloatTotals {
         Self { totals, heap_bytes }
     }
 
+    fn prefetch(&self, groups: &[usize], row: usize) {
+        super::prefetch_group(&self.totals, groups, row);
+    }
+
     fn add(&mut self, group: usize, value: f64) {
         self.change(group, |total| total.add(value));
     }

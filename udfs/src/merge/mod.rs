@@ -19,15 +19,15 @@ use std::sync::Arc;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, StructArray};
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
 use datafusion::arrow::compute::nullif;
-use datafusion::arrow::datatypes::{
-    ArrowNativeType, DataType, Field, FieldRef, Fields, Int64Type, UInt32Type,
-};
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields, Int64Type, UInt32Type};
 use datafusion::common::{Result, plan_datafusion_err};
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::{AggregateOrderSensitivity, format_state_name};
 use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, Expr, GroupsAccumulator, Signature, Volatility,
 };
+
+use crate::prefetch::{PREFETCH_ROWS, prefetch};
 
 pub use cells::can_merge;
 pub use sum::sum_type;
@@ -243,15 +243,11 @@ fn lone_states(
     Ok(state)
 }
 
-/// Brings the groups' slots into the cache. Loads alone overlap their misses. An update's do not, since it
-/// may depend on the one before.
+/// Asks for the slot that a later row will update.
 #[inline(always)]
-fn preload<N: ArrowNativeType>(slots: &[N], groups: &[usize]) {
-    const CACHED_BYTES: usize = 256 << 10;
-    if size_of_val(slots) > CACHED_BYTES {
-        for &group in groups {
-            std::hint::black_box(slots[group]);
-        }
+fn prefetch_group<T>(slots: &[T], groups: &[usize], row: usize) {
+    if let Some(&group) = groups.get(row + PREFETCH_ROWS) {
+        prefetch(slots, group);
     }
 }
 

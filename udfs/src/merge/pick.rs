@@ -8,8 +8,9 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Result;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
-use super::cells::{Arena, Cells, ComponentOrder};
-use super::{Merge, Order, Orders, filtered, flagged, lone_states};
+use super::cells::{Arena, CellPlace, Cells};
+use super::{Merge, Order, Orders, filtered, flagged, lone_states, prefetch_group};
+use crate::prefetch::PREFETCH_ROWS;
 
 pub(super) struct Pick {
     rule: Merge,
@@ -23,7 +24,7 @@ pub(super) struct Pick {
 #[derive(Default, Clone, Copy)]
 struct Slot {
     order: Order,
-    place: ComponentOrder,
+    place: CellPlace,
     filled: bool,
     disagreed: bool,
 }
@@ -53,6 +54,10 @@ impl Pick {
         let orders = Orders::new(&rest[..self.order_columns]);
         let flags = rest.get(self.order_columns).map(|flags| flags.as_boolean().values());
         for (row, &group) in groups.iter().enumerate().filter(|(row, _)| cells.is_valid(*row)) {
+            prefetch_group(&self.slots, groups, row);
+            if let Some(&later) = groups.get(row + PREFETCH_ROWS / 2) {
+                self.arena.prefetch(self.slots[later].place);
+            }
             let slot = &mut self.slots[group];
             let value = cells.value(row);
             let order = orders.at(row);

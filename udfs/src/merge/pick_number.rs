@@ -9,7 +9,7 @@ use datafusion::common::Result;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
 use super::cells::one_nan;
-use super::{Merge, Order, Orders, each_value, filtered, flagged, lone_states, preload};
+use super::{Merge, Order, Orders, each_value, filtered, flagged, lone_states, prefetch_group};
 
 /// `None` unless the values are of a type that is held as a signed number.
 pub(super) fn accumulator(rule: Merge, types: &[DataType]) -> Option<Box<dyn GroupsAccumulator>> {
@@ -55,7 +55,6 @@ impl<N: ArrowNativeTypeOp> PickNumber<N> {
         let numbers = ScalarBuffer::<N>::new(data.buffers()[0].clone(), data.offset(), data.len());
         self.values.resize(count, self.start);
         self.filled.resize(count, false);
-        preload(&self.values, groups);
         match self.rule {
             Merge::Min => self.keep_best(&numbers, data.nulls(), groups, N::is_lt),
             Merge::Max => self.keep_best(&numbers, data.nulls(), groups, N::is_gt),
@@ -71,7 +70,8 @@ impl<N: ArrowNativeTypeOp> PickNumber<N> {
         beats: impl Fn(N, N) -> bool,
     ) {
         let (values, filled, start) = (&mut self.values[..], &mut self.filled[..], self.start);
-        each_value(numbers, nulls, groups, |_, value, group| {
+        each_value(numbers, nulls, groups, |row, value, group| {
+            prefetch_group(values, groups, row);
             let held = &mut values[group];
             *held = std::hint::select_unpredictable(beats(value, *held), value, *held);
             if value.is_eq(start) {
@@ -91,6 +91,8 @@ impl<N: ArrowNativeTypeOp> PickNumber<N> {
         let orders = Orders::new(&rest[..self.order_columns]);
         let flags = rest.get(self.order_columns).map(|flags| flags.as_boolean().values());
         each_value(numbers, nulls, groups, |row, value, group| {
+            prefetch_group(&self.values, groups, row);
+            prefetch_group(&self.ranks, groups, row);
             let (held_order, disagreed) = &mut self.ranks[group];
             let order = orders.at(row);
             let was_filled = std::mem::replace(&mut self.filled[group], true);

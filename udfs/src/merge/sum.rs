@@ -50,8 +50,8 @@ pub(super) trait Totals<N>: Default + Send + 'static {
     fn resize(&mut self, groups: usize);
     /// Keeps the groups before `at`, and returns the rest.
     fn split_off(&mut self, at: usize) -> Self;
-    /// Called before values are added to these groups.
-    fn preload(&self, _groups: &[usize]) {}
+    /// Asks for the total that a row after this one will be added to.
+    fn prefetch(&self, groups: &[usize], row: usize);
     fn add(&mut self, group: usize, value: N);
     fn has_value(&self, group: usize) -> bool;
     fn write(&self, group: usize, out: &mut Vec<u8>);
@@ -88,9 +88,9 @@ impl<T: ArrowPrimitiveType, S: Totals<T::Native>> GroupsAccumulator for Sum<T, S
     ) -> Result<()> {
         let widened = cast(&filtered(&values[0], filter)?, &self.data_type)?;
         self.totals.resize(group_count);
-        self.totals.preload(groups);
         let values = widened.as_primitive::<T>();
-        each_value(values.values(), values.nulls(), groups, |_, value, group| {
+        each_value(values.values(), values.nulls(), groups, |row, value, group| {
+            self.totals.prefetch(groups, row);
             self.totals.add(group, value)
         });
         Ok(())

@@ -57,8 +57,9 @@ impl<N: Into<i128> + TryFrom<i128>> Totals<N> for WholeTotals {
         Self { narrow: self.narrow.split_off(at), wide }
     }
 
-    fn preload(&self, groups: &[usize]) {
-        super::preload(&self.narrow, groups);
+    #[inline(always)]
+    fn prefetch(&self, groups: &[usize], row: usize) {
+        super::prefetch_group(&self.narrow, groups, row);
     }
 
     #[inline(always)]

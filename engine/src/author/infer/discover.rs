@@ -140,7 +140,7 @@ impl<'a> Reader<'a> {
                 vec![(extract.title(), extract.batches(columns)?.boxed())]
             }
             TableRows::Files(files) => {
-                let scan = files.scan(columns, false, self.resources.threads);
+                let scan = files.scan(columns, false, self.resources.threads, false);
                 let batches = |split: &SourceSplit| {
                     let scan = scan.without_splits();
                     let split = split.clone();

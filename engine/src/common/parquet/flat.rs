@@ -12,17 +12,17 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray};
 use datafusion::arrow::buffer::{Buffer, ScalarBuffer};
 use datafusion::arrow::datatypes::{ArrowNativeType, DataType};
 use datafusion::parquet::basic::{Compression, Encoding, Type};
-use datafusion::parquet::column::page::{CompressedPage, Page, PageWriter};
+use datafusion::parquet::column::page::{CompressedPage, Page};
 use datafusion::parquet::column::writer::ColumnCloseResult;
 use datafusion::parquet::errors::{ParquetError, Result};
 use datafusion::parquet::file::metadata::{ColumnChunkMetaData, OffsetIndexBuilder};
-use datafusion::parquet::file::writer::{
-    SerializedPageWriter, SerializedRowGroupWriter, TrackedWrite,
-};
+use datafusion::parquet::file::reader::Length;
+use datafusion::parquet::file::writer::SerializedRowGroupWriter;
 use datafusion::parquet::schema::types::ColumnDescPtr;
 use snap::raw::{Encoder, max_compress_len};
 use table2graph_udfs::URI_TYPE;
 
+use super::chunk::Chunk;
 use super::dictionary::{Dictionary, MAX_VALUES, plain_text, varint};
 
 const MAX_DICTIONARY_VALUES: usize = 32 << 10;
@@ -172,12 +172,8 @@ impl FlatColumn {
         group: &mut SerializedRowGroupWriter<'_, impl Write + Send>,
     ) -> Result<()> {
         let dictionary = std::mem::take(&mut self.dictionary);
-        let mut chunk = TrackedWrite::new(Vec::with_capacity(
-            std::mem::take(&mut self.page_bytes)
-                + dictionary.page.len()
-                + 64 * (self.pages.len() + 1),
-        ));
-        let mut writer = SerializedPageWriter::new(&mut chunk);
+        self.page_bytes = 0;
+        let mut chunk = Chunk::default();
         let mut index = OffsetIndexBuilder::new();
         let mut encodings = vec![Encoding::PLAIN, Encoding::RLE];
         let mut data_offset = 0;
@@ -190,19 +186,18 @@ impl FlatColumn {
                 encoding: Encoding::PLAIN,
                 is_sorted: false,
             };
-            let written = writer.write_page(CompressedPage::new(page, dictionary.page.len()))?;
+            let written = chunk.add(CompressedPage::new(page, dictionary.page.len()))?;
             data_offset = written.bytes_written;
             plain_bytes = written.uncompressed_size;
             encodings.push(Encoding::RLE_DICTIONARY);
         }
         for page in self.pages.drain(..) {
-            let written = writer.write_page(page)?;
+            let written = chunk.add(page)?;
             index.append_offset_and_size(written.offset as i64, written.compressed_size as i32);
             index.append_row_count(written.num_values.into());
             plain_bytes += written.uncompressed_size;
             rows += u64::from(written.num_values);
         }
-        let chunk = Bytes::from(chunk.into_inner()?);
         let text_bytes = std::mem::take(&mut self.text_bytes);
         let metadata = ColumnChunkMetaData::builder(Arc::clone(&self.description))
             .set_compression(if self.kind == Kind::Uri {
@@ -220,7 +215,7 @@ impl FlatColumn {
             .set_dictionary_page_offset((data_offset > 0).then_some(0))
             .set_data_page_offset(data_offset as i64)
             .build()?;
-        let bytes_written = chunk.len() as u64;
+        let bytes_written = chunk.len();
         let offset_index = Some(index.build());
         group.append_column(
             &chunk,

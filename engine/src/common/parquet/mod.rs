@@ -5,6 +5,7 @@
 //! the crate's value-by-value encoders took a third of a build's time.
 
 mod checksums;
+mod chunk;
 mod dictionary;
 mod flat;
 mod series;

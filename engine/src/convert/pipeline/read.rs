@@ -109,7 +109,12 @@ impl Run<'_> {
     /// The scan of a source's own files, or of those that were `extracted` of its database.
     pub fn file_scan(&self, scan: &Scan, extracted: Option<&SourceFiles>) -> Option<FileScan> {
         let files = extracted.or(self.prepared.files[scan.table].as_ref())?;
-        let mut files = files.scan(&scan.columns, scan.needs_row_ids, self.prepared.parallelism());
+        let mut files = files.scan(
+            &scan.columns,
+            scan.needs_row_ids,
+            self.prepared.parallelism(),
+            self.prepared.cluster.is_none(),
+        );
         files.keep_dictionaries(self.prepared.plan.key_columns(scan).into_iter());
         files.keep_used_fields(|| scan.field_use());
         Some(files)

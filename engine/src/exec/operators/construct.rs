@@ -195,7 +195,11 @@ impl ExecutionPlan for ConstructExec {
         let mut stager = Stager::new(Arc::clone(&staging), shapes, resources.task_bytes());
         let combiners = Arc::clone(&self.combiners);
         let mut combiner = combiners.take().unwrap_or_else(|| {
-            Combiner::new(Arc::clone(&compiled.combining), resources.combiner_bytes())
+            Combiner::new(
+                Arc::clone(&compiled.combining),
+                resources.combiner_bytes(),
+                compiled.construct.staging.is_empty(),
+            )
         });
         let mut input = self.input.execute(partition, context)?;
         let baseline = BaselineMetrics::new(&self.metrics, partition);

@@ -48,7 +48,7 @@ enum Step {
 
 /// Compiled branches over one input.
 #[derive(Debug)]
-pub(super) struct Program {
+pub(crate) struct Program {
     input: SchemaRef,
     steps: Vec<(Step, DataType)>,
     /// What each step computes.
@@ -67,7 +67,7 @@ struct CompiledBranch {
 }
 
 /// What one branch makes of one batch.
-pub(super) struct Output {
+pub(crate) struct Output {
     /// Empty if there are no rows.
     pub columns: Vec<ArrayRef>,
     pub rows: usize,
@@ -78,7 +78,7 @@ pub(super) struct Output {
 }
 
 /// A step that failed.
-pub(super) struct FailedStep {
+pub(crate) struct FailedStep {
     pub expr: Expr,
     pub error: datafusion::common::DataFusionError,
 }
@@ -250,7 +250,7 @@ fn mask_of(rows: impl Iterator<Item = usize>, length: usize) -> BooleanBuffer {
 }
 
 /// A program at work on one batch.
-pub(super) struct Evaluation<'a> {
+pub(crate) struct Evaluation<'a> {
     program: &'a Program,
     batch: &'a RecordBatch,
     views: Vec<View>,

@@ -58,6 +58,13 @@ impl Frame {
         self.positions.len() - 1
     }
 
+    /// The same for several rows. Returns the index of the first.
+    pub fn begin_rows(&mut self, lines: impl Iterator<Item = u64>) -> usize {
+        let (first, row) = (self.positions.len(), self.split.row);
+        self.positions.extend(lines.map(|line| row + line as i64));
+        first
+    }
+
     /// Marks the latest row as bad.
     pub fn blame(&mut self, reason: String, offending_value: String) {
         self.faults.push((self.positions.len() - 1, reason, offending_value));

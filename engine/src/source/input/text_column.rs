@@ -57,6 +57,41 @@ impl TextColumn {
         }
     }
 
+    /// Sets the values of consecutive rows, from `row` on, to parts of `bytes`.
+    ///
+    /// # Safety
+    /// Each part must be UTF-8.
+    #[inline(always)]
+    pub unsafe fn set_many(
+        &mut self,
+        row: usize,
+        bytes: &[u8],
+        parts: impl Iterator<Item = Range<usize>>,
+    ) {
+        const SHORT_BYTES: usize = 16;
+        if self.starts.len() != row {
+            self.skip_to(row);
+        }
+        // As a local, the vector's length stays in a register.
+        let mut all = std::mem::take(&mut self.bytes);
+        self.starts.extend(parts.map(
+            #[inline(always)]
+            |part| {
+                let (start, length) = (all.len(), part.end - part.start);
+                match bytes[part.start..]
+                    .first_chunk::<SHORT_BYTES>()
+                    .filter(|_| length <= SHORT_BYTES)
+                {
+                    Some(block) => all.extend_from_slice(block),
+                    None => all.extend_from_slice(&bytes[part]),
+                }
+                all.truncate(start + length);
+                start as i32
+            },
+        ));
+        self.bytes = all;
+    }
+
     /// Makes the rows up to `row` null.
     #[inline]
     fn skip_to(&mut self, row: usize) {

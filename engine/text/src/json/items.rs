@@ -2,8 +2,8 @@
 
 use std::io::{self, BufRead};
 
-use crate::ReadError;
 use crate::masks::{Baseline, Kernel};
+use crate::records::ReadError;
 
 /// A record's line.
 type Framed = Result<Option<u64>, JsonError>;

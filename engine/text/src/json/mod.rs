@@ -4,6 +4,8 @@ mod items;
 mod parser;
 mod paths;
 mod scalars;
+#[cfg(test)]
+mod tests;
 
 pub use items::{JsonError, JsonItems};
 pub use parser::{JsonParser, Kind, MAX_JSON_DEPTH, Token};

@@ -26,7 +26,7 @@ const KEPT_DICTIONARIES: usize = 8;
 
 impl Key for u128 {
     #[inline(always)]
-    fn hash(self) -> usize {
+    fn hash(self) -> u64 {
         mix(self as u64, (self >> 64) as u64)
     }
 }
@@ -70,7 +70,7 @@ impl KeyValues {
 
     fn number_plain(&mut self, column: &ArrayRef) -> Result<Vec<u32>> {
         let mut first_rows = Vec::new();
-        let numbers = self.numbering.number_repeated(&fingerprints(column)?, &mut first_rows);
+        let numbers = self.numbering.number_prefetching(&fingerprints(column)?, &mut first_rows);
         if !first_rows.is_empty() {
             let new = take(column, &UInt32Array::from(first_rows), None)?;
             self.value_bytes += new.get_array_memory_size();

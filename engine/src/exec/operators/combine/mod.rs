@@ -28,9 +28,12 @@ use table::Table;
 pub(super) use plan::CombinerPlan;
 pub(super) use pool::CombinerPool;
 
-/// Combining starts when at most this share of the latest rows have new keys, and stops above the other.
-const START_SHARE: f64 = 0.55;
-const STOP_SHARE: f64 = 0.8;
+/// Combining starts when at most this share of the latest rows have new keys. A staged row costs more on a
+/// cluster, where it is written to shared storage.
+const LOCAL_START_SHARE: f64 = 0.25;
+const CLUSTER_START_SHARE: f64 = 0.55;
+/// It stops when the share is this much higher.
+const STOP_MARGIN: f64 = 0.3;
 /// After it stops, a set is watched for so many times as long before it may start again.
 const BACK_OFF: usize = 4;
 
@@ -57,6 +60,7 @@ pub(crate) struct Combiner {
     domains: Vec<KeyValues>,
     /// The key columns of the current batch that have been numbered, each with its domain.
     numbered: Vec<(ArrayRef, usize, Vec<u32>)>,
+    start_share: f64,
     budget_bytes: usize,
     held: Option<Reservation>,
 }
@@ -72,7 +76,7 @@ struct SetState {
 }
 
 impl Combiner {
-    pub fn new(plan: Arc<CombinerPlan>, budget_bytes: usize) -> Self {
+    pub fn new(plan: Arc<CombinerPlan>, budget_bytes: usize, is_local: bool) -> Self {
         let state = |&set| {
             let state = SetState {
                 sample: Some(DistinctSample::default()),
@@ -88,6 +92,7 @@ impl Combiner {
             tables: plan.tables.iter().map(|_| None).collect(),
             domains: plan.domains.iter().map(|_| KeyValues::default()).collect(),
             numbered: Vec::new(),
+            start_share: if is_local { LOCAL_START_SHARE } else { CLUSTER_START_SHARE },
             budget_bytes,
             held: None,
             plan,
@@ -111,7 +116,7 @@ impl Combiner {
         let Some(sample) = &mut state.sample else { return };
         sample.add(uris(components, 0));
         let share = state.trend.add(components.num_rows(), || sample.estimate());
-        if share.is_some_and(|share| share <= START_SHARE) {
+        if share.is_some_and(|share| share <= self.start_share) {
             state.sample = None;
             state.watched_rows = state.trend.rows;
             // An empty table takes as many rows to reach the same share.
@@ -185,7 +190,7 @@ impl Combiner {
                 true => Some(groups as f64 / state.trend.rows as f64),
                 false => state.trend.add(0, || groups),
             };
-            if share.is_some_and(|share| share > STOP_SHARE) {
+            if share.is_some_and(|share| share > self.start_share + STOP_MARGIN) {
                 state.sample = Some(DistinctSample::default());
                 state.trend = Trend::new(BACK_OFF * state.watched_rows);
             } else if is_full {

@@ -3,6 +3,8 @@
 //! Where the possible pairs are few, each has a cell in a grid, and nothing is hashed or compared.
 //! Frequent keys tend to appear early and so have small numbers, which keeps their cells together.
 
+use table2graph_udfs::{PREFETCH_ROWS, prefetch};
+
 use crate::exec::operators::numbering::{Key, Numbering, mix};
 
 /// A grid may always have so many cells, and so many for each pair that has appeared.
@@ -11,7 +13,7 @@ const CELLS_PER_PAIR: usize = 8;
 
 impl Key for [u32; 2] {
     #[inline(always)]
-    fn hash(self) -> usize {
+    fn hash(self) -> u64 {
         mix(self[0].into(), self[1].into())
     }
 }
@@ -33,17 +35,20 @@ impl Pairs {
         self.fit(height, width);
         let pairs = left.iter().zip(right).map(|(&left, &right)| [left, right]);
         if self.grid.is_empty() {
-            return self.numbering.number_repeated(&pairs.collect::<Vec<_>>(), &mut Vec::new());
+            return self.numbering.number_prefetching(&pairs.collect::<Vec<_>>(), &mut Vec::new());
         }
         let bits = self.width_bits;
-        // No branch depends on these loads, so their cache misses overlap.
-        let mut numbers: Vec<u32> =
-            pairs.clone().map(|pair| self.grid[cell(pair, bits)].wrapping_sub(1)).collect();
-        for (number, pair) in numbers.iter_mut().zip(pairs).filter(|row| *row.0 == u32::MAX) {
-            let taken = &mut self.grid[cell(pair, bits)];
+        let mut numbers = vec![0; left.len()];
+        let (grid, known) = (&mut self.grid[..], &mut self.numbering.keys);
+        for (row, (number, pair)) in numbers.iter_mut().zip(pairs).enumerate() {
+            let later = row + PREFETCH_ROWS;
+            if let Some((&left, &right)) = left.get(later).zip(right.get(later)) {
+                prefetch(grid, cell([left, right], bits));
+            }
+            let taken = &mut grid[cell(pair, bits)];
             if *taken == 0 {
-                self.numbering.keys.push(pair);
-                *taken = self.numbering.len() as u32;
+                known.push(pair);
+                *taken = known.len() as u32;
             }
             *number = *taken - 1;
         }

@@ -68,10 +68,7 @@ pub(super) fn key_name(position: usize) -> String {
 
 impl CombinerPlan {
     /// Adds the short forms to `program`, which has the construct's own branches.
-    pub(in crate::exec::operators) fn new(
-        construct: &Construct,
-        program: &mut Program,
-    ) -> Result<Self> {
+    pub fn new(construct: &Construct, program: &mut Program) -> Result<Self> {
         let mut plan = Self::default();
         for (&id, set) in &construct.sets {
             let Some(combining) = set.combining.clone() else { continue };

@@ -152,27 +152,28 @@ impl Driver for Postgres {
 
     fn batches(&mut self, selection: &Selection, deliver: Deliver<'_>) -> Result<(), Fault> {
         let mut decoder = CopyDecoder::new(Arc::clone(&selection.schema));
-        let mut take = |bytes: &[u8]| -> Result<bool, Fault> {
-            if decoder.add(bytes)? || decoder.has_ended {
-                deliver(decoder.batch()?)?;
-            }
-            Ok(decoder.has_ended)
-        };
         let copy = format!("COPY ({}) TO STDOUT (FORMAT binary)", selection.sql);
-        let copied = self.0.run(async |client| {
-            let mut messages = std::pin::pin!(client.copy_out(&copy).await?);
-            let mut has_ended = Ok(false);
-            while has_ended.is_ok()
-                && let Some(bytes) = messages.try_next().await?
-            {
-                has_ended = take(&bytes);
+        let messages = self.0.run(async |client| client.copy_out(&copy).await).map_err(failure)?;
+        let mut messages = std::pin::pin!(messages);
+        loop {
+            let fill = async |_: &_| {
+                while let Some(bytes) = messages.try_next().await? {
+                    match decoder.add(&bytes) {
+                        Ok(false) => {}
+                        full => return Ok(full),
+                    }
+                }
+                Ok(Ok(false))
+            };
+            let has_more = self.0.run(fill).map_err(failure)??;
+            if !has_more && !decoder.has_ended {
+                return Err(Fault::Driver("the result ended early".into()));
             }
-            Ok(has_ended)
-        });
-        copied
-            .map_err(failure)??
-            .then_some(())
-            .ok_or_else(|| Fault::Driver("the result ended early".into()))
+            deliver(decoder.batch()?)?;
+            if !has_more {
+                return Ok(());
+            }
+        }
     }
 
     fn names(&mut self, sql: &str) -> Result<Vec<String>, DriverMessage> {

@@ -20,6 +20,8 @@ use crate::source::input::text_column::TextColumn;
 
 /// Small enough that a chunk and its tokens stay in the processor's cache.
 const CHUNK_BYTES: usize = 128 << 10;
+/// Fewer are not worth taking a column at a time.
+const MIN_FULL_RECORDS: usize = 8;
 
 type Input = Box<dyn Read + Send>;
 
@@ -111,13 +113,28 @@ impl Fill for Reader {
             let bytes = self.records.bytes();
             let all_utf8 = simdutf8::basic::from_utf8(bytes).is_ok();
             bytes_read += bytes.len();
-            for record in tokens.records() {
-                let line = self.records.line() + u64::from(record.line);
-                if self.records.offset() + u64::from(record.start) >= self.length {
-                    return Ok(Some((line, None)));
-                } else if !std::mem::take(&mut self.at_header) {
-                    self.rows.add(frame, Written { tokens, bytes, record }, line, all_utf8)?;
+            let first_line = self.records.line();
+            let is_own =
+                |record: &Record| self.records.offset() + u64::from(record.start) < self.length;
+            let (mut own, later) =
+                tokens.records().split_at(tokens.records().partition_point(is_own));
+            if self.at_header && own.split_off_first().is_some() {
+                self.at_header = false;
+            }
+            while let Some(record) = own.first() {
+                let written = Written { tokens, bytes, record };
+                let full =
+                    if all_utf8 { self.rows.add_full(frame, written, own, first_line) } else { 0 };
+                // After a short run, look for the next only a few records on.
+                let others = if full == 0 { own.len().min(MIN_FULL_RECORDS) } else { 0 };
+                for record in &own[..others] {
+                    let line = first_line + u64::from(record.line);
+                    self.rows.add(frame, Written { record, ..written }, line, all_utf8)?;
                 }
+                own = &own[full + others..];
+            }
+            if let Some(record) = later.first() {
+                return Ok(Some((first_line + u64::from(record.line), None)));
             }
         }
         Ok(None)
@@ -145,6 +162,38 @@ struct BatchBuilder {
 }
 
 impl BatchBuilder {
+    /// Adds, a column at a time, the first of some UTF-8 records that have every value. Returns how many.
+    fn add_full(
+        &mut self,
+        frame: &mut Frame,
+        Written { tokens, bytes, .. }: Written<'_>,
+        records: &[Record],
+        first_line: u64,
+    ) -> usize {
+        let fields = self.targets.len();
+        if !self.layout.keeps_values() || fields != self.layout.fields {
+            return 0;
+        }
+        let (count, cells) = tokens.full_records(records, fields);
+        if count < MIN_FULL_RECORDS {
+            return 0;
+        }
+        let row = frame
+            .begin_rows(records[..count].iter().map(|record| first_line + u64::from(record.line)));
+        let quote = self.layout.options.quote;
+        for (column, target) in self.targets.iter().enumerate() {
+            let Some(target) = *target else { continue };
+            let values = cells.chunks_exact(fields).map(|cells| {
+                let (start, end) = (cells[column].start as usize, cells[column].end as usize);
+                let quotes = usize::from(Some(bytes[start]) == quote);
+                start + quotes..end - quotes
+            });
+            // SAFETY: the records are UTF-8, and are cut at ASCII.
+            unsafe { self.columns[target].set_many(row, bytes, values) };
+        }
+        count
+    }
+
     #[inline]
     fn add(
         &mut self,
@@ -169,7 +218,7 @@ impl BatchBuilder {
         {
             return self.add_repaired(frame, written, row);
         }
-        let plain = !self.layout.options.trim && self.layout.options.nulls.is_empty();
+        let plain = self.layout.keeps_values();
         for cell in tokens.cells(record) {
             let Some(target) = self.targets[cell.column as usize] else { continue };
             if plain && let Some(value) = tokens.place(bytes, record, cell) {
@@ -277,6 +326,11 @@ impl BatchBuilder {
 }
 
 impl Delimited {
+    /// Whether the options leave every value as it is.
+    fn keeps_values(&self) -> bool {
+        !self.options.trim && self.options.nulls.is_empty()
+    }
+
     /// A field's value as the options leave it, or `None` for null. `first` is its first byte as written.
     fn value<'a>(&self, value: &'a [u8], first: u8) -> Option<&'a [u8]> {
         let options = &self.options;
