@@ -181,6 +181,24 @@ fn what_is_staged_follows_the_keys_and_not_the_rows() {
 }
 
 #[test]
+fn threads_that_run_out_of_memory_share_a_combiner_and_lose_nothing() {
+    let rows = 6 * ROWS;
+    let csv: String = (0..rows).map(|row| format!("{}\n", row * 7919 % 6000)).collect();
+    let project = Project::over(
+        format!("k\n{csv}"),
+        "",
+        &[],
+        &[&merges("N", &[("c", "count")]), &node("N", "k").with("1 AS c")],
+    );
+    // The keys take about 0.5 MB, and a thread's combiner may take 7/16 of its share of the limit.
+    for (threads, limit) in [(2, 1_400_000), (3, 2_000_000), (5, 1_000_000)] {
+        project.build_with(project.builder().threads(threads).memory_limit(limit)).unwrap();
+        let counts = csv_of(&project.graph(), "SELECT c, count(*) AS n FROM N GROUP BY c");
+        assert_eq!(counts, "c,n\n60,6000\n");
+    }
+}
+
+#[test]
 fn a_bad_row_adds_nothing_to_a_group() {
     let csv: String =
         (0..ROWS).map(|row| format!("{},{}\n", row % 2, usize::from(row != 50_000))).collect();

@@ -1,5 +1,5 @@
-//! A build guesses types from a source's start, and that a database's rows need no order. A wrong guess
-//! costs a second attempt, and changes nothing else.
+//! A build guesses types from a source's start, that a database's rows need no order, and that no
+//! combined edge dangles. A wrong guess costs a second attempt, and changes nothing else.
 
 use crate::support::*;
 
@@ -143,6 +143,28 @@ fn a_table_with_no_key_is_sorted_only_if_its_order_shows() {
             .sqlite("t.db", &format!("CREATE TABLE t (id, v); INSERT INTO t VALUES {rows}"));
         assert_eq!(builds_twice(&project), is_sorted);
         has(&last(&project), &[&format!(r#""v":"{expected}""#)]);
+    }
+}
+
+#[test]
+fn combined_edges_are_built_again_row_by_row_if_one_dangles() {
+    let log: String = (0..60_000).map(|row| format!("{}\n", row % 2)).collect();
+    let nodes = r#"<Source name="n" path="n.csv"/><Merge label="E" property="c" rule="count"/>"#;
+    for (more, rejects) in [("", 0), ("7\n7\n", 2)] {
+        let mappings = [node("N", "k").of("n"), edge("E", ("N", "k"), ("N", "k")).with("1 AS c")];
+        // Compressed, it is one split, so that a cluster's task has enough rows to combine.
+        let project = Project::over(
+            gzip(&format!("k\n{log}{more}")),
+            "",
+            &[],
+            &[&nodes, &mappings[0], &mappings[1]],
+        )
+        .file("n.csv", "k\n0\n1\n");
+        assert_eq!(builds_twice(&project), rejects > 0);
+        let built = project.build();
+        assert_eq!(csv_of(&project.graph(), "SELECT c FROM E"), "c\n30000\n30000\n");
+        assert_eq!(built.reported("E", "dangling_dropped"), rejects);
+        assert_eq!(built.rejects.contains("t.csv,60003,"), rejects > 0);
     }
 }
 

@@ -123,3 +123,26 @@ fn an_archive_that_is_cut_short_fails_on_any_number_of_threads() {
         has(&error.to_string(), &["t.csv.gz", "cut short"]);
     }
 }
+
+#[test]
+fn an_xml_record_gives_the_same_whichever_thread_converts_it() {
+    // A comment keeps a record with the thread that cuts the blocks.
+    let project = |comment: &str, fault: &str| {
+        let content = r#"<a x='">' y="/>">1 &lt; 2</a><r/><a><![CDATA[</r>]]>&#233;</a>"#;
+        let records =
+            format!("<all>\n<r id='1'>{comment}{content}\n{fault}\n</r>\n<r id='2'/></all>");
+        Project::new(&[&r#"<Source name="t" path="t.xml"/>"#, &node("N", "id").with("a")])
+            .file("t.xml", records)
+    };
+    for comment in ["", "<!-- </r> -->"] {
+        project(comment, "").build().is(r#"
+            ["N","1"] {"id":"1","a":[{"x":"\">","y":"/>","text":"1 < 2"},{"x":null,"y":null,"text":"</r>é"}]}
+            ["N","2"] {"id":"2"}
+        "#);
+    }
+    for (fault, line) in [("<b>", 4), ("</b>", 3), ("&nope;", 3), ("<b c='1' c='2'/>", 3)] {
+        let message = project("", fault).failure();
+        has(&message, &[&format!("t.xml, line {line}")]);
+        assert_eq!(message, project("<!-- -->", fault).failure());
+    }
+}

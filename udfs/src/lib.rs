@@ -30,7 +30,7 @@ pub use function::{BadValue, Function};
 pub use key::{HAS_KEY, KEY_TEXT, KEY_VALUE, QUALIFIED_KEY, has_key, key_text};
 pub use lists::{LABELS, POSITIONS};
 pub use marks::{DecimalMark, plain_number, reads_two_ways};
-pub use merge::{FLAG, Merge, VALUE, can_merge, sum_type};
+pub use merge::{Count, FLAG, Merge, VALUE, can_merge, sum_type};
 pub use number::{AS_NUMBER, is_exactly_a_float, ordered_number};
 pub use opaque::OPAQUE;
 pub use parse::{PARSE, check_format, parse_text};

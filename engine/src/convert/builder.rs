@@ -155,7 +155,7 @@ impl<'a> Build<'a> {
         let guesses = Guesses::default();
         match self.attempt(&out, overwrite, preview, preview.is_none().then_some(&guesses)) {
             Err(failure) if guesses.may_have_caused(&failure) => {
-                tracing::debug!("building again with surveyed types, after: {failure}");
+                tracing::debug!("building again without guesses, after: {failure}");
                 self.attempt(&out, overwrite, preview, None)
             }
             result => result,

@@ -40,7 +40,7 @@ pub(crate) struct Prepared {
     pub cluster: Option<Cluster>,
     /// The most rows to read from each source.
     pub row_limit: Option<usize>,
-    /// `None` unless types may have been guessed.
+    /// `None` unless the build may guess.
     pub guesses: Option<Guesses>,
 }
 

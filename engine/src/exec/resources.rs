@@ -22,8 +22,6 @@ use crate::common::storage::SpillFolder;
 const MAX_THREADS: usize = 1024;
 /// A merge cannot work in less, so a smaller limit only makes rows spill sooner.
 const MIN_POOL_BYTES: usize = 64 << 20;
-/// Its values must fit one Arrow array.
-const MAX_COMBINER_BYTES: usize = 768 << 20;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Resources {
@@ -68,7 +66,7 @@ impl Resources {
 
     /// What one thread's combiner may take of the staging's share.
     pub fn combiner_bytes(&self) -> usize {
-        (self.staging_bytes() / 8 * 7 / self.threads).min(MAX_COMBINER_BYTES)
+        self.staging_bytes() / 8 * 7 / self.threads
     }
 
     /// What one task may keep in one buffer of its own.

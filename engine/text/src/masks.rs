@@ -113,7 +113,7 @@ pub(crate) type Baseline = Portable;
 mod x86 {
     use std::arch::x86_64::*;
 
-    use super::Kernel;
+    use crate::masks::Kernel;
 
     pub(crate) struct Sse2;
 

@@ -207,9 +207,33 @@ impl Tokens {
             let mut cells = separators & !empty;
             let mut terminators = separators & newlines;
 
+            // Narrow tables mostly have no empty field, so that each separator simply ends a cell.
+            let is_dense =
+                terminators != 0 && cells == separators && breaks == terminators && escapes == 0;
+            while is_dense && cells != 0 {
+                let end = base + cells.trailing_zeros();
+                self.cells.push(Cell { column, start: field_start, end });
+                column += 1;
+                field_start = end + 1;
+                if terminators & cells & cells.wrapping_neg() != 0 {
+                    let cell_end = self.cells.len() as u32;
+                    self.records.push(Record { end, fields: column, cell_end, ..record });
+                    line += 1;
+                    column = 0;
+                    record = Record {
+                        start: end + 1,
+                        line,
+                        first_cell: cell_end,
+                        escaped: false,
+                        ..record
+                    };
+                }
+                cells &= cells - 1;
+            }
+
             // Each round takes the block's bytes up to and including the next terminator.
-            let mut todo = u64::MAX;
-            loop {
+            let mut todo = if is_dense { 0 } else { u64::MAX };
+            while todo != 0 {
                 let span = todo & (terminators ^ terminators.wrapping_sub(1));
                 record.escaped |= escapes & span != 0;
                 let mut here = cells & span;

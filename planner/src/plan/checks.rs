@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::{Column, JoinType, Result};
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit, not};
@@ -10,7 +11,7 @@ use table2graph_mappings::Dangling;
 use super::constructors::Maker;
 use super::inputs::PlanInput;
 use super::wide;
-use crate::names::{ENDS, FOUND, ORDER, ROW_BITS, URI, column};
+use crate::names::{COMPONENTS, ENDS, FOUND, ORDER, ROW_BITS, URI, column};
 use crate::resolve::Label;
 
 /// The label of each end, with its position among all labels.
@@ -67,6 +68,13 @@ impl Check {
     /// The ends that it looks up, as 0 for from and 1 for to.
     pub fn checked_ends(&self) -> impl Iterator<Item = usize> {
         (0..2).filter(|&end| self.ends[end])
+    }
+
+    /// The plan that finds the dangling ones among edges that have only the columns of their `ends`.
+    pub fn of_ends(&self, ends: SchemaRef, labels: EndLabels<'_>) -> Result<LogicalPlan> {
+        let edges = PlanInput::Components.scan(COMPONENTS, ends)?;
+        let dangling = self.marked(edges, labels)?.filter(not(self.has_ends()))?;
+        dangling.project(ENDS.map(column))?.build()
     }
 
     /// The components that this check does not find dangling.

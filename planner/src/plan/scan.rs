@@ -17,7 +17,7 @@ use super::GraphPlan;
 use super::constructors::Constructor;
 use super::nodes::{Combining, Construct, StagedSet};
 use super::rejects::bad_row_schema;
-use super::rewrites::{Branch, partial_aggregates};
+use super::rewrites::{Branch, partial_aggregates, without_endpoint_check};
 use super::sets::ComponentSet;
 use crate::names::{ROW, ROW_ID, column};
 use crate::resolve::ResolvedMapping;
@@ -130,12 +130,11 @@ impl GraphPlan {
             .fold(OrderUse::InErrors, Ord::max)
     }
 
-    /// The source's columns that are keys as they stand, of labels that may be merged early.
+    /// The source's columns that are keys as they stand.
     pub fn key_columns(&self, scan: &Scan) -> BTreeSet<usize> {
         let table = &self.tables[scan.table];
-        let unchecked =
-            scan.branches.iter().filter(|branch| self.sets[branch.set].checks.is_empty());
-        let tests = unchecked.flat_map(|branch| &branch.has_key).flat_map(split_conjunction);
+        let tests =
+            scan.branches.iter().flat_map(|branch| &branch.has_key).flat_map(split_conjunction);
         let keys = tests.flat_map(|test| match test {
             Expr::ScalarFunction(has_key) => &has_key.args[..],
             _ => &[],
@@ -145,19 +144,29 @@ impl GraphPlan {
             .collect()
     }
 
-    /// How a set's components may be merged early. Those whose ends are checked may not, since each
-    /// dangling one is reported with its row.
-    pub fn combining(&self, set: usize) -> Option<Combining> {
-        let own = Some(&self.sets[set]).filter(|own| own.checks.is_empty())?;
+    /// The staged set that takes the states of a set's combined components.
+    pub fn states_of(&self, set: usize) -> usize {
         // The sets before these are the components', and two for each source.
-        let states = self.sets.len() + 2 * self.tables.len() + set;
-        partial_aggregates(&own.merge).map(|aggregates| Combining { aggregates, states })
+        self.sets.len() + 2 * self.tables.len() + set
+    }
+
+    fn combining(&self, set: usize, combines_checked: bool) -> Option<Combining> {
+        let own = Some(&self.sets[set]).filter(|own| combines_checked || own.checks.is_empty())?;
+        let aggregates = partial_aggregates(&without_endpoint_check(&own.merge).ok()?)?;
+        Some(Combining { aggregates, states: self.states_of(set) })
     }
 
     /// The plan that reads a source once, from `rows`, and stages all that is made of it.
     ///
-    /// `rows` has the scan's raw columns, `$row`, and `$row_id` if that is needed.
-    pub fn construct(&self, scan: &Scan, rows: LogicalPlan, staging: &str) -> LogicalPlan {
+    /// `rows` has the scan's raw columns, `$row`, and `$row_id` if that is needed. Edges whose ends
+    /// are checked are combined only if it `combines_checked`, since a dangling one then has no row to report.
+    pub fn construct(
+        &self,
+        scan: &Scan,
+        rows: LogicalPlan,
+        staging: &str,
+        combines_checked: bool,
+    ) -> LogicalPlan {
         let mut branches = scan.branches.clone();
         let mut sets: BTreeMap<usize, StagedSet> = branches
             .iter()
@@ -166,7 +175,14 @@ impl GraphPlan {
             .into_iter()
             .map(|set| {
                 let schema = Arc::clone(&self.sets[set].schema);
-                (set, StagedSet { schema, by_uri: true, combining: self.combining(set) })
+                (
+                    set,
+                    StagedSet {
+                        schema,
+                        by_uri: true,
+                        combining: self.combining(set, combines_checked),
+                    },
+                )
             })
             .collect();
         let unkeyed = |schema| StagedSet { schema, by_uri: false, combining: None };

@@ -70,7 +70,7 @@ impl Totals<f64> for FloatTotals {
     }
 
     fn bytes(&self) -> usize {
-        self.totals.capacity() * size_of::<FloatSum>() + self.heap_bytes
+        size_of_val(&self.totals[..]) + self.heap_bytes
     }
 }
 

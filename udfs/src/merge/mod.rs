@@ -2,9 +2,13 @@
 //!
 //! Rules that depend on the order of components take that order as arguments: an `Int64`, and
 //! optionally a `UInt32` that orders the elements unnested from one row. Null values are left out.
+//!
+//! The size of an array with an item for each group is that of its items. Its spare capacity is never
+//! touched, and so takes no memory.
 
 mod cells;
 mod collect;
+mod count;
 mod float_sum;
 mod pick;
 mod pick_number;
@@ -30,6 +34,7 @@ use datafusion::logical_expr::{
 use crate::prefetch::{PREFETCH_ROWS, prefetch};
 
 pub use cells::can_merge;
+pub use count::Count;
 pub use sum::sum_type;
 
 /// The field of a flagged result that holds the merged value.

@@ -151,6 +151,6 @@ impl GroupsAccumulator for Pick {
     }
 
     fn size(&self) -> usize {
-        self.slots.capacity() * size_of::<Slot>() + self.arena.capacity()
+        size_of_val(&self.slots[..]) + self.arena.capacity()
     }
 }

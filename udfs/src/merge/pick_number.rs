@@ -170,8 +170,6 @@ impl<N: ArrowNativeTypeOp> GroupsAccumulator for PickNumber<N> {
     }
 
     fn size(&self) -> usize {
-        self.values.capacity() * size_of::<N>()
-            + self.filled.capacity()
-            + self.ranks.capacity() * size_of::<(Order, bool)>()
+        size_of_val(&self.values[..]) + self.filled.len() + size_of_val(&self.ranks[..])
     }
 }

@@ -105,7 +105,6 @@ impl<N: Into<i128> + TryFrom<i128>> Totals<N> for WholeTotals {
     }
 
     fn bytes(&self) -> usize {
-        self.narrow.capacity() * size_of::<i64>()
-            + self.wide.capacity() * size_of::<(usize, i256)>()
+        size_of_val(&self.narrow[..]) + self.wide.capacity() * size_of::<(usize, i256)>()
     }
 }

@@ -10,6 +10,7 @@ use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::ExecutionPlan;
 use table2graph_mappings::Dangling;
+use table2graph_planner::names::ENDS;
 use table2graph_planner::{
     Check, ComponentSet, PlanInput, SplitStart, Tally, Write, bind, reject_schema,
     without_endpoint_check,
@@ -25,6 +26,7 @@ use crate::exec::operators::lower;
 use crate::exec::staging::{SortKey, SpeculativeFile, StagedRows};
 use crate::exec::tables::written_table;
 use crate::exec::trace::Subject;
+use crate::source::input::guess::{Guesses, wrong_guess};
 
 #[derive(Debug, Default)]
 pub(crate) struct MergedSet {
@@ -133,7 +135,12 @@ impl Run<'_> {
         let set = ready.set;
         let mut dangling = Vec::new();
         let mut dropped = 0;
-        for check in &set.checks {
+        // Combined edges have lost their rows, so they are merged on the guess that none dangles.
+        let is_guessed = ready.sizing.options.has_states && !set.checks.is_empty();
+        if is_guessed {
+            self.prepared.guesses.iter().for_each(Guesses::note_one);
+        }
+        for check in set.checks.iter().filter(|_| !is_guessed) {
             let found = self.check_endpoints(&ready, check, split_starts).await?;
             if check.policy == Dangling::Drop {
                 dropped = rows_in(&found.files);
@@ -162,7 +169,9 @@ impl Run<'_> {
         let mut written =
             self.runner.labelled(Subject::Set(ready.index), "Merge").write(physical, share).await?;
         ready.speculative.iter().for_each(|speculative| speculative.discard());
-        if written.files.is_empty() {
+        if is_guessed {
+            self.confirm_endpoints(ready, &written.files).await?;
+        } else if written.files.is_empty() {
             // A file with no rows tells readers the label's columns.
             written
                 .files
@@ -176,6 +185,27 @@ impl Run<'_> {
             time: started.elapsed(),
             ..MergedSet::default()
         })
+    }
+
+    /// Fails if one of a set's merged edges dangles.
+    async fn confirm_endpoints(&self, ready: ReadySet<'_>, files: &[WrittenFile]) -> Result<()> {
+        let ReadySet { index, set, sizing, .. } = ready;
+        let Some(ends) = set.ends else { return Ok(()) };
+        let labels = &self.prepared.plan.labels;
+        let schema =
+            Arc::new(set.stored.project(&ENDS.map(|end| set.stored.index_of(end).unwrap_or(0)))?);
+        let ready = ReadySet { components: written_table(files, &schema), ..ready };
+        for check in &set.checks {
+            let dangling =
+                check.of_ends(Arc::clone(&schema), ends.map(|end| (end, &labels[end])))?;
+            let physical = self.writing(ready.bind(&dangling)?, &schema, sizing).await?;
+            let runner =
+                self.runner.labelled(Subject::Set(index), "Endpoint check of merged edges");
+            if !runner.write(physical, 0.0).await?.files.is_empty() {
+                return Err(wrong_guess(&labels[set.label].name));
+            }
+        }
+        Ok(())
     }
 
     /// Lists the dangling edges of one policy, and fails if that is the policy.

@@ -91,7 +91,8 @@ impl Run<'_> {
             }
         };
         let staging = self.prepared.cluster.as_ref().map_or("", |_| self.folder.as_str());
-        Ok(session.create_physical_plan(&plan.construct(scan, rows, staging)).await?)
+        let construct = plan.construct(scan, rows, staging, self.prepared.guesses.is_some());
+        Ok(session.create_physical_plan(&construct).await?)
     }
 
     /// The session that reads a source. A query's has batches to suit the width of the rows it reads.

@@ -152,7 +152,7 @@ impl<'a> Run<'a> {
         self.reporter.begin("merging");
         let mut staged: Vec<_> = (0..plan.sets.len())
             .map(|index| {
-                let states = plan.combining(index).map(|combining| combining.states);
+                let states = plan.states_of(index);
                 (index, self.prepared.sessions.staging.take_with_states(index, states))
             })
             .collect();

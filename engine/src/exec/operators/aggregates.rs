@@ -12,7 +12,7 @@ use datafusion::logical_expr::GroupsAccumulator;
 use datafusion::physical_expr::aggregate::{AggregateExprBuilder, AggregateFunctionExpr};
 use datafusion::physical_expr::expressions::Column;
 use table2graph_planner::AggregateCall;
-use table2graph_udfs::Merge;
+use table2graph_udfs::{Count, Merge};
 
 #[derive(Debug)]
 pub(crate) struct Aggregates {
@@ -68,7 +68,10 @@ impl Aggregates {
 
     /// One for each call, or `None` if the URI decides its column.
     pub(super) fn accumulators(&self) -> Result<Vec<Option<Box<dyn GroupsAccumulator>>>> {
-        let create = AggregateFunctionExpr::create_groups_accumulator;
+        let create = |function: &AggregateFunctionExpr| match Merge::named(function.fun().name()) {
+            Some(_) => function.create_groups_accumulator(),
+            None => Ok(Box::new(Count::default()) as _),
+        };
         self.functions.iter().map(|function| function.as_ref().map(create).transpose()).collect()
     }
 

@@ -20,7 +20,7 @@ use table2graph_planner::names::{LINES, OFFENDING_VALUE, REASON};
 use table2graph_planner::{Branch, Construct};
 
 use super::bad_rows::{BadRow, BadRows, positions};
-use super::combine::{Combined, Combiner, CombinerPlan, CombinerPool};
+use super::combine::{Combined, CombinerPlan, CombinerPool, Lease};
 use super::program::{Output, Program};
 use super::quality::{QualityChecks, QualityFindings};
 use super::{operator_basics, properties, report, report_schema};
@@ -140,10 +140,13 @@ impl ConstructExec {
 
     fn with(compiled: Arc<CompiledConstruct>, input: Arc<dyn ExecutionPlan>) -> Self {
         let partitions = input.output_partitioning().partition_count();
-        let in_this_process = if compiled.construct.staging.is_empty() { partitions } else { 0 };
+        let local_partitions = compiled.construct.staging.is_empty().then_some(partitions);
         Self {
+            combiners: Arc::new(CombinerPool::new(
+                Arc::clone(&compiled.combining),
+                local_partitions,
+            )),
             compiled,
-            combiners: Arc::new(CombinerPool::new(in_this_process)),
             properties: properties(report_schema(), partitions),
             input,
             metrics: ExecutionPlanMetricsSet::new(),
@@ -193,14 +196,7 @@ impl ExecutionPlan for ConstructExec {
             )
         });
         let mut stager = Stager::new(Arc::clone(&staging), shapes, resources.task_bytes());
-        let combiners = Arc::clone(&self.combiners);
-        let mut combiner = combiners.take().unwrap_or_else(|| {
-            Combiner::new(
-                Arc::clone(&compiled.combining),
-                resources.combiner_bytes(),
-                compiled.construct.staging.is_empty(),
-            )
-        });
+        let mut combiner = self.combiners.lease(resources.combiner_bytes());
         let mut input = self.input.execute(partition, context)?;
         let baseline = BaselineMetrics::new(&self.metrics, partition);
         let compute_time = baseline.elapsed_compute().clone();
@@ -221,9 +217,7 @@ impl ExecutionPlan for ConstructExec {
                 tokio::task::yield_now().await;
             }
             let _timer = compute_time.timer();
-            if let Some(combiner) = combiners.pass_on(combiner) {
-                done.combined = combiner.finish(&mut stager)?;
-            }
+            done.combined = combiner.end(&mut stager)?;
             stager.finish()?;
             combined.add(done.combined.values().map(|set| set.components as usize).sum());
             done.segments = staging.hand_over()?;
@@ -240,7 +234,7 @@ impl CompiledConstruct {
     fn take(
         &self,
         batch: RecordBatch,
-        combiner: &mut Combiner,
+        combiner: &mut Lease,
         stager: &mut Stager,
         done: &mut Constructed,
     ) -> Result<bool> {
@@ -260,31 +254,14 @@ impl CompiledConstruct {
         {
             let typed = RecordBatch::try_new(Arc::clone(&self.typed), converted.columns)?;
             let mut last = Instant::now();
-            let chosen = combiner.choose_branches();
-            let outputs = bad.evaluate(&self.branches, &chosen, &typed, &mut |branch| {
-                let now = Instant::now();
-                done.branches[branch].nanoseconds +=
-                    (now - std::mem::replace(&mut last, now)).as_nanos() as u64;
-            })?;
+            let outputs =
+                bad.evaluate(&self.branches, &combiner.branches, &typed, &mut |branch| {
+                    let now = Instant::now();
+                    done.branches[branch].nanoseconds +=
+                        (now - std::mem::replace(&mut last, now)).as_nanos() as u64;
+                })?;
             done.unused_rows += self.unused_rows(&outputs) as u64;
-            for (branch, parts) in outputs.into_iter().enumerate() {
-                let set = self.construct.branches[branch].set;
-                for part in parts {
-                    let filtered = part.filtered as u64;
-                    let null_keys = part.null_keys as u64;
-                    let components = part.rows as u64;
-                    done.branches[branch] +=
-                        BranchCounts { filtered, null_keys, components, nanoseconds: 0 };
-                    if part.rows > 0 && chosen[branch] != branch {
-                        combiner.add(branch, &part)?;
-                    } else if part.rows > 0 {
-                        let components = self.batch(set, part.columns)?;
-                        combiner.watch(branch, &components);
-                        stager.add(set, components)?;
-                    }
-                }
-            }
-            combiner.end_batch(stager)?;
+            self.stage(outputs, combiner, stager, &mut done.branches)?;
         }
         done.bad_rows += bad.found.len() as u64;
         match self.construct.bad_rows.filter(|_| !bad.found.is_empty()) {
@@ -303,6 +280,33 @@ impl CompiledConstruct {
             }
         }
         Ok(done.failure.is_none())
+    }
+
+    /// Counts each branch's outputs, and hands them to the combiner or else to the stager.
+    fn stage(
+        &self,
+        outputs: Vec<Vec<Output>>,
+        combiner: &mut Lease,
+        stager: &mut Stager,
+        counts: &mut [BranchCounts],
+    ) -> Result<()> {
+        let set = |branch: usize| self.construct.branches[branch].set;
+        let mut short = Vec::new();
+        let mut whole = Vec::new();
+        for (branch, parts) in outputs.into_iter().enumerate() {
+            for part in parts {
+                let [filtered, null_keys, components] =
+                    [part.filtered, part.null_keys, part.rows].map(|count| count as u64);
+                counts[branch] += BranchCounts { filtered, null_keys, components, nanoseconds: 0 };
+                if part.rows > 0 && combiner.branches[branch] != branch {
+                    short.push((branch, part));
+                } else if part.rows > 0 {
+                    whole.push((branch, self.batch(set(branch), part.columns)?));
+                }
+            }
+        }
+        combiner.take(&short, &whole, stager)?;
+        whole.into_iter().try_for_each(|(branch, batch)| stager.add(set(branch), batch))
     }
 
     /// A branch's outputs are of consecutive parts of one batch.

@@ -137,7 +137,7 @@ impl<K: Key> Numbering<K> {
     }
 
     pub fn bytes(&self) -> usize {
-        self.keys.capacity() * size_of::<K>() + self.slots.capacity() * size_of::<u32>()
+        size_of_val(&self.keys[..]) + size_of_val(&self.slots[..])
     }
 }
 

@@ -245,8 +245,8 @@ impl Staging {
     }
 
     /// Hands over a finished set of components, with any `states` that combiners made of others.
-    pub fn take_with_states(&self, id: usize, states: Option<usize>) -> StagedRows {
-        let states = states.map(|states| self.take(states)).filter(|states| states.count() > 0);
+    pub fn take_with_states(&self, id: usize, states: usize) -> StagedRows {
+        let states = Some(self.take(states)).filter(|states| states.count() > 0);
         StagedRows { states: states.map(Box::new), ..self.take(id) }
     }
 

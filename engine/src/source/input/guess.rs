@@ -1,8 +1,9 @@
-//! Types that are guessed, to spare a pass over a source.
+//! Guesses that spare a build some work.
 //!
-//! A build may take the types of JSON and XML from the first records, and those of a database from what
-//! it declares. Its readers then check every value. If anything fails before all sources are read, the
-//! build starts again with a full survey. So a guess changes neither the graph nor an error.
+//! A build may take the types of JSON, XML and SQLite from the first records, and PostgreSQL's from what it
+//! declares. It may take it that a database's rows need no order, and that no combined edge dangles. Each
+//! guess is checked. If anything fails while one is unconfirmed, the build starts again with none. So a
+//! guess changes neither the graph nor an error.
 
 use std::fmt::Display;
 use std::sync::Arc;
@@ -23,14 +24,14 @@ impl Guesses {
         self.0.store(false, Ordering::Relaxed);
     }
 
-    /// Whether the failure might not happen with surveyed types.
+    /// Whether the failure might not happen without guesses.
     pub fn may_have_caused(&self, failure: &Failure) -> bool {
         use FailureKind::*;
         self.0.load(Ordering::Relaxed) && matches!(failure.kind, Mapping(_) | Usage | Data | BadRow)
     }
 }
 
-/// A value that is not of its column's type. After a full survey, that means that the source has changed.
+/// The failure of a check. In a build that has not guessed, it means that the source has changed.
 pub(crate) fn wrong_guess(source: impl Display) -> Failure {
     Failure::data(format!("{source} changed during the build"))
         .help("build again when nothing is writing it, or build from a copy")

@@ -57,39 +57,39 @@ impl TextColumn {
         }
     }
 
-    /// Sets the values of consecutive rows, from `row` on, to parts of `bytes`.
+    /// Sets the values of consecutive rows, from `row` on, to parts of `bytes`. They take at most `room`.
     ///
     /// # Safety
     /// Each part must be UTF-8.
-    #[inline(always)]
+    #[inline(never)]
     pub unsafe fn set_many(
         &mut self,
         row: usize,
         bytes: &[u8],
-        parts: impl Iterator<Item = Range<usize>>,
+        room: usize,
+        parts: impl ExactSizeIterator<Item = Range<usize>>,
     ) {
         const SHORT_BYTES: usize = 16;
         if self.starts.len() != row {
             self.skip_to(row);
         }
-        // As a local, the vector's length stays in a register.
-        let mut all = std::mem::take(&mut self.bytes);
-        self.starts.extend(parts.map(
-            #[inline(always)]
-            |part| {
-                let (start, length) = (all.len(), part.end - part.start);
-                match bytes[part.start..]
-                    .first_chunk::<SHORT_BYTES>()
-                    .filter(|_| length <= SHORT_BYTES)
-                {
-                    Some(block) => all.extend_from_slice(block),
-                    None => all.extend_from_slice(&bytes[part]),
-                }
-                all.truncate(start + length);
-                start as i32
-            },
-        ));
-        self.bytes = all;
+        self.starts.resize(row + parts.len(), 0);
+        self.bytes.reserve(room + SHORT_BYTES);
+        let before = self.bytes.len();
+        let spare = self.bytes.spare_capacity_mut();
+        let mut filled = 0;
+        for (start, part) in self.starts[row..].iter_mut().zip(parts) {
+            let length = part.end - part.start;
+            match bytes[part.start..].first_chunk::<SHORT_BYTES>().filter(|_| length <= SHORT_BYTES)
+            {
+                Some(block) => spare[filled..][..SHORT_BYTES].write_copy_of_slice(block),
+                None => spare[filled..][..length].write_copy_of_slice(&bytes[part]),
+            };
+            *start = (before + filled) as i32;
+            filled += length;
+        }
+        // SAFETY: all those bytes have been written.
+        unsafe { self.bytes.set_len(before + filled) };
     }
 
     /// Makes the rows up to `row` null.

@@ -83,11 +83,10 @@ impl JsonParser {
         start: usize,
         path: PathId,
         depth: usize,
-        is_reported: bool,
+        interest: Interest,
     ) -> Option<usize> {
         let bytes = text.as_bytes();
-        let interest =
-            if is_reported { self.paths.steps[path].interest } else { Interest::Nothing };
+        let start = skip_space(bytes, start);
         let word = |word: &[u8]| bytes[start..].starts_with(word).then_some(start + word.len());
         let (end, kind) = match *bytes.get(start)? {
             b'"' => scalars::string(bytes, start).map(|(end, has_escapes)| {
@@ -145,51 +144,72 @@ impl JsonParser {
         is_reported: bool,
     ) -> Option<usize> {
         let bytes = text.as_bytes();
-        let mut at = skip_space(bytes, start + 1);
-        if *bytes.get(at)? == b'}' {
-            return Some(at + 1);
-        }
         self.objects += 1;
         let object = self.objects;
         let mut unlisted_names = None;
         let mut previous = None;
         let mut member = self.paths.steps[path].first;
+        let mut at = start;
         loop {
-            let mut is_listed = true;
-            match self.paths.name_at(member, &bytes[at..]) {
-                Some(length) => at += length,
-                None => {
-                    let name;
-                    (name, at) = name_and_colon(text, at)?;
-                    member = self.paths.member(path, &name);
-                    is_listed = self.paths.name(member).is_some();
-                    if !is_listed {
-                        unlisted_names
-                            .get_or_insert_with(HashSet::new)
-                            .insert(name)
-                            .then_some(())?;
-                    }
-                    match previous {
-                        Some(previous) => self.paths.steps[previous as PathId].next = member,
-                        None => self.paths.steps[path].first = member,
-                    }
+            let before = if previous.is_some() { b',' } else { b'{' };
+            if bytes.get(at) == Some(&before)
+                && let Some(length) = self.paths.name_at(member, &bytes[at + 1..])
+            {
+                at += 1 + length;
+            } else if bytes.get(at) == Some(&b'}') {
+                return Some(at + 1);
+            } else {
+                match self.next_member(text, at, path, previous, &mut unlisted_names)? {
+                    (Some(found), end) => (member, at) = (found, end),
+                    (None, end) => return Some(end),
                 }
             }
-            if std::mem::replace(&mut self.paths.steps[member].object, object) == object
-                && is_listed
-            {
+            let step = &mut self.paths.steps[member];
+            if std::mem::replace(&mut step.object, object) == object {
                 return None;
             }
-            at = self.value(text, skip_space(bytes, at), member, depth + 1, is_reported)?;
-            at = skip_space(bytes, at);
-            match *bytes.get(at)? {
-                b',' => at = skip_space(bytes, at + 1),
-                b'}' => return Some(at + 1),
-                _ => return None,
-            }
+            let (next, interest) =
+                (step.next, if is_reported { step.interest } else { Interest::Nothing });
+            at = self.value(text, at, member, depth + 1, interest)?;
             previous = Some(member);
-            member = self.paths.steps[member].next;
+            member = next;
         }
+    }
+
+    /// For what follows an object's `{` or a value, if that is spaced or unexpected. Returns the member and
+    /// the end of its colon, or else the end of the object.
+    #[inline(never)]
+    fn next_member<'a>(
+        &mut self,
+        text: &'a str,
+        at: usize,
+        path: PathId,
+        previous: Option<PathId>,
+        unlisted_names: &mut Option<HashSet<Cow<'a, str>>>,
+    ) -> Option<(Option<PathId>, usize)> {
+        let bytes = text.as_bytes();
+        let at = skip_space(bytes, at + usize::from(previous.is_none()));
+        let (at, expected) = match (*bytes.get(at)?, previous) {
+            (b'}', _) => return Some((None, at + 1)),
+            (_, None) => (at, self.paths.steps[path].first),
+            (b',', Some(previous)) => (skip_space(bytes, at + 1), self.paths.steps[previous].next),
+            _ => return None,
+        };
+        if let Some(length) = self.paths.name_at(expected, &bytes[at..]) {
+            return Some((Some(expected), at + length));
+        }
+        let (name, end) = name_and_colon(text, at)?;
+        let member = self.paths.member(path, &name);
+        if self.paths.name(member).is_none() {
+            // Many names share this path, so it cannot tell whether one repeats.
+            self.paths.steps[member].object = 0;
+            unlisted_names.get_or_insert_default().insert(name).then_some(())?;
+        }
+        match previous {
+            Some(previous) => self.paths.steps[previous].next = member,
+            None => self.paths.steps[path].first = member,
+        }
+        Some((Some(member), end))
     }
 
     fn array(
@@ -206,10 +226,12 @@ impl JsonParser {
             return Some(at + 1);
         }
         let items = self.paths.items(path);
+        let interest =
+            if is_reported { self.paths.steps[items].interest } else { Interest::Nothing };
         loop {
-            at = skip_space(bytes, self.value(text, at, items, depth + 1, is_reported)?);
+            at = skip_space(bytes, self.value(text, at, items, depth + 1, interest)?);
             match *bytes.get(at)? {
-                b',' => at = skip_space(bytes, at + 1),
+                b',' => at += 1,
                 b']' => return Some(at + 1),
                 _ => return None,
             }

@@ -26,14 +26,14 @@ use repeats::{DistinctSample, FIRST_CHECK_ROWS, Trend};
 use table::Table;
 
 pub(super) use plan::CombinerPlan;
-pub(super) use pool::CombinerPool;
+pub(super) use pool::{CombinerPool, Lease};
 
-/// Combining starts when at most this share of the latest rows have new keys. A staged row costs more on a
+/// Combining starts when at most this share of the coming rows will have new keys. A staged row costs more on a
 /// cluster, where it is written to shared storage.
 const LOCAL_START_SHARE: f64 = 0.25;
-const CLUSTER_START_SHARE: f64 = 0.55;
+const CLUSTER_START_SHARE: f64 = 0.5;
 /// It stops when the share is this much higher.
-const STOP_MARGIN: f64 = 0.3;
+const STOP_MARGIN: f64 = 0.4;
 /// After it stops, a set is watched for so many times as long before it may start again.
 const BACK_OFF: usize = 4;
 
@@ -52,7 +52,7 @@ impl std::ops::AddAssign for Combined {
     }
 }
 
-pub(crate) struct Combiner {
+struct Combiner {
     plan: Arc<CombinerPlan>,
     sets: BTreeMap<usize, SetState>,
     /// By the plan's tables. A table exists once it has a row.
@@ -61,7 +61,6 @@ pub(crate) struct Combiner {
     /// The key columns of the current batch that have been numbered, each with its domain.
     numbered: Vec<(ArrayRef, usize, Vec<u32>)>,
     start_share: f64,
-    budget_bytes: usize,
     held: Option<Reservation>,
 }
 
@@ -76,7 +75,7 @@ struct SetState {
 }
 
 impl Combiner {
-    pub fn new(plan: Arc<CombinerPlan>, budget_bytes: usize, is_local: bool) -> Self {
+    fn new(plan: Arc<CombinerPlan>, is_local: bool) -> Self {
         let state = |&set| {
             let state = SetState {
                 sample: Some(DistinctSample::default()),
@@ -93,15 +92,13 @@ impl Combiner {
             domains: plan.domains.iter().map(|_| KeyValues::default()).collect(),
             numbered: Vec::new(),
             start_share: if is_local { LOCAL_START_SHARE } else { CLUSTER_START_SHARE },
-            budget_bytes,
             held: None,
             plan,
         }
     }
 
-    /// For each of the construct's branches, the program's branch to evaluate. Where that is another,
-    /// its output is for [`Self::add`].
-    pub fn choose_branches(&self) -> Vec<usize> {
+    /// For each of the construct's branches, the program's branch to evaluate.
+    fn choose_branches(&self) -> Vec<usize> {
         let is_combined = |table: usize| self.sets[&self.plan.tables[table].set].sample.is_none();
         let choose = |(own, short): (usize, &Option<plan::ShortBranch>)| {
             short.filter(|short| is_combined(short.table)).map_or(own, |short| short.branch)
@@ -110,7 +107,7 @@ impl Combiner {
     }
 
     /// Looks at components of a branch that are being staged, and may decide to combine the next.
-    pub fn watch(&mut self, branch: usize, components: &RecordBatch) {
+    fn watch(&mut self, branch: usize, components: &RecordBatch) {
         let set = self.plan.branches[branch].map(|short| self.plan.tables[short.table].set);
         let Some(state) = set.and_then(|set| self.sets.get_mut(&set)) else { return };
         let Some(sample) = &mut state.sample else { return };
@@ -125,7 +122,7 @@ impl Combiner {
     }
 
     /// Takes the output of a branch's short form.
-    pub(super) fn add(&mut self, branch: usize, output: &Output) -> Result<()> {
+    fn add(&mut self, branch: usize, output: &Output) -> Result<()> {
         let plan = Arc::clone(&self.plan);
         let missing = || internal_datafusion_err!("branch {branch} cannot be combined");
         let index = plan.branches[branch].ok_or_else(missing)?.table;
@@ -172,12 +169,12 @@ impl Combiner {
     }
 
     /// Follows each batch. Stops combining the sets that do not shrink, and keeps within the budget.
-    pub fn end_batch(&mut self, stager: &mut Stager) -> Result<()> {
+    fn end_batch(&mut self, budget_bytes: usize, stager: &mut Stager) -> Result<()> {
         if self.numbered.is_empty() && self.held.is_none() {
             return Ok(());
         }
         self.numbered.clear();
-        let is_full = self.bytes() > self.budget_bytes;
+        let is_full = self.bytes() > budget_bytes;
         let mut groups = BTreeMap::<usize, usize>::new();
         for (plan, table) in self.plan.tables.iter().zip(&self.tables) {
             if let Some(table) = table {
@@ -187,6 +184,11 @@ impl Combiner {
         for (set, groups) in groups {
             let Some(state) = self.sets.get_mut(&set) else { continue };
             let share = match is_full {
+                // A thread that shares this combiner had not yet learnt that the set is not combined.
+                _ if state.sample.is_some() => {
+                    self.stage(set, stager)?;
+                    continue;
+                }
                 true => Some(groups as f64 / state.trend.rows as f64),
                 false => state.trend.add(0, || groups),
             };
@@ -212,7 +214,7 @@ impl Combiner {
     }
 
     /// Stages all its groups. Returns what it has made of each set.
-    pub fn finish(mut self, stager: &mut Stager) -> Result<BTreeMap<usize, Combined>> {
+    fn finish(mut self, stager: &mut Stager) -> Result<BTreeMap<usize, Combined>> {
         for set in Vec::from_iter(self.sets.keys().copied()) {
             self.stage(set, stager)?;
         }

@@ -9,7 +9,7 @@ use crate::exec::operators::numbering::{Key, Numbering, mix};
 
 /// A grid may always have so many cells, and so many for each pair that has appeared.
 const FREE_CELLS: usize = 2 << 20;
-const CELLS_PER_PAIR: usize = 8;
+const CELLS_PER_PAIR: usize = 16;
 
 impl Key for [u32; 2] {
     #[inline(always)]

@@ -4,10 +4,16 @@ use std::collections::HashSet;
 
 /// A smaller set costs little, however it is merged.
 pub(super) const FIRST_CHECK_ROWS: usize = 16 << 10;
-/// So many give the number of distinct URIs to within about 3%.
-const SAMPLE_SIZE: usize = 2048;
+/// So many give the number of distinct URIs to within about 2%.
+const SAMPLE_SIZE: usize = 4096;
 
-/// Measures the share of new keys among the latest third of the rows.
+/// A prediction is for the rows until there are so many times as many.
+const LOOK_AHEAD: f64 = 8.0;
+
+/// Predicts the share of the coming rows that will have new keys.
+///
+/// The number of distinct keys tends to grow as a power of the number of rows (Heaps' law). The latest
+/// third of the rows gives the exponent.
 pub(super) struct Trend {
     pub rows: usize,
     next_check: usize,
@@ -28,7 +34,10 @@ impl Trend {
         }
         self.next_check = self.rows + self.rows / 2;
         let (rows, keys) = std::mem::replace(&mut self.checked, (self.rows, distinct()));
-        Some(self.checked.1.saturating_sub(keys) as f64 / (self.rows - rows) as f64)
+        let lately = self.checked.1.saturating_sub(keys) as f64 / (self.rows - rows) as f64;
+        let overall = self.checked.1.max(1) as f64 / self.rows as f64;
+        let exponent = (lately / overall).min(1.0);
+        Some(overall * (LOOK_AHEAD.powf(exponent) - 1.0) / (LOOK_AHEAD - 1.0))
     }
 }
 

@@ -45,6 +45,9 @@ impl Table {
             let so_far = (&groups[..], self.levels[level - 1].len());
             groups = self.levels[level].number(so_far, key(level + 1));
         }
+        if arguments.is_empty() {
+            return Ok(());
+        }
         let groups: Vec<usize> = groups.into_iter().map(|group| group as usize).collect();
         let count = self.len();
         for (call, accumulator) in self.aggregates.calls.iter().zip(&mut self.accumulators) {

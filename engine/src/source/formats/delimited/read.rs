@@ -181,6 +181,7 @@ impl BatchBuilder {
         let row = frame
             .begin_rows(records[..count].iter().map(|record| first_line + u64::from(record.line)));
         let quote = self.layout.options.quote;
+        let room = (records[count - 1].end - records[0].start) as usize;
         for (column, target) in self.targets.iter().enumerate() {
             let Some(target) = *target else { continue };
             let values = cells.chunks_exact(fields).map(|cells| {
@@ -189,7 +190,7 @@ impl BatchBuilder {
                 start + quotes..end - quotes
             });
             // SAFETY: the records are UTF-8, and are cut at ASCII.
-            unsafe { self.columns[target].set_many(row, bytes, values) };
+            unsafe { self.columns[target].set_many(row, bytes, room, values) };
         }
         count
     }

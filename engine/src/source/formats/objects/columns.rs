@@ -10,7 +10,7 @@ use table2graph_planner::FieldUse;
 use table2graph_text::{Interest, JsonParser, JsonPaths, Kind, PathId, Token};
 use table2graph_udfs::parse_text;
 
-use super::shape::{OWN_TEXT, is_of};
+use super::shape::{OWN_TEXT, SHORT_INTEGER_BYTES, is_of};
 use super::{Objects, survey};
 use crate::common::failure::Result;
 use crate::source::input::text_column::TextColumn;
@@ -34,7 +34,7 @@ pub(crate) fn only_used_fields(field: &Field, used: &FieldUse, guess: Option<&Me
 
 /// The batch that is being built.
 pub(super) struct Columns {
-    pub parser: JsonParser,
+    parser: JsonParser,
     /// One for each column, member and list of items.
     builders: Vec<Builder>,
     /// By path, the builder that takes its values.
@@ -49,6 +49,7 @@ pub(super) struct Columns {
 struct Builder {
     field: Field,
     form: Form,
+    /// `None` outside lists, where its rows are the batch's.
     parent: Option<usize>,
     parts: Vec<usize>,
     text: TextColumn,
@@ -62,7 +63,8 @@ struct Builder {
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
     Text,
-    /// A number or a boolean.
+    Integer,
+    /// Any other number, or a boolean.
     Parsed,
     Struct,
     List,
@@ -95,6 +97,7 @@ impl Columns {
     fn add_builder(&mut self, field: &Field, parent: Option<usize>) -> usize {
         let (form, parts) = match field.data_type() {
             DataType::Utf8 => (Form::Text, &[][..]),
+            DataType::Int64 => (Form::Integer, &[][..]),
             DataType::Struct(members) => (Form::Struct, &members[..]),
             DataType::List(item) => (Form::List, std::slice::from_ref(item)),
             _ => (Form::Parsed, &[][..]),
@@ -110,8 +113,9 @@ impl Columns {
             starts: Vec::new(),
             items: 0,
         });
+        let as_parent = (parent.is_some() || form == Form::List).then_some(index);
         self.builders[index].parts =
-            parts.iter().map(|part| self.add_builder(part, Some(index))).collect();
+            parts.iter().map(|part| self.add_builder(part, as_parent)).collect();
         index
     }
 
@@ -138,15 +142,16 @@ impl Columns {
         }
     }
 
-    /// Adds the record that was parsed last. Returns whether it fits the columns.
-    pub fn add_parsed(&mut self, record: &str, row: usize) -> bool {
+    /// Adds a record. Returns whether it fits the columns, or `None` if it is not sound.
+    pub fn add_record(&mut self, record: &str, row: usize) -> Option<bool> {
+        self.parser.parse(record).then_some(())?;
         let tokens = std::mem::take(&mut self.parser.tokens);
         let fits = tokens.iter().all(|token| match self.by_path.get(token.path) {
             Some(&Some(builder)) => self.add(builder, token, record, row),
             _ => self.pass_over(token.path),
         });
         self.parser.tokens = tokens;
-        fits
+        Some(fits)
     }
 
     /// Has the parser skip a path that no column takes. Returns whether a survey that had seen it would
@@ -166,28 +171,40 @@ impl Columns {
     }
 
     #[inline(always)]
-    fn add(&mut self, index: usize, token: &Token, record: &str, record_row: usize) -> bool {
-        let row = match self.builders[index].parent.map(|parent| &mut self.builders[parent]) {
-            None => record_row,
-            Some(Builder { form: Form::List, items, .. }) => std::mem::replace(items, *items + 1),
-            Some(parent) => parent.valid.len() - 1,
-        };
-        let builder = &mut self.builders[index];
-        let Token { kind, start, end, .. } = *token;
-        match (builder.form, kind) {
-            (_, Kind::Null) => {}
-            (Form::Text, Kind::PlainString) => {
-                builder.text.set_part(row, record, start + 1..end - 1)
-            }
-            (Form::Parsed, _) if is_of(builder.field.data_type(), kind, &record[start..end]) => {
-                builder.text.set_part(row, record, start..end)
-            }
-            (Form::Struct, Kind::Object) | (Form::List, Kind::Array) => builder.begin(row),
-            _ => return self.add_unusual(index, token, record, row),
+    fn add(&mut self, index: usize, token: &Token, record: &str, mut row: usize) -> bool {
+        let mut builder = &mut self.builders[index];
+        if let Some(parent) = builder.parent {
+            row = self.builders[parent].row_of_next_part();
+            builder = &mut self.builders[index];
         }
+        let Token { kind, start, end, .. } = *token;
+        let quotes = match (builder.form, kind) {
+            (Form::Text, Kind::PlainString) => 1,
+            (Form::Integer, Kind::Integer) if end - start <= SHORT_INTEGER_BYTES => 0,
+            (Form::Struct, Kind::Object) | (Form::List, Kind::Array) => {
+                builder.begin(row);
+                return true;
+            }
+            (_, Kind::Null) => return true,
+            (Form::Integer | Form::Parsed, _)
+                if is_of(builder.field.data_type(), kind, &record[start..end]) =>
+            {
+                0
+            }
+            _ => return self.add_unusual(index, token, record, row),
+        };
+        // SAFETY: a token starts and ends with ASCII, and a string's quotes are ASCII too.
+        unsafe {
+            builder.text.set_first(
+                row,
+                &record.as_bytes()[start + quotes..],
+                end - start - 2 * quotes,
+            )
+        };
         true
     }
 
+    #[inline(never)]
     fn add_unusual(&mut self, index: usize, token: &Token, record: &str, row: usize) -> bool {
         let written = &record[token.start..token.end];
         let (form, parts) = (self.builders[index].form, &self.builders[index].parts);
@@ -257,6 +274,12 @@ impl Columns {
 }
 
 impl Builder {
+    #[inline]
+    fn row_of_next_part(&mut self) -> usize {
+        self.items += usize::from(self.form == Form::List);
+        if self.form == Form::List { self.items - 1 } else { self.valid.len() - 1 }
+    }
+
     /// Starts a row's struct or list.
     #[inline]
     fn begin(&mut self, row: usize) {

@@ -4,12 +4,13 @@
 //! has its readers check that the rest would not have changed the result.
 
 mod columns;
-mod element;
 mod faults;
 mod read;
 mod shape;
 mod survey;
 pub(crate) mod xml;
+mod xml_element;
+mod xml_record;
 
 use std::io::BufRead;
 
@@ -24,7 +25,7 @@ use crate::source::input::frame::{End, MAX_RECORD_BYTES, describe};
 use crate::source::input::guess::wrong_guess;
 use crate::source::input::inspector::Inspector;
 use crate::source::input::lines;
-use crate::source::input::records::BlockRecords;
+use crate::source::input::records::{BlockRecords, Next};
 use crate::source::input::split::Split;
 use crate::source::input::stream::ListedFile;
 
@@ -95,7 +96,13 @@ impl Objects {
     }
 
     /// The JSON of each record in a split.
-    fn records(&self, split: &Split) -> Result<BlockRecords> {
+    fn records(&self, split: &Split) -> Result<JsonRecords> {
+        let converter =
+            if let Syntax::Xml(xml) = &self.syntax { Some(xml.converter()) } else { None };
+        Ok(JsonRecords { written: self.written_records(split)?, converter, json: Vec::new() })
+    }
+
+    fn written_records(&self, split: &Split) -> Result<BlockRecords> {
         let Self { charset, syntax, .. } = self;
         let file = &split.file;
         match syntax {
@@ -138,6 +145,33 @@ impl Objects {
                 }
             }
             Ok(block)
+        })
+    }
+}
+
+struct JsonRecords {
+    written: BlockRecords,
+    converter: Option<xml_record::Converter>,
+    json: Vec<u8>,
+}
+
+impl JsonRecords {
+    #[inline]
+    fn next(&mut self) -> Result<Next<'_>> {
+        Ok(match (self.written.next()?, &mut self.converter) {
+            (Next::Text(position, text), Some(converter)) if text.starts_with('<') => {
+                self.json.clear();
+                match converter.convert(&text, &mut self.json) {
+                    Ok(()) => Next::Text(
+                        position,
+                        simdutf8::basic::from_utf8(&self.json).map_err(Failure::internal)?.into(),
+                    ),
+                    Err((lines, cause)) => {
+                        Next::End((position + lines, Some(xml::malformed(cause))))
+                    }
+                }
+            }
+            (next, _) => next,
         })
     }
 }

@@ -6,14 +6,14 @@ use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::datatypes::{Field, SchemaRef};
 use table2graph_udfs::BadValue;
 
-use super::Objects;
 use super::columns::Columns;
 use super::faults::why_unsound;
+use super::{JsonRecords, Objects};
 use crate::common::failure::Result;
 use crate::source::input::charset::{self, ENCODING_HELP, escaped};
 use crate::source::input::frame::{self, BATCH_BYTES, BATCH_ROWS, End, Fill, Frame};
 use crate::source::input::guess::wrong_guess;
-use crate::source::input::records::{BlockRecords, Next};
+use crate::source::input::records::Next;
 use crate::source::input::split::Split;
 
 /// `targets` says, for each of the file's columns, which column of `schema` takes it.
@@ -29,7 +29,7 @@ pub(crate) fn read(
 }
 
 struct Reader {
-    records: BlockRecords,
+    records: JsonRecords,
     columns: Columns,
 }
 
@@ -44,16 +44,16 @@ impl Fill for Reader {
                     }
                     bytes += text.len();
                     let row = frame.begin_row(position);
-                    if !self.columns.parser.parse(&text) {
-                        frame.blame(why_unsound(&text), text.into_owned());
-                    } else if !self.columns.add_parsed(&text, row) {
-                        return Err(wrong_guess(&frame.split.file.name));
+                    match self.columns.add_record(&text, row) {
+                        Some(true) => {}
+                        Some(false) => return Err(wrong_guess(&frame.split.file.name)),
+                        None => frame.blame(why_unsound(&text), text.into_owned()),
                     }
                 }
                 Next::Damaged(position, written) => {
                     let written = escaped(written);
                     let shown = BadValue::quote(&written);
-                    let encoding = self.records.charset().name();
+                    let encoding = self.records.written.charset().name();
                     bytes += written.len();
                     frame.begin_row(position);
                     frame

@@ -14,7 +14,7 @@ pub(super) const MAX_FIELDS: usize = 1000;
 pub(super) const OWN_TEXT: &str = "text";
 const MAX_DECIMAL_DIGITS: usize = 38;
 /// Any integer of so many characters fits 64 bits.
-const SHORT_INTEGER_BYTES: usize = 18;
+pub(super) const SHORT_INTEGER_BYTES: usize = 18;
 
 /// Whether a column of numbers or booleans would keep its type if it also had this value.
 #[inline(always)]

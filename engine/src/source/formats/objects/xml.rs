@@ -6,12 +6,12 @@
 use std::collections::HashSet;
 use std::io::{self, BufRead, Read};
 
+use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
-use quick_xml::{Reader, XmlVersion, escape};
 use serde::{Deserialize, Serialize};
 use table2graph_mappings::{TextOptions, listing};
 
-use super::element::Element;
+use super::xml_record::{CUT_SHORT, Converter, content_length, local};
 use super::{Appended, Objects, Survey, Syntax};
 use crate::common::failure::{Failure, Result};
 use crate::source::input::charset::Charset;
@@ -19,7 +19,6 @@ use crate::source::input::frame::MAX_RECORD_BYTES;
 use crate::source::input::inspector::{InspectError, Inspector};
 use crate::source::input::stream::{ListedFile, Stream};
 
-const MAX_DEPTH: usize = 256;
 /// So many elements are looked at to find which are the records.
 const SAMPLED_ELEMENTS: usize = 10_000;
 
@@ -106,10 +105,6 @@ fn record_names(charset: &Charset, file: &ListedFile) -> Result<Vec<String>> {
     Ok(names)
 }
 
-fn local(name: &str) -> &str {
-    name.bytes().rposition(|byte| byte == b':').map_or(name, |colon| &name[colon + 1..])
-}
-
 /// Counts lines, and fails if too many bytes pass, so that no event can take all memory.
 struct Counted {
     text: Stream,
@@ -159,15 +154,15 @@ impl Events {
 }
 
 impl Xml {
-    /// Appends the JSON of each record in turn.
+    /// Appends each record in turn: as XML for a [`Converter`], or else already as JSON.
     pub(super) fn records(
         &self,
         text: Stream,
     ) -> impl FnMut(&mut Vec<u8>) -> Result<Appended> + Send + use<> {
         let mut records = Records {
+            converter: self.converter(),
             xml: self.clone(),
             events: Events::new(text),
-            elements: Vec::new(),
             depth: 0,
             record_depth: None,
             has_root: false,
@@ -175,19 +170,27 @@ impl Xml {
         let mut buffer = Vec::new();
         move |out| {
             Ok(records.advance(&mut buffer, out).unwrap_or_else(|cause| {
-                let help = "check that the file is whole, well-formed XML, its `encoding`, and the source's `record`";
-                Appended::End((records.events.0.get_ref().line, Some(Failure::data(cause).help(help))))
+                Appended::End((records.events.0.get_ref().line, Some(malformed(cause))))
             }))
         }
     }
+
+    pub(super) fn converter(&self) -> Converter {
+        Converter::new(&self.options)
+    }
+}
+
+pub(super) fn malformed(cause: String) -> Failure {
+    Failure::data(cause).help(
+        "check that the file is whole, well-formed XML, its `encoding`, and the source's `record`",
+    )
 }
 
 struct Records {
     xml: Xml,
     events: Events,
-    /// The record and the elements that are open within it, and then spare ones.
-    elements: Vec<Element>,
-    /// How many elements are open around the records.
+    converter: Converter,
+    /// How many elements are open.
     depth: usize,
     record_depth: Option<usize>,
     has_root: bool,
@@ -195,80 +198,64 @@ struct Records {
 
 impl Records {
     fn advance(&mut self, buffer: &mut Vec<u8>, out: &mut Vec<u8>) -> Result<Appended, String> {
-        let mut open = 0;
-        let mut line = 0;
         loop {
-            if open == 0 {
-                line = self.events.0.get_ref().line;
-                self.events.0.get_mut().bytes = 0;
-            }
+            let line = self.events.0.get_ref().line;
+            self.events.0.get_mut().bytes = 0;
             let event = self.events.next(buffer)?;
-            match (&event, self.elements[..open].last_mut()) {
-                (Event::Start(tag) | Event::Empty(tag), _) => {
-                    open += usize::from(self.start(tag, open)?)
-                }
-                (Event::Text(text), Some(inner)) => inner.text += &text.xml10_content(),
-                (Event::CData(text), Some(inner)) => inner.text += &text.xml10_content(),
-                (Event::GeneralRef(name), Some(inner)) => {
-                    inner.text += &escape::unescape(&format!("&{};", &**name))
-                        .map_err(|error| error.to_string())?
-                }
-                (Event::Eof, None) if self.depth == 0 && self.has_root => {
-                    return Ok(Appended::End((0, None)));
-                }
-                (Event::Eof, _) if self.has_root => {
-                    return Err("the XML ends before its elements do".into());
-                }
-                (Event::Eof, _) => return Err("the file holds no XML element".into()),
-                _ => {}
-            }
-            if matches!(event, Event::Empty(_) | Event::End(_)) {
-                match &mut self.elements[..open] {
-                    [] => self.depth = self.depth.saturating_sub(1),
-                    // A record is an object even if it has only text.
-                    [record] => {
-                        record.close_as_object(&self.xml.options, out);
-                        return Ok(Appended::Record(line));
-                    }
-                    [.., parent, child] => {
-                        child.close_into(parent, &self.xml.options);
-                        open -= 1;
+            match &event {
+                Event::Empty(tag) if self.is_record(tag)? => {
+                    for part in [b"<", tag.as_bytes(), b"/>"] {
+                        out.extend_from_slice(part);
                     }
                 }
+                Event::Start(tag) if self.is_record(tag)? => {
+                    if !self.copy_open_record(tag, out) {
+                        let mut is_done = self.converter.take(&event, out)?;
+                        while !is_done {
+                            is_done = self.converter.take(&self.events.next(buffer)?, out)?;
+                        }
+                    }
+                }
+                Event::Eof if !self.has_root => return Err("the file holds no XML element".into()),
+                Event::Eof if self.depth > 0 => return Err(CUT_SHORT.into()),
+                Event::Eof => return Ok(Appended::End((0, None))),
+                other => {
+                    self.depth += usize::from(matches!(other, Event::Start(_)));
+                    self.depth = self.depth.saturating_sub(matches!(other, Event::End(_)).into());
+                    continue;
+                }
             }
+            return Ok(Appended::Record(line));
         }
     }
 
-    /// Takes a start tag within so many `open` elements of a record. Returns whether it is one more.
-    fn start(&mut self, tag: &BytesStart<'_>, open: usize) -> Result<bool, String> {
+    fn is_record(&mut self, tag: &BytesStart<'_>) -> Result<bool, String> {
         let name = local(tag.name().0);
         self.has_root = true;
-        if open == 0 && (name != self.xml.record || self.depth == 0 && self.xml.is_strict) {
-            if self.xml.is_strict && self.record_depth.is_some_and(|depth| depth >= self.depth) {
-                return Err(format!(
-                    "a `{name}` element follows the `{}` records",
-                    self.xml.record
-                ));
-            }
-            self.depth += 1;
-            return Ok(false);
-        } else if open == MAX_DEPTH {
-            return Err(format!("elements nest deeper than the limit of {MAX_DEPTH}"));
+        if name == self.xml.record && (self.depth > 0 || !self.xml.is_strict) {
+            self.record_depth = Some(self.depth);
+            Ok(true)
+        } else if self.xml.is_strict && self.record_depth.is_some_and(|depth| depth >= self.depth) {
+            Err(format!("a `{name}` element follows the `{}` records", self.xml.record))
+        } else {
+            Ok(false)
         }
-        self.record_depth = Some(self.depth);
-        self.elements.resize_with(self.elements.len().max(open + 1), Element::default);
-        if let Some(parent) = self.elements[..open].last_mut() {
-            parent.begin_member(name);
+    }
+
+    /// Copies a record up to its end tag, if that is easily found, so that any thread can convert it.
+    fn copy_open_record(&mut self, tag: &BytesStart<'_>, out: &mut Vec<u8>) -> bool {
+        let text = self.events.0.get_mut();
+        let content = text.fill_buf().ok().and_then(|bytes| Some(&bytes[..content_length(bytes)?]));
+        let Some(content) = content.filter(|content| simdutf8::basic::from_utf8(content).is_ok())
+        else {
+            return false;
+        };
+        for part in [b"<", tag.as_bytes(), b">", content] {
+            out.extend_from_slice(part);
         }
-        for attribute in tag.attributes() {
-            let attribute = attribute.map_err(|error| error.to_string())?;
-            let name = attribute.key.0;
-            if name != "xmlns" && !name.starts_with("xmlns:") && name != "xsi:nil" {
-                let value = attribute.normalized_value(XmlVersion::Implicit1_0);
-                let value = value.map_err(|error| error.to_string())?;
-                self.elements[open].add_text(local(name), self.xml.options.value(&value));
-            }
-        }
-        Ok(true)
+        let length = content.len();
+        text.consume(length);
+        self.depth += 1;
+        true
     }
 }
