@@ -35,9 +35,10 @@ use crate::common::failure::Result;
 use crate::source::formats::{arrow, objects, parquet, rdf, records};
 use crate::source::input::split::Split;
 
-const PARTITIONS_PER_THREAD: u64 = 4;
-/// More of them let the threads end together, so a fine scan has more while they stay this large.
-const FINE_PARTITIONS_PER_THREAD: u64 = 24;
+/// A coarse scan has few, because each task of a cluster stages the keys that it saw, however many others did.
+const COARSE_PARTITIONS_PER_THREAD: u64 = 2;
+/// More of them let the threads end together, so a fine scan has the most while they stay large enough.
+const FINE_PARTITIONS_PER_THREAD: Range<u64> = 4..24;
 const FINE_PARTITION_BYTES: u64 = 4 << 20;
 const PARTITION_BYTES: Range<u64> = 64..128 << 20;
 /// On a cluster each partition makes a staged file, and each merge reads a part of every one.
@@ -76,11 +77,14 @@ impl SourceFiles {
         };
         let total: u64 = self.files.iter().map(|file| sizes(file)).sum();
         let share = |per_thread: u64| total.div_ceil(threads as u64 * per_thread);
-        let finer = share(FINE_PARTITIONS_PER_THREAD).max(FINE_PARTITION_BYTES);
-        let target = share(PARTITIONS_PER_THREAD)
-            .min(if finely { finer } else { u64::MAX })
-            .clamp(PARTITION_BYTES.start, PARTITION_BYTES.end)
-            .max(total / MAX_PARTITIONS);
+        let target = if finely {
+            let Range { start: fewest, end: most } = FINE_PARTITIONS_PER_THREAD;
+            share(most).max(FINE_PARTITION_BYTES).min(share(fewest))
+        } else {
+            share(share(1).div_ceil(PARTITION_BYTES.end).max(COARSE_PARTITIONS_PER_THREAD))
+        };
+        let target =
+            target.clamp(PARTITION_BYTES.start, PARTITION_BYTES.end).max(total / MAX_PARTITIONS);
 
         let lines_per_byte = ((1 << (ROW_BITS - 1)) / total.max(1)).min(LINES_PER_COMPRESSED_BYTE);
         let mut partitions = vec![Vec::new()];
