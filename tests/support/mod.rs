@@ -17,7 +17,7 @@ use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::file::properties::WriterProperties;
 use datafusion::prelude::SessionContext;
 pub use expected::{expected_line, uri};
-pub use outside::{public_data, python};
+pub use outside::{public_data, python, variable};
 use serde_json::Value;
 use table2graph_engine::{Build, Error, ExportFormat, Graph, RowFormat};
 pub use xml::{Xml, edge, node};
@@ -122,6 +122,28 @@ impl Project {
             ArrowWriter::try_new(Vec::new(), batches[0].schema(), Some(settings)).unwrap();
         batches.iter().for_each(|batch| writer.write(batch).unwrap());
         self.file(name, writer.into_inner().unwrap())
+    }
+
+    /// Runs a Python script in this folder, to write files with another tool.
+    #[track_caller]
+    pub fn written_by(self, script: &str) -> Self {
+        finish(python().current_dir(self.folder.path()).args(["-c", script])).ok();
+        self
+    }
+
+    /// Builds in every way, and gives a query's result as CSV with no header.
+    #[track_caller]
+    pub fn rows(&self, query: &str) -> String {
+        self.build();
+        csv_of(&self.graph(), query).split_once('\n').unwrap().1.to_owned()
+    }
+
+    /// The same for a draft of a path in this folder.
+    #[track_caller]
+    pub fn drafted_rows(&self, source: &str, query: &str) -> String {
+        let _ = fs::remove_file(self.path("m.xml"));
+        self.infer(source, "node");
+        self.rows(query)
     }
 
     pub fn builder(&self) -> Build<'static> {
