@@ -1,5 +1,5 @@
-# A cluster and an S3-compatible store, to try things out. No port is published, since Ballista has
-# no authentication. docs/cluster.md has the commands.
+# A cluster and an S3-compatible store, to try things out. No port is published, and the cluster
+# admits only holders of the certificate in deploy/tls. docs/cluster.md has the commands.
 name: table2graph
 
 x-table2graph: &table2graph
@@ -7,6 +7,7 @@ x-table2graph: &table2graph
   build:
     context: ..
     dockerfile: deploy/Dockerfile
+  secrets: [cert.pem, key.pem, ca.pem]
 
 x-store-access: &store-access
   AWS_ENDPOINT: http://store:7070
@@ -26,11 +27,13 @@ services:
 
   scheduler:
     <<: *table2graph
-    command: [scheduler, --bind, 0.0.0.0, --host, scheduler]
+    command: [scheduler, --bind, 0.0.0.0, --host, scheduler,
+              --tls-cert, /run/secrets/cert.pem, --tls-key, /run/secrets/key.pem, --tls-ca, /run/secrets/ca.pem]
 
   executor:
     <<: *table2graph
-    command: [executor, --scheduler, "df://scheduler:50050", --bind, 0.0.0.0, --cores, "2", --memory-limit, 2GB, --work-dir, /scratch]
+    command: [executor, --scheduler, "df://scheduler:50050", --bind, 0.0.0.0, --cores, "2", --memory-limit, 2GB, --work-dir, /scratch,
+              --tls-cert, /run/secrets/cert.pem, --tls-key, /run/secrets/key.pem, --tls-ca, /run/secrets/ca.pem]
     environment: *store-access
     volumes: ["../mappings/examples:/examples:ro"]
     depends_on: [scheduler, store]
@@ -44,6 +47,11 @@ services:
     environment: *store-access
     volumes: ["../mappings/examples:/examples:ro"]
     depends_on: [executor]
+
+secrets:
+  cert.pem: {file: tls/cert.pem}
+  key.pem: {file: tls/key.pem}
+  ca.pem: {file: tls/ca.pem}
 
 volumes:
   store:

@@ -1,5 +1,5 @@
 # A scheduler and executors that only one another, and pods labelled as clients, can reach.
-# Set the image, and make the secret `table2graph-store`. docs/cluster.md has the commands.
+# Set the image, and make the secrets `table2graph-store` and `table2graph-tls`. docs/cluster.md has the commands.
 apiVersion: v1
 kind: Service
 metadata:
@@ -27,12 +27,15 @@ spec:
       containers:
         - name: scheduler
           image: table2graph:0.1.0
-          args: [scheduler, --bind, 0.0.0.0, --host, table2graph-scheduler]
+          args: [scheduler, --bind, 0.0.0.0, --host, table2graph-scheduler,
+                 --tls-cert, /tls/cert.pem, --tls-key, /tls/key.pem, --tls-ca, /tls/ca.pem]
           ports:
             - containerPort: 50050
-          # Executors register through the service, so this must not wait for them, as /readyz does.
+          # The probe has no certificate, so it only connects.
           readinessProbe:
-            httpGet: {path: /healthz, port: 50050}
+            tcpSocket: {port: 50050}
+          volumeMounts:
+            - {name: tls, mountPath: /tls, readOnly: true}
           resources:
             requests: {cpu: "1", memory: 2Gi}
             limits: {memory: 4Gi}
@@ -42,6 +45,9 @@ spec:
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}
             seccompProfile: {type: RuntimeDefault}
+      volumes:
+        - name: tls
+          secret: {secretName: table2graph-tls}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -61,7 +67,8 @@ spec:
           image: table2graph:0.1.0
           # Its memory limit follows the container's.
           args: [executor, --scheduler, "df://table2graph-scheduler:50050", --bind, 0.0.0.0, --host, $(POD_IP),
-                 --port, "50051", --task-port, "50052", --cores, "8", --work-dir, /scratch]
+                 --port, "50051", --task-port, "50052", --cores, "8", --work-dir, /scratch,
+                 --tls-cert, /tls/cert.pem, --tls-key, /tls/key.pem, --tls-ca, /tls/ca.pem]
           env:
             - name: POD_IP
               valueFrom:
@@ -76,6 +83,7 @@ spec:
             limits: {memory: 24Gi}
           volumeMounts:
             - {name: scratch, mountPath: /scratch}
+            - {name: tls, mountPath: /tls, readOnly: true}
           securityContext:
             runAsNonRoot: true
             readOnlyRootFilesystem: true
@@ -85,6 +93,8 @@ spec:
       volumes:
         - name: scratch
           emptyDir: {}
+        - name: tls
+          secret: {secretName: table2graph-tls}
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

@@ -117,7 +117,11 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
             let out = &mut io::stdout();
             Ok(match resources.cluster {
                 Some(cluster) => progress::show(|callback| {
-                    query.cluster(cluster).on_progress(callback).write(format, out)
+                    query
+                        .cluster(cluster)
+                        .tls(resources.tls.given())
+                        .on_progress(callback)
+                        .write(format, out)
                 }),
                 None => query.write(format, out),
             }?)
@@ -243,7 +247,7 @@ fn build<'a>(input: Input) -> Build<'a> {
 fn with_resources(resources: Resources, build: Build<'_>) -> Build<'_> {
     let mut build = limited!(build, resources.limits);
     if let Some(scheduler) = resources.cluster {
-        build = build.cluster(scheduler);
+        build = build.cluster(scheduler).tls(resources.tls.given());
     }
     build
 }

@@ -66,7 +66,7 @@ fn rdf<'a>(data: Vec<PathBuf>, RdfResources { resources, work_dir }: RdfResource
         rdf = rdf.work_folder(folder);
     }
     if let Some(scheduler) = resources.cluster {
-        rdf = rdf.cluster(scheduler);
+        rdf = rdf.cluster(scheduler).tls(resources.tls.given());
     }
     rdf
 }

@@ -6,25 +6,22 @@ use table2graph_engine::{Executor, Notice, Result, Scheduler};
 
 use crate::{arguments, signals};
 
-/// Ballista runs tasks on threads of the default size, and plans are walked recursively.
-const STACK_BYTES: usize = 64 << 20;
-
 pub fn scheduler(given: arguments::Scheduler) -> Result<()> {
     let mut scheduler = Scheduler::default();
     scheduler.bind = given.bind.unwrap_or(scheduler.bind);
     scheduler.port = given.port.unwrap_or(scheduler.port);
     scheduler.host = given.host;
+    scheduler.tls = given.tls.given();
     scheduler.executor_timeout_seconds =
         given.executor_timeout.unwrap_or(scheduler.executor_timeout_seconds);
     signals::watched(|| scheduler.serve(&|notice| tell("scheduler", notice)))
 }
 
 pub fn executor(given: arguments::Executor) -> Result<()> {
-    // SAFETY: no other thread has started yet.
-    unsafe { std::env::set_var("RUST_MIN_STACK", STACK_BYTES.to_string()) };
     let mut executor = Executor::new(given.scheduler);
     executor.bind = given.bind.unwrap_or(executor.bind);
     executor.host = given.host;
+    executor.tls = given.tls.given();
     executor.port = given.port.unwrap_or(executor.port);
     executor.task_port = given.task_port.unwrap_or(executor.task_port);
     executor.cores = given.cores.unwrap_or(executor.cores);

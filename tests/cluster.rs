@@ -289,7 +289,7 @@ fn servers_listen_on_loopback_and_warn_when_bound_wider() {
     );
     // This address is kept for documentation, so no machine has it and the server never listens.
     let wide = Project::empty().run(&["scheduler", "--bind", "192.0.2.1", "--port", "0"]);
-    has(&wide.stderr, &["warning: listening on 192.0.2.1, and Ballista has no authentication"]);
+    has(&wide.stderr, &["warning: listening on 192.0.2.1 with no authentication"]);
 }
 
 #[test]

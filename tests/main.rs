@@ -3,6 +3,7 @@
 mod canonical_text;
 mod cardinality;
 mod chaos;
+mod closed_cluster;
 mod cluster;
 mod combining;
 mod command_line;

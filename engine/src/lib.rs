@@ -57,6 +57,7 @@ pub use table2graph_mappings::integrate::{
 
 pub use author::infer::Infer;
 pub use author::merge::{Merge, Merged};
+pub use common::certificates::Tls;
 pub use common::error::{Error, Result};
 pub use common::output::RowFormat;
 pub use common::runtime::Progress;

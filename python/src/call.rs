@@ -24,6 +24,7 @@ pub struct Options {
     memory_limit: Option<String>,
     pub spill_dir: Option<PathBuf>,
     pub cluster: Option<String>,
+    tls: Option<(PathBuf, PathBuf, PathBuf)>,
     progress: Option<Py<PyAny>>,
 }
 
@@ -41,6 +42,12 @@ macro_rules! limited {
 pub(crate) use limited;
 
 impl Options {
+    pub fn tls(&self) -> Option<table2graph_engine::Tls> {
+        self.tls.as_ref().map(|(certificate, key, authority)| {
+            table2graph_engine::Tls::new(certificate, key, authority)
+        })
+    }
+
     pub fn memory_bytes(&self) -> Result<Option<usize>> {
         let bytes = |text: &String| {
             table2graph::bytes(text).map_err(|help| {

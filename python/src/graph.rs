@@ -56,7 +56,7 @@ impl Graph {
         let query = |callback: ProgressCallback<'_>| {
             let mut query = limited!(self.0.sql(query), options);
             if let Some(scheduler) = &options.cluster {
-                query = query.cluster(scheduler);
+                query = query.cluster(scheduler).tls(options.tls());
             }
             query.on_progress(callback).collect()
         };

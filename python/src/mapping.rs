@@ -93,7 +93,7 @@ impl Input {
             build = build.source(name, path);
         }
         if let Some(scheduler) = &options.cluster {
-            build = build.cluster(scheduler);
+            build = build.cluster(scheduler).tls(options.tls());
         }
         Ok(build)
     }

@@ -21,7 +21,7 @@ impl Data {
             rdf = rdf.work_folder(folder);
         }
         if let Some(scheduler) = &options.cluster {
-            rdf = rdf.cluster(scheduler);
+            rdf = rdf.cluster(scheduler).tls(options.tls());
         }
         Ok(rdf)
     }

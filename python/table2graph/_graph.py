@@ -62,12 +62,15 @@ class Graph:
         query: str,
         *,
         cluster: str | None = None,
+        tls_cert: StrPath | None = None,
+        tls_key: StrPath | None = None,
+        tls_ca: StrPath | None = None,
         threads: int | None = None,
         memory_limit: int | str | None = None,
         spill_dir: StrPath | None = None,
     ) -> pa.Table:
         """Runs one `SELECT`. Each label is a table, and so is `rejects`."""
-        with options(True, threads, memory_limit, spill_dir, cluster) as settings:
+        with options(True, threads, memory_limit, spill_dir, cluster, (tls_cert, tls_key, tls_ca)) as settings:
             return table(self._stored.sql(query, settings))
 
     def index(

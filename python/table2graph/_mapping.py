@@ -198,11 +198,14 @@ class Mapping:
         format: Literal["text", "dot"] = "text",
         sources: Sources | None = None,
         cluster: str | None = None,
+        tls_cert: StrPath | None = None,
+        tls_key: StrPath | None = None,
+        tls_ca: StrPath | None = None,
     ) -> Plan:
         """The plans, as the command's `explain` prints them."""
         paths, _frames = _paths(sources)
         width = shutil.get_terminal_size().columns if summary else None
-        with options(cluster=cluster) as settings:
+        with options(cluster=cluster, tls=(tls_cert, tls_key, tls_ca)) as settings:
             return Plan(_native.explain(([self._xml], paths), label, (physical, analyze, format, width), settings))
 
     def preview(self, rows: int = 100, *, sources: Sources | None = None) -> Graph:
@@ -290,6 +293,9 @@ def build(
     sources: Sources | None = None,
     overwrite: bool = False,
     cluster: str | None = None,
+    tls_cert: StrPath | None = None,
+    tls_key: StrPath | None = None,
+    tls_ca: StrPath | None = None,
     threads: int | None = None,
     memory_limit: int | str | None = None,
     spill_dir: StrPath | None = None,
@@ -301,7 +307,7 @@ def build(
     name, with other paths, URLs or data frames. `memory_limit` is bytes, or text such as `2GB`. `progress` may be a
     function, which is given the step and the share of it that is done.
     """
-    with options(progress, threads, memory_limit, spill_dir, cluster) as settings:
+    with options(progress, threads, memory_limit, spill_dir, cluster, (tls_cert, tls_key, tls_ca)) as settings:
         graph = _build(loaded(mapping), out, sources, overwrite, None, settings)
     warn(graph.stats()["report"]["warnings"])
     return graph

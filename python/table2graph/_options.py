@@ -25,6 +25,7 @@ class Options:
     memory_limit: str | None
     spill_dir: StrPath | None
     cluster: str | None
+    tls: tuple[StrPath, StrPath, StrPath] | None
     progress: Callable[[str, float], object] | None
 
 
@@ -35,13 +36,18 @@ def options(
     memory_limit: int | str | None = None,
     spill_dir: StrPath | None = None,
     cluster: str | None = None,
+    tls: tuple[StrPath | None, StrPath | None, StrPath | None] = (None, None, None),
 ) -> Iterator[Options]:
     """The options of one call, whose bar is cleared at its end."""
     check_counts(threads=threads)
+    certificate, key, authority = tls
+    files = (certificate, key, authority) if certificate and key and authority else None
+    if files is None and any(tls):
+        raise UsageError("TLS needs three files\n  help: give `tls_cert`, `tls_key` and `tls_ca` together")
     bar = Bar()
     callback = progress if callable(progress) else bar.show if progress else None
     try:
-        yield Options(threads, None if memory_limit is None else str(memory_limit), spill_dir, cluster, callback)
+        yield Options(threads, None if memory_limit is None else str(memory_limit), spill_dir, cluster, files, callback)
     finally:
         bar.clear()
 

@@ -21,6 +21,9 @@ def sparql(
     *,
     format: Literal["table", "json"] = "table",
     cluster: str | None = None,
+    tls_cert: StrPath | None = None,
+    tls_key: StrPath | None = None,
+    tls_ca: StrPath | None = None,
     work_dir: StrPath | None = None,
     threads: int | None = None,
     memory_limit: int | str | None = None,
@@ -33,7 +36,7 @@ def sparql(
     and is otherwise text. With `format="json"` the answer is a dict in the W3C's format, which keeps every term whole.
     """
     given = ("<query>", query) if isinstance(query, str) and "{" in query else (query, None)
-    with options(progress, threads, memory_limit, spill_dir, cluster) as settings:
+    with options(progress, threads, memory_limit, spill_dir, cluster, (tls_cert, tls_key, tls_ca)) as settings:
         answer, notes = _native.sparql((_paths(data), work_dir), given, format, settings)
     warn(notes)
     if isinstance(answer, bytes):
@@ -50,6 +53,9 @@ def check(
     format: Literal["csv", "json"] = "csv",
     overwrite: bool = False,
     cluster: str | None = None,
+    tls_cert: StrPath | None = None,
+    tls_key: StrPath | None = None,
+    tls_ca: StrPath | None = None,
     work_dir: StrPath | None = None,
     threads: int | None = None,
     memory_limit: int | str | None = None,
@@ -61,7 +67,7 @@ def check(
     `rules` is files or folders of them, or a dict of names and SPARQL. A file of a rule's name that is not its
     earlier violations is replaced only with `overwrite`.
     """
-    with options(progress, threads, memory_limit, spill_dir, cluster) as settings:
+    with options(progress, threads, memory_limit, spill_dir, cluster, (tls_cert, tls_key, tls_ca)) as settings:
         counts, notes = _native.check((_paths(data), work_dir), _queries(rules), out, format, overwrite, settings)
     warn(notes)
     return dict(counts)
@@ -79,6 +85,9 @@ def triples(
     *,
     overwrite: bool = False,
     cluster: str | None = None,
+    tls_cert: StrPath | None = None,
+    tls_key: StrPath | None = None,
+    tls_ca: StrPath | None = None,
     work_dir: StrPath | None = None,
     threads: int | None = None,
     memory_limit: int | str | None = None,
@@ -86,7 +95,7 @@ def triples(
     progress: Progress = True,
 ) -> Graph:
     """Keeps RDF grouped by subject, to give as data later. `stats()["rdf"]` has its counts."""
-    with options(progress, threads, memory_limit, spill_dir, cluster) as settings:
+    with options(progress, threads, memory_limit, spill_dir, cluster, (tls_cert, tls_key, tls_ca)) as settings:
         kept = Graph(_native.triples((_paths(data), work_dir), out, overwrite, settings), out)
     warn(kept.stats()["report"]["warnings"])
     return kept

@@ -1,7 +1,10 @@
 import asyncio
 import os
 import signal
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
@@ -54,3 +57,23 @@ def test_builds_work_inside_an_event_loop_and_side_by_side(friends):
 def test_a_column_of_mixed_types_is_refused_by_name():
     with pytest.raises(t2g.DataError, match="column zip"):
         t2g.Mapping().source("t", pd.DataFrame({"zip": [1, "N1"]}))
+
+
+def test_a_closed_cluster_takes_the_three_files_of_tls():
+    deploy = Path(__file__).parents[2] / "deploy"
+    subprocess.run([deploy / "make-certificates", "tls"], check=True)
+    command = Path(sys.executable).with_name("table2graph")
+    environment = os.environ | {"TABLE2GRAPH": str(command), "CLUSTER_PORT": "0", "CLUSTER_TLS": "tls"}
+    address = subprocess.check_output([deploy / "local-cluster", "start", "1"], env=environment, text=True).strip()
+    Path("t.csv").write_text("id\n1\n2\n")
+    mapping = t2g.Mapping().source("t", "t.csv").node("N", source="t", key="id")
+    tls = {"tls_cert": "tls/cert.pem", "tls_key": "tls/key.pem", "tls_ca": "tls/ca.pem"}
+    try:
+        graph = t2g.build(mapping, cluster=address, **tls)
+        assert graph.sql('SELECT count(*) AS n FROM "N"', cluster=address, **tls).to_pylist() == [{"n": 2}]
+        with pytest.raises(t2g.ClusterError, match="cannot reach the scheduler"):
+            t2g.build(mapping, cluster=address)
+        with pytest.raises(t2g.UsageError, match="three files"):
+            t2g.build(mapping, cluster=address, tls_cert="tls/cert.pem")
+    finally:
+        subprocess.run([deploy / "local-cluster", "stop"], check=True)

@@ -86,7 +86,7 @@ pub enum Command {
     },
     /// Integrate mappings whose schemas differ into one, and print each match with its evidence
     #[command(
-        after_help = "Examples:\n  table2graph merge erp.xml tickets.xml --out both.xml\n  table2graph merge erp.xml tickets.xml --match Employee=User --no-match Invoice=Ticket"
+        after_help = "Examples:\n  table2graph merge erp.xml tickets.xml --out both.xml\n  table2graph merge erp.xml tickets.xml --match Employee=User --no-match Invoice=Ticket\n  table2graph build shop.xml --out s3://graphs/shop --cluster df://10.0.0.1:50050 --tls-cert tls/cert.pem --tls-key tls/key.pem --tls-ca tls/ca.pem"
     )]
     Merge(Merge),
     /// Convert tables to a graph
@@ -213,11 +213,13 @@ pub enum Command {
         shell: clap_complete::Shell,
     },
     /// Run a cluster's scheduler
-    #[command(after_help = "Example:\n  table2graph scheduler --bind 10.0.0.1")]
+    #[command(
+        after_help = "Example:\n  table2graph scheduler --bind 10.0.0.1 --tls-cert tls/cert.pem --tls-key tls/key.pem --tls-ca tls/ca.pem"
+    )]
     Scheduler(Scheduler),
     /// Run one of a cluster's executors
     #[command(
-        after_help = "Example:\n  table2graph executor --scheduler df://10.0.0.1:50050 --bind 10.0.0.2 --memory-limit 32GB"
+        after_help = "Example:\n  table2graph executor --scheduler df://10.0.0.1:50050 --bind 10.0.0.2 --memory-limit 32GB --tls-cert tls/cert.pem --tls-key tls/key.pem --tls-ca tls/ca.pem"
     )]
     Executor(Executor),
 }
@@ -289,6 +291,8 @@ pub struct Resources {
     /// Run on the cluster whose scheduler is at df://HOST:PORT
     #[arg(long, value_name = "URL")]
     pub cluster: Option<String>,
+    #[command(flatten)]
+    pub tls: servers::TlsFiles,
 }
 
 #[derive(Args)]

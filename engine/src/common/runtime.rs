@@ -14,7 +14,7 @@ use tokio::sync::{Notify, Semaphore};
 use super::failure::{Failure, Result};
 
 /// Plans are walked recursively. The stack is only reserved, not used.
-const STACK_BYTES: usize = 64 << 20;
+pub(crate) const STACK_BYTES: usize = 64 << 20;
 const TICK: Duration = Duration::from_millis(50);
 
 /// How far a call has come.

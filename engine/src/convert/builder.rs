@@ -9,6 +9,7 @@ use super::mapping::Mapping;
 use super::pipeline::{Run, staged_graph};
 use super::prepare::{MappingFile, Prepared, Publishing, read_mappings};
 use super::preview::Preview;
+use crate::common::certificates::Tls;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, FailureKind, Result};
 use crate::common::runtime::{self, ProgressCallback, ProgressReporter};
@@ -69,6 +70,12 @@ impl<'a> Build<'a> {
     /// their own threads and memory, and must see the sources and the graph at the same paths.
     pub fn cluster(mut self, scheduler: impl Into<String>) -> Self {
         self.cluster = Some(scheduler.into());
+        self
+    }
+
+    /// The certificates for a [cluster](Self::cluster) that is closed.
+    pub fn tls(mut self, tls: Option<Tls>) -> Self {
+        self.resources.tls = tls;
         self
     }
 

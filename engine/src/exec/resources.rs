@@ -16,6 +16,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::TryStreamExt;
 
 use super::staging::{Overflow, StagedLayout, StagedRows, Stager, Staging};
+use crate::common::certificates::Tls;
 use crate::common::failure::Failure;
 use crate::common::storage::SpillFolder;
 
@@ -28,6 +29,8 @@ pub(crate) struct Resources {
     pub threads: usize,
     pub memory_bytes: usize,
     pub spill: SpillFolder,
+    /// For a cluster that is closed.
+    pub tls: Option<Tls>,
 }
 
 impl Default for Resources {
@@ -36,6 +39,7 @@ impl Default for Resources {
             threads: std::thread::available_parallelism().map_or(1, NonZeroUsize::get),
             memory_bytes: machine_bytes() / 4 * 3,
             spill: SpillFolder(std::env::temp_dir()),
+            tls: None,
         }
     }
 }

@@ -78,7 +78,7 @@ impl Sessions {
         address: Option<&str>,
     ) -> crate::common::failure::Result<(Option<Cluster>, Self)> {
         let Some(address) = address else { return Ok((None, Self::local(resources)?)) };
-        let cluster = Cluster::connect(address).await?;
+        let cluster = Cluster::connect(address, resources.tls.as_ref()).await?;
         let sessions = Self::new(resources, cluster.config(), true)?;
         Ok((Some(cluster), sessions))
     }

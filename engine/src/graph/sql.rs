@@ -18,6 +18,7 @@ use table2graph_planner::{plan_query, reject_schema, tables_read};
 
 use super::manifest::{FileEntry, LabelEntry};
 use super::stored::Graph;
+use crate::common::certificates::Tls;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
 use crate::common::output::{RowFormat, RowWriter};
@@ -127,6 +128,12 @@ impl<'a> Query<'a> {
     /// Runs it on the cluster whose scheduler is at `df://HOST:PORT`.
     pub fn cluster(mut self, scheduler: impl Into<String>) -> Self {
         self.cluster = Some(scheduler.into());
+        self
+    }
+
+    /// The certificates for a [cluster](Self::cluster) that is closed.
+    pub fn tls(mut self, tls: Option<Tls>) -> Self {
+        self.resources.tls = tls;
         self
     }
 

@@ -8,7 +8,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ballista_core::client::BallistaClient;
-use ballista_core::extension::SessionConfigHelperExt;
+use ballista_core::extension::{
+    BallistaConfigGrpcEndpoint, EndpointOverrideFn, SessionConfigHelperExt,
+};
 use ballista_core::serde::protobuf::scheduler_grpc_client::SchedulerGrpcClient;
 use ballista_core::serde::protobuf::{
     CancelJobParams, ExecuteQueryParams, PartitionLocation, execute_query_params, job_status,
@@ -20,19 +22,19 @@ use datafusion::prelude::SessionConfig;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use tokio::sync::Mutex;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Channel;
 
 use super::directory::Directory;
 use super::round_trip::serialize;
 use super::stages::Stages;
 use super::{MAX_MESSAGE_BYTES, config};
+use crate::common::certificates::Tls;
 use crate::common::failure::{Failure, FailureKind, Result};
 use crate::common::storage::{network, unique_id};
 use crate::common::wire::decode_failure;
 
 /// How long to wait for a first executor, which may have been started a moment ago.
 const EXECUTOR_WAIT: Duration = Duration::from_secs(3);
-const PATIENCE: Duration = Duration::from_secs(10);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(500);
 /// A job is submitted again if the loss of an executor takes results that a stage or the client needs.
 const ATTEMPTS: usize = 8;
@@ -50,8 +52,8 @@ pub(crate) struct Cluster {
 }
 
 impl Cluster {
-    pub async fn connect(address: &str) -> Result<Self> {
-        let directory = Directory::new(address)?;
+    pub async fn connect(address: &str, tls: Option<&Tls>) -> Result<Self> {
+        let directory = Directory::new(address, tls)?;
         directory.check_scheduler(&directory.scheduler_id().await?)?;
         let started = Instant::now();
         let executors = loop {
@@ -72,22 +74,8 @@ impl Cluster {
         };
         executors.iter().try_for_each(|executor| executor.check())?;
 
-        // The connection lives on the network threads, so that jobs can be cancelled after a call's
-        // own threads have stopped. Its pings notice a scheduler that has vanished without closing it.
-        let endpoint = Endpoint::from_shared(directory.http_url())
-            .map_err(|error| directory.unreachable(&error))?;
-        let endpoint = endpoint
-            .connect_timeout(PATIENCE)
-            .http2_keep_alive_interval(PATIENCE / 2)
-            .keep_alive_timeout(PATIENCE);
-        let channel =
-            network(async move { endpoint.connect().await.map_err(std::io::Error::other) }).wait();
-        let scheduler =
-            SchedulerGrpcClient::new(channel.map_err(|error| directory.unreachable(&error))?);
         Ok(Self {
-            scheduler: scheduler
-                .max_encoding_message_size(MAX_MESSAGE_BYTES)
-                .max_decoding_message_size(MAX_MESSAGE_BYTES),
+            scheduler: directory.connect()?,
             session: unique_id(),
             executors: Arc::default(),
             cores: executors
@@ -144,8 +132,9 @@ impl Cluster {
             let Some(locations) = self.attempt(&bytes, tasks, &reach).await? else { continue };
             reach(1.0);
             let executors = Arc::clone(&self.executors);
+            let endpoints = self.directory.endpoints();
             return Ok(stream::iter(one_for_each(partitions(&plan), locations)?)
-                .then(move |location| fetch(Arc::clone(&executors), location))
+                .then(move |location| fetch(Arc::clone(&executors), endpoints.clone(), location))
                 .try_flatten()
                 .boxed());
         }
@@ -260,6 +249,7 @@ fn one_for_each(
 
 async fn fetch(
     executors: Arc<Mutex<HashMap<String, BallistaClient>>>,
+    endpoints: Option<EndpointOverrideFn>,
     location: PartitionLocation,
 ) -> Result<BoxStream<'static, Result<RecordBatch>>> {
     let layout = location.layout();
@@ -279,7 +269,7 @@ async fn fetch(
                 executor.port as u16,
                 MAX_MESSAGE_BYTES,
                 false,
-                None,
+                endpoints.map(|secure| Arc::new(BallistaConfigGrpcEndpoint::new(secure))),
                 2,
                 200,
                 0,

@@ -9,15 +9,19 @@ use async_trait::async_trait;
 use ballista_core::client::BallistaClient;
 use ballista_core::client_pool::{BallistaClientPool, PooledClient};
 use ballista_core::error::Result;
-use ballista_core::extension::BallistaConfigGrpcEndpoint;
+use ballista_core::extension::{BallistaConfigGrpcEndpoint, EndpointOverrideFn};
 use ballista_core::utils::GrpcClientConfig;
 
 use crate::common::runtime::locked;
 
 const MAX_IDLE: Duration = Duration::from_secs(30);
 
-#[derive(Clone, Default)]
-pub(super) struct Connections(Arc<Mutex<Vec<Idle>>>);
+#[derive(Clone)]
+pub(super) struct Connections {
+    idle: Arc<Mutex<Vec<Idle>>>,
+    /// What makes a connection use TLS.
+    endpoints: Option<Arc<BallistaConfigGrpcEndpoint>>,
+}
 
 struct Idle {
     executor: (String, u16),
@@ -26,8 +30,13 @@ struct Idle {
 }
 
 impl Connections {
+    pub fn new(endpoints: Option<EndpointOverrideFn>) -> Self {
+        let endpoints = endpoints.map(|secure| Arc::new(BallistaConfigGrpcEndpoint::new(secure)));
+        Self { idle: Arc::default(), endpoints }
+    }
+
     fn idle(&self) -> MutexGuard<'_, Vec<Idle>> {
-        let mut idle = locked(&self.0);
+        let mut idle = locked(&self.idle);
         idle.retain(|connection| connection.since.elapsed() < MAX_IDLE);
         idle
     }
@@ -46,7 +55,7 @@ impl BallistaClientPool for Connections {
         host: &str,
         port: u16,
         config: &GrpcClientConfig,
-        endpoint: Option<Arc<BallistaConfigGrpcEndpoint>>,
+        _: Option<Arc<BallistaConfigGrpcEndpoint>>,
     ) -> Result<PooledClient> {
         let executor = (host.to_owned(), port);
         let client = match self.take(&executor) {
@@ -57,7 +66,7 @@ impl BallistaClientPool for Connections {
                     port,
                     config.max_message_size,
                     config.use_tls,
-                    endpoint,
+                    self.endpoints.clone(),
                     config.io_retries_times,
                     config.io_retry_wait_time_ms,
                     config.initial_connection_window_size,

@@ -3,12 +3,18 @@
 use std::fmt;
 use std::time::Duration;
 
+use ballista_core::extension::EndpointOverrideFn;
+use ballista_core::serde::protobuf::scheduler_grpc_client::SchedulerGrpcClient;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use tonic::transport::Channel;
 use url::Url;
 
-use super::VERSION;
+use super::tls::Credentials;
+use super::{MAX_MESSAGE_BYTES, VERSION, endpoint};
+use crate::common::certificates::Tls;
 use crate::common::failure::{Failure, Result};
+use crate::common::storage::network;
 
 pub(super) const DEFAULT_PORT: u16 = 50050;
 const TIMEOUT: Duration = Duration::from_secs(5);
@@ -16,8 +22,9 @@ const TIMEOUT: Duration = Duration::from_secs(5);
 /// A scheduler's address, and the means to ask it things.
 #[derive(Clone)]
 pub(super) struct Directory {
-    pub host: String,
-    pub port: u16,
+    host: String,
+    port: u16,
+    pub credentials: Option<Credentials>,
     http: reqwest::Client,
 }
 
@@ -51,7 +58,7 @@ fn check_id(who: &str, id: &str) -> Result<()> {
 }
 
 impl Directory {
-    pub fn new(address: &str) -> Result<Self> {
+    pub fn new(address: &str, tls: Option<&Tls>) -> Result<Self> {
         let plain = |url: &Url| {
             url.scheme() == "df"
                 && url.username().is_empty()
@@ -66,24 +73,55 @@ impl Directory {
                 Failure::usage("that is not a scheduler's address")
                     .help(format!("write df://HOST:PORT, as in df://localhost:{DEFAULT_PORT}"))
             })?;
-        // Ballista's own connections take no proxy either, and nothing here needs certificates.
+        // Ballista's own connections take no proxy either, and a cluster trusts only its own authority.
         let http = reqwest::Client::builder()
             .no_proxy()
             .tls_built_in_root_certs(false)
             .redirect(reqwest::redirect::Policy::none())
             .timeout(TIMEOUT);
-        Ok(Self { host, port, http: http.build().map_err(Failure::internal)? })
+        let credentials = tls.map(Credentials::load).transpose()?;
+        let http = credentials
+            .iter()
+            .fold(http, |http, own| http.use_preconfigured_tls(own.client.clone()));
+        Ok(Self { host, port, credentials, http: http.build().map_err(Failure::internal)? })
     }
 
-    pub fn http_url(&self) -> String {
-        format!("http://{}:{}", self.host, self.port)
+    fn http_url(&self) -> String {
+        let scheme = if self.credentials.is_some() { "https" } else { "http" };
+        format!("{scheme}://{}:{}", self.host, self.port)
+    }
+
+    /// What a connection to any of the cluster's processes must pass through, if the cluster is closed.
+    pub fn endpoints(&self) -> Option<EndpointOverrideFn> {
+        self.credentials.as_ref().map(Credentials::endpoints)
+    }
+
+    /// The connection lives on the network threads, so that jobs can be cancelled after a call's own
+    /// threads have stopped.
+    pub fn connect(&self) -> Result<SchedulerGrpcClient<Channel>> {
+        let mut endpoint = endpoint(self.http_url()).map_err(|error| self.unreachable(&error))?;
+        if let Some(secure) = self.endpoints() {
+            endpoint = secure(endpoint).map_err(|error| self.unreachable(&*error))?;
+        }
+        let channel =
+            network(async move { endpoint.connect().await.map_err(std::io::Error::other) }).wait();
+        Ok(SchedulerGrpcClient::new(channel.map_err(|error| self.unreachable(&error))?)
+            .max_encoding_message_size(MAX_MESSAGE_BYTES)
+            .max_decoding_message_size(MAX_MESSAGE_BYTES))
     }
 
     pub fn unreachable(&self, cause: &dyn std::error::Error) -> Failure {
         let root =
             std::iter::successors(Some(cause), |cause| cause.source()).last().unwrap_or(cause);
-        Failure::cluster(format!("cannot reach the scheduler at {self}: {root}"))
-            .help("check the address, and that `table2graph scheduler` runs there")
+        let about_tls = match self.credentials {
+            Some(_) => {
+                "it must use TLS too, under the same authority, and its certificate must name that host or `table2graph`"
+            }
+            None => "if it uses TLS, give --tls-cert, --tls-key and --tls-ca",
+        };
+        Failure::cluster(format!("cannot reach the scheduler at {self}: {root}")).help(format!(
+            "check the address, and that `table2graph scheduler` runs there; {about_tls}"
+        ))
     }
 
     async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {

@@ -1,27 +1,50 @@
 //! The executor process.
 
-use std::net::{IpAddr, Ipv4Addr, TcpListener};
+use std::net::{IpAddr, Ipv4Addr};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_process};
+use arrow_flight::flight_service_server::FlightServiceServer;
+use axum::serve::Listener;
+use ballista_core::serde::protobuf::ExecutorRegistration;
+use ballista_core::serde::protobuf::executor_grpc_server::ExecutorGrpcServer;
+use ballista_core::serde::{BallistaCodec, BallistaLogicalExtensionCodec};
+use ballista_core::utils::{GrpcServerConfig, create_grpc_server};
+use ballista_executor::executor::{Executor as TaskRunner, TasksDrainedFuture};
+use ballista_executor::executor_process::{ExecutorProcessConfig, structure_executor_metadata};
+use ballista_executor::flight_service::BallistaFlightService;
+use ballista_executor::metrics::LoggingMetricsCollector;
+use datafusion::execution::memory_pool::FairSpillPool;
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use tokio::net::TcpListener;
+use tonic::service::Routes;
+use tonic::transport::server::TcpIncoming;
 
 use super::codec::Codec;
 use super::directory::Directory;
+use super::membership::Membership;
+use super::task_service::TaskService;
 use super::tasks::Tasks;
-use super::{MAX_MESSAGE_BYTES, Notice, config, functions, process_id, url_host, warn_if_exposed};
+use super::tls::Credentials;
+use super::{
+    MAX_MESSAGE_BYTES, Notice, config, functions, process_id, stop_signal, url_host,
+    warn_if_exposed,
+};
+use crate::common::certificates::Tls;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
-use crate::common::runtime;
+use crate::common::runtime::{self, STACK_BYTES};
 use crate::common::storage::{ScratchFolder, SpillFolder};
 use crate::exec::resources::Resources;
 
 /// How long to wait for the scheduler, which may have been started at the same moment.
 const SCHEDULER_WAIT: Duration = Duration::from_secs(8);
 const POLL: Duration = Duration::from_millis(50);
-/// These only talk. Ballista runs the tasks on threads of its own.
+/// These only talk. The tasks have threads of their own.
 const NETWORK_THREADS: usize = 2;
+/// The tasks' threads yield to those, so that heartbeats are on time.
+const TASK_NICENESS: i32 = 10;
 
 /// A Ballista executor that has Table2Graph's operators. A process can hold only one.
 #[derive(Debug, Clone)]
@@ -44,12 +67,14 @@ pub struct Executor {
     pub memory_bytes: usize,
     /// Where shuffle and spill files go. The default is the system's temporary folder.
     pub work_folder: PathBuf,
+    /// Closes its ports to all but the members of its cluster.
+    pub tls: Option<Tls>,
 }
 
 impl Executor {
     /// An executor for the scheduler at `df://HOST:PORT`.
     pub fn new(scheduler: impl Into<String>) -> Self {
-        let Resources { threads: cores, memory_bytes, spill } = Resources::default();
+        let Resources { threads: cores, memory_bytes, spill, tls } = Resources::default();
         let bind = Ipv4Addr::LOCALHOST.into();
         Self {
             scheduler: scheduler.into(),
@@ -60,88 +85,178 @@ impl Executor {
             cores,
             memory_bytes,
             work_folder: spill.0,
+            tls,
         }
     }
 
     /// Serves until the process gets SIGINT or SIGTERM.
     pub fn serve(&self, notify: &(dyn Fn(Notice) + Sync)) -> Result<(), Error> {
-        let directory = Directory::new(&self.scheduler)?;
+        let directory = Directory::new(&self.scheduler, self.tls.as_ref())?;
         let work = ScratchFolder::new(&self.work_folder)?;
         let resources = Resources {
             threads: self.cores,
             memory_bytes: self.memory_bytes,
             spill: SpillFolder(work.path.clone()),
+            tls: None,
         };
         resources.check()?;
-        warn_if_exposed(self.bind, notify);
-        Ok(runtime::run(NETWORK_THREADS, None, async |_| {
-            let started = Instant::now();
-            let scheduler_id = loop {
-                match directory.scheduler_id().await {
-                    Err(_) if started.elapsed() < SCHEDULER_WAIT => tokio::time::sleep(POLL).await,
-                    found => break found?,
-                }
-            };
-            directory.check_scheduler(&scheduler_id)?;
-            let config = Arc::new(self.config(&directory, resources)?);
-            let announce =
-                async {
-                    while !directory.executors().await.is_ok_and(|all| {
-                        all.iter().any(|executor| executor.id == config.executor_id)
-                    }) {
-                        tokio::time::sleep(POLL).await;
-                    }
-                    notify(Notice::Ready(format!("{}:{}", config.bind_host, config.port)));
-                    std::future::pending().await
-                };
-            tokio::select! {
-                result = start_executor_process(Arc::clone(&config)) => result.map_err(|error| {
-                    let help = "the scheduler must reach this executor too; on another machine, give --bind and perhaps --host";
-                    Failure::cluster(format!("the executor stopped: {error}")).help(help)
-                }),
-                never = announce => never,
-            }
-        })?)
+        warn_if_exposed(self.bind, self.tls.as_ref(), notify);
+        let threads = task_threads(self.cores)?;
+        let handle = threads.handle().clone();
+        let outcome = runtime::run(NETWORK_THREADS, None, async |_| {
+            self.run(&directory, resources, handle, notify).await
+        });
+        threads.shutdown_background();
+        Ok(outcome?)
     }
 
-    fn config(&self, directory: &Directory, resources: Resources) -> Result<ExecutorProcessConfig> {
-        // Ballista announces the ports that it is given, so free ones are found first.
-        let listen = |port| {
-            TcpListener::bind((self.bind, port))
-                .and_then(|open| Ok((open.local_addr()?.port(), open)))
+    async fn run(
+        &self,
+        directory: &Directory,
+        resources: Resources,
+        threads: tokio::runtime::Handle,
+        notify: &(dyn Fn(Notice) + Sync),
+    ) -> Result<()> {
+        let started = Instant::now();
+        let scheduler_id = loop {
+            match directory.scheduler_id().await {
+                Err(_) if started.elapsed() < SCHEDULER_WAIT => tokio::time::sleep(POLL).await,
+                found => break found?,
+            }
         };
-        let listen = |port| {
-            listen(port).map_err(Failure::io("listen on", format!("port {port} of {}", self.bind)))
+        directory.check_scheduler(&scheduler_id)?;
+        let (results, port) = self.listen(self.port).await?;
+        let (tasks, task_port) = self.listen(self.task_port).await?;
+        let membership = Membership {
+            scheduler: directory.connect()?,
+            executor: self.registration(port, task_port),
         };
-        let (port, _data) = listen(self.port)?;
-        let (grpc_port, _tasks) = listen(self.task_port)?;
-        let runtime = resources.runtime()?;
-        let resources = Arc::new(resources);
-        Ok(ExecutorProcessConfig {
+        let engine = Arc::new(Tasks::new(directory.endpoints()));
+        let runner =
+            Arc::new(task_runner(membership.executor.clone(), resources, Arc::clone(&engine))?);
+        let (statuses, to_report) = tokio::sync::mpsc::unbounded_channel();
+        let service = TaskService {
+            executor: Arc::clone(&runner),
+            engine,
+            codec: BallistaCodec::new(
+                Arc::new(BallistaLogicalExtensionCodec::default()),
+                Arc::new(Codec::default()),
+            ),
+            threads,
+            statuses,
+            dismissed: Arc::default(),
+        };
+        let dismissed = Arc::clone(&service.dismissed);
+        let task_service = ExecutorGrpcServer::new(service)
+            .max_decoding_message_size(MAX_MESSAGE_BYTES)
+            .max_encoding_message_size(MAX_MESSAGE_BYTES);
+        let result_service =
+            FlightServiceServer::new(BallistaFlightService::new(runner.work_dir.clone()))
+                .max_decoding_message_size(MAX_MESSAGE_BYTES)
+                .max_encoding_message_size(MAX_MESSAGE_BYTES);
+        let stop = stop_signal()?;
+        let take_part = async {
+            membership.join().await?;
+            while !directory
+                .executors()
+                .await?
+                .iter()
+                .any(|known| known.id == membership.executor.id)
+            {
+                tokio::time::sleep(POLL).await;
+            }
+            notify(Notice::Ready(format!("{}:{port}", url_host(self.bind))));
+            membership.stay().await
+        };
+        let until_stopped = async {
+            tokio::select! {
+                result = take_part => return result,
+                () = dismissed.notified() => return Ok(()),
+                () = stop => {}
+            }
+            membership.leave().await;
+            TasksDrainedFuture(runner).await;
+            Ok(())
+        };
+        let credentials = directory.credentials.as_ref();
+        tokio::select! {
+            result = serve_port(tasks, Routes::new(task_service), credentials) => result,
+            result = serve_port(results, Routes::new(result_service), credentials) => result,
+            result = membership.report(to_report) => result,
+            result = until_stopped => result,
+        }
+    }
+
+    async fn listen(&self, port: u16) -> Result<(TcpListener, u16)> {
+        let listener = TcpListener::bind((self.bind, port)).await;
+        let with_port = listener.and_then(|open| open.local_addr().map(|own| (open, own.port())));
+        with_port.map_err(Failure::io("listen on", format!("port {port} of {}", self.bind)))
+    }
+
+    fn registration(&self, port: u16, grpc_port: u16) -> ExecutorRegistration {
+        let own_address = || (!self.bind.is_unspecified()).then(|| url_host(self.bind));
+        let config = ExecutorProcessConfig {
             executor_id: process_id(),
-            bind_host: url_host(self.bind),
-            external_host: self
-                .host
-                .clone()
-                .or_else(|| (!self.bind.is_unspecified()).then(|| url_host(self.bind))),
+            external_host: self.host.clone().or_else(own_address),
             port,
             grpc_port,
-            scheduler_host: directory.host.clone(),
-            scheduler_port: directory.port,
-            vcores: self.cores,
-            work_dir: Some(resources.spill.0.to_string_lossy().into_owned()),
-            memory_pool_size: Some(resources.executor_pool_bytes() as u64),
-            executor_heartbeat_interval_seconds: 1,
-            grpc_max_decoding_message_size: MAX_MESSAGE_BYTES as u32,
-            grpc_max_encoding_message_size: MAX_MESSAGE_BYTES as u32,
-            override_function_registry: Some(Arc::new((&functions()).into())),
-            override_runtime_producer: Some(Arc::new(move |_| Ok(Arc::clone(&runtime)))),
-            override_config_producer: Some(Arc::new(move || {
-                config().with_extension(Arc::clone(&resources))
-            })),
-            override_execution_engine: Some(Arc::new(Tasks::new())),
-            override_physical_codec: Some(Arc::new(Codec::default())),
             ..Default::default()
-        })
+        };
+        structure_executor_metadata(&Arc::new(config), self.cores as u32)
     }
+}
+
+fn task_threads(count: usize) -> Result<tokio::runtime::Runtime> {
+    let lower_priority = || {
+        // SAFETY: the call takes only numbers. On Linux it applies to this thread alone.
+        unsafe { libc::setpriority(libc::PRIO_PROCESS, 0, TASK_NICENESS) };
+    };
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    builder.worker_threads(count).thread_stack_size(STACK_BYTES).on_thread_start(lower_priority);
+    builder.enable_all().build().map_err(Failure::io("start", "threads"))
+}
+
+/// Each task gets an equal share of the memory.
+fn task_runner(
+    own: ExecutorRegistration,
+    resources: Resources,
+    engine: Arc<Tasks>,
+) -> Result<TaskRunner> {
+    let (cores, runtime) = (resources.threads, resources.runtime()?);
+    let task_bytes = resources.executor_pool_bytes() / cores;
+    let work_folder = resources.spill.0.to_string_lossy().into_owned();
+    let resources = Arc::new(resources);
+    Ok(TaskRunner::new(
+        own,
+        &work_folder,
+        Arc::new(move |_| {
+            let pool = Arc::new(FairSpillPool::new(task_bytes));
+            RuntimeEnvBuilder::from_runtime_env(&runtime).with_memory_pool(pool).build_arc()
+        }),
+        Arc::new(move || config().with_extension(Arc::clone(&resources))),
+        Arc::new((&functions()).into()),
+        Arc::new(LoggingMetricsCollector::default()),
+        cores,
+        engine,
+    ))
+}
+
+async fn serve_port(
+    listener: TcpListener,
+    routes: Routes,
+    credentials: Option<&Credentials>,
+) -> Result<()> {
+    let server = create_grpc_server(&GrpcServerConfig::default()).add_routes(routes);
+    let outcome = match credentials {
+        None => {
+            server.serve_with_incoming(TcpIncoming::from(listener).with_nodelay(Some(true))).await
+        }
+        Some(credentials) => {
+            let members = futures::stream::unfold(credentials.guard(listener), async |mut port| {
+                Some((Ok::<_, std::io::Error>(port.accept().await.0), port))
+            });
+            server.serve_with_incoming(members).await
+        }
+    };
+    outcome.map_err(|error| Failure::cluster(format!("the executor stopped: {error}")))
 }

@@ -10,15 +10,24 @@ mod connections;
 mod cores;
 mod directory;
 mod executor;
+mod membership;
 mod round_trip;
 mod scheduler;
 mod stages;
+mod task_service;
 mod tasks;
+mod tls;
+
+use std::time::Duration;
 
 use ballista_core::extension::SessionConfigExt;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::prelude::SessionConfig;
+use tokio::signal::unix::{SignalKind, signal};
+use tonic::transport::Endpoint;
 
+use crate::common::certificates::Tls;
+use crate::common::failure::{Failure, Result};
 use crate::common::storage::unique_id;
 
 pub(crate) use client::Cluster;
@@ -29,6 +38,8 @@ pub(crate) use stages::OneTaskExec;
 /// Plans mean the same only to processes built from one source, so each process's id starts with this.
 const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("TABLE2GRAPH_FINGERPRINT"));
 const MAX_MESSAGE_BYTES: usize = 256 << 20;
+/// How long another process may take to answer at all.
+const PATIENCE: Duration = Duration::from_secs(10);
 
 fn process_id() -> String {
     format!("table2graph-{VERSION}-{}", unique_id())
@@ -74,13 +85,32 @@ pub enum Notice {
     Ready(String),
 }
 
-fn warn_if_exposed(address: std::net::IpAddr, notify: &dyn Fn(Notice)) {
-    if !address.is_loopback() {
-        let risk = "whoever can reach its ports can read and write all that the executors can. Keep it on a private network";
+fn warn_if_exposed(address: std::net::IpAddr, tls: Option<&Tls>, notify: &dyn Fn(Notice)) {
+    if !address.is_loopback() && tls.is_none() {
+        let risk = "whoever can reach its ports can read and write all that the executors can";
         notify(Notice::Warning(format!(
-            "listening on {address}, and Ballista has no authentication: {risk}"
+            "listening on {address} with no authentication: {risk}. Give --tls-cert, --tls-key and --tls-ca"
         )));
     }
+}
+
+/// Its pings notice a process that has vanished without closing the connection.
+fn endpoint(url: String) -> Result<Endpoint, tonic::transport::Error> {
+    let endpoint = Endpoint::from_shared(url)?.connect_timeout(PATIENCE);
+    Ok(endpoint.http2_keep_alive_interval(PATIENCE / 2).keep_alive_timeout(PATIENCE))
+}
+
+/// Starts to listen for SIGINT and SIGTERM. The future ends at the first.
+fn stop_signal() -> Result<impl Future<Output = ()>> {
+    let listen = |kind| signal(kind).map_err(Failure::io("listen for", "signals"));
+    let (mut interrupt, mut terminate) =
+        (listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
 }
 
 /// An address as it stands before a port.

@@ -1,21 +1,29 @@
 //! The scheduler process.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
+use axum::serve::ListenerExt;
+use ballista_core::error::BallistaError;
+use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpcServer;
+use ballista_scheduler::api::get_routes;
 use ballista_scheduler::cluster::BallistaCluster;
 use ballista_scheduler::config::SchedulerConfig;
 use ballista_scheduler::scheduler_process::{create_scheduler, start_grpc_service_with_listener};
+use ballista_scheduler::scheduler_server::SchedulerServer;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
+use tonic::service::Routes;
 
 use super::codec::Codec;
 use super::cores::with_counted_cores;
 use super::directory::DEFAULT_PORT;
+use super::tls::Credentials;
 use super::{
-    MAX_MESSAGE_BYTES, Notice, config, decoding_session, process_id, url_host, warn_if_exposed,
+    MAX_MESSAGE_BYTES, Notice, config, decoding_session, process_id, stop_signal, url_host,
+    warn_if_exposed,
 };
+use crate::common::certificates::Tls;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
 use crate::common::runtime;
@@ -35,6 +43,8 @@ pub struct Scheduler {
     /// After this many seconds of silence an executor is lost, and its tasks go to others. The
     /// default is 15.
     pub executor_timeout_seconds: u64,
+    /// Closes its port to all but the members of its cluster.
+    pub tls: Option<Tls>,
 }
 
 impl Default for Scheduler {
@@ -44,6 +54,7 @@ impl Default for Scheduler {
             port: DEFAULT_PORT,
             host: None,
             executor_timeout_seconds: 15,
+            tls: None,
         }
     }
 }
@@ -56,7 +67,8 @@ impl Scheduler {
                 "the executor timeout must be at least 3 seconds, as executors report once a second",
             ).into());
         }
-        warn_if_exposed(self.bind, notify);
+        let credentials = self.tls.as_ref().map(Credentials::load).transpose()?;
+        warn_if_exposed(self.bind, self.tls.as_ref(), notify);
         Ok(runtime::run(Resources::default().threads, None, async |_| {
             let listen_failed =
                 || Failure::io("listen on", format!("port {} of {}", self.port, self.bind));
@@ -67,10 +79,14 @@ impl Scheduler {
                 all if all.is_unspecified() => machine_name(),
                 address => url_host(address),
             });
-            let config = Arc::new(self.config(host.clone(), port));
-            let failed = |error: ballista_core::error::BallistaError| {
-                Failure::cluster(format!("the scheduler stopped: {error}"))
-            };
+            let config = Arc::new(SchedulerConfig {
+                override_create_grpc_client_endpoint: credentials
+                    .as_ref()
+                    .map(Credentials::endpoints),
+                ..self.config(host.clone(), port)
+            });
+            let failed =
+                |error: BallistaError| Failure::cluster(format!("the scheduler stopped: {error}"));
             let cluster = BallistaCluster::new_from_config(&config).await.map_err(failed)?;
             let (cancel, mut unsound) = tokio::sync::mpsc::unbounded_channel();
             let server = create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(
@@ -79,10 +95,7 @@ impl Scheduler {
             )
             .await
             .map_err(failed)?;
-            let [mut interrupt, mut terminate] = [
-                signal(SignalKind::interrupt()).map_err(listen_failed())?,
-                signal(SignalKind::terminate()).map_err(listen_failed())?,
-            ];
+            let stop = stop_signal()?;
             let canceller = server.clone();
             let cancel_unsound = async {
                 while let Some(job) = unsound.recv().await {
@@ -95,10 +108,9 @@ impl Scheduler {
             };
             notify(Notice::Ready(format!("df://{host}:{port}")));
             tokio::select! {
-                result = start_grpc_service_with_listener(listener, server) => result.map_err(failed),
+                result = serve_port(listener, server, credentials) => result.map_err(failed),
                 result = cancel_unsound => result.map_err(failed),
-                _ = interrupt.recv() => Ok(()),
-                _ = terminate.recv() => Ok(()),
+                () = stop => Ok(()),
             }
         })?)
     }
@@ -124,6 +136,25 @@ impl Scheduler {
             ..Default::default()
         }
     }
+}
+
+/// One port serves both gRPC and the REST interface.
+async fn serve_port(
+    listener: TcpListener,
+    server: SchedulerServer<LogicalPlanNode, PhysicalPlanNode>,
+    credentials: Option<Credentials>,
+) -> Result<(), BallistaError> {
+    let Some(credentials) = credentials else {
+        return start_grpc_service_with_listener(listener, server).await;
+    };
+    let grpc = SchedulerGrpcServer::new(server.clone())
+        .max_encoding_message_size(MAX_MESSAGE_BYTES)
+        .max_decoding_message_size(MAX_MESSAGE_BYTES);
+    let routes =
+        Routes::new(grpc).into_axum_router().reset_fallback().merge(get_routes(Arc::new(server)));
+    // Ballista wants each peer's address, which axum gives for a listener of ours only once it is tapped.
+    let members = credentials.guard(listener).tap_io(|_| {});
+    Ok(axum::serve(members, routes.into_make_service_with_connect_info::<SocketAddr>()).await?)
 }
 
 fn machine_name() -> String {

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use ballista_core::JobId;
 use ballista_core::error::BallistaError;
+use ballista_core::extension::EndpointOverrideFn;
 use ballista_core::serde::protobuf::{
     RuntimeStatsReport, ShuffleWritePartition, TaskColumnStats, WindowStateReport,
 };
@@ -29,8 +30,8 @@ use crate::common::failure::Failure;
 pub(super) struct Tasks(DefaultExecutionEngine);
 
 impl Tasks {
-    pub fn new() -> Self {
-        Self(DefaultExecutionEngine::with_client_pool(Arc::new(Connections::default())))
+    pub fn new(endpoints: Option<EndpointOverrideFn>) -> Self {
+        Self(DefaultExecutionEngine::with_client_pool(Arc::new(Connections::new(endpoints))))
     }
 }
 

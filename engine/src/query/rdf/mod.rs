@@ -16,6 +16,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use futures::TryStreamExt;
 use table2graph_planner::sparql::RulePlan;
 
+use crate::common::certificates::Tls;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
 use crate::common::output::RowFormat;
@@ -83,6 +84,12 @@ impl<'a> Rdf<'a> {
     /// Runs the plans on the cluster whose scheduler is at `df://HOST:PORT`.
     pub fn cluster(mut self, scheduler: impl Into<String>) -> Self {
         self.cluster = Some(scheduler.into());
+        self
+    }
+
+    /// The certificates for a [cluster](Self::cluster) that is closed.
+    pub fn tls(mut self, tls: Option<Tls>) -> Self {
+        self.resources.tls = tls;
         self
     }
 
