@@ -4,6 +4,9 @@ usage: databases.py COMMAND...
 
 The command finds them in TABLE2GRAPH_POSTGRES and TABLE2GRAPH_MYSQL, and the authority that signed their
 certificate in TABLE2GRAPH_DATABASE_CA. The certificate names 127.0.0.1 only.
+
+TABLE2GRAPH_POSTGRES_PAIR has the ports of a further primary and its standby. Their certificates lie beside the
+authority's. POSTGRES_BIN chooses the folder of PostgreSQL's programs.
 """
 
 import os
@@ -22,7 +25,8 @@ import trustme
 PASSWORD = "tests-only-secret"
 # Neither server will run as root.
 USER = "nobody" if os.geteuid() == 0 else None
-PATH = os.pathsep.join([*map(str, Path("/usr/lib/postgresql").glob("*/bin")), os.environ["PATH"], "/usr/sbin"])
+POSTGRES_BIN = filter(None, [os.environ.get("POSTGRES_BIN"), *map(str, Path("/usr/lib/postgresql").glob("*/bin"))])
+PATH = os.pathsep.join([*POSTGRES_BIN, os.environ["PATH"], "/usr/sbin"])
 
 
 def start(folder, program, *arguments):
@@ -46,28 +50,46 @@ def serve(stack, folder, server, stop, is_ready):
         time.sleep(0.2)
 
 
-def postgres(stack, folder):
+def run(folder, line, *more):
+    if start(folder, *line.split(), *more).wait() != 0:
+        sys.exit((folder / "log").read_text())
+
+
+def serve_postgres(stack, folder, data, *settings):
     port = free_port()
-    start(
-        folder,
-        "initdb",
-        "-D",
-        "pg",
-        "-U",
-        "postgres",
-        "--pwfile=password",
-        "-A",
-        "scram-sha-256",
-        "-E",
-        "UTF8",
-        "--locale=C",
-        "--no-sync",
-    ).wait()
-    settings = ["listen_addresses=127.0.0.1", f"port={port}", "unix_socket_directories=", "fsync=off", "ssl=on"]
-    settings += [f"ssl_cert_file={folder}/server.pem", f"ssl_key_file={folder}/server.pem", "timezone=Asia/Tokyo"]
-    server = start(folder, "postgres", "-D", "pg", *(f"--{setting}" for setting in settings))
+    settings += ("listen_addresses=127.0.0.1", f"port={port}", "unix_socket_directories=", "fsync=off", "ssl=on")
+    server = start(folder, "postgres", "-D", data, *(f"--{setting}" for setting in settings))
     serve(stack, folder, server, signal.SIGQUIT, ["pg_isready", "-h", "127.0.0.1", "-p", str(port), "-U", "postgres"])
-    return f"postgres://postgres:{PASSWORD}@127.0.0.1:{port}"
+    return port
+
+
+def postgres(stack, folder):
+    run(folder, "initdb -D pg -U postgres --pwfile=password -A scram-sha-256 -E UTF8 --locale=C --no-sync")
+    files = [f"ssl_cert_file={folder}/server.pem", f"ssl_key_file={folder}/server.pem"]
+    return (
+        f"postgres://postgres:{PASSWORD}@127.0.0.1:{serve_postgres(stack, folder, 'pg', *files, 'timezone=Asia/Tokyo')}"
+    )
+
+
+def postgres_pair(stack, folder):
+    """Their certificates are made as in PostgreSQL's manual: one signs itself, and the others are of version 1."""
+    for name, subject in [("self", "db.test"), ("root", "root.test"), ("forged", "root.test")]:
+        run(folder, f"openssl req -new -x509 -nodes -subj /CN={subject} -keyout {name}.key -out {name}.crt")
+    for name, subject in [("signed", "db.test"), ("carol", "carol")]:
+        run(folder, f"openssl req -new -nodes -subj /CN={subject} -keyout {name}.key -out {name}.csr")
+        run(folder, f"openssl x509 -req -in {name}.csr -CA root.crt -CAkey root.key -CAcreateserial -out {name}.crt")
+
+    def files(name):
+        return f"ssl_cert_file=../{name}.crt", f"ssl_key_file=../{name}.key", "ssl_ca_file=../root.crt"
+
+    run(folder, "initdb -D primary -U postgres -A trust -E UTF8 --locale=C --no-sync")
+    rules = folder / "primary/pg_hba.conf"
+    rules.write_text("hostssl all carol 127.0.0.1/32 cert\n" + rules.read_text())
+    primary = serve_postgres(stack, folder, "primary", *files("self"))
+    tables = "CREATE TABLE kept (id int PRIMARY KEY); CREATE UNLOGGED TABLE cache (id int PRIMARY KEY)"
+    run(folder, f"psql -X -h 127.0.0.1 -p {primary} -U postgres -c", f"CREATE USER carol SUPERUSER; {tables}")
+    run(folder, f"pg_basebackup -h 127.0.0.1 -p {primary} -U postgres -D standby -R --checkpoint=fast --no-sync")
+    return f"{primary},{serve_postgres(stack, folder, 'standby', *files('signed'), 'ssl_max_protocol_version=TLSv1.2')}"
 
 
 def mariadb(stack, folder):
@@ -75,6 +97,7 @@ def mariadb(stack, folder):
     start(folder, "mariadb-install-db", *own, "--skip-test-db").wait()
     settings = ["bind-address=127.0.0.1", f"port={port}", f"socket={folder}/socket", f"init-file={folder}/init.sql"]
     settings += [f"ssl-cert={folder}/server.pem", f"ssl-key={folder}/server.pem", "default-time-zone=+09:00"]
+    settings += [f"ssl-ca={folder}/ca.pem"]
     server = start(
         folder, "mariadbd", *own, "--character-set-server=utf8mb4", *(f"--{setting}" for setting in settings)
     )
@@ -96,6 +119,7 @@ def main():
             shutil.chown(path, USER)
         found = {
             "TABLE2GRAPH_POSTGRES": postgres(stack, folder),
+            "TABLE2GRAPH_POSTGRES_PAIR": postgres_pair(stack, folder),
             "TABLE2GRAPH_MYSQL": mariadb(stack, folder),
             "TABLE2GRAPH_DATABASE_CA": str(folder / "ca.pem"),
         }

@@ -12,12 +12,16 @@ pub(crate) struct Listed {
     pub name: String,
     /// Whether its name alone finds it.
     pub is_visible: bool,
-    /// Whether a draft of the whole database has it. A view's rows, and a partition's, are in other tables.
+    /// Whether its rows are its own. A view's, and a partition's, are in other tables.
+    pub is_base: bool,
+    /// Whether a draft of the whole database has it.
     pub is_drafted: bool,
     /// Whether it has heirs with further columns. Its own rows must then be read without theirs.
     pub is_read_alone: bool,
     /// Those that the user may read.
     pub columns: Vec<String>,
+    /// Those of them that are arrays.
+    pub arrays: Vec<String>,
     pub key: Vec<String>,
     /// Whether the database keeps that key unique and free of nulls, as our keys' text too.
     pub key_is_sure: bool,
@@ -32,6 +36,8 @@ pub(crate) struct ForeignKey {
     /// `None` for a table that does not exist or cannot be read.
     pub target: Option<usize>,
     pub target_columns: Vec<String>,
+    /// Whether its last column is a period, which those of its targets must cover.
+    pub is_temporal: bool,
 }
 
 /// Which columns are declared unique or not null, as a driver lists them.
@@ -102,7 +108,8 @@ impl Listed {
 }
 
 /// Joins the rows of foreign keys' columns, which are in order: each row has the schema and name of
-/// the table, the constraint, the column, and the target's schema, name and column.
+/// the table, the constraint, the column, and the target's schema, name and column, and
+/// perhaps whether the key is temporal.
 pub(super) fn foreign_keys(rows: &[Vec<String>], tables: &[Listed]) -> Vec<ForeignKey> {
     let find = |name: &[String]| {
         tables.iter().position(|table| table.schema == name[0] && table.name == name[1])
@@ -114,14 +121,18 @@ pub(super) fn foreign_keys(rows: &[Vec<String>], tables: &[Listed]) -> Vec<Forei
             columns: rows.iter().map(|row| row[3].clone()).collect(),
             target: find(&rows[0][4..6]),
             target_columns: rows.iter().map(|row| row[6].clone()).collect(),
+            is_temporal: rows[0].get(7).is_some_and(|own| own == "true"),
         })
     };
     rows.chunk_by(|a, b| a[..3] == b[..3]).filter_map(key).collect()
 }
 
 /// Joins the rows of tables' columns, which are in order: each row has the table's schema and name,
-/// the column, and its place in the primary key from 1. `table` reads the rest of a first row.
-pub(super) fn tables(rows: &[Vec<String>], table: impl Fn(&[String]) -> Listed) -> Vec<Listed> {
+/// the column, and its place in the primary key from 1. `table` reads the rest of one table's rows.
+pub(super) fn tables(
+    rows: &[Vec<String>],
+    table: impl Fn(&[Vec<String>]) -> Listed,
+) -> Vec<Listed> {
     let listed = |rows: &[Vec<String>]| {
         let place = |row: &Vec<String>| row[3].parse::<usize>().unwrap_or(0);
         let mut key: Vec<_> = rows.iter().filter(|row| place(row) > 0).collect();
@@ -131,7 +142,7 @@ pub(super) fn tables(rows: &[Vec<String>], table: impl Fn(&[String]) -> Listed) 
             name: rows[0][1].clone(),
             columns: rows.iter().map(|row| row[2].clone()).collect(),
             key: key.iter().map(|row| row[2].clone()).collect(),
-            ..table(&rows[0][4..])
+            ..table(rows)
         }
     };
     rows.chunk_by(|a, b| a[..2] == b[..2]).map(listed).collect()

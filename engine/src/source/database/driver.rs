@@ -79,6 +79,13 @@ pub(super) trait Driver {
         may_guess: bool,
     ) -> Result<Vec<DatabaseColumn>, DriverMessage>;
 
+    /// What the database says, if it will not read a relation at all.
+    fn refusal(&mut self, relation: &Relation) -> Result<Option<String>, DriverMessage> {
+        let refusal = self.texts(&format!("{} LIMIT 0", relation.plain())).err();
+        // A lost connection is no refusal.
+        self.texts("SELECT 1").map(|_| refusal)
+    }
+
     /// What the database says, if row-level security may keep some of a relation's rows from this user.
     fn hidden_rows(&mut self, _: &Relation) -> Result<Option<String>, DriverMessage> {
         Ok(None)

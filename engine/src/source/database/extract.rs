@@ -186,7 +186,10 @@ impl Extract {
         &self,
         used: &[usize],
     ) -> Result<impl Stream<Item = Result<RecordBatch>> + Send + use<>> {
-        self.query(used, self.relation.in_order(&self.columns, used, RowOrder::Any))
+        self.query(
+            used,
+            self.relation.in_order(self.database.dialect(), &self.columns, used, RowOrder::Any),
+        )
     }
 
     /// The same, with their positions, as a table that can be read once.
@@ -197,7 +200,10 @@ impl Extract {
         partitions: usize,
     ) -> Result<Arc<dyn TableProvider>> {
         let used = &scan.columns;
-        let batches = self.query(used, self.relation.in_order(&self.columns, used, order))?;
+        let batches = self.query(
+            used,
+            self.relation.in_order(self.database.dialect(), &self.columns, used, order),
+        )?;
         arriving_table(batches, &self.schema.project(used)?, scan.needs_row_ids, partitions)
     }
 
@@ -244,9 +250,10 @@ impl Extract {
     ) -> Result<SourceFiles> {
         let limit =
             limit.map_or(String::new(), |rows| format!(" LIMIT {}", rows.min(i64::MAX as usize)));
-        let mut batches = std::pin::pin!(
-            self.query(used, self.relation.in_order(&self.columns, used, order) + &limit)?
-        );
+        let mut batches = std::pin::pin!(self.query(
+            used,
+            self.relation.in_order(self.database.dialect(), &self.columns, used, order) + &limit
+        )?);
         let mut series = FileSeries::new(folder.clone());
         while let Some(mut batch) = batches.try_next().await? {
             if used.is_empty() {

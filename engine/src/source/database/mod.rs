@@ -96,6 +96,13 @@ impl Database {
         self.call(move |driver| driver.foreign_keys(&tables)).await.map_err(self.failed("the keys"))
     }
 
+    /// What the database says, if it will not read a table.
+    pub async fn refusal(&self, table: &Listed) -> Result<Option<String>> {
+        let relation = Relation::table(table, self.dialect());
+        let failed = self.failed(&relation.title);
+        self.call(move |driver| driver.refusal(&relation)).await.map_err(failed)
+    }
+
     pub async fn constraints(&self) -> Result<Constraints> {
         self.call(|driver| driver.constraints())
             .await

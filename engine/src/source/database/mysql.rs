@@ -1,13 +1,13 @@
 //! MySQL and MariaDB.
 
-use std::time::Duration;
+use std::sync::mpsc::{self, RecvTimeoutError};
 
 use datafusion::arrow::datatypes::DataType;
 use mysql::consts::{ColumnFlags, ColumnType};
 use mysql::prelude::Queryable;
-use mysql::{Conn, DriverError, OptsBuilder, SslOpts, Value};
+use mysql::{ClientIdentity, Conn, DriverError, OptsBuilder, SslOpts, Value};
 
-use super::address::{Address, Tls};
+use super::address::{Address, Server, Tls};
 use super::catalog::{self, ForeignKey, Listed};
 use super::driver::{Driver, DriverMessage, Visit};
 use super::relation::{DatabaseColumn, Relation, TIME, decimal, timestamp};
@@ -18,14 +18,14 @@ const START: [&str; 5] = [
     // The default is too small to sort by many text columns.
     "SET sort_buffer_size = 33554432",
     // A server's own limit on rows would cut results short without a word.
-    "SET time_zone = '+00:00', sql_select_limit = 18446744073709551615, net_write_timeout = 3600",
+    "SET time_zone = '+00:00', sql_select_limit = 18446744073709551615, net_write_timeout = 3600
+        /*!50708 , max_execution_time = 0 */ /*M!100101 , max_statement_time = 0 */",
     "SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ",
     "START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY",
 ];
 const BINARY: u16 = 63;
 
-const OWN_SCHEMAS: &str =
-    "table_schema NOT IN ('mysql', 'information_schema', 'performance_schema', 'sys')";
+const OWN_SCHEMAS: &str = "(table_schema = DATABASE() OR table_schema NOT IN ('mysql', 'information_schema', 'performance_schema', 'sys'))";
 
 pub(super) struct Mysql(Conn);
 
@@ -39,35 +39,56 @@ fn failure(error: mysql::Error) -> DriverMessage {
     }
 }
 
+fn log_in(address: &Address, server: &Server) -> Result<Conn, DriverMessage> {
+    let is_socket = server.is_socket();
+    let plain = OptsBuilder::new()
+        .ip_or_hostname((!is_socket).then_some(&server.host))
+        .socket(is_socket.then_some(&server.host))
+        .prefer_socket(false)
+        .tcp_port(server.port)
+        .user(Some(&address.user))
+        .pass(server.password.as_ref())
+        .enable_cleartext_plugin(address.allows_cleartext)
+        .db_name(Some(&address.database))
+        .max_allowed_packet(Some(1 << 30))
+        .stmt_cache_size(0)
+        .tcp_keepalive_time_ms(Some(30_000));
+    let identity =
+        address.identity.clone().map(|(certificate, key)| ClientIdentity::new(certificate, key));
+    let tls = SslOpts::default()
+        .with_root_cert_path(address.root_certificate.clone())
+        .with_client_identity(identity)
+        .with_danger_accept_invalid_certs(address.tls < Tls::VerifyAuthority)
+        .with_danger_skip_domain_validation(address.tls < Tls::VerifyHost);
+    let tls = Some(tls).filter(|_| address.tls != Tls::Disable && !is_socket);
+    match Conn::new(plain.clone().ssl_opts(tls)) {
+        Err(mysql::Error::DriverError(DriverError::TlsNotSupported)) if address.tls == Tls::Prefer => Conn::new(plain),
+        other => other,
+    }
+    .map_err(|error| match error {
+        mysql::Error::DriverError(DriverError::CleartextPluginDisabled) => {
+            "the server wants the password as it is; to send it, add enable_cleartext_plugin=true to the URL, with sslmode=verify-full".into()
+        }
+        other => failure(other),
+    })
+}
+
 impl Mysql {
     pub fn open(address: &Address) -> Result<Self, DriverMessage> {
-        let is_socket = address.host.starts_with('/');
-        let plain = OptsBuilder::new()
-            .ip_or_hostname((!is_socket).then_some(&address.host))
-            .socket(is_socket.then_some(&address.host))
-            .prefer_socket(false)
-            .tcp_port(address.port)
-            .user(Some(&address.user))
-            .pass(address.password.as_ref())
-            .db_name(Some(&address.database))
-            .max_allowed_packet(Some(1 << 30))
-            .stmt_cache_size(0)
-            .tcp_connect_timeout(Some(Duration::from_secs(address.timeout_seconds)))
-            .tcp_keepalive_time_ms(Some(30_000));
-        let tls = SslOpts::default()
-            .with_root_cert_path(address.root_certificate.clone())
-            .with_danger_accept_invalid_certs(address.tls < Tls::VerifyAuthority)
-            .with_danger_skip_domain_validation(address.tls < Tls::VerifyHost);
-        let tls = Some(tls).filter(|_| address.tls != Tls::Disable && !is_socket);
-        let mut connection = match Conn::new(plain.clone().ssl_opts(tls)) {
-            Err(mysql::Error::DriverError(DriverError::TlsNotSupported))
-                if address.tls == Tls::Prefer =>
-            {
-                Conn::new(plain)
-            }
-            other => other,
-        }
-        .map_err(failure)?;
+        // The driver has no limit for a log-in alone, so it runs on a thread that can be left behind.
+        let within_limit = |server: &Server| {
+            let (sender, outcome) = mpsc::channel();
+            let own = (address.clone(), server.clone());
+            let log_in = move || drop(sender.send(log_in(&own.0, &own.1)));
+            std::thread::Builder::new().spawn(log_in).map_err(|error| error.to_string())?;
+            outcome.recv_timeout(address.timeout).map_err(|error| match error {
+                RecvTimeoutError::Timeout => address.timed_out(),
+                RecvTimeoutError::Disconnected => {
+                    "the server's way to log in is not supported".into()
+                }
+            })?
+        };
+        let mut connection = address.first_that_opens(within_limit)?;
         START.iter().try_for_each(|sql| connection.query_drop(sql)).map_err(failure)?;
         Ok(Self(connection))
     }
@@ -78,6 +99,17 @@ impl Mysql {
         self.0.close(statement).map_err(failure)?;
         Ok(columns)
     }
+}
+
+/// Those of a table's columns that the user may select, with no key if part of that is hidden. If there are none,
+/// all are kept, so that reading the table fails in the server's own words.
+fn readable_columns(rows: &[Vec<String>]) -> Vec<Vec<String>> {
+    let (mut readable, hidden): (Vec<_>, Vec<_>) =
+        rows.iter().cloned().partition(|row| row[5].contains("select"));
+    if hidden.iter().any(|row| !row[3].is_empty()) {
+        readable.iter_mut().for_each(|row| row[3].clear());
+    }
+    if readable.is_empty() { hidden } else { readable }
 }
 
 impl Driver for Mysql {
@@ -115,47 +147,53 @@ impl Driver for Mysql {
         ))?;
         let places: std::collections::HashMap<_, _> =
             keys.iter().map(|row| (&row[..3], &row[3])).collect();
-        let views = self.texts(
-            "SELECT table_name FROM information_schema.tables
-            WHERE table_schema = DATABASE() AND table_type IN ('VIEW', 'SEQUENCE')",
-        )?;
+        let views = self.texts(&format!(
+            "SELECT table_schema, table_name FROM information_schema.tables
+            WHERE table_type IN ('VIEW', 'SEQUENCE') AND {OWN_SCHEMAS}"
+        ))?;
         let mut columns = self.texts(&format!(
-            "SELECT table_schema, table_name, column_name, 0, table_schema = DATABASE(), table_name
-            FROM information_schema.columns WHERE table_schema = DATABASE() OR {OWN_SCHEMAS}
+            "SELECT table_schema, table_name, column_name, 0, table_schema = DATABASE(), privileges
+            FROM information_schema.columns WHERE {OWN_SCHEMAS}
             ORDER BY CAST(table_schema AS BINARY), CAST(table_name AS BINARY), ordinal_position"
         ))?;
         for row in &mut columns {
             row[3] = places.get(&row[..3]).map_or_else(String::new, |&place| place.clone());
         }
-        Ok(catalog::tables(&columns, |rest| Listed {
-            is_visible: rest[0] == "1",
-            is_drafted: rest[0] == "1" && !views.iter().any(|view| view[0] == rest[1]),
-            key_is_sure: true,
-            ..Listed::default()
+        let readable = columns.chunk_by(|a, b| a[..2] == b[..2]).flat_map(readable_columns);
+        Ok(catalog::tables(&readable.collect::<Vec<_>>(), |rows| {
+            let is_base = !views.iter().any(|view| view[..] == rows[0][..2]);
+            let is_visible = rows[0][4] == "1";
+            Listed {
+                is_visible,
+                is_base,
+                is_drafted: is_base && is_visible,
+                key_is_sure: true,
+                ..Listed::default()
+            }
         }))
     }
 
     fn constraints(&mut self) -> Result<Vec<Vec<String>>, DriverMessage> {
-        let mut rows = self.texts(
+        let mut rows = self.texts(&format!(
             "SELECT table_schema, table_name, '', column_name FROM information_schema.columns
-            WHERE table_schema = DATABASE() AND is_nullable = 'NO'",
-        )?;
-        rows.extend(self.texts(
+            WHERE {OWN_SCHEMAS} AND is_nullable = 'NO'"
+        ))?;
+        rows.extend(self.texts(&format!(
             "SELECT table_schema, table_name, index_name, column_name FROM information_schema.statistics
-            WHERE table_schema = DATABASE() AND non_unique = 0",
-        )?);
+            WHERE {OWN_SCHEMAS} AND non_unique = 0"
+        ))?);
         rows.sort();
         Ok(rows)
     }
 
     fn foreign_keys(&mut self, tables: &[Listed]) -> Result<Vec<ForeignKey>, DriverMessage> {
-        let rows = self.texts(
+        let rows = self.texts(&format!(
             "SELECT table_schema, table_name, constraint_name, column_name,
                 referenced_table_schema, referenced_table_name, referenced_column_name
             FROM information_schema.key_column_usage
-            WHERE table_schema = DATABASE() AND referenced_table_name IS NOT NULL
-            ORDER BY CAST(table_name AS BINARY), constraint_name, ordinal_position",
-        )?;
+            WHERE {OWN_SCHEMAS} AND referenced_table_name IS NOT NULL
+            ORDER BY CAST(table_schema AS BINARY), CAST(table_name AS BINARY), constraint_name, ordinal_position"
+        ))?;
         Ok(catalog::foreign_keys(&rows, tables))
     }
 

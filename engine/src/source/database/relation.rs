@@ -45,6 +45,9 @@ pub(crate) struct Relation {
     key_is_sure: bool,
 }
 
+/// How many values a PostgreSQL query can select and sort by, together.
+const MAX_TARGETS: usize = 1664;
+
 /// How one column is read.
 #[derive(Debug, Clone)]
 pub(crate) struct DatabaseColumn {
@@ -85,6 +88,14 @@ impl Relation {
         Self { from: format!("ONLY {}", self.from), ..self }
     }
 
+    /// The same with some of its columns cast to text.
+    pub fn with_text(mut self, columns: &[usize]) -> Self {
+        columns
+            .iter()
+            .for_each(|&at| self.columns[at].1 = format!("CAST({} AS text)", self.columns[at].1));
+        self
+    }
+
     /// A query whose columns have these names, which may repeat.
     pub(super) fn query(sql: &str, column_names: Vec<String>) -> Self {
         let aliases: Vec<_> = (1..=column_names.len()).map(|number| format!("c{number}")).collect();
@@ -119,6 +130,7 @@ impl Relation {
     /// The query of the `used` columns.
     pub(super) fn in_order(
         &self,
+        dialect: Dialect,
         columns: &[DatabaseColumn],
         used: &[usize],
         order: RowOrder,
@@ -131,7 +143,10 @@ impl Relation {
         let values =
             columns.iter().filter(|_| !self.has_sure_key()).map(|column| column.order.as_str());
         let order: Vec<&str> = self.key.iter().map(String::as_str).chain(values).collect();
-        format!("{} ORDER BY {}", self.select(&items), order.join(", "))
+        // A row sorts as its fields do, but more slowly.
+        let is_wide = dialect == Dialect::Postgres && items.len() + order.len() > MAX_TARGETS;
+        let order = if is_wide { format!("ROW({})", order.join(", ")) } else { order.join(", ") };
+        format!("{} ORDER BY {order}", self.select(&items))
     }
 }
 

@@ -1,20 +1,20 @@
 //! PostgreSQL.
 
+mod certificates;
 mod copy;
+mod login;
 mod session;
 mod tls;
 mod types;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures::TryStreamExt;
-use tokio_postgres::config::SslMode;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::types::Type;
-use tokio_postgres::{Column, Config, Statement};
+use tokio_postgres::{Client, Column, Statement};
 
-use crate::source::database::address::{Address, Tls};
+use crate::source::database::address::Address;
 use crate::source::database::catalog::{self, ForeignKey, Listed};
 use crate::source::database::driver::{Deliver, Driver, DriverMessage, Fault, Selection, Visit};
 use crate::source::database::relation::{DatabaseColumn, Relation};
@@ -26,6 +26,10 @@ use session::{Session, failure};
 const START: &str = "START TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY;
     SET LOCAL DateStyle = ISO; SET LOCAL TimeZone = UTC; SET LOCAL IntervalStyle = iso_8601;
     SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex";
+
+/// A server's limits for interactive work would cut a copy short. Those that the URL's `options` set stay.
+const NO_TIMEOUTS: &str = "SELECT set_config(name, '0', true) FROM pg_settings WHERE source <> 'client'
+    AND name IN ('statement_timeout', 'transaction_timeout', 'idle_in_transaction_session_timeout')";
 
 /// A family is a table and all that inherit from it, partitions too. If they have the same columns,
 /// its head stands for them all. Otherwise each is read alone.
@@ -49,7 +53,8 @@ const TABLES: &str = "
          AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')
          AND (c.oid IN (SELECT member FROM uneven) OR c.oid NOT IN (SELECT inhrelid FROM pg_inherits)))::text,
         (c.relhassubclass AND c.oid IN (SELECT member FROM uneven))::text,
-        (c.relkind = 'p' OR NOT c.relhassubclass)::text
+        (c.relkind = 'p' OR NOT c.relhassubclass)::text,
+        (SELECT typcategory = 'A' FROM pg_type WHERE oid = a.atttypid)::text
     FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace JOIN pg_attribute a ON a.attrelid = c.oid
     WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND a.attnum > 0 AND NOT a.attisdropped
         AND n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'
@@ -68,7 +73,7 @@ const CONSTRAINTS: &str = "
 /// A key of a partition counts for its whole table, as old schemas declare them only there.
 const FOREIGN_KEYS: &str = "
     SELECT n.nspname::text, c.relname::text, k.conname::text, a.attname::text,
-        tn.nspname::text, t.relname::text, ta.attname::text
+        tn.nspname::text, t.relname::text, ta.attname::text, to_jsonb(k) ->> 'conperiod'
     FROM pg_constraint k CROSS JOIN unnest(k.conkey, k.confkey) WITH ORDINALITY part (own, other, place)
         JOIN pg_class c ON c.oid = COALESCE(pg_partition_root(k.conrelid), k.conrelid)
         JOIN pg_namespace n ON n.oid = c.relnamespace
@@ -83,34 +88,14 @@ pub(super) struct Postgres(Session);
 
 impl Postgres {
     pub fn open(address: &Address) -> Result<Self, DriverMessage> {
-        let mut config = Config::new();
-        config
-            .host(&address.host)
-            .port(address.port)
-            .application_name("table2graph")
-            .channel_binding(address.channel_binding)
-            .connect_timeout(Duration::from_secs(address.timeout_seconds))
-            .keepalives_idle(Duration::from_secs(30))
-            .keepalives_interval(Duration::from_secs(10))
-            .ssl_mode(match address.tls {
-                Tls::Disable => SslMode::Disable,
-                Tls::Prefer => SslMode::Prefer,
-                _ => SslMode::Require,
-            });
-        if !address.user.is_empty() {
-            config.user(&address.user);
+        let mut session = login::log_in(address)?;
+        session.execute(&format!("{START}; {NO_TIMEOUTS}"))?;
+        if let Some(path) = &address.search_path {
+            let set = async |client: &Client| {
+                client.execute("SELECT set_config('search_path', $1, true)", &[path]).await
+            };
+            session.run(set).map_err(failure)?;
         }
-        if !address.database.is_empty() {
-            config.dbname(&address.database);
-        }
-        if !address.options.is_empty() {
-            config.options(&address.options);
-        }
-        if let Some(password) = &address.password {
-            config.password(password);
-        }
-        let mut session = Session::open(&config, tls::connector(address)?)?;
-        session.execute(START)?;
         Ok(Self(session))
     }
 
@@ -181,13 +166,22 @@ impl Driver for Postgres {
     }
 
     fn tables(&mut self) -> Result<Vec<Listed>, DriverMessage> {
-        Ok(catalog::tables(&self.texts(TABLES)?, |rest| Listed {
-            is_visible: rest[0] == "true",
-            is_drafted: rest[1] == "true",
-            is_read_alone: rest[2] == "true",
-            key_is_sure: rest[3] == "true",
+        Ok(catalog::tables(&self.texts(TABLES)?, |rows| Listed {
+            is_visible: rows[0][4] == "true",
+            is_base: rows[0][5] == "true",
+            is_drafted: rows[0][5] == "true",
+            is_read_alone: rows[0][6] == "true",
+            key_is_sure: rows[0][7] == "true",
+            arrays: rows.iter().filter(|row| row[8] == "true").map(|row| row[2].clone()).collect(),
             ..Listed::default()
         }))
+    }
+
+    fn refusal(&mut self, relation: &Relation) -> Result<Option<String>, DriverMessage> {
+        self.0.execute("SAVEPOINT trying")?;
+        let tried = self.0.execute(&format!("{} LIMIT 0", relation.plain()));
+        self.0.execute("ROLLBACK TO trying; RELEASE trying")?;
+        Ok(tried.err())
     }
 
     /// With row security off, the server refuses to plan a query that a policy would apply to, even

@@ -3,6 +3,7 @@
 //! The `postgres` crate is such a wrapper too, but it enters its runtime once for every row.
 
 use std::error::Error as _;
+use std::time::Duration;
 
 use futures::FutureExt;
 use futures::future::{Fuse, LocalBoxFuture};
@@ -40,14 +41,26 @@ pub(super) fn failure(error: Error) -> DriverMessage {
 }
 
 impl Session {
-    pub fn open(config: &Config, tls: MakeRustlsConnect) -> Result<Self, DriverMessage> {
+    /// `None` if the log-in takes longer than the limit.
+    pub fn open(
+        config: &Config,
+        tls: MakeRustlsConnect,
+        limit: Duration,
+    ) -> Result<Option<Self>, DriverMessage> {
         let runtime = Builder::new_current_thread().enable_all().build();
         let runtime = runtime.map_err(|error| error.to_string())?;
-        let (client, connection) = runtime.block_on(config.connect(tls)).map_err(failure)?;
-        Ok(Self {
+        let Ok(outcome) =
+            runtime.block_on(async { tokio::time::timeout(limit, config.connect(tls)).await })
+        else {
+            // A look-up of the host's name may still be under way.
+            runtime.shutdown_background();
+            return Ok(None);
+        };
+        let (client, connection) = outcome.map_err(failure)?;
+        Ok(Some(Self {
             client,
             connection: Connection { traffic: connection.boxed_local().fuse(), runtime },
-        })
+        }))
     }
 
     /// Runs some requests. If the connection fails meanwhile, its error says more than theirs.

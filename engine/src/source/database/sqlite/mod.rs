@@ -3,8 +3,6 @@
 mod constraints;
 mod survey;
 
-use std::time::Duration;
-
 use datafusion::arrow::datatypes::DataType;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags};
@@ -39,7 +37,7 @@ impl Sqlite {
         let file = std::path::absolute(&address.file).map_err(|error| error.to_string())?;
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let connection = Connection::open_with_flags(file, flags).map_err(failure)?;
-        connection.busy_timeout(Duration::from_secs(address.timeout_seconds)).map_err(failure)?;
+        connection.busy_timeout(address.timeout).map_err(failure)?;
         // The snapshot starts with the first read, which is of the list of tables.
         connection.execute_batch("PRAGMA query_only = true; BEGIN").map_err(failure)?;
         Ok(Self(connection))
@@ -112,11 +110,13 @@ impl Driver for Sqlite {
                 FROM pragma_table_xinfo({name}) WHERE hidden <> 1 ORDER BY cid"
             );
             // A view of a dropped table, or a table of an extension, cannot be read.
-            tables.extend(catalog::tables(&self.texts(&columns).unwrap_or_default(), |rest| {
+            tables.extend(catalog::tables(&self.texts(&columns).unwrap_or_default(), |rows| {
+                let is_base = kind == "table" || kind == "virtual";
                 Listed {
                     is_visible: true,
-                    is_drafted: kind == "table" || kind == "virtual",
-                    key_is_sure: rest[0] == "1",
+                    is_base,
+                    is_drafted: is_base,
+                    key_is_sure: rows[0][4] == "1",
                     ..Listed::default()
                 }
             }));
@@ -169,7 +169,14 @@ impl Driver for Sqlite {
                     None => Vec::new(),
                 };
                 let columns = rows.iter().map(|row| spelled(listed, &row[2])).collect();
-                keys.push(ForeignKey { name, table, columns, target, target_columns });
+                keys.push(ForeignKey {
+                    name,
+                    table,
+                    columns,
+                    target,
+                    target_columns,
+                    is_temporal: false,
+                });
             }
         }
         Ok(keys)
