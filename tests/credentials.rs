@@ -124,3 +124,21 @@ fn row_level_security_gives_a_warning_and_pgoptions_choose_the_schema() {
     finish(build.env("PGOPTIONS", "-c search_path=other")).ok();
     assert_eq!(project.graph().stats().nodes, 1);
 }
+
+#[test]
+fn a_saved_mapping_has_a_variable_for_each_query_that_may_be_secret() {
+    let source = |(name, query)| {
+        format!(r#"<Source name="{name}" path="https://example.org/{name}.csv?{query}"/>"#)
+    };
+    let sources = [("a", "sig=one"), ("b", "format=csv"), ("c", "key=two")].map(source).concat();
+    let mapping = table2graph_engine::Mapping::new(
+        "m.xml",
+        format!(r#"<Mappings version="1">{sources}</Mappings>"#),
+    );
+    let kept = [
+        "a.csv?${env:TABLE2GRAPH_URL_QUERY}",
+        "b.csv?format=csv",
+        "c.csv?${env:TABLE2GRAPH_URL_QUERY_2}",
+    ];
+    has(mapping.without_passwords().text(), &kept);
+}

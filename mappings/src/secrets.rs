@@ -17,7 +17,13 @@ pub fn password_start(text: &str) -> Option<usize> {
         let start = text[..end].find("://").map_or(0, |at| at + 3);
         text[start..end].find(':').map(|colon| start + colon + 1)
     });
-    in_option.into_iter().chain(in_login).min()
+    // The query of a web address may be a signature or a token, under any name.
+    let in_query = ["http://", "https://"].into_iter().filter_map(|scheme| {
+        let start = text.find(scheme)?;
+        let end = start + text[start..].find(|c: char| "?>\"'".contains(c) || c.is_whitespace())?;
+        text[end..].starts_with('?').then_some(end + 1)
+    });
+    in_option.into_iter().chain(in_login).chain(in_query).min()
 }
 
 /// One argument or attribute, as a message may show it.
@@ -41,6 +47,11 @@ mod tests {
             ("Server=db;Uid=ada;Pwd={m;x}", "Server=db;Uid=ada;Pwd=***"),
             ("ada:m@tcp(db:3306)/shop", "ada:***"),
             ("jdbc:oracle:thin:ada/m@db", "jdbc:***"),
+            ("items=https://example.org/a.csv?sig=m", "items=https://example.org/a.csv?***"),
+            (
+                "SELECT * { <http://example.org/a> ?p ?o }",
+                "SELECT * { <http://example.org/a> ?p ?o }",
+            ),
             ("postgres://ada@db:5432/shop", "postgres://ada@db:5432/shop"),
             ("data/year=2026/a@b.csv", "data/year=2026/a@b.csv"),
         ] {

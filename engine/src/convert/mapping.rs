@@ -9,7 +9,9 @@ use table2graph_mappings::{MAX_FILE_BYTES, edit, without_password};
 use super::signature::edited;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
-use crate::common::storage::{AtomicFile, local_file, refuse_connection_string, split_url};
+use crate::common::storage::{
+    AtomicFile, QUERY_VARIABLE, local_file, refuse_connection_string, split_url, without_query,
+};
 use crate::source::database::{Address, is_database_url};
 
 /// The text of a mapping, and the file that it stands for.
@@ -56,7 +58,8 @@ impl Mapping {
     }
 
     /// The same with a variable, such as `${env:PGPASSWORD}`, in place of each database's password. A
-    /// second password of that kind of database has `PGPASSWORD_2`, and so on.
+    /// second password of that kind of database has `PGPASSWORD_2`, and so on. The query of a web address
+    /// becomes `${env:TABLE2GRAPH_URL_QUERY}` in the same way.
     pub fn without_passwords(&self) -> Self {
         let mut passwords: Vec<(&str, Option<String>)> = Vec::new();
         let hide = |url: &str| match Address::without_password(url) {
@@ -76,7 +79,17 @@ impl Mapping {
             }
             _ => (!is_database_url(url)).then(|| without_password(url)),
         };
-        Self::new(&self.path, edited(&self.text, |text| edit::with_urls(text, hide)))
+        let mut queries: Vec<String> = Vec::new();
+        let hide_query = |path: &str| {
+            let (hidden, query) = (without_query(path)?, path.split_once('?')?.1.to_owned());
+            queries.extend((!queries.contains(&query)).then(|| query.clone()));
+            Some(match queries.iter().position(|known| *known == query)? {
+                0 => hidden,
+                count => hidden.replace(QUERY_VARIABLE, &format!("{QUERY_VARIABLE}_{}", count + 1)),
+            })
+        };
+        let hide_all = |text: &str| edit::with_paths(&edit::with_urls(text, hide), hide_query);
+        Self::new(&self.path, edited(&self.text, hide_all))
     }
 
     /// Its text as a file at `out` needs it. With no such file, its paths are absolute.

@@ -3,7 +3,7 @@
 use std::path::{Component, Path, PathBuf};
 
 use crate::common::failure::{Failure, Result};
-use crate::common::storage::{folder_of, local_file, split_url};
+use crate::common::storage::{folder_of, local_file, split_url, without_query};
 use crate::convert::signature::unedited;
 
 pub(crate) fn check(out: &Path, overwrite: bool) -> Result<()> {
@@ -24,7 +24,7 @@ pub(crate) fn check(out: &Path, overwrite: bool) -> Result<()> {
 /// How the mapping at `out` names a file or folder.
 pub(super) fn path_from(out: Option<&Path>, path: &Path) -> Result<String> {
     if let Some(url) = path.to_str().filter(|text| split_url(text).is_some()) {
-        return Ok(url.to_owned());
+        return Ok(without_query(url).unwrap_or_else(|| url.to_owned()));
     }
     // The name itself may be a link, whose own extension tells the format.
     let real = |path: &Path| match path.file_name() {

@@ -1,11 +1,14 @@
 //! Where files are, and blocking access to them, on a file system or in an object store.
 
 mod atomic_file;
+mod aws;
+mod download;
 mod drafts;
 mod files;
 mod marks;
 mod remote;
 mod scratch;
+mod transport;
 mod uncached;
 mod window;
 
@@ -15,9 +18,10 @@ use std::hash::{BuildHasher, RandomState};
 use std::io::Read;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
+use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 use table2graph_mappings::{password_start, without_password};
 use url::Url;
@@ -25,16 +29,18 @@ use url::Url;
 use crate::common::failure::{Failure, Result};
 
 pub(crate) use atomic_file::{AtomicFile, DRAFT_PREFIX, folder_of, local_file};
+pub(crate) use download::{Download, QUERY_VARIABLE, without_query};
 pub(crate) use drafts::Locked;
 pub(crate) use files::{Input, Output};
-pub(crate) use remote::{Object, network};
+pub(crate) use remote::{Object, copy, network};
 pub(crate) use scratch::{ScratchFolder, SpillFolder, WorkFolder};
+pub(crate) use transport::UNREADABLE_MARK;
 pub(crate) use uncached::Uncached;
 
-const SCHEMES: [&str; 5] = ["s3", "gs", "az", "https", "http"];
+const SCHEMES: [&str; 6] = ["s3", "s3a", "gs", "az", "https", "http"];
 
 /// An absolute path, or a URL with no credentials in it.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Location(String);
 
 /// The scheme and the rest, if the text has the form of a URL.
@@ -44,13 +50,34 @@ pub(crate) fn split_url(text: &str) -> Option<(&str, &str)> {
     })
 }
 
+pub(crate) fn is_web_address(text: &str) -> bool {
+    split_url(text).is_some_and(|(scheme, _)| ["http", "https"].contains(&scheme))
+}
+
+/// The path that a `file://` URL names. Anything else stays as it is.
+pub(crate) fn from_file_url(path: &Path) -> Result<PathBuf> {
+    let Some(("file", rest)) = path.to_str().and_then(split_url) else {
+        return Ok(path.to_owned());
+    };
+    // Unlike a URL's parser, this leaves a glob's `?` in the path.
+    let own =
+        Some(rest.strip_prefix("localhost").unwrap_or(rest)).filter(|own| own.starts_with('/'));
+    let own = own.ok_or_else(|| {
+        Failure::usage("a file:// URL must name a path on this machine")
+            .help("write file:///PATH, or only the path")
+    })?;
+    Ok(percent_decode_str(own)
+        .decode_utf8()
+        .map_or_else(|_| own.into(), |decoded| decoded.as_ref().into()))
+}
+
 /// Refuses what is given as a path, but is none and seems to hold a password, before a message quotes it.
 pub(crate) fn refuse_connection_string(path: &Path) -> Result<()> {
     let text = path.to_string_lossy();
     let is_in_store = split_url(&text).is_some_and(|(scheme, rest)| {
         SCHEMES.contains(&scheme)
             && !rest.split('/').next().unwrap_or("").contains('@')
-            && !rest.contains('?')
+            && (is_web_address(&text) || !rest.contains('?'))
     });
     // A folder's own name, such as `pass=2`, is no secret.
     let is_on_disk =
@@ -68,6 +95,7 @@ impl Location {
         let not_text = || {
             Failure::usage(format!("the path {} is not UTF-8", path.display())).help("rename it")
         };
+        let path = &from_file_url(path)?;
         let text = path.to_str().ok_or_else(not_text)?;
         let Some((scheme, rest)) = split_url(text) else {
             refuse_connection_string(path)?;
@@ -92,7 +120,8 @@ impl Location {
             Err(Failure::usage(format!("{text} names no bucket or host"))
                 .help(format!("write {scheme}://NAME/path")))
         } else {
-            Ok(Location(text.trim_end_matches('/').to_owned()))
+            let scheme = if scheme == "s3a" { "s3" } else { scheme };
+            Ok(Location(format!("{scheme}://{}", rest.trim_end_matches('/'))))
         }
     }
 
@@ -149,6 +178,15 @@ impl Location {
     /// Starts a new file. On a file system, its folder must exist.
     pub fn create(&self) -> Result<Output> {
         Output::create(self).map_err(Failure::io("write", self))
+    }
+
+    /// Copies the file into a folder, under a new name.
+    pub fn copy_into(&self, folder: &Location) -> Result<Location> {
+        let copy = folder.join(&unique_id());
+        let mut output = copy.create()?;
+        let copied = std::io::copy(&mut self.open()?, &mut output).and_then(|_| output.finish());
+        copied.map_err(Failure::io("write", &copy))?;
+        Ok(copy)
     }
 
     /// Its first bytes, or all if it has fewer.

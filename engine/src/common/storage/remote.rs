@@ -11,9 +11,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures::TryStreamExt;
-use object_store::aws::AmazonS3Builder;
+use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, resolve_bucket_region};
 use object_store::azure::MicrosoftAzureBuilder;
-use object_store::client::SpawnedReqwestConnector;
 use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::http::HttpBuilder;
 use object_store::path::Path;
@@ -23,9 +22,16 @@ use object_store::{
 use tokio::runtime::{Handle, Runtime};
 use tokio::task::AbortHandle;
 
-use super::{Location, split_url};
+use super::transport::{COPY_PENDING, Connector, UNREADABLE_MARK, silence_limit};
+use super::{Location, aws, split_url};
 use crate::common::runtime::locked;
 use crate::common::secrets::without_secrets;
+
+/// A machine in the cloud gives its credentials within this time.
+const METADATA_WAIT: Duration = Duration::from_secs(3);
+/// How long Azure may take over a copy, and the longest pause between looks at it.
+const COPY_WAIT: Duration = Duration::from_secs(3600);
+const COPY_PAUSE: Duration = Duration::from_secs(2);
 
 fn threads() -> io::Result<&'static Handle> {
     static THREADS: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
@@ -108,7 +114,7 @@ impl Object {
 
     pub fn copy_to(&self, other: &Object) -> io::Result<()> {
         let target = other.key.clone();
-        self.request(async move |store, key| store.copy(&key, &target).await).wait()
+        self.request(async move |store, key| copy(&*store, &key, &target).await).wait()
     }
 
     pub fn head(&self) -> io::Result<ObjectMeta> {
@@ -128,11 +134,38 @@ impl Object {
         let relative = |object: &ObjectMeta| {
             object.location.as_ref()[self.key.as_ref().len()..].trim_start_matches('/').to_owned()
         };
+        let is_folder_marker = |(key, object): &(String, ObjectMeta)| {
+            object.size == 0
+                && key.rsplit('/').next().is_some_and(|name| name.chars().eq([UNREADABLE_MARK]))
+        };
         Ok(found
             .into_iter()
             .map(|object| (relative(&object), object))
-            .filter(|object| !object.0.is_empty())
+            .filter(|object| !object.0.is_empty() && !is_folder_marker(object))
             .collect())
+    }
+}
+
+/// Copies an object, and returns only when the copy is whole. Azure may answer before it has begun.
+pub(crate) async fn copy(
+    store: &dyn ObjectStore,
+    from: &Path,
+    to: &Path,
+) -> object_store::Result<()> {
+    store.copy(from, to).await?;
+    if !store.to_string().starts_with("MicrosoftAzure") {
+        return Ok(());
+    }
+    let start = std::time::Instant::now();
+    loop {
+        match store.head(to).await {
+            Err(error)
+                if with_causes(&error).contains(COPY_PENDING) && start.elapsed() < COPY_WAIT =>
+            {
+                tokio::time::sleep(start.elapsed().min(COPY_PAUSE)).await;
+            }
+            outcome => return outcome.map(drop),
+        }
     }
 }
 
@@ -143,7 +176,6 @@ fn store(root: &str) -> io::Result<Arc<dyn ObjectStore>> {
     if let Some(known) = stores.get(root) {
         return Ok(Arc::clone(known));
     }
-    let connector = SpawnedReqwestConnector::new(threads()?.clone());
     let retry = RetryConfig {
         max_retries: 6,
         retry_timeout: Duration::from_secs(60),
@@ -151,26 +183,59 @@ fn store(root: &str) -> io::Result<Arc<dyn ObjectStore>> {
     };
     macro_rules! built {
         ($builder:expr) => {
-            Arc::new(
-                $builder
-                    .with_url(root)
-                    .with_retry(retry)
-                    .with_http_connector(connector)
-                    .build()
-                    .map_err(io_error)?,
-            )
+            $builder
+                .with_url(root)
+                .with_retry(retry.clone())
+                .with_http_connector(Connector {
+                    threads: threads()?.clone(),
+                    silence: silence_limit()?,
+                })
+                .build()
+                .map_err(io_error)
         };
     }
-    let store: Arc<dyn ObjectStore> =
-        match split_url(root).map(|parts| parts.0) {
-            Some("s3") => built!(AmazonS3Builder::from_env()),
-            Some("gs") => built!(GoogleCloudStorageBuilder::from_env()),
-            Some("az") => built!(MicrosoftAzureBuilder::from_env()),
-            _ => built!(HttpBuilder::new().with_client_options(
-                ClientOptions::new().with_allow_http(root.starts_with("http:"))
-            )),
-        };
+    let store: Arc<dyn ObjectStore> = match split_url(root) {
+        Some(("s3", bucket)) => Arc::new(s3(bucket, |builder| built!(builder))?),
+        Some(("gs", _)) => Arc::new(built!(GoogleCloudStorageBuilder::from_env())?),
+        Some(("az", _)) => Arc::new(built!(MicrosoftAzureBuilder::from_env())?),
+        _ => {
+            let options = ClientOptions::new().with_allow_http(root.starts_with("http:"));
+            Arc::new(built!(HttpBuilder::new().with_client_options(options))?)
+        }
+    };
     Ok(Arc::clone(stores.entry(root.to_owned()).or_insert(store)))
+}
+
+/// With no credentials to be had, requests go unsigned, which a public bucket accepts.
+fn s3(
+    bucket: &str,
+    build: impl Fn(AmazonS3Builder) -> io::Result<AmazonS3>,
+) -> io::Result<AmazonS3> {
+    let (mut builder, has_credentials) = aws::builder()?;
+    let places =
+        [AmazonS3ConfigKey::Region, AmazonS3ConfigKey::Endpoint, AmazonS3ConfigKey::S3Endpoint];
+    if places.iter().all(|key| builder.get_config_value(key).is_none()) {
+        let bucket = bucket.to_owned();
+        let region = network(async move {
+            resolve_bucket_region(&bucket, &ClientOptions::new()).await.map_err(io_error)
+        });
+        builder = region.wait().into_iter().fold(builder, AmazonS3Builder::with_region);
+    }
+    let store = build(builder.clone())?;
+    let machine_has_some = || {
+        let provider = Arc::clone(store.credentials());
+        let ask = async move {
+            tokio::time::timeout(METADATA_WAIT, provider.get_credential()).await?.map_err(io_error)
+        };
+        aws::variable("AWS_EC2_METADATA_DISABLED")
+            .is_none_or(|own| !own.eq_ignore_ascii_case("true"))
+            && network(ask).wait().is_ok()
+    };
+    if has_credentials || machine_has_some() {
+        Ok(store)
+    } else {
+        build(builder.with_skip_signature(true))
+    }
 }
 
 pub(super) fn io_error(error: object_store::Error) -> io::Error {
@@ -182,13 +247,13 @@ pub(super) fn io_error(error: object_store::Error) -> io::Error {
         NotSupported { .. } | NotImplemented { .. } => io::ErrorKind::Unsupported,
         _ => io::ErrorKind::Other,
     };
-    let mut text = error.to_string();
-    let mut cause = std::error::Error::source(&error);
-    while let Some(next) = cause {
-        text += &Some(next.to_string())
-            .filter(|next| !text.contains(next))
-            .map_or(String::new(), |next| format!(": {next}"));
-        cause = next.source();
-    }
-    io::Error::new(kind, without_secrets(&text))
+    io::Error::new(kind, without_secrets(&with_causes(&error)))
+}
+
+/// An error's text, and that of each of its causes that it leaves out.
+pub(super) fn with_causes(error: &dyn std::error::Error) -> String {
+    let causes = std::iter::successors(error.source(), |cause| cause.source());
+    causes.map(ToString::to_string).fold(error.to_string(), |text, cause| {
+        if text.contains(&cause) { text } else { format!("{text}: {cause}") }
+    })
 }

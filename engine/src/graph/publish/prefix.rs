@@ -8,12 +8,12 @@ use std::io::ErrorKind;
 use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use object_store::{ObjectStoreExt, PutMode, UpdateVersion};
+use object_store::{PutMode, UpdateVersion};
 
 use super::{Target, leftovers, may_write};
 use crate::common::failure::{Failure, Result};
 use crate::common::graph_folder::{MANIFEST_NAME, maker};
-use crate::common::storage::{Location, Object};
+use crate::common::storage::{self, Location, Object};
 
 const COPIES_AT_ONCE: usize = 32;
 
@@ -91,7 +91,7 @@ impl Target for Prefix {
         let copy_all = async |store: Arc<dyn object_store::ObjectStore>, _| {
             let copy = |(from, to)| {
                 let store = Arc::clone(&store);
-                async move { store.copy(&from, &to).await }
+                async move { storage::copy(&*store, &from, &to).await }
             };
             stream::iter(copies)
                 .map(copy)
