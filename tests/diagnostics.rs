@@ -142,7 +142,7 @@ fn each_kind_of_mistake_has_its_message() {
         ),
         (format!(r#"{}<Source name="u" path="*.parquet"/>"#, p()), &["no data file matches"]),
         (
-            format!(r#"{}<Source name="u" path="t.csv" delimiter="::"/>"#, p()),
+            format!(r#"{}<Source name="u" path="t.csv" delimiter="comma"/>"#, p()),
             &["cannot be the delimiter"],
         ),
         (
@@ -300,7 +300,7 @@ fn validate_gives_diagnostics_as_json_with_their_spans() {
     );
 
     let (code, unreadable) =
-        diagnose(&Project::over("\"id", "", &[], &[&node("P", "id")]), "m.xml");
+        diagnose(&Project::over("\"id", r#"quote='"'"#, &[], &[&node("P", "id")]), "m.xml");
     let only = &unreadable["diagnostics"][0];
     assert_eq!((code, &only["kind"]), (Some(1), &"data".into()));
     assert_eq!(only["message"], "t.csv, line 1: a quote opens here and never closes");

@@ -5,7 +5,9 @@
 use std::io::BufReader;
 use std::sync::LazyLock;
 
-use table2graph_text::{JsonItems, JsonParser, JsonPaths, Lines, Matcher, Outcome, Pattern, Role};
+use table2graph_text::{
+    JsonDocument, JsonItems, JsonParser, JsonPaths, Lines, Matcher, Outcome, Pattern, Role,
+};
 
 static FIXED: LazyLock<[Pattern; 6]> = LazyLock::new(|| {
     [r"(?<who>[a-z]+)?\t+(?<what>.+)", r"\[(?<kind>.*)\]", "#.*", "=+", "-+", ""]
@@ -37,7 +39,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         }
     }
 
-    let mut items = JsonItems::new(reader(), 1000);
+    let arrays = JsonDocument::of(reader()).unwrap_or_default().arrays;
+    let path = arrays.first().map_or(if flags & 8 == 0 { "" } else { "a.b" }, |array| &array.0);
+    let mut items = JsonItems::new(reader(), path, 1000);
     let mut parser = JsonParser::new(JsonPaths::new(4, 2));
     let mut item = Vec::new();
     while let Ok(Some(_)) = items.advance(&mut item) {

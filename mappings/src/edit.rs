@@ -84,7 +84,7 @@ pub fn append(text: &str, element: &NewElement) -> Option<String> {
 /// Text that is not a mapping stays as it is.
 pub fn with_paths(text: &str, mut moved: impl FnMut(&str) -> Option<String>) -> String {
     with_attributes(text, |name, value| match name {
-        "path" => moved(value),
+        "path" | "header_file" => moved(value),
         _ => (value.strip_prefix("sqlite://").or(value.strip_prefix("sqlite:")))
             .and_then(&mut moved)
             .map(|new| format!("sqlite:{new}")),
@@ -96,15 +96,14 @@ pub fn with_urls(text: &str, mut changed: impl FnMut(&str) -> Option<String>) ->
     with_attributes(text, |name, value| if name == "url" { changed(value) } else { None })
 }
 
-/// `changed` is given the name and the value of each source's `path` or `url`, in their order.
+/// `changed` is given the name and the value of each source's `path`, `url` or `header_file`, in their order.
 fn with_attributes(text: &str, mut changed: impl FnMut(&str, &str) -> Option<String>) -> String {
     let (Ok(root), mut edited) = (xml::parse(0, text), text.to_owned()) else { return text.into() };
     let sources = root.children.iter().filter(|child| child.name.as_str() == "Source");
-    let changes = sources.filter_map(|source| {
-        let (name, old) =
-            ["path", "url"].into_iter().find_map(|name| Some((name, source.get(name)?)))?;
-        Some((old.span(), changed(name, old)?))
-    });
+    let places = sources.flat_map(|source| &source.attributes);
+    let changes = places
+        .filter(|(name, _)| ["path", "url", "header_file"].contains(&name.as_str()))
+        .filter_map(|(name, old)| Some((old.span(), changed(name, old)?)));
     for (old, new) in changes.collect::<Vec<_>>().into_iter().rev() {
         let either_quote = attribute_value(&new).replace('\'', "&apos;");
         edited.replace_range(old.start..old.end, &either_quote);

@@ -55,9 +55,14 @@ pub(crate) const FORMATS: [(&str, Format); 13] = [
     ("turtle", Format::Turtle),
     ("rdfxml", Format::RdfXml),
 ];
-pub(crate) const ATTRIBUTES: [&str; 12] = [
+pub(crate) const ATTRIBUTES: [&str; 17] = [
     "delimiter",
     "quote",
+    "escape",
+    "comment",
+    "short_rows",
+    "row_names",
+    "header_file",
     "encoding",
     "header",
     "skip_rows",
@@ -77,14 +82,15 @@ impl Format {
     pub fn takes(self, option: &str) -> bool {
         use Format::*;
         match option {
-            "delimiter" | "quote" => matches!(self, Csv | Tsv),
+            "delimiter" | "quote" | "escape" | "comment" | "short_rows" | "row_names"
+            | "header_file" => matches!(self, Csv | Tsv),
             "quoted_empty" => matches!(self, Csv | Tsv | Xml),
             "header" => matches!(self, Csv | Tsv | Excel),
             "skip_rows" => matches!(self, Csv | Tsv | Excel | Text),
             "nulls" | "trim" => matches!(self, Csv | Tsv | Excel | Text | Xml),
             "encoding" | "member" => !matches!(self, Parquet | Arrow | Excel),
             "sheet" => self == Excel,
-            "record" => self == Xml,
+            "record" => matches!(self, Xml | Json | Jsonl),
             "predicates" => self.is_rdf(),
             _ => self == Text,
         }
@@ -114,10 +120,18 @@ impl fmt::Display for Format {
 /// How to read a format that holds text.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TextOptions {
-    /// `None` leaves it to be found.
-    pub delimiter: Option<u8>,
-    /// `None` turns quoting off.
-    pub quote: Option<u8>,
+    /// Some text, or the word `spaces`; `None` leaves it to be found.
+    pub delimiter: Option<String>,
+    /// What encloses fields.
+    pub quote: Setting<u8>,
+    /// What makes text of the next character.
+    pub escape: Setting<u8>,
+    /// What a line to skip starts with.
+    pub comment: Setting<String>,
+    /// Whether the fields that a row leaves off are null; `None` if the source does not say.
+    pub pads_short_rows: Option<bool>,
+    /// Whether each row starts with a field that the header does not name; `None` leaves it to be found.
+    pub row_names: Option<bool>,
     /// The canonical name of an encoding; `None` leaves it to be found.
     pub encoding: Option<String>,
     /// Whether the first record names the columns.
@@ -132,11 +146,42 @@ pub struct TextOptions {
     pub quoted_empty_is_text: bool,
 }
 
+/// An attribute that may also be `none`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Setting<T> {
+    /// It is left to be found.
+    Unset,
+    /// The file has no such thing.
+    Off,
+    /// Its value.
+    Is(T),
+}
+
+impl<T: Clone> Setting<T> {
+    /// Whether the source says.
+    pub fn is_given(&self) -> bool {
+        !matches!(self, Self::Unset)
+    }
+
+    /// What the source says, or else the default.
+    pub fn or(&self, default: Option<T>) -> Option<T> {
+        match self {
+            Self::Unset => default,
+            Self::Off => None,
+            Self::Is(value) => Some(value.clone()),
+        }
+    }
+}
+
 impl Default for TextOptions {
     fn default() -> Self {
         Self {
             delimiter: Default::default(),
-            quote: Some(b'"'),
+            quote: Setting::Unset,
+            escape: Setting::Unset,
+            comment: Setting::Unset,
+            pads_short_rows: None,
+            row_names: None,
             encoding: Default::default(),
             header: true,
             skip_rows: Default::default(),
@@ -210,29 +255,58 @@ impl Patterns {
     }
 }
 
-pub(crate) fn text_options(element: &Element, diagnostics: &mut Vec<Diagnostic>) -> TextOptions {
-    let mut character = |name: &str| {
-        let text = element.get(name)?;
-        match text.as_bytes() {
-            b"\\t" | b"tab" => Some(Some(b'\t')),
-            b"" | b"none" if name == "quote" => Some(None),
-            [byte] if !b"\r\n".contains(byte) => Some(Some(*byte)),
-            _ => {
-                let help = "use one ASCII character, such as `;`, or `\\t` for a tab";
-                diagnostics
-                    .push(text.span().diagnostic(format!("`{text}` cannot be the {name}"), help));
-                None
-            }
+/// An attribute whose text `read` understands, or else `none`.
+fn setting<T>(
+    element: &Element,
+    name: &str,
+    (read, help): (fn(&str) -> Option<T>, &str),
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Setting<T> {
+    let Some(text) = element.get(name) else { return Setting::Unset };
+    if name != "delimiter" && ["", "none"].contains(&text.as_str()) {
+        return Setting::Off;
+    }
+    let meant = if text.as_str() == "tab" { "\t".into() } else { text.replace("\\t", "\t") };
+    match read(&meant).filter(|_| !meant.is_empty() && !meant.contains(['\r', '\n'])) {
+        Some(value) => Setting::Is(value),
+        None => {
+            diagnostics
+                .push(text.span().diagnostic(format!("`{text}` cannot be the {name}"), help));
+            Setting::Unset
         }
-    };
-    let delimiter = character("delimiter").flatten();
-    let quote = character("quote").unwrap_or(Some(b'"'));
-    if quote == Some(delimiter.unwrap_or(b',')) {
-        diagnostics.push(
-            element
-                .span()
-                .diagnostic("the delimiter and the quote are the same", "change one of them"),
-        );
+    }
+}
+
+pub(crate) fn text_options(element: &Element, diagnostics: &mut Vec<Diagnostic>) -> TextOptions {
+    let character: (fn(&str) -> _, _) = (
+        |text| text.bytes().next().filter(|_| text.len() == 1),
+        "use one ASCII character, or `none`",
+    );
+    let separator: (fn(&str) -> _, _) = (
+        |text| {
+            let is_word = text.len() > 1 && text.chars().all(|c| c.is_ascii_alphabetic());
+            (!is_word || text == "spaces").then(|| text.to_owned())
+        },
+        "write it as it is, such as `;` or `::`; `\\t` is a tab, and `spaces` any run of spaces and tabs",
+    );
+    let marker: (fn(&str) -> _, _) =
+        (|text| Some(text.to_owned()), "write what a comment starts with, such as `#`, or `none`");
+    let delimiter = setting(element, "delimiter", separator, diagnostics).or(None);
+    let quote = setting(element, "quote", character, diagnostics);
+    let mut escape = setting(element, "escape", character, diagnostics);
+    let comment = setting(element, "comment", marker, diagnostics);
+    let own_quote = quote.or(Some(b'"'));
+    // Other tools say so that a quote is escaped by doubling it.
+    if escape.is_given() && escape.or(None) == own_quote {
+        escape = Setting::Off;
+    }
+    for (name, character) in [("quote", own_quote), ("escape", escape.or(None))] {
+        if character
+            .is_some_and(|own| delimiter.as_deref().unwrap_or(",").as_bytes().contains(&own))
+        {
+            let message = format!("the delimiter and the {name} are the same");
+            diagnostics.push(element.span().diagnostic(message, "change one of them"));
+        }
     }
     let encoding = element.get("encoding").and_then(|name| {
         let find = |name: &str| Encoding::for_label_no_replacement(name.as_bytes());
@@ -255,8 +329,17 @@ pub(crate) fn text_options(element: &Element, diagnostics: &mut Vec<Diagnostic>)
     TextOptions {
         delimiter,
         quote,
+        escape,
+        comment,
+        pads_short_rows: element.choice(
+            "short_rows",
+            &[("bad", false), ("pad", true)],
+            diagnostics,
+        ),
+        row_names: element.choice("row_names", &BOOLEANS, diagnostics),
         encoding,
-        header: element.choice("header", &BOOLEANS, diagnostics).unwrap_or(true),
+        header: (element.choice("header", &BOOLEANS, diagnostics))
+            .unwrap_or(element.get("header_file").is_none()),
         skip_rows,
         nulls: nulls.filter(|marker| !marker.is_empty()).map(str::to_owned).collect(),
         trim: element.choice("trim", &BOOLEANS, diagnostics).unwrap_or(false),

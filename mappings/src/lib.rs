@@ -27,7 +27,7 @@ mod xml;
 
 pub use cardinality::Cardinality;
 pub use diagnostic::{Diagnostic, MappingFiles, Span, did_you_mean, listing};
-pub use format::{Format, LineKind, Patterns, TextOptions};
+pub use format::{Format, LineKind, Patterns, Setting, TextOptions};
 pub use limits::MAX_FILE_BYTES;
 pub use link::{Link, LinkSide};
 pub use mentions::Mentions;

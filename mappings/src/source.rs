@@ -22,7 +22,9 @@ pub struct Source {
     pub member: Option<Text>,
     /// The sheet of a workbook.
     pub sheet: Option<Text>,
-    /// The name of the XML elements that are rows.
+    /// The file that holds the header of delimited text.
+    pub header_file: Option<Text>,
+    /// The name of the XML elements that are rows, or the path of such a JSON array.
     pub record: Option<Text>,
     /// The IRIs of the predicates to read in RDF, or `*`.
     pub predicates: Option<Text>,
@@ -139,14 +141,16 @@ impl Source {
         let options: Vec<Text> = attributes.chain(elements).cloned().collect();
         // An attribute that was not understood may change the header, so the table is left unread.
         let origin = origin(element, &options, diagnostics).filter(|_| diagnostics.len() == before);
-        let [member, sheet, record, predicates] =
-            ["member", "sheet", "record", "predicates"].map(|name| element.get(name).cloned());
+        let [member, sheet, header_file, record, predicates] =
+            ["member", "sheet", "header_file", "record", "predicates"]
+                .map(|name| element.get(name).cloned());
         Some(Source {
             origin,
             format,
             text,
             member,
             sheet,
+            header_file,
             record,
             predicates,
             patterns,
@@ -173,6 +177,7 @@ impl Source {
             text: Default::default(),
             member: Default::default(),
             sheet: Default::default(),
+            header_file: Default::default(),
             record: Default::default(),
             predicates: Default::default(),
             patterns: Default::default(),
@@ -196,6 +201,7 @@ impl Source {
             == (&other.origin, other.format, &other.text, other.skip_bad_rows, &other.columns)
             && (&self.member, &self.sheet, &self.record, &self.predicates, &self.patterns)
                 == (&other.member, &other.sheet, &other.record, &other.predicates, &other.patterns)
+            && self.header_file == other.header_file
     }
 }
 

@@ -77,7 +77,7 @@ impl From<Failure> for Error {
         match failure.kind {
             FailureKind::Mapping(_) => Error::Mapping(text),
             FailureKind::Usage => Error::Usage(text),
-            FailureKind::Data | FailureKind::BadRow => Error::Data(text),
+            FailureKind::Data | FailureKind::BadRow | FailureKind::StrayQuote => Error::Data(text),
             FailureKind::Storage { action, error } if text == error.to_string() => {
                 Error::Storage { action, cause: error }
             }

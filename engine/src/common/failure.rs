@@ -34,6 +34,8 @@ pub(crate) enum FailureKind {
     Data,
     /// A fault in the data that `on_error="skip"` would pass over.
     BadRow,
+    /// A quote that looks stray, in a file whose quoting was guessed from its start.
+    StrayQuote,
     Storage {
         action: String,
         #[serde(with = "super::wire::io_error")]

@@ -18,7 +18,7 @@ use crate::common::storage::Location;
 use crate::exec::resources::Resources;
 use crate::graph::publish::Draft;
 use crate::graph::stored::Graph;
-use crate::source::input::guess::Guesses;
+use crate::source::input::guess::{Guesses, QuoteCheck};
 
 /// Mapping files, and the settings to run them with.
 ///
@@ -158,14 +158,24 @@ impl<'a> Build<'a> {
 
     fn publish(&self, out: &Path, overwrite: bool, preview: Option<Preview>) -> Result<Graph> {
         let out = Location::new(out)?.writable()?;
-        // A preview reads too few rows to confirm a guess.
         let guesses = Guesses::default();
-        match self.attempt(&out, overwrite, preview, preview.is_none().then_some(&guesses)) {
-            Err(failure) if guesses.may_have_caused(&failure) => {
-                tracing::debug!("building again without guesses, after: {failure}");
-                self.attempt(&out, overwrite, preview, None)
+        let mut publishing = Publishing {
+            out: Some(&out),
+            // A preview reads too few rows to confirm a guess.
+            guesses: preview.is_none().then_some(&guesses),
+            quote_check: QuoteCheck::Guess,
+        };
+        loop {
+            let failure = match self.attempt(&out, overwrite, preview, publishing) {
+                Ok(graph) => return Ok(graph),
+                Err(failure) => failure,
+            };
+            let is_retried = publishing.quote_check.learn_from(&failure)
+                || publishing.guesses.take_if(|all| all.may_have_caused(&failure)).is_some();
+            if !is_retried {
+                return Err(failure);
             }
-            result => result,
+            tracing::debug!("building again with fewer guesses, after: {failure}");
         }
     }
 
@@ -174,9 +184,8 @@ impl<'a> Build<'a> {
         out: &Location,
         overwrite: bool,
         preview: Option<Preview>,
-        guesses: Option<&Guesses>,
+        publishing: Publishing<'_>,
     ) -> Result<Graph> {
-        let publishing = Publishing { out: Some(out), guesses };
         // The draft outlives the tasks that write into it, so that nothing is left behind.
         let mut draft = None;
         let is_generated = self.is_generated;

@@ -17,7 +17,7 @@ use crate::exec::resources::Resources;
 use crate::exec::session::Sessions;
 use crate::source::database::{Extract, inspect_all};
 use crate::source::files::{SourceFiles, inspect};
-use crate::source::input::guess::Guesses;
+use crate::source::input::guess::{Guesses, QuoteCheck};
 use crate::source::input::inspector::{InspectError, Inspector};
 
 pub(crate) enum MappingFile {
@@ -45,11 +45,12 @@ pub(crate) struct Prepared {
 }
 
 /// What is special about preparing a graph that is to be published.
-#[derive(Default)]
+#[derive(Default, Clone, Copy)]
 pub(crate) struct Publishing<'a> {
     /// Where it goes. Its files are kept out of the sources.
     pub out: Option<&'a Location>,
     pub guesses: Option<&'a Guesses>,
+    pub quote_check: QuoteCheck,
 }
 
 /// What the files say, and the mistakes in them so far.
@@ -69,7 +70,7 @@ impl Prepared {
         spec: MappingSpec,
         mut diagnostics: Vec<Diagnostic>,
         overrides: &[(String, PathBuf)],
-        Publishing { out, guesses }: Publishing<'_>,
+        Publishing { out, guesses, quote_check }: Publishing<'_>,
         resources: &Resources,
         reporter: &ProgressReporter,
     ) -> Result<Self> {
@@ -86,7 +87,20 @@ impl Prepared {
             let given = overrides.iter().rfind(|given| given.0 == source.name.as_str());
             let inspect_path = |folder, path| {
                 let inspector = Inspector::new(source, spec.mentions(source), reporter);
-                inspect(Inspector { out, guesses, ..inspector }, folder, path)
+                let spill_folder = Some(resources.spill.0.as_path());
+                let mapping_folder = spec.files.folder(source.name.span());
+                inspect(
+                    Inspector {
+                        out,
+                        guesses,
+                        quote_check,
+                        mapping_folder,
+                        spill_folder,
+                        ..inspector
+                    },
+                    folder,
+                    path,
+                )
             };
             databases.push(database.as_ref().and_then(|extract| extract.as_ref().ok().cloned()));
             let inspected = match (&source.origin, given) {

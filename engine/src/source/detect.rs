@@ -60,7 +60,7 @@ pub(crate) fn identify(
 ) -> Result<Vec<(ListedFile, Option<Format>)>, InspectError> {
     let source = inspector.source;
     let mut all = Vec::new();
-    let by_options = source.text.delimiter.map(|_| Format::Csv).or(source
+    let by_options = source.text.delimiter.as_ref().map(|_| Format::Csv).or(source
         .patterns
         .lines
         .first()
@@ -190,11 +190,7 @@ pub(super) fn choose(
             "choose one kind with a glob, such as *.csv",
         ));
     }
-    if let Some(option) = inspector.source.options.iter().find(|option| !first.takes(option)) {
-        return Err(InspectError::Mapping(
-            option.span().diagnostic(format!("`{option}` does not apply to {first}"), "remove it"),
-        ));
-    }
+    check_options(first, inspector)?;
     if !skipped.is_empty() {
         inspector.note(format!(
             "source `{}` leaves out files of no known format, or of another: {}",
@@ -203,6 +199,16 @@ pub(super) fn choose(
         ));
     }
     Ok(files)
+}
+
+/// Refuses the source's attributes that the format has no use for.
+pub(super) fn check_options(format: Format, inspector: &Inspector<'_>) -> Result<(), InspectError> {
+    match inspector.source.options.iter().find(|option| !format.takes(option)) {
+        Some(option) => Err(InspectError::Mapping(
+            option.span().diagnostic(format!("`{option}` does not apply to {format}"), "remove it"),
+        )),
+        None => Ok(()),
+    }
 }
 
 /// The columns that folders such as `year=2020` give a file. `path` is that of its source.

@@ -10,7 +10,7 @@ use table2graph_mappings::Format;
 use table2graph_planner::{FileSchema, names, types};
 
 use super::detect::{choose, identify, partitions};
-use super::formats::objects::{self, Objects, Survey, xml};
+use super::formats::objects::{Objects, Survey, json, xml};
 use super::formats::records::RecordFormat;
 use super::graphs::without_graphs;
 use super::listing::list;
@@ -162,13 +162,13 @@ fn inspect_each(
         inspector.reporter.check()?;
         let inspected = match format {
             Format::Csv | Format::Tsv => {
-                delimited::inspect(&file, format, inspector)?.map(with_layout(Layout::Delimited))
+                delimited::inspect(&file, format, None, inspector)?.map(with_layout(Layout::Delimited))
             }
             Format::Parquet => Some(parquet::inspect(&file)?).map(with_layout(Layout::Parquet)),
             Format::Arrow => Some(arrow::inspect(&file)?)
                 .map(with_layout(|row_groups| Layout::Arrow { row_groups })),
             Format::Json | Format::Jsonl => {
-                objects::inspect_json(&file, format, inspector, &mut survey)?.map(named)
+                json::inspect(&file, format, inspector, &mut survey)?.map(named)
             }
             Format::Xml => xml::inspect(&file, inspector, &mut survey)?.map(named),
             Format::Excel => excel::inspect(&file, inspector)?.map(with_layout(Layout::Records)),

@@ -3,7 +3,8 @@
 //! Whether an offset lies inside quotes depends only on the runs of quotes before it:
 //!
 //! - a run of even length changes nothing;
-//! - an odd run after a separator opens quotes if they are closed, and closes them if open;
+//! - an odd run after a separator, and after any spaces that may be skipped, opens quotes if they
+//!   are closed, and closes them if open;
 //! - an odd run after any other byte leaves them closed: it either closes them or is text.
 //!
 //! So the search goes backwards to the nearest run of the third kind and counts the second kind.
@@ -13,22 +14,24 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
-use crate::Dialect;
+use crate::dialect::{Dialect, Regular};
+use crate::fields::Scanner;
 
 const FIRST_WINDOW_BYTES: u64 = 16 << 10;
 const MAX_WINDOW_BYTES: u64 = 4 << 20;
 
 /// The offset of the first record that starts at or after `cut`, or `data.end` if there is none.
 ///
-/// `data.start` must be a record boundary. If the record around `cut` is longer than
+/// The dialect must be [splittable](Dialect::is_splittable), and `data.start` a record boundary. If the record around `cut` is longer than
 /// `max_record_bytes`, the result has no meaning.
 pub fn first_record_from(
     file: &mut (impl Read + Seek),
-    dialect: Dialect,
+    dialect: &Dialect,
     data: Range<u64>,
     cut: u64,
     max_record_bytes: usize,
 ) -> io::Result<u64> {
+    let dialect = dialect.for_boundaries().ok_or(io::ErrorKind::Unsupported)?;
     // Start after a newline, so that no run of quotes straddles the starting point.
     let mut at = cut.max(data.start + 1) - 1;
     let mut state = (cut <= data.start).then_some(State::RecordStart);
@@ -55,7 +58,12 @@ pub fn first_record_from(
 
 /// Where one of the last records of some bytes starts, unless that is their own start, which must be a
 /// record boundary.
-pub fn late_record_start(bytes: &[u8], dialect: Dialect) -> Option<usize> {
+pub fn late_record_start(bytes: &[u8], dialect: &Dialect) -> Option<usize> {
+    if !dialect.is_splittable() {
+        let mut records = Vec::new();
+        Scanner::new(dialect, bytes, false).scan(false, &mut records, &mut Vec::new());
+        return records.last().map(|record| record.start as usize).filter(|&start| start > 0);
+    }
     let length = bytes.len() as u64;
     let mut distance = 256;
     loop {
@@ -72,21 +80,25 @@ pub fn late_record_start(bytes: &[u8], dialect: Dialect) -> Option<usize> {
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     RecordStart,
-    /// At a field's start or after a closing quote, where a quote opens.
-    MayOpen,
+    FieldStart,
+    /// After a closing quote, where a quote opens again.
+    Closed,
     Plain,
     Quoted,
 }
 
 impl State {
-    fn next(self, byte: u8, dialect: Dialect) -> State {
+    fn next(self, byte: u8, dialect: Regular) -> State {
         let quote = Some(byte) == dialect.quote;
         match self {
-            State::Quoted if quote => State::MayOpen,
+            State::Quoted if quote => State::Closed,
             State::Quoted => State::Quoted,
-            _ if byte == dialect.delimiter => State::MayOpen,
+            _ if byte == dialect.delimiter => State::FieldStart,
             _ if dialect.separates(byte) => State::RecordStart,
-            State::RecordStart | State::MayOpen if quote => State::Quoted,
+            State::RecordStart | State::FieldStart | State::Closed if quote => State::Quoted,
+            State::RecordStart | State::FieldStart if byte == b' ' && dialect.skips_spaces => {
+                State::FieldStart
+            }
             _ => State::Plain,
         }
     }
@@ -95,13 +107,14 @@ impl State {
 /// Whether quotes are open at the end of `before`, where the next byte is not a quote.
 fn in_quotes(
     file: &mut (impl Read + Seek),
-    dialect: Dialect,
+    dialect: Regular,
     before: Range<u64>,
     max_record_bytes: u64,
 ) -> io::Result<bool> {
     let Some(quote) = dialect.quote else { return Ok(false) };
     let mut open = false;
     let mut odd_run = false;
+    let mut is_indented = false;
     let mut end = before.end;
     let mut last_odd_run = before.end;
     let mut window = Vec::new();
@@ -112,8 +125,13 @@ fn in_quotes(
         let mut at = window.len();
         while at > 0 {
             let byte = window[at - 1];
-            if byte == quote {
+            if byte == quote && !is_indented {
                 odd_run = !odd_run;
+                at -= 1;
+                continue;
+            }
+            is_indented = odd_run && byte == b' ' && dialect.skips_spaces;
+            if is_indented {
                 at -= 1;
                 continue;
             }

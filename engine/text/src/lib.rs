@@ -7,29 +7,37 @@
 //!
 //! The rules are those of the `csv` crate. LF, CR and CRLF end a record, and blank lines are
 //! skipped. A quote opens a field only as its first byte; elsewhere it is text. Inside quotes, a
-//! doubled quote is one quote. A backslash is never special. The one difference is that a quote
-//! that never closes is an error.
+//! doubled quote is one quote. There are two differences: a quote that never closes is an error,
+//! and a field with text after its closing quote stays as it is written.
+//!
+//! A [`Dialect`] with an escape, with comments or with a longer delimiter is read a field at a time.
 
 mod boundary;
 mod dialect;
+mod fields;
+mod header;
 mod json;
 mod lines;
 mod masks;
 mod outline;
 mod patterns;
 mod records;
+mod strays;
 #[cfg(test)]
 mod tests;
 mod tokens;
 
 pub use boundary::{first_record_from, late_record_start};
-pub use dialect::Dialect;
+pub use dialect::{Delimiter, Dialect};
+pub use header::{Row, header_row};
 pub use json::{
-    Interest, JsonError, JsonItems, JsonParser, JsonPaths, Kind, MAX_JSON_DEPTH, PathId, Token,
+    Interest, JsonDocument, JsonError, JsonItems, JsonParser, JsonPaths, Kind, MAX_JSON_DEPTH,
+    PathId, Token,
 };
 pub use lines::Lines;
 pub use masks::Simd;
-pub use outline::{Hints, Outline, Row, header_row, outline};
+pub use outline::{Hints, Outline, outline};
 pub use patterns::{Matcher, Outcome, Pattern, Role};
 pub use records::{ReadError, Records, line_breaks};
+pub use strays::{Evidence, Stray, choose_quoting};
 pub use tokens::{Cell, Record, Tokens};

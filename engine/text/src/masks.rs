@@ -1,6 +1,6 @@
 //! Turns 64 bytes into one bit mask per special byte, with the best instructions at hand.
 
-use crate::dialect::Dialect;
+use crate::dialect::Regular;
 
 /// An instruction set that this processor has. Only [`Simd::available`] makes one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -66,7 +66,7 @@ pub(crate) trait Kernel {
     }
 
     #[inline(always)]
-    unsafe fn classify(block: &[u8; 64], dialect: Dialect) -> Masks {
+    unsafe fn classify(block: &[u8; 64], dialect: Regular) -> Masks {
         // SAFETY: the caller's promise covers `equal`.
         unsafe {
             Masks {

@@ -14,6 +14,11 @@ pub enum ReadError {
         /// Where the quote opened.
         line: u64,
     },
+    /// The input ended with an escape.
+    LastEscape {
+        /// Where its record starts.
+        line: u64,
+    },
     /// A record is longer than the limit.
     TooLong {
         /// Where the record starts or, if a quote is open, where that opened.
@@ -73,7 +78,11 @@ impl<R: Read> Records<R> {
         let open_line =
             rest.open_quote.map(|at| self.line + line_breaks(&self.buffer[..at - rest.start]));
         if self.ended {
-            return open_line.map_or(Ok(false), |line| Err(ReadError::UnclosedQuote { line }));
+            return match open_line {
+                Some(line) => Err(ReadError::UnclosedQuote { line }),
+                None if self.filled > 0 => Err(ReadError::LastEscape { line: self.line }),
+                None => Ok(false),
+            };
         }
         if self.filled > self.max_record_bytes {
             let line = open_line.unwrap_or(self.line);

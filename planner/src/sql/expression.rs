@@ -325,6 +325,7 @@ impl Binder {
         place: Range<usize>,
         state: &SessionState,
     ) -> Result<(Expr, DataType), Vec<SqlError>> {
+        syntax::fields::as_subscripts(&mut parsed);
         let mut errors = Vec::new();
         let _: ControlFlow<()> = visit_expressions_mut(&mut parsed, |node| {
             errors.extend(self.resolve_name(sql, node).err());

@@ -2,13 +2,15 @@
 //!
 //! A file with no mark and no option is read as UTF-8, at no cost, until some value is not. Only then
 //! is the whole file examined. If it has no multi-byte UTF-8 at all it is Windows-1252, and all that
-//! was read before was ASCII, which the two share.
+//! was read before was ASCII, which the two share. Text in a script that Windows-1252 lacks is told by
+//! its runs of bytes beyond ASCII, and `chardetng` guesses its encoding.
 
 use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +34,8 @@ pub(crate) enum Charset {
     /// UTF-8, unless it turns out to be Windows-1252. The id stands for the file within one build.
     Unmarked(String),
     Other(String),
+    /// Another, by the look of the file's start.
+    Guessed(String),
 }
 
 impl Charset {
@@ -58,12 +62,15 @@ impl Charset {
                 Self::Utf8 { mark_bytes: marked.map_or(0, |mark| mark.1) }
             }
             Some(encoding) => Self::Other(encoding.name().to_owned()),
-            None => Self::Unmarked(unique_id()),
+            None => match non_latin_encoding(start) {
+                Some(encoding) => Self::Guessed(encoding.name().to_owned()),
+                None => Self::Unmarked(unique_id()),
+            },
         })
     }
 
     pub fn name(&self) -> &str {
-        if let Self::Other(name) = self { name } else { UTF_8.name() }
+        if let Self::Other(name) | Self::Guessed(name) = self { name } else { UTF_8.name() }
     }
 
     /// Where the text starts among the file's bytes, if those are its bytes.
@@ -71,7 +78,7 @@ impl Charset {
         match self {
             Self::Utf8 { mark_bytes } => Some(*mark_bytes as u64),
             Self::Unmarked(_) => Some(0),
-            Self::Other(_) => None,
+            Self::Other(_) | Self::Guessed(_) => None,
         }
     }
 
@@ -131,10 +138,33 @@ impl Charset {
 
 /// The warning for a file in which something was repaired.
 pub(crate) fn note(file: &ListedFile) -> String {
+    guess_note(file, "Windows-1252")
+}
+
+pub(crate) fn guess_note(file: &ListedFile, encoding: &str) -> String {
     format!(
-        "{} is not UTF-8, and is read as Windows-1252; give the source its `encoding` to confirm or change that",
+        "{} is not UTF-8, and is read as {encoding}; give the source its `encoding` to confirm or change that",
         file.name
     )
+}
+
+/// The likeliest encoding of text that is mostly not UTF-8, and whose words are not in Latin letters.
+fn non_latin_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    const LATIN: [&str; 5] =
+        ["windows-1250", "windows-1252", "windows-1254", "windows-1257", "ISO-8859-2"];
+    if simdutf8::basic::from_utf8(bytes).is_ok() {
+        return None;
+    }
+    let runs = || bytes.split(u8::is_ascii).map(<[u8]>::len);
+    let beyond_ascii: usize = runs().sum();
+    let in_words: usize = runs().filter(|&length| length > 2).sum();
+    let invalid: usize = bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
+    if in_words < 6 || 2 * in_words < beyond_ascii || 3 * invalid < beyond_ascii {
+        return None;
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, false);
+    Some(detector.guess(None, Utf8Detection::Deny)).filter(|guess| !LATIN.contains(&guess.name()))
 }
 
 /// Each process examines a file once, however many of its tasks ask.
@@ -151,24 +181,27 @@ fn is_single_byte(id: &str, file: &ListedFile) -> Result<bool> {
             },
         );
     drop(known);
-    answer
-        .get_or_init(|| Ok(!has_multi_byte_utf8(file.decompressed()?).map_err(file.failed())?))
-        .clone()
+    answer.get_or_init(|| may_be_windows_1252(file.decompressed()?).map_err(file.failed())).clone()
 }
 
-fn has_multi_byte_utf8(mut stream: Stream) -> std::io::Result<bool> {
+/// It may not if it has multi-byte UTF-8, or words of another script.
+fn may_be_windows_1252(mut stream: Stream) -> std::io::Result<bool> {
     // A character may lie across two reads, so the end of each is looked at again with the next.
     let mut bytes = Vec::new();
+    let mut is_first = true;
     while let more @ [_, ..] = stream.fill_buf()? {
         bytes.drain(..bytes.len().saturating_sub(3));
         bytes.extend_from_slice(more);
         let length = more.len();
         stream.consume(length);
-        if !bytes.is_ascii() && bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
-            return Ok(true);
+        if !bytes.is_ascii()
+            && (bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii())
+                || std::mem::take(&mut is_first) && non_latin_encoding(&bytes).is_some())
+        {
+            return Ok(false);
         }
     }
-    Ok(false)
+    Ok(true)
 }
 
 /// Text with each byte that is not UTF-8 written as `\xNN`.

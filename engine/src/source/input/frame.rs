@@ -191,6 +191,11 @@ pub(crate) fn describe(error: ReadError, file: &ListedFile) -> Result<(u64, Fail
         ReadError::UnclosedQuote { line } => {
             (line, Failure::data("a quote opens here and never closes").help(quoting))
         }
+        ReadError::LastEscape { line } => (
+            line,
+            Failure::data("the file ends with an escape character")
+                .help("check that the file is whole, or set escape=\"none\""),
+        ),
         ReadError::TooLong { line, in_quotes: true } => (
             line,
             Failure::data(format!(

@@ -31,6 +31,29 @@ impl Guesses {
     }
 }
 
+/// How much of a delimited file settles its quoting.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum QuoteCheck {
+    /// Its start.
+    #[default]
+    Sample,
+    /// Its start, but a reader that meets a stray quote fails with [`FailureKind::StrayQuote`].
+    Guess,
+    /// All of it.
+    Survey,
+}
+
+impl QuoteCheck {
+    /// Becomes a survey if the failure calls for one. Returns whether it did.
+    pub fn learn_from(&mut self, failure: &Failure) -> bool {
+        let is_wrong = *self == Self::Guess && matches!(failure.kind, FailureKind::StrayQuote);
+        if is_wrong {
+            *self = Self::Survey;
+        }
+        is_wrong
+    }
+}
+
 /// The failure of a check. In a build that has not guessed, it means that the source has changed.
 pub(crate) fn wrong_guess(source: impl Display) -> Failure {
     Failure::data(format!("{source} changed during the build"))

@@ -1,9 +1,13 @@
 //! What every format is given while it finds a file's columns.
 
-use datafusion::arrow::datatypes::DataType;
-use table2graph_mappings::{Diagnostic, Mentions, Source};
+use std::path::Path;
 
-use super::guess::Guesses;
+use datafusion::arrow::datatypes::DataType;
+use table2graph_mappings::{DeclaredColumn, Diagnostic, Mentions, Source};
+use table2graph_planner::names;
+
+use super::charset::{self, Charset};
+use super::guess::{Guesses, QuoteCheck};
 use super::stream::ListedFile;
 use crate::common::failure::Failure;
 use crate::common::runtime::ProgressReporter;
@@ -45,12 +49,54 @@ pub(crate) struct Inspector<'a> {
     pub out: Option<&'a Location>,
     /// `None` unless types may be guessed.
     pub guesses: Option<&'a Guesses>,
+    pub quote_check: QuoteCheck,
+    /// Where the source's other paths start.
+    pub mapping_folder: &'a Path,
+    /// Where downloads go, if not in the system's temporary folder.
+    pub spill_folder: Option<&'a Path>,
+    /// Whether a mapping is being drafted, which can state what a build would not assume.
+    pub is_drafting: bool,
     pub warnings: Vec<String>,
 }
 
 impl<'a> Inspector<'a> {
     pub fn new(source: &'a Source, mentions: Mentions, reporter: &'a ProgressReporter) -> Self {
-        Self { source, mentions, reporter, out: None, guesses: None, warnings: Vec::new() }
+        Self {
+            source,
+            mentions,
+            reporter,
+            out: None,
+            guesses: None,
+            quote_check: QuoteCheck::default(),
+            mapping_folder: Path::new(""),
+            spill_folder: None,
+            is_drafting: false,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// A file's encoding: the source's, or the one that the file `declares`, or else one that is found.
+    pub fn charset(
+        &mut self,
+        file: &ListedFile,
+        declared: Option<&str>,
+    ) -> Result<Charset, Failure> {
+        let charset = Charset::of(file, self.source.text.encoding.as_deref().or(declared))?;
+        if let Charset::Guessed(name) = &charset {
+            self.note(charset::guess_note(file, name));
+        }
+        Ok(charset)
+    }
+
+    /// For each of some columns, the `Column` that declares it.
+    pub fn declarations(&self, columns: &[String]) -> Vec<Option<&'a DeclaredColumn>> {
+        let mut all = vec![None; columns.len()];
+        for column in &self.source.columns {
+            if let Ok(at) = names::find(columns.iter().map(String::as_str), &column.name) {
+                all[at] = Some(column);
+            }
+        }
+        all
     }
 
     pub fn diagnostic(&self, message: String, help: impl Into<String>) -> InspectError {

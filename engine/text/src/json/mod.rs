@@ -1,5 +1,6 @@
 //! JSON: [`JsonItems`] finds where records end, and [`JsonParser`] finds the values in one.
 
+mod document;
 mod items;
 mod parser;
 mod paths;
@@ -7,6 +8,7 @@ mod scalars;
 #[cfg(test)]
 mod tests;
 
+pub use document::JsonDocument;
 pub use items::{JsonError, JsonItems};
 pub use parser::{JsonParser, Kind, MAX_JSON_DEPTH, Token};
 pub use paths::{Interest, JsonPaths, PathId};

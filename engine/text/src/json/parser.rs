@@ -24,6 +24,10 @@ pub enum Kind {
     Integer,
     /// Any other number.
     Number,
+    /// `Infinity` or `-Infinity`, as Python writes them.
+    Infinite,
+    /// `NaN`, as Python writes it.
+    NotANumber,
     /// A string with no backslash.
     PlainString,
     /// Any other string.
@@ -92,13 +96,15 @@ impl JsonParser {
             b'"' => scalars::string(bytes, start).map(|(end, has_escapes)| {
                 (end, if has_escapes { Kind::EscapedString } else { Kind::PlainString })
             })?,
-            b'-' | b'0'..=b'9' => scalars::number(bytes, start).map(|(end, is_whole)| {
-                (end, if is_whole { Kind::Integer } else { Kind::Number })
-            })?,
+            b'-' | b'0'..=b'9' => match scalars::number(bytes, start) {
+                Some((end, is_whole)) => (end, if is_whole { Kind::Integer } else { Kind::Number }),
+                None => not_finite(bytes, start)?,
+            },
             b'{' | b'[' => return self.nested(text, start, path, depth, interest),
             b't' => (word(b"true")?, Kind::Bool),
             b'f' => (word(b"false")?, Kind::Bool),
-            _ => (word(b"null")?, Kind::Null),
+            b'n' => (word(b"null")?, Kind::Null),
+            _ => not_finite(bytes, start)?,
         };
         if interest != Interest::Nothing {
             self.tokens.push(Token { path, kind, start, end });
@@ -245,6 +251,14 @@ fn skip_space(bytes: &[u8], mut at: usize) -> usize {
         at += 1;
     }
     at
+}
+
+#[cold]
+fn not_finite(bytes: &[u8], start: usize) -> Option<(usize, Kind)> {
+    [("NaN", Kind::NotANumber), ("Infinity", Kind::Infinite), ("-Infinity", Kind::Infinite)]
+        .into_iter()
+        .find(|(word, _)| bytes[start..].starts_with(word.as_bytes()))
+        .map(|(word, kind)| (start + word.len(), kind))
 }
 
 /// A member's name, and the end of the colon after it.

@@ -144,10 +144,15 @@ fn any_depth_is_checked_without_recursion() {
 fn items_end_where_they_were_written_whatever_the_buffer() {
     let mut rng = StdRng::seed_from_u64(2);
     let records: Vec<String> = (0..500).map(|_| value(&mut rng, 0)).collect();
-    let text = format!("[{}]", records.join(",\n"));
-    for capacity in [1, 63, 65, 1 << 20] {
+    let array = format!("[{}]", records.join(",\n"));
+    let wrapped =
+        format!(r#"{{"data": 1, "page": {{"note": "]}}", "data": {array}, "n": [{{}}]}}}}"#);
+    let texts = [(&array, ""), (&wrapped, "page.data")];
+    for ((text, path), capacity) in
+        texts.into_iter().flat_map(|text| [1, 63, 65, 1 << 20].map(|size| (text, size)))
+    {
         let mut items =
-            JsonItems::new(BufReader::with_capacity(capacity, text.as_bytes()), 1 << 20);
+            JsonItems::new(BufReader::with_capacity(capacity, text.as_bytes()), path, 1 << 20);
         let mut line = 0;
         for record in &records {
             let mut found = Vec::new();

@@ -3,6 +3,7 @@
 pub(super) mod clauses;
 pub(super) mod ctes;
 pub(super) mod distinct_from;
+pub(super) mod fields;
 pub(super) mod nested;
 pub(super) mod outer_names;
 pub(super) mod using;

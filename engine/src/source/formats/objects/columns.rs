@@ -214,6 +214,7 @@ impl Columns {
                 self.builders[index].text.set_part(row, &text, 0..text.len());
                 return true;
             }
+            (_, Kind::NotANumber) => return self.guess.is_none(),
             // A column of mixed values keeps their JSON. A guess may have seen only nulls.
             (Form::Text, _) if self.guess.is_none() => {
                 self.builders[index].text.set_part(row, record, token.start..token.end);

@@ -5,25 +5,23 @@
 
 mod columns;
 mod faults;
+pub(crate) mod json;
 mod read;
 mod shape;
 mod survey;
 pub(crate) mod xml;
 mod xml_element;
+mod xml_entities;
 mod xml_record;
 
-use std::io::BufRead;
-
 use serde::{Deserialize, Serialize};
-use table2graph_mappings::{Format, Mentions};
-use table2graph_text::{JsonError, JsonItems};
+use table2graph_mappings::Mentions;
 
 use crate::common::failure::{Failure, Result};
 use crate::source::input::blocks::{BLOCK_BYTES, Block, Cutter};
 use crate::source::input::charset::Charset;
-use crate::source::input::frame::{End, MAX_RECORD_BYTES, describe};
+use crate::source::input::frame::End;
 use crate::source::input::guess::wrong_guess;
-use crate::source::input::inspector::Inspector;
 use crate::source::input::lines;
 use crate::source::input::records::{BlockRecords, Next};
 use crate::source::input::split::Split;
@@ -49,31 +47,9 @@ pub(crate) struct Objects {
 enum Syntax {
     /// Each line is a record, so that a bad one does not spoil the rest.
     Lines,
-    /// The items of an array, or values that follow one another.
-    Items,
+    /// The items of an array, or values that follow one another, under a path that may be empty.
+    Items(String),
     Xml(xml::Xml),
-}
-
-/// Adds a JSON file's records to `survey`. `None` if it has none.
-pub(crate) fn inspect_json(
-    file: &ListedFile,
-    format: Format,
-    inspector: &Inspector<'_>,
-    survey: &mut Survey,
-) -> Result<Option<Objects>> {
-    let charset = Charset::of(file, inspector.source.text.encoding.as_deref())?;
-    let mut text = charset.text(file)?;
-    let start = text.fill_buf().map_err(file.failed())?.trim_ascii_start();
-    let first_line = start.split(|&byte| byte == b'\n').next().unwrap_or_default().trim_ascii();
-    let is_lines = match first_line {
-        [b'[', ..] | [b'{'] => false,
-        _ => {
-            format == Format::Jsonl
-                || serde_json::from_slice::<serde::de::IgnoredAny>(first_line).is_ok()
-        }
-    };
-    let syntax = if is_lines { Syntax::Lines } else { Syntax::Items };
-    survey.add(file, Objects::new(charset, syntax), inspector.reporter)
 }
 
 impl Objects {
@@ -107,8 +83,8 @@ impl Objects {
         let file = &split.file;
         match syntax {
             Syntax::Lines => BlockRecords::of_lines(split, charset),
-            Syntax::Items => BlockRecords::new(split, charset, || {
-                Ok(self.cutter(file, json_items(charset, file)?))
+            Syntax::Items(path) => BlockRecords::new(split, charset, || {
+                Ok(self.cutter(file, json::items(charset, file, path)?))
             }),
             Syntax::Xml(xml) => BlockRecords::new(split, charset, || {
                 Ok(self.cutter(file, xml.records(charset.text(file)?)))
@@ -180,24 +156,4 @@ enum Appended {
     /// With the line on which it starts, from 0.
     Record(u64),
     End(End),
-}
-
-fn json_items(
-    charset: &Charset,
-    file: &ListedFile,
-) -> Result<impl FnMut(&mut Vec<u8>) -> Result<Appended> + Send + use<>> {
-    let mut items = JsonItems::new(charset.text(file)?, MAX_RECORD_BYTES);
-    let file = file.clone();
-    Ok(move |out: &mut Vec<u8>| {
-        let (line, problem) = match items.advance(out) {
-            Ok(Some(line)) => return Ok(Appended::Record(line)),
-            Ok(None) => return Ok(Appended::End((0, None))),
-            Err(JsonError::Read(error)) => describe(error, &file)?,
-            Err(JsonError::Syntax(line, problem)) => {
-                let help = "give an array of objects, or one object on each line; check that the file is whole";
-                (line, Failure::data(problem).help(help))
-            }
-        };
-        Ok(Appended::End((line, Some(problem))))
-    })
 }

@@ -30,7 +30,8 @@ pub(super) fn is_of(data_type: &DataType, kind: Kind, value: &str) -> bool {
                 && own_scale <= scale as usize
                 && whole_digits + scale as usize <= MAX_DECIMAL_DIGITS
         }
-        (DataType::Boolean, Kind::Bool) => true,
+        (DataType::Float64, Kind::Infinite | Kind::NotANumber)
+        | (DataType::Boolean, Kind::Bool) => true,
         _ => false,
     }
 }
@@ -47,6 +48,8 @@ pub(crate) struct Shape {
     texts: bool,
     flags: bool,
     numbers: Option<Numbers>,
+    /// pandas writes `NaN` for a missing value of any type, so it is a number only among numbers.
+    has_nan: bool,
     items: Option<Box<Shape>>,
     fields: Option<Fields>,
     /// Whether it is too deep or too wide to take apart.
@@ -92,6 +95,8 @@ impl Shape {
             Kind::Deep => self.is_opaque = true,
             Kind::Array => _ = self.items.get_or_insert_default(),
             Kind::Object => _ = self.fields.get_or_insert_default(),
+            Kind::NotANumber => self.has_nan = true,
+            Kind::Infinite => self.numbers.get_or_insert_default().add_not_finite(),
             Kind::Integer | Kind::Number => self.numbers.get_or_insert_default().add(kind, value),
         }
     }
@@ -143,6 +148,9 @@ impl Shape {
             fields.of(OWN_TEXT).texts = true;
             self.texts = false;
         }
+        if self.has_nan && !self.flags && self.items.is_none() && self.fields.is_none() {
+            self.numbers.get_or_insert_default().add_not_finite();
+        }
         match self {
             Self { is_opaque: true, .. } | Self { texts: true, .. } => DataType::Utf8,
             Self { flags: true, numbers: None, items: None, fields: None, .. } => DataType::Boolean,
@@ -167,6 +175,12 @@ impl Shape {
 }
 
 impl Numbers {
+    /// Only a float holds it.
+    fn add_not_finite(&mut self) {
+        self.beyond_int = true;
+        self.has_exponent = true;
+    }
+
     fn add(&mut self, kind: Kind, value: &str) {
         let (whole_digits, scale) = match kind {
             Kind::Integer => (value.len() - usize::from(value.starts_with('-')), 0),

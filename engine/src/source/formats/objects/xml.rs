@@ -1,7 +1,6 @@
 //! XML with one element for each record in; each record as a JSON object out.
 //!
-//! Attributes and child elements become its members, and a name that repeats becomes a list. No
-//! entity but XML's own is expanded, and nothing else is ever opened.
+//! Attributes and child elements become its members, and a name that repeats becomes a list.
 
 use std::collections::HashSet;
 use std::io::{self, BufRead, Read};
@@ -11,6 +10,7 @@ use quick_xml::events::{BytesStart, Event};
 use serde::{Deserialize, Serialize};
 use table2graph_mappings::{TextOptions, listing};
 
+use super::xml_entities::Entities;
 use super::xml_record::{CUT_SHORT, Converter, content_length, local};
 use super::{Appended, Objects, Survey, Syntax};
 use crate::common::failure::{Failure, Result};
@@ -25,6 +25,7 @@ const SAMPLED_ELEMENTS: usize = 10_000;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Xml {
     options: TextOptions,
+    entities: Entities,
     /// The name of the records' elements, without a prefix.
     record: String,
     /// Whether any other element beside a record is an error, as nobody has said which are wanted.
@@ -44,7 +45,7 @@ pub(crate) fn inspect(
         table2graph_mappings::declared_encoding(&start).map_or("UTF-8", |encoding| encoding.name());
     let charset = match (&source.text.encoding, Charset::of(file, source.text.encoding.as_deref())?)
     {
-        (None, Charset::Unmarked(_)) => Charset::of(file, Some(declared))?,
+        (None, Charset::Unmarked(_) | Charset::Guessed(_)) => Charset::of(file, Some(declared))?,
         (_, known) => known,
     };
     let record = match &source.record {
@@ -62,8 +63,25 @@ pub(crate) fn inspect(
             }
         },
     };
-    let xml = Xml { options: source.text.clone(), record, is_strict: source.record.is_none() };
+    let entities = entities(&charset, file)?;
+    let xml =
+        Xml { options: source.text.clone(), entities, record, is_strict: source.record.is_none() };
     Ok(survey.add(file, Objects::new(charset, Syntax::Xml(xml)), inspector.reporter)?)
+}
+
+/// Those of the `DOCTYPE`, if the file has one.
+fn entities(charset: &Charset, file: &ListedFile) -> Result<Entities> {
+    let mut events = Events::new(charset.text(file)?);
+    let mut buffer = Vec::new();
+    loop {
+        match events.next(&mut buffer) {
+            Ok(Event::DocType(doctype)) => return Ok(Entities::declared_in(&doctype)),
+            Ok(Event::Start(_) | Event::Empty(_) | Event::Eof) | Err(_) => {
+                return Ok(Entities::default());
+            }
+            Ok(_) => {}
+        }
+    }
 }
 
 /// The names of the root's children or, where one only wraps all the rest, of its children.
@@ -176,7 +194,7 @@ impl Xml {
     }
 
     pub(super) fn converter(&self) -> Converter {
-        Converter::new(&self.options)
+        Converter::new(&self.options, &self.entities)
     }
 }
 

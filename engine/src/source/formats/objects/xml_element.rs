@@ -9,11 +9,19 @@ use super::shape::OWN_TEXT;
 
 /// With more members than this, their names are hashed to find those that repeat.
 const FEW_MEMBERS: usize = 32;
+/// An element with only these children is text, even if they hold all its words.
+const INLINE_MARKUP: [&str; 10] =
+    ["b", "bold", "em", "i", "italic", "strong", "sub", "sup", "tt", "u"];
 
 /// Its buffers are used again for the next element at its depth.
 #[derive(Default)]
 pub(super) struct Element {
-    pub text: String,
+    /// Where its text starts in the record's.
+    text_start: usize,
+    /// Whether it has words that are in no child.
+    pub has_own_text: bool,
+    /// `None` while it has no child.
+    has_only_markup: Option<bool>,
     /// The JSON of its members' names and values.
     json: Vec<u8>,
     /// Where each member's name starts in that, where its value starts, and where that ends.
@@ -23,14 +31,24 @@ pub(super) struct Element {
 }
 
 impl Element {
-    /// Adds an attribute, or its own text.
+    pub fn open(&mut self, text_start: usize) {
+        (self.text_start, self.has_own_text, self.has_only_markup) = (text_start, false, None);
+    }
+
+    pub fn begin_child(&mut self, name: &str) {
+        self.has_only_markup =
+            Some(self.has_only_markup != Some(false) && INLINE_MARKUP.contains(&name));
+        self.begin_member(name);
+    }
+
+    /// Adds an attribute, or its text.
     pub fn add_text(&mut self, name: &str, value: Option<&str>) {
         self.begin_member(name);
         write_text(value, &mut self.json);
         self.end_member();
     }
 
-    pub fn begin_member(&mut self, name: &str) {
+    fn begin_member(&mut self, name: &str) {
         let start = self.json.len();
         write_text(Some(name), &mut self.json);
         self.members.push([start, self.json.len(), 0]);
@@ -40,22 +58,21 @@ impl Element {
         self.members.last_mut().into_iter().for_each(|member| member[2] = self.json.len());
     }
 
-    /// Makes it the value of the member that its parent has begun.
-    pub fn close_into(&mut self, parent: &mut Element, options: &TextOptions) {
+    /// Makes it the value of the member that its parent has begun. `text` is all the record's so far.
+    pub fn close_into(&mut self, parent: &mut Element, text: &str, options: &TextOptions) {
         if self.members.is_empty() {
-            write_text(options.value(&self.text), &mut parent.json);
-            self.text.clear();
+            write_text(options.value(&text[self.text_start..]), &mut parent.json);
         } else {
-            self.close_as_object(options, &mut parent.json);
+            self.has_own_text |= self.has_only_markup == Some(true);
+            self.close_as_object(text, options, &mut parent.json);
         }
         parent.end_member();
     }
 
-    /// A name that repeats becomes a list.
-    pub fn close_as_object(&mut self, options: &TextOptions, out: &mut Vec<u8>) {
-        let mut text = std::mem::take(&mut self.text);
-        if !text.trim().is_empty() {
-            self.add_text(OWN_TEXT, options.value(&text));
+    /// A name that repeats becomes a list. If it has text of its own, that includes its children's.
+    pub fn close_as_object(&mut self, text: &str, options: &TextOptions, out: &mut Vec<u8>) {
+        if self.has_own_text {
+            self.add_text(OWN_TEXT, options.value(&text[self.text_start..]));
         }
         self.group_by_name();
         let part = |member: usize, part: usize| -> Range<usize> {
@@ -73,8 +90,6 @@ impl Element {
             out.extend((group.len() > 1).then_some(b']'));
         }
         out.push(b'}');
-        text.clear();
-        self.text = text;
         self.json.clear();
         self.members.clear();
     }

@@ -1,16 +1,23 @@
 //! The XML events of one record in; its JSON out.
 
 use quick_xml::events::{BytesStart, Event};
-use quick_xml::{Reader, XmlVersion, escape};
+use quick_xml::{Reader, XmlVersion};
 use table2graph_mappings::TextOptions;
 
 use super::xml_element::Element;
+use super::xml_entities::Entities;
+use crate::source::input::frame::MAX_RECORD_BYTES;
 
 const MAX_DEPTH: usize = 256;
 pub(super) const CUT_SHORT: &str = "the XML ends before its elements do";
 
 pub(super) struct Converter {
     options: TextOptions,
+    entities: Entities,
+    /// How many more bytes the record's entities may give.
+    entity_room: usize,
+    /// All the text of the record so far.
+    text: String,
     /// The record and the elements that are open within it, and then spare ones.
     elements: Vec<Element>,
     open: usize,
@@ -21,8 +28,15 @@ pub(super) fn local(name: &str) -> &str {
 }
 
 impl Converter {
-    pub fn new(options: &TextOptions) -> Self {
-        Self { options: options.clone(), elements: Vec::new(), open: 0 }
+    pub fn new(options: &TextOptions, entities: &Entities) -> Self {
+        Self {
+            options: options.clone(),
+            entities: entities.clone(),
+            entity_room: MAX_RECORD_BYTES,
+            text: String::new(),
+            elements: Vec::new(),
+            open: 0,
+        }
     }
 
     /// Converts a record that lacks only its end tag. An error has its line within the record.
@@ -44,18 +58,26 @@ impl Converter {
     /// Takes the next event, from the record's start tag on. Returns whether it has appended the record.
     #[inline]
     pub fn take(&mut self, event: &Event<'_>, out: &mut Vec<u8>) -> Result<bool, String> {
-        match (event, self.elements[..self.open].last_mut()) {
-            (Event::Start(tag) | Event::Empty(tag), _) => self.start(tag)?,
-            (Event::Text(text), Some(inner)) => inner.text += &text.xml10_content(),
-            (Event::CData(text), Some(inner)) => inner.text += &text.xml10_content(),
-            (Event::GeneralRef(name), Some(inner)) => {
-                inner.text += &escape::unescape(&format!("&{};", &**name))
-                    .map_err(|error| error.to_string())?
+        match event {
+            Event::Start(tag) | Event::Empty(tag) => self.start(tag)?,
+            Event::Text(text) => self.add_text(&text.xml10_content()),
+            Event::CData(text) => self.add_text(&text.xml10_content()),
+            Event::GeneralRef(name) => {
+                let text =
+                    self.entities.unescape(&format!("&{};", &**name), &mut self.entity_room)?;
+                self.add_text(&text);
             }
-            (Event::Eof, _) => return Err(CUT_SHORT.into()),
+            Event::Eof => return Err(CUT_SHORT.into()),
             _ => {}
         }
         Ok(matches!(event, Event::Empty(_) | Event::End(_)) && self.end(out))
+    }
+
+    fn add_text(&mut self, text: &str) {
+        if let Some(inner) = self.elements[..self.open].last_mut() {
+            inner.has_own_text = inner.has_own_text || !text.trim().is_empty();
+            self.text += text;
+        }
     }
 
     fn start(&mut self, tag: &BytesStart<'_>) -> Result<(), String> {
@@ -65,14 +87,21 @@ impl Converter {
             self.elements.push(Element::default());
         }
         if let Some(parent) = self.elements[..self.open].last_mut() {
-            parent.begin_member(local(tag.name().0));
+            parent.begin_child(local(tag.name().0));
         }
+        self.elements[self.open].open(self.text.len());
         for attribute in tag.attributes() {
             let attribute = attribute.map_err(|error| error.to_string())?;
             let name = attribute.key.0;
             if name != "xmlns" && !name.starts_with("xmlns:") && name != "xsi:nil" {
-                let value = attribute.normalized_value(XmlVersion::Implicit1_0);
-                let value = value.map_err(|error| error.to_string())?;
+                let value = match attribute.normalized_value(XmlVersion::Implicit1_0) {
+                    Ok(value) => value,
+                    Err(_) => {
+                        let spaced =
+                            attribute.value.replace("\r\n", " ").replace(['\t', '\r', '\n'], " ");
+                        self.entities.unescape(&spaced, &mut self.entity_room)?.into()
+                    }
+                };
                 self.elements[self.open].add_text(local(name), self.options.value(&value));
             }
         }
@@ -84,8 +113,12 @@ impl Converter {
         match &mut self.elements[..self.open] {
             [] => {}
             // A record is an object even if it has only text.
-            [record] => record.close_as_object(&self.options, out),
-            [.., parent, child] => child.close_into(parent, &self.options),
+            [record] => {
+                record.close_as_object(&self.text, &self.options, out);
+                self.text.clear();
+                self.entity_room = MAX_RECORD_BYTES;
+            }
+            [.., parent, child] => child.close_into(parent, &self.text, &self.options),
         }
         self.open = self.open.saturating_sub(1);
         self.open == 0

@@ -60,7 +60,7 @@ impl RdfLayout {
 pub(crate) fn inspect(
     file: &ListedFile,
     format: Format,
-    inspector: &Inspector<'_>,
+    inspector: &mut Inspector<'_>,
 ) -> Result<Inspected<RdfLayout>> {
     let syntax = match format {
         Format::NTriples => Syntax::Triples,
@@ -68,17 +68,14 @@ pub(crate) fn inspect(
         Format::Turtle => Syntax::Turtle,
         _ => Syntax::Xml,
     };
-    let mut encoding = inspector.source.text.encoding.clone();
-    if syntax == Syntax::Xml && encoding.is_none() {
-        encoding = documents::declared_encoding(file)?;
-    }
+    let declared = if syntax == Syntax::Xml { documents::declared_encoding(file)? } else { None };
     let listed = inspector.source.predicates.as_ref().filter(|listed| listed.trim() != "*");
     let iris = |listed: &str| {
         listed.split_ascii_whitespace().map(|iri| iri.trim_matches(['<', '>']).to_owned()).collect()
     };
     let layout = RdfLayout {
         syntax,
-        charset: Charset::of(file, encoding.as_deref())?,
+        charset: inspector.charset(file, declared.as_deref())?,
         predicates: listed.map(|listed| iris(listed)),
     };
     Ok((COLUMNS.map(|name| (name.to_owned(), DataType::Utf8)).into(), layout))

@@ -45,7 +45,7 @@ pub(crate) fn inspect(
     }
     let texts = |texts: &[Text]| texts.iter().map(Text::to_string).collect();
     let patterns = Patterns {
-        charset: Charset::of(file, options.encoding.as_deref())?,
+        charset: inspector.charset(file, None)?,
         options: options.clone(),
         lines: written.lines.iter().map(|(kind, text)| (*kind, text.to_string())).collect(),
         start: texts(&written.start),
