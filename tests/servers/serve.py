@@ -4,6 +4,8 @@ usage: serve.py FOLDER
 
 It prints both addresses once they work. The certificate authority is FOLDER/.authority.pem.
 While FOLDER/.failing exists, no upload can be completed whose path has that file's text.
+While FOLDER/.slow exists, each copy takes two seconds. Under /generated/, the web server gives a file with no length
+and no ranges, and under /signed/ only for the query `sig=invented-signature`.
 """
 
 import os
@@ -41,6 +43,8 @@ def with_failures(application, failing):
         if is_completion and failing.exists() and failing.read_text() in request["PATH_INFO"]:
             start_response("500 Internal Server Error", [("Content-Length", "0")])
             return []
+        if "HTTP_X_AMZ_COPY_SOURCE" in request and failing.with_name(".slow").exists():
+            time.sleep(2)
         return application(request, start_response)
 
     return answer
@@ -68,6 +72,15 @@ def main():
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(str(folder / ".authority.pem"))
     site = flask.Flask("site", static_folder=folder, static_url_path="", root_path=tempfile.gettempdir())
+
+    @site.get("/generated/<name>")
+    def generated(name):
+        return flask.Response(iter((folder / name).read_bytes().splitlines(keepends=True)))
+
+    @site.get("/signed/<name>")
+    def signed(name):
+        return generated(name) if flask.request.args.get("sig") == "invented-signature" else ("", 403)
+
     web_server = make_server("127.0.0.1", 0, site, threaded=True, ssl_context=context)
     print(f"{endpoint},https://127.0.0.1:{web_server.port}", flush=True)
     web_server.serve_forever()

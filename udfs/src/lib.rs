@@ -33,7 +33,7 @@ pub use marks::{DecimalMark, plain_number, reads_two_ways};
 pub use merge::{Count, FLAG, Merge, VALUE, can_merge, sum_type};
 pub use number::{AS_NUMBER, is_exactly_a_float, ordered_number};
 pub use opaque::OPAQUE;
-pub use parse::{PARSE, check_format, parse_text};
+pub use parse::{PARSE, TYPED_MARK, check_format, parse_text, unmarked};
 pub use prefetch::{PREFETCH_ROWS, prefetch};
 pub use report::{FAIL_IF, SHOW_KEY, STEP};
 pub use similar::SIMILAR_PATTERN;

@@ -17,6 +17,10 @@ use super::text::canonical_text;
 pub const PARSE: Function =
     Function { name: "parse", arguments: 3, returns: |types| Ok(types[1].clone()), kernel };
 
+/// Starts the canonical text of a value that had a type, such as a workbook's number cell, in a column of text.
+/// No `format` applies to it. Unicode keeps this character for a program's own use.
+pub const TYPED_MARK: char = '\u{fdd0}';
+
 /// What is wrong with a value, to follow it in a sentence.
 pub(crate) type Problem = String;
 
@@ -82,26 +86,27 @@ pub fn parse_text(text: &StringArray, target: &DataType, format: Option<&str>) -
 }
 
 fn parse_calendar(text: &StringArray, target: &DataType, format: Option<&str>) -> Result<ArrayRef> {
-    let calendar = Calendar::new(format, target);
+    let calendars = [format, None].map(|format| Calendar::new(format, target));
+    let calendar = |text: &str| &calendars[usize::from(text.starts_with(TYPED_MARK))];
     let is_iso = format.is_none();
     match target {
         DataType::Date32 => each::<Date32Type>(
             text,
             target,
             |field| plain::date(field).filter(|_| is_iso),
-            |text| calendar.date(text),
+            |text| calendar(text).date(unmarked(text)),
         ),
         DataType::Time64(TimeUnit::Microsecond) => each::<Time64MicrosecondType>(
             text,
             target,
             |field| plain::time(field).filter(|_| is_iso),
-            |text| calendar.time(text),
+            |text| calendar(text).time(unmarked(text)),
         ),
         DataType::Timestamp(TimeUnit::Microsecond, zone) => each::<TimestampMicrosecondType>(
             text,
             target,
             |field| plain::timestamp(field, zone.is_some()).filter(|_| is_iso),
-            |text| calendar.timestamp(text),
+            |text| calendar(text).timestamp(unmarked(text)),
         ),
         other => plan_err!("text cannot be read as {other}"),
     }
@@ -126,8 +131,8 @@ fn each<T: ArrowPrimitiveType>(
             None => match text.value(row).trim() {
                 "" => has_blanks = true,
                 trimmed => {
-                    *value =
-                        read(trimmed).map_err(|problem| BadValue::of(text.value(row), &problem))?
+                    *value = read(trimmed)
+                        .map_err(|problem| BadValue::of(unmarked(text.value(row)), &problem))?
                 }
             },
         }
@@ -145,6 +150,7 @@ fn number<T>(
     read: impl Fn(&str) -> Result<T, Problem>,
 ) -> Result<T, Problem> {
     match mark {
+        _ if text.starts_with(TYPED_MARK) => read(unmarked(text)),
         Some(mark) => read(&plain_number(text, mark).ok_or_else(|| {
             format!("is not a number like {}; correct the value or the format", mark.format())
         })?),
@@ -164,6 +170,11 @@ fn number<T>(
             }
         }),
     }
+}
+
+/// The text without any [`TYPED_MARK`].
+pub fn unmarked(text: &str) -> &str {
+    text.strip_prefix(TYPED_MARK).unwrap_or(text)
 }
 
 fn two_ways() -> Problem {

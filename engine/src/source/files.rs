@@ -6,14 +6,17 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use serde::{Deserialize, Serialize};
-use table2graph_mappings::Format;
+use table2graph_mappings::{Format, without_password};
 use table2graph_planner::{FileSchema, names, types};
+use table2graph_udfs::has_canonical_text;
 
+use super::delta;
 use super::detect::{choose, identify, partitions};
 use super::formats::objects::{Objects, Survey, json, xml};
 use super::formats::records::RecordFormat;
 use super::graphs::without_graphs;
-use super::listing::list;
+use super::listing::{Listing, list};
+use super::tables::delta_table;
 use crate::common::failure::Result;
 use crate::common::parquet::{StoredFile, WrittenFile};
 use crate::source::formats::records::{excel, patterns};
@@ -28,7 +31,14 @@ pub(crate) struct SourceFiles {
     pub files: Vec<Arc<SourceFile>>,
     pub schema: FileSchema,
     pub warnings: Vec<String>,
+    /// The columns that are read as text because no one type holds their values in all the files.
+    pub mixed: Vec<usize>,
+    /// The binary columns that are read as text.
+    pub decoded: Vec<usize>,
 }
+
+/// Stands for the source's column where a file's is not one of them.
+pub(super) const NO_COLUMN: usize = usize::MAX;
 
 /// One file, and what is needed to read any part of it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -103,36 +113,78 @@ pub(crate) fn inspect(
     folder: &Path,
     path: &Path,
 ) -> Result<SourceFiles, InspectError> {
-    let shown = path.to_string_lossy();
-    let (found, is_folder) = list(inspector.source, folder, path)?;
-    let found = without_graphs(found, is_folder, &shown, &mut inspector)?;
-    let chosen =
-        choose(identify(found, is_folder, &inspector)?, is_folder, &shown, &mut inspector)?;
-    let untyped = !matches!(chosen[0].1, Format::Parquet | Format::Arrow);
-    let inspected = inspect_each(&mut inspector, chosen)?;
-    check_members(&inspected, &inspector)?;
+    let Listing { files: mut found, is_folder, root, tables } = list(&inspector, folder, path)?;
+    let mut files = match delta_table(&tables, &found, &inspector)? {
+        Some(table) => {
+            let chosen = found.iter().map(|file| &file.location).collect();
+            delta::inspect(
+                table,
+                Some(chosen).filter(|_| !is_folder || *table != root),
+                &inspector,
+            )?
+        }
+        None => {
+            let written = path.to_string_lossy();
+            let shown = if found.iter().any(|file| file.download.is_some()) {
+                without_password(&written).into()
+            } else {
+                written
+            };
+            let header_file = header_file(&inspector)?;
+            found.retain(|file| {
+                header_file.as_ref().is_none_or(|own| own.location.real() != file.location.real())
+            });
+            let found = without_graphs(found, is_folder, &shown, &mut inspector)?;
+            let all = identify(found, is_folder, &inspector)?;
+            let chosen = choose(all, is_folder, &shown, &mut inspector)?;
+            let untyped = !matches!(chosen[0].1, Format::Parquet | Format::Arrow);
+            let inspected = inspect_each(&mut inspector, chosen, header_file.as_ref())?;
+            check_members(&inspected, &inspector)?;
+            unite(inspected, untyped, &shown, &inspector)?
+        }
+    };
+    files.warnings = std::mem::take(&mut inspector.warnings);
+    files.decode_binary_text(&inspector)?;
+    Ok(files)
+}
+
+fn header_file(inspector: &Inspector<'_>) -> Result<Option<ListedFile>, InspectError> {
+    let Some(path) = &inspector.source.header_file else { return Ok(None) };
+    match &list(inspector, inspector.mapping_folder, Path::new(path.as_str()))?.files[..] {
+        [file] => Ok(Some(file.clone().examined()?)),
+        _ => Err(InspectError::Mapping(path.span().diagnostic(
+            "`header_file` is not one file",
+            "give the path of the file that holds the header",
+        ))),
+    }
+}
+
+/// Matches the files' columns by name, and finds a type for each that holds its values in them all.
+fn unite(
+    inspected: Vec<(ListedFile, Inspected<Layout>)>,
+    untyped: bool,
+    shown: &str,
+    inspector: &Inspector<'_>,
+) -> Result<SourceFiles, InspectError> {
     let mut fields: Vec<Field> = Default::default();
     let mut files: Vec<Arc<SourceFile>> = Default::default();
+    let mut mixed = Vec::new();
     for (found, (mut own, layout)) in inspected {
-        let mut constants = partitions(&found, &shown);
+        let mut constants = partitions(&found, shown);
         constants.retain(|constant| own.iter().all(|column| column.0 != constant.0));
         own.extend(constants.iter().map(|constant| (constant.0.clone(), DataType::Utf8)));
         let mut columns =
             match_columns(&names::distinct(own.iter().map(|column| column.0.clone())), &mut fields);
         for (&column, (_, data_type)) in columns.iter().zip(&own) {
-            let field = &mut fields[column];
-            let Some(wider) = types::widen(field.data_type(), data_type) else {
-                let here = types::name(data_type);
-                let before = types::name(field.data_type());
-                let message = format!(
-                    "column `{}` is {here} in {} and {before} in earlier files",
-                    field.name(),
-                    found.name
-                );
-                return Err(inspector
-                    .diagnostic(message, "no type holds both; read the files as two sources"));
+            let wider = match types::widen(fields[column].data_type(), data_type) {
+                Some(wider) => wider,
+                None => {
+                    check_mixed(&fields, column, data_type, &found, inspector)?;
+                    mixed.push(column);
+                    DataType::Utf8
+                }
             };
-            field.set_data_type(wider);
+            fields[column].set_data_type(wider);
         }
         let in_folders = columns.split_off(own.len() - constants.len());
         let constants =
@@ -146,13 +198,42 @@ pub(crate) fn inspect(
         ));
     }
     let schema = FileSchema { schema: Arc::new(Schema::new(fields)), untyped };
-    Ok(SourceFiles { files, schema, warnings: inspector.warnings })
+    Ok(SourceFiles { mixed, ..SourceFiles::new(files, schema) })
+}
+
+/// Values of types that do not widen are read as canonical text, if a `Column` says what to make of that.
+fn check_mixed(
+    fields: &[Field],
+    column: usize,
+    here: &DataType,
+    file: &ListedFile,
+    inspector: &Inspector<'_>,
+) -> Result<(), InspectError> {
+    let (name, before) = (fields[column].name(), fields[column].data_type());
+    let names: Vec<String> = fields.iter().map(|field| field.name().clone()).collect();
+    let help = match inspector.declarations(&names)[column] {
+        _ if !has_canonical_text(here) || !has_canonical_text(before) => {
+            "no type holds both; read the files as two sources".into()
+        }
+        Some(declared) if declared.format.is_some() => {
+            "its `format` cannot apply to both; read the files as two sources".into()
+        }
+        None if !inspector.is_drafting => {
+            format!("declare the type to read both as, with <Column name=\"{name}\" type=\"…\"/>")
+        }
+        _ => return Ok(()),
+    };
+    let [here, before] = [here, before].map(types::name);
+    let message =
+        format!("column `{name}` is {here} in {} and {before} in earlier files", file.name);
+    Err(inspector.diagnostic(message, help))
 }
 
 /// The columns and layout of each file that holds something.
 fn inspect_each(
     inspector: &mut Inspector<'_>,
     files: Vec<(ListedFile, Format)>,
+    header_file: Option<&ListedFile>,
 ) -> Result<Vec<(ListedFile, Inspected<Layout>)>, InspectError> {
     let mut all = Vec::new();
     let mut survey = Survey::new(inspector.guesses.is_some());
@@ -161,9 +242,8 @@ fn inspect_each(
     for (file, format) in files {
         inspector.reporter.check()?;
         let inspected = match format {
-            Format::Csv | Format::Tsv => {
-                delimited::inspect(&file, format, None, inspector)?.map(with_layout(Layout::Delimited))
-            }
+            Format::Csv | Format::Tsv => delimited::inspect(&file, format, header_file, inspector)?
+                .map(with_layout(Layout::Delimited)),
             Format::Parquet => Some(parquet::inspect(&file)?).map(with_layout(Layout::Parquet)),
             Format::Arrow => Some(arrow::inspect(&file)?)
                 .map(with_layout(|row_groups| Layout::Arrow { row_groups })),
@@ -171,7 +251,8 @@ fn inspect_each(
                 json::inspect(&file, format, inspector, &mut survey)?.map(named)
             }
             Format::Xml => xml::inspect(&file, inspector, &mut survey)?.map(named),
-            Format::Excel => excel::inspect(&file, inspector)?.map(with_layout(Layout::Records)),
+            Format::Excel => excel::inspect(&file, inspector)?
+                .map(with_layout(|sheet| Layout::Records(RecordFormat::Excel(sheet)))),
             Format::Text => {
                 Some(patterns::inspect(&file, inspector)?).map(with_layout(Layout::Records))
             }
@@ -260,6 +341,10 @@ fn match_columns(own: &[String], fields: &mut Vec<Field>) -> Vec<usize> {
 }
 
 impl SourceFiles {
+    pub fn new(files: Vec<Arc<SourceFile>>, schema: FileSchema) -> Self {
+        Self { files, schema, warnings: Vec::new(), mixed: Vec::new(), decoded: Vec::new() }
+    }
+
     /// Adds a Parquet file that this process wrote, which has these of the source's columns.
     pub fn add_written(&mut self, file: WrittenFile, columns: &[usize]) -> Result<()> {
         let found = ListedFile::plain(file.stored.location, file.stored.bytes);
@@ -275,7 +360,9 @@ impl SourceFiles {
 
     /// Whether nothing has said what type a column's values are of.
     pub fn is_untyped(&self, column: usize) -> bool {
-        self.schema.untyped || self.files.iter().all(|file| !file.columns.contains(&column))
+        self.schema.untyped
+            || self.mixed.contains(&column)
+            || self.files.iter().all(|file| !file.columns.contains(&column))
     }
 
     /// A warning for each of `columns` that some file lacks.

@@ -1,5 +1,6 @@
 //! A source's path in; its files, in name order, out.
 
+use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -9,9 +10,13 @@ use table2graph_mappings::{Source, did_you_mean};
 
 use super::changes::{version_in_store, version_on_disk};
 use super::detect::is_passed_over;
+use super::tables::{self, TableFolders};
 use crate::common::failure::Failure;
-use crate::common::storage::{Location, Object, refuse_connection_string, split_url};
-use crate::source::input::inspector::InspectError;
+use crate::common::storage::{
+    Download, Location, Object, UNREADABLE_MARK, from_file_url, is_web_address,
+    refuse_connection_string, split_url,
+};
+use crate::source::input::inspector::{InspectError, Inspector};
 use crate::source::input::stream::ListedFile;
 
 const GLOB_CHARACTERS: [char; 3] = ['*', '?', '['];
@@ -21,15 +26,39 @@ const MATCHING: MatchOptions = MatchOptions {
     require_literal_leading_dot: true,
 };
 
-/// The files at a path, and whether it is a folder.
-type Search = Result<(Vec<ListedFile>, bool), InspectError>;
+/// What is at a path.
+pub(crate) struct Listing {
+    pub files: Vec<ListedFile>,
+    pub is_folder: bool,
+    /// The path itself.
+    pub root: Location,
+    /// The table formats that the files lie in. A file that is named by itself is only a file.
+    pub tables: TableFolders,
+}
+
+type Search = Result<Listing, InspectError>;
+
+impl Listing {
+    fn of_one(file: ListedFile) -> Self {
+        Self {
+            root: file.location.clone(),
+            files: vec![file],
+            is_folder: false,
+            tables: TableFolders::new(),
+        }
+    }
+}
 
 fn diagnostic(source: &Source, message: String, help: impl Into<String>) -> InspectError {
     InspectError::Mapping(source.span().diagnostic(message, help))
 }
 
-pub(crate) fn list(source: &Source, folder: &Path, path: &Path) -> Search {
-    let (mut found, is_folder) = match split_url(&path.to_string_lossy()) {
+pub(crate) fn list(inspector: &Inspector<'_>, folder: &Path, path: &Path) -> Search {
+    let source = inspector.source;
+    let path = &from_file_url(path)?;
+    let text = path.to_string_lossy();
+    let mut listing = match split_url(&text) {
+        Some(_) if is_web_address(&text) => on_the_web(inspector, &text)?,
         Some(_) => in_store(source, Location::new(path)?)?,
         None => {
             if !folder.join(path).exists() {
@@ -38,9 +67,9 @@ pub(crate) fn list(source: &Source, folder: &Path, path: &Path) -> Search {
             on_disk(source, folder, path)?
         }
     };
-    found.sort_by(|a, b| a.name.cmp(&b.name));
-    found.dedup_by(|a, b| a.name == b.name);
-    Ok((found, is_folder))
+    listing.files.sort_by(|a, b| a.name.cmp(&b.name));
+    listing.files.dedup_by(|a, b| a.name == b.name);
+    Ok(listing)
 }
 
 fn bad_glob(source: &Source, error: glob::PatternError) -> InspectError {
@@ -107,7 +136,10 @@ fn on_disk(source: &Source, folder: &Path, path: &Path) -> Search {
             )),
         }
     };
-    Ok((paths.into_iter().map(found).collect::<Result<_, _>>()?, full.is_dir()))
+    let files: Vec<_> = paths.into_iter().map(found).collect::<Result<_, _>>()?;
+    let root = Location::new(&full.components().collect::<PathBuf>())?;
+    let tables = if full.is_file() { TableFolders::new() } else { tables::on_disk(&root, &files) };
+    Ok(Listing { files, is_folder: full.is_dir(), root, tables })
 }
 
 fn walk(path: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
@@ -124,30 +156,48 @@ fn walk(path: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
     Ok(())
 }
 
-fn in_store(source: &Source, url: Location) -> Search {
-    let found = |location: Location, object: ObjectMeta| ListedFile {
-        version: Some(version_in_store(&object)),
+fn stored(location: Location, object: &ObjectMeta) -> ListedFile {
+    ListedFile {
+        version: Some(version_in_store(object)),
         ..ListedFile::plain(location, object.size)
+    }
+}
+
+/// A file is read in place if its server gives any range of it. Any other is downloaded.
+fn on_the_web(inspector: &Inspector<'_>, address: &str) -> Search {
+    let (plain, query) =
+        address.split_once('?').map_or((address, None), |(plain, query)| (plain, Some(query)));
+    let url = Location::new(Path::new(plain))?;
+    let in_place = || {
+        let object =
+            Object::at(&url).ok().filter(|_| query.is_none() && !Download::exists(address))?;
+        let found = object.head().ok().filter(|found| found.size > 1)?;
+        object.fetch(1..2, None).wait().is_ok().then(|| stored(url.clone(), &found))
     };
+    if let Some(file) = in_place() {
+        return Ok(Listing::of_one(file));
+    }
+    let folder = inspector.spill_folder.map_or_else(std::env::temp_dir, Path::to_owned);
+    let Some(download) = Download::of(address, &folder, inspector.reporter)? else {
+        let help = "check the address; it must be of one file";
+        return Err(diagnostic(inspector.source, format!("there is no file {url}"), help));
+    };
+    let copy = ListedFile::plain(download.location.clone(), download.bytes);
+    Ok(Listing::of_one(ListedFile { name: url.to_string(), download: Some(download), ..copy }))
+}
+
+fn in_store(source: &Source, url: Location) -> Search {
     let text = url.as_str();
-    let on_the_web = url.as_str().starts_with("http");
-    let glob_start = text
-        .find(GLOB_CHARACTERS)
-        .filter(|_| !on_the_web)
-        .and_then(|character| text[..character].rfind('/'));
+    let glob_start = text.find(GLOB_CHARACTERS).and_then(|character| text[..character].rfind('/'));
+    // An empty object may only mark a folder.
+    let mut empty = None;
     if glob_start.is_none() && text.matches('/').count() > 2 {
         match Object::at(&url).and_then(|object| object.head()) {
-            Ok(object) => return Ok((vec![found(url, object)], false)),
+            Ok(object) if object.size == 0 => empty = Some(stored(url.clone(), &object)),
+            Ok(object) => return Ok(Listing::of_one(stored(url, &object))),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             Err(error) => return Err(Failure::io("read", &url)(error).into()),
         }
-    }
-    if on_the_web {
-        return Err(diagnostic(
-            source,
-            format!("there is no file {url}"),
-            "check the address; it must be of one file",
-        ));
     }
     let (prefix, pattern) =
         glob_start.map_or((text, None), |at| (&text[..at], Some(Pattern::new(&text[at + 1..]))));
@@ -161,15 +211,32 @@ fn in_store(source: &Source, url: Location) -> Search {
         });
         matched.is_some_and(|end| !key[end..].split('/').any(is_passed_over))
     };
-    let objects = Object::at(&prefix)
-        .and_then(|prefix| prefix.list())
-        .map_err(Failure::io("list", &prefix))?;
-    Ok((
-        objects
-            .into_iter()
-            .filter(|(key, _)| chosen(key))
-            .map(|(key, object)| found(prefix.join(&key), object))
-            .collect(),
-        pattern.is_none(),
-    ))
+    let objects = match (Object::at(&prefix).and_then(|prefix| prefix.list()), empty) {
+        (Ok(objects), _) if !objects.is_empty() => objects,
+        (_, Some(file)) => return Ok(Listing::of_one(file)),
+        (listed, None) => listed.map_err(Failure::io("list", &prefix))?,
+    };
+    let keys = || objects.iter().map(|object| object.0.as_str());
+    let folders: HashSet<&str> =
+        keys().flat_map(|key| key.match_indices('/').map(|(at, _)| &key[..at])).collect();
+    let is_marker = |key: &str| folders.contains(key) || key.ends_with("_$folder$");
+    let mut files = Vec::new();
+    for (key, object) in objects.iter().filter(|(key, object)| object.size > 0 || !is_marker(key)) {
+        let written = key.replace(UNREADABLE_MARK, "");
+        if chosen(&written) && written == *key {
+            files.push(stored(prefix.join(key), object));
+        } else if chosen(&written) && object.size > 0 {
+            let message = format!(
+                "{} cannot be read, as its key has `//`, `/./`, `/../` or a control character",
+                prefix.join(&written)
+            );
+            return Err(diagnostic(
+                source,
+                message,
+                "rename the object, or leave it out with a glob",
+            ));
+        }
+    }
+    let tables = tables::in_store(&prefix, keys());
+    Ok(Listing { files, is_folder: pattern.is_none(), root: url.clone(), tables })
 }

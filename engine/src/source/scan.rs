@@ -3,11 +3,13 @@
 //! The scan is a `FileScanConfig` with our own `FileSource`, the one kind of leaf that Ballista
 //! knows how to hand out in parts. Splits and partitions are in the order of the rows.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::arrow::array::{RecordBatch, StringArray};
+use datafusion::arrow::compute::cast_with_options;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -32,7 +34,9 @@ use super::files::{Layout, SourceFile, SourceFiles};
 use super::formats::delimited::read_delimited;
 use super::stored;
 use crate::common::failure::Result;
+use crate::common::storage::Location;
 use crate::source::formats::{arrow, objects, parquet, rdf, records};
+use crate::source::input::nested::strictly;
 use crate::source::input::split::Split;
 
 /// A coarse scan has few, because each task of a cluster stages the keys that it saw, however many others did.
@@ -200,7 +204,7 @@ impl FileScan {
         let batches: Box<dyn Iterator<Item = Result<RecordBatch>> + Send> = match &split.file.layout
         {
             Layout::Delimited(layout) => Box::new(read_delimited(own, layout, targets, schema)?),
-            Layout::Parquet(_) => Box::new(parquet::read(own, &targets, schema)?),
+            Layout::Parquet(layout) => Box::new(parquet::read(own, layout, &targets, schema)?),
             Layout::Stored(file) => Box::new(stored::read(own, file, schema)?),
             Layout::Arrow { .. } => Box::new(arrow::read(own, &targets, schema)?),
             Layout::Rdf(layout) => Box::new(rdf::read(own, layout, &targets, schema)?),
@@ -223,8 +227,9 @@ impl FileScan {
         Ok(Box::new(batches.map(move |batch| {
             let (schema, mut columns, rows) = batch?.into_parts();
             for (target, value) in &constants {
+                let text = StringArray::from_iter_values(std::iter::repeat_n(value, rows));
                 columns[*target] =
-                    Arc::new(StringArray::from_iter_values(std::iter::repeat_n(value, rows)));
+                    cast_with_options(&text, schema.field(*target).data_type(), &strictly())?;
             }
             Ok(RecordBatch::try_new(schema, columns)?)
         })))
@@ -245,6 +250,21 @@ impl FileScan {
             }
         }
         self.partitions = vec![kept];
+        Ok(())
+    }
+
+    /// Puts each download of this process in a folder that executors can read.
+    pub fn share_downloads(&mut self, folder: &Location) -> Result<()> {
+        let mut copies = HashMap::new();
+        for split in
+            self.partitions.iter_mut().flatten().filter(|split| split.file.download.is_some())
+        {
+            let file = Arc::make_mut(&mut split.file);
+            if !copies.contains_key(&file.location) {
+                copies.insert(file.location.clone(), file.location.copy_into(folder)?);
+            }
+            file.found.location = copies[&file.location].clone();
+        }
         Ok(())
     }
 

@@ -12,7 +12,7 @@ use datafusion::arrow::datatypes::{DataType, Field, Schema as ArrowSchema};
 use futures::future::try_join_all;
 use table2graph_mappings::draft::Schema;
 use table2graph_planner::types::declared;
-use table2graph_udfs::{URI_TYPE, canonical_text, parse_text, uri_of};
+use table2graph_udfs::{URI_TYPE, canonical_text, parse_text, unmarked, uri_of};
 
 use super::discover::{Reader, TableRows};
 use crate::common::failure::{Failure, Result};
@@ -211,11 +211,9 @@ impl Hasher {
             let mut key = Vec::new();
             for row in 0..batch.num_rows() {
                 key.clear();
-                key.extend(
-                    columns.iter().map(|&column| {
-                        texts[column].is_valid(row).then(|| texts[column].value(row))
-                    }),
-                );
+                key.extend(columns.iter().map(|&column| {
+                    texts[column].is_valid(row).then(|| unmarked(texts[column].value(row)))
+                }));
                 count.begun += u64::from(key.iter().any(Option::is_some));
                 hashes.extend(
                     key.iter().all(Option::is_some).then(|| u128::from_be_bytes(uri_of("", &key))),

@@ -16,7 +16,7 @@ use crate::source::formats::records::sheets;
 use crate::source::graphs::without_graphs;
 use crate::source::input::inspector::{InspectError, Inspector};
 use crate::source::input::stream::{Compression, ListedFile};
-use crate::source::listing::list;
+use crate::source::listing::{Listing, list};
 
 /// What may be one table.
 struct Candidate {
@@ -35,8 +35,8 @@ pub(super) async fn schema(
     reader.reporter.begin("listing files");
     let root = path.to_string_lossy();
     let anything = Source::unwritten("infer");
-    let (found, is_folder) = list(&anything, Path::new(""), path)?;
     let mut inspector = Inspector::new(&anything, Mentions::default(), reader.reporter);
+    let Listing { files: found, is_folder, .. } = list(&inspector, Path::new(""), path)?;
     let found = without_graphs(found, is_folder, &root, &mut inspector)?;
     let all = identify(found, is_folder, &inspector)?;
     let mut files = Vec::new();

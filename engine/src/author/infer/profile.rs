@@ -6,7 +6,7 @@ use datafusion::arrow::array::{Array, ArrayRef, RecordBatch};
 use datafusion::arrow::datatypes::{DataType, FieldRef, Schema};
 use table2graph_mappings::ColumnType;
 use table2graph_mappings::draft::Table;
-use table2graph_udfs::canonical_text;
+use table2graph_udfs::{canonical_text, unmarked};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::shared::{is_email, is_phone};
@@ -154,7 +154,7 @@ impl Profile {
         }
         for (column, profile) in table.columns.iter_mut().zip(&self.columns) {
             match profile.typing.as_ref().map(Typing::result) {
-                Some(Ok(declared)) => column.declared = declared,
+                Some(Ok(declared)) => column.declared = declared.or(column.declared.take()),
                 Some(Err(doubt)) => {
                     table.notes.push(format!("`{}` stays text: {doubt}.", column.name))
                 }
@@ -176,7 +176,7 @@ impl ColumnProfile {
             typing.add(&text);
         }
         self.bytes += text.iter().flatten().map(|text| text.len() as u64).sum::<u64>();
-        let hash = |text: &str| xxh3_64(text.trim().as_bytes());
+        let hash = |text: &str| xxh3_64(unmarked(text).trim().as_bytes());
         self.sketch.add(text.iter().flatten().map(hash));
         if keep_sample {
             self.sample = text.iter().map(|text| text.map_or(0, hash)).collect();

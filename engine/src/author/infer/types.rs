@@ -6,7 +6,7 @@
 use datafusion::arrow::array::StringArray;
 use table2graph_mappings::ColumnType;
 use table2graph_planner::types::declared;
-use table2graph_udfs::{DecimalMark, is_exactly_a_float, parse_text, plain_number};
+use table2graph_udfs::{DecimalMark, TYPED_MARK, is_exactly_a_float, parse_text, plain_number};
 
 const TRUTHS: [[&str; 2]; 4] = [["true", "false"], ["yes", "no"], ["y", "n"], ["t", "f"]];
 /// A number with more digits is taken for a code.
@@ -26,6 +26,8 @@ pub(super) struct Typing {
     truths: [Option<[bool; 2]>; TRUTHS.len()],
     /// Read plainly, with a decimal point and groups, and with a decimal comma and groups.
     numbers: [Option<Numbers>; 3],
+    /// The cells of a workbook that are numbers already, and so fit every format.
+    cells: Option<Numbers>,
     /// Those that have read every value so far.
     times: Vec<Declared>,
 }
@@ -53,6 +55,7 @@ impl Default for Typing {
             has_values: false,
             truths: [Some([false; 2]); TRUTHS.len()],
             numbers: [Some(Numbers::default()); 3],
+            cells: Some(Numbers::default()),
             times: formats
                 .chain([Date, Time, Timestamp, TimestampTz].map(|plain| (plain, None)))
                 .collect(),
@@ -76,13 +79,20 @@ impl Typing {
             self.numbers.iter_mut().zip([None, Some(DecimalMark::Point), Some(DecimalMark::Comma)])
         {
             *numbers = numbers.and_then(|numbers| {
-                values().try_fold(numbers, |numbers, value| {
-                    let plain =
-                        mark.map_or(Some(value.into()), |mark| plain_number(value, mark))?;
-                    Some(numbers.merge(Numbers::of(&plain)?))
-                })
+                values().filter(|value| !value.starts_with(TYPED_MARK)).try_fold(
+                    numbers,
+                    |numbers, value| {
+                        let plain =
+                            mark.map_or(Some(value.into()), |mark| plain_number(value, mark))?;
+                        Some(numbers.merge(Numbers::of(&plain)?))
+                    },
+                )
             });
         }
+        self.cells = self.cells.and_then(|cells| {
+            let mut marked = values().filter_map(|value| value.strip_prefix(TYPED_MARK));
+            marked.try_fold(cells, |cells, value| Some(cells.merge(Numbers::of(value)?)))
+        });
         // Digits alone are more likely a code than a date, and `3:16` a score than a time. A midnight
         // is still a time.
         if values().any(|value| value.len() < 5 || value.bytes().all(|byte| byte.is_ascii_digit()))
@@ -101,7 +111,9 @@ impl Typing {
         for (own, other) in self.truths.iter_mut().zip(other.truths) {
             *own = own.zip(other).map(|(a, b)| [a[0] || b[0], a[1] || b[1]]);
         }
-        for (own, other) in self.numbers.iter_mut().zip(other.numbers) {
+        for (own, other) in
+            self.numbers.iter_mut().zip(other.numbers).chain([(&mut self.cells, other.cells)])
+        {
             *own = own.zip(other).map(|(a, b)| a.merge(b));
         }
         self.times.retain(|time| other.times.contains(time));
@@ -139,7 +151,7 @@ impl Typing {
                 .filter(|_| numbers.has_small || numbers.scale > 0)
                 .map(|found| (found, Some(mark.format().to_owned())))
         };
-        match self.numbers {
+        match self.numbers.map(|text| Some(text?.merge(self.cells?))) {
             [Some(plain), ..] => return Ok(plain.column_type().map(|found| (found, None))),
             [_, Some(_), Some(_)] => {
                 return Err(either(DecimalMark::Point.format(), DecimalMark::Comma.format()));
@@ -153,6 +165,9 @@ impl Typing {
                 .iter()
                 .find(|time| time.1.as_ref().is_some_and(|format| format.starts_with(day)))
         };
+        if let Some(plain) = self.times.iter().find(|time| time.1.is_none()) {
+            return Ok(Some(plain.clone()));
+        }
         for [day_first, month_first] in DAYS {
             // Dates with dots have the day first, unless they cannot.
             if let (Some((_, Some(a))), Some((_, Some(b))), false) =

@@ -162,6 +162,9 @@ impl Run<'_> {
         if let Some(rows) = *row_limit {
             files.keep_first(rows)?;
         }
+        if cluster.is_some() {
+            files.share_downloads(&self.folder)?;
+        }
         if scan.needs_row_ids && files.is_text() {
             self.reporter.begin(format!("counting {}", plan.tables[scan.table].name));
             self.number_rows(subject, scan, &mut files).await?;

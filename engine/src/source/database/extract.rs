@@ -153,7 +153,7 @@ impl Extract {
     /// The source as files, of which there are none until it is [copied](Self::copy).
     pub fn no_files(&self) -> SourceFiles {
         let schema = FileSchema { schema: Arc::clone(&self.schema), untyped: false };
-        SourceFiles { files: Vec::new(), schema, warnings: Vec::new() }
+        SourceFiles::new(Vec::new(), schema)
     }
 
     /// A warning for each of the `used` columns that is not read as its own type, and one if rows may be hidden.

@@ -1,16 +1,19 @@
 //! Parquet in; batches of the columns in use, in plain types and with their row numbers, out.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use datafusion::parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder, RowSelection,
 };
 use datafusion::parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask};
 use datafusion::parquet::basic::{Encoding, LogicalType, Type as PhysicalType};
 use datafusion::parquet::errors::ParquetError;
-use datafusion::parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
+use datafusion::parquet::file::metadata::{
+    ColumnChunkMetaData, FileMetaData, ParquetMetaData, RowGroupMetaData,
+};
 use datafusion::parquet::file::reader::ChunkReader;
 use serde::{Deserialize, Serialize};
 use table2graph_planner::types::plain;
@@ -32,6 +35,35 @@ pub(crate) struct Parquet {
     pub row_groups: Vec<(u64, u64)>,
     /// The columns of text that have a dictionary for nine rows in ten, or more.
     pub encoded_texts: Vec<usize>,
+    /// The rows that its table has deleted, in order. `row_groups` does not count them.
+    deleted: Vec<Range<u64>>,
+    /// For each column of a table's file, the names that it has for the table's nested fields.
+    pub field_names: Vec<Vec<String>>,
+}
+
+impl Parquet {
+    /// Leaves out the rows at some positions, which ascend.
+    pub fn delete(&mut self, rows: &[u64]) {
+        let mut start = 0;
+        for (count, _) in &mut self.row_groups {
+            let [from, to] =
+                [start, start + *count].map(|edge| rows.partition_point(|&row| row < edge));
+            start += *count;
+            *count -= (to - from) as u64;
+        }
+        let runs = rows.chunk_by(|a, b| a + 1 == *b);
+        self.deleted = runs.map(|run| run[0]..run[0] + run.len() as u64).collect();
+    }
+
+    /// Which of a range of rows remain, if some are deleted.
+    fn selection(&self, rows: Range<u64>) -> Option<RowSelection> {
+        let within = |row: u64| (row.clamp(rows.start, rows.end) - rows.start) as usize;
+        let starts = [0].into_iter().chain(self.deleted.iter().map(|run| run.end));
+        let ends = self.deleted.iter().map(|run| run.start).chain([u64::MAX]);
+        let kept = starts.zip(ends).map(|(start, end)| within(start)..within(end));
+        (!self.deleted.is_empty())
+            .then(|| RowSelection::from_consecutive_ranges(kept, within(rows.end)))
+    }
 }
 
 /// The type of a column of text that is read with its dictionary.
@@ -63,8 +95,12 @@ pub(crate) fn inspect(file: &ListedFile) -> Result<Inspected<Parquet>> {
         .filter(|&leaf| rows_where(&|group| !is_encoded(group.column(leaf))) <= few_rows)
         .map(|leaf| metadata.parquet_schema().get_column_root_idx(leaf))
         .filter(|&column| metadata.schema().field(column).data_type() == &DataType::Utf8);
-    let layout =
-        Parquet { row_groups: row_groups.collect(), encoded_texts: encoded_texts.collect() };
+    let layout = Parquet {
+        row_groups: row_groups.collect(),
+        encoded_texts: encoded_texts.collect(),
+        deleted: Vec::new(),
+        field_names: Vec::new(),
+    };
     Ok((metadata.schema().fields().iter().enumerate().map(column).collect(), layout))
 }
 
@@ -107,7 +143,26 @@ fn metadata(
         });
     let options =
         ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields.collect::<Vec<_>>())));
-    ArrowReaderMetadata::try_new(Arc::clone(found.metadata()), options)
+    ArrowReaderMetadata::try_new(recounted(found.metadata()), options)
+}
+
+/// The metadata with the count of its row groups, which some writers leave out of the footer's total.
+fn recounted(metadata: &Arc<ParquetMetaData>) -> Arc<ParquetMetaData> {
+    let file = metadata.file_metadata();
+    let rows =
+        metadata.row_groups().iter().map(RowGroupMetaData::num_rows).fold(0, i64::saturating_add);
+    if rows == file.num_rows() {
+        return Arc::clone(metadata);
+    }
+    let file = FileMetaData::new(
+        file.version(),
+        rows,
+        file.created_by().map(str::to_owned),
+        file.key_value_metadata().cloned(),
+        file.schema_descr_ptr(),
+        file.column_orders().cloned(),
+    );
+    Arc::new(ParquetMetaData::new(file, metadata.row_groups().to_vec()))
 }
 
 fn is_uuid(metadata: &ArrowReaderMetadata, column: usize) -> bool {
@@ -119,6 +174,7 @@ fn is_uuid(metadata: &ArrowReaderMetadata, column: usize) -> bool {
 /// `schema` takes it.
 pub(crate) fn read(
     split: &Split,
+    layout: &Parquet,
     targets: &[Option<usize>],
     schema: SchemaRef,
 ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
@@ -135,11 +191,26 @@ pub(crate) fn read(
     }
     let used: Vec<usize> = (0..targets.len()).filter(|&column| targets[column].is_some()).collect();
     let mut typed = Typed::new(split, targets, schema, |column| is_uuid(&metadata, column));
+    typed.field_names =
+        used.iter().filter_map(|&column| layout.field_names.get(column).cloned()).collect();
+    let rows_before = |group: u64| -> u64 {
+        metadata
+            .metadata()
+            .row_groups()
+            .iter()
+            .take(group as usize)
+            .map(|own| own.num_rows() as u64)
+            .sum()
+    };
+    let selection = layout.selection(rows_before(split.range.start)..rows_before(split.range.end));
     let own_groups = groups.iter().map(|&group| metadata.metadata().row_group(group));
     let batch_rows = batch_rows(own_groups, BATCH_BYTES, BATCH_ROWS);
     let mask = ProjectionMask::roots(metadata.parquet_schema(), used);
     expect_chunks(&file, &metadata, &groups, &mask);
-    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
+    let mut builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
+    if let Some(selection) = selection {
+        builder = builder.with_row_selection(selection);
+    }
     let reader =
         builder.with_row_groups(groups).with_projection(mask).with_batch_size(batch_rows).build();
 

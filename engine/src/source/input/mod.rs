@@ -8,6 +8,7 @@ pub(crate) mod frame;
 pub(crate) mod guess;
 pub(crate) mod inspector;
 pub(crate) mod lines;
+pub(crate) mod nested;
 pub(crate) mod records;
 pub(crate) mod split;
 pub(crate) mod stream;

@@ -1,12 +1,13 @@
 //! A file as a stream of bytes, whether it is plain, compressed or in a zip archive.
 
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use zip::{CompressionMethod, ZipArchive};
 
 use crate::common::failure::{Failure, Result};
-use crate::common::storage::{Input, Location};
+use crate::common::storage::{Download, Input, Location, is_web_address};
 
 const BUFFER_BYTES: usize = 64 << 10;
 
@@ -23,6 +24,9 @@ pub(crate) struct ListedFile {
     /// What tells it from another file of its name, if it is a user's. Only the client needs it.
     #[serde(skip)]
     pub(crate) version: Option<String>,
+    /// What keeps the file at `location`, if that is a copy of one on the web.
+    #[serde(skip)]
+    pub(crate) download: Option<Arc<Download>>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,7 +51,14 @@ impl ListedFile {
             bytes,
             compression: Compression::Plain,
             version: None,
+            download: None,
         }
+    }
+
+    /// What relative IRIs in it start from.
+    pub fn iri(&self) -> String {
+        let is_on_the_web = is_web_address(&self.name);
+        if is_on_the_web { Location::from(self.name.clone()).iri() } else { self.location.iri() }
     }
 
     /// Finds how it is compressed from its first bytes, since names often lie.

@@ -64,7 +64,7 @@ fn invalid(file: &ListedFile, line: u64, syntax: &str, cause: &str) -> Failure {
 }
 
 fn turtle(file: ListedFile, charset: &Charset) -> Result<Triples> {
-    let parser = TurtleParser::new().with_base_iri(file.location.iri()).unwrap_or_default();
+    let parser = TurtleParser::new().with_base_iri(file.iri()).unwrap_or_default();
     let mut triples = parser.for_reader(charset.text(&file)?);
     Ok(Box::new(move || {
         triples.next().transpose().map_err(|error| match error {
@@ -78,7 +78,7 @@ fn turtle(file: ListedFile, charset: &Charset) -> Result<Triples> {
 
 fn xml(file: ListedFile, charset: Charset) -> Result<Triples> {
     check_xml(&file, &charset)?;
-    let parser = RdfXmlParser::new().with_base_iri(file.location.iri()).unwrap_or_default();
+    let parser = RdfXmlParser::new().with_base_iri(file.iri()).unwrap_or_default();
     let mut triples = parser.for_reader(undeclared(&file, &charset)?);
     Ok(Box::new(move || match triples.next().transpose() {
         Ok(triple) => Ok(triple),

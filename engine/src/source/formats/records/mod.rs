@@ -2,6 +2,7 @@
 
 pub(crate) mod excel;
 pub(crate) mod patterns;
+mod step;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::datatypes::{Field, SchemaRef};
@@ -12,6 +13,7 @@ use crate::source::input::frame::{self, BATCH_BYTES, BATCH_ROWS, End, Fill, Fram
 use crate::source::input::split::Split;
 use crate::source::input::stream::ListedFile;
 use crate::source::input::text_column::TextColumn;
+use step::{Step, Steps};
 
 pub(crate) use excel::sheets;
 
@@ -20,18 +22,6 @@ pub(crate) enum RecordFormat {
     Excel(excel::Sheet),
     Patterns(patterns::Patterns),
 }
-
-/// What comes next in a file. Each has its line, from 0.
-pub(super) enum Step {
-    /// A value for each of the file's columns.
-    Values(u64, Vec<Option<String>>),
-    /// A reason and an offending value.
-    Bad(u64, String, String),
-    Note(String),
-    End(End),
-}
-
-pub(super) type Steps = Box<dyn FnMut() -> Result<Step> + Send>;
 
 impl RecordFormat {
     /// What the position of a record counts.

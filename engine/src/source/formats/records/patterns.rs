@@ -25,7 +25,7 @@ pub(crate) struct Patterns {
 
 pub(crate) fn inspect(
     file: &ListedFile,
-    inspector: &Inspector<'_>,
+    inspector: &mut Inspector<'_>,
 ) -> Result<Inspected<RecordFormat>, InspectError> {
     let written = &inspector.source.patterns;
     let options = &inspector.source.text;
