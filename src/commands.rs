@@ -52,7 +52,7 @@ pub(crate) use limited as with_limits;
 /// `given` is the command line, whose passwords no output may quote.
 pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
     match command {
-        Command::Infer { source, model, out, overwrite, limits } => {
+        Command::Infer { source, model, schema, table, exclude_table, out, overwrite, limits } => {
             let model = match model {
                 Model::Full => engine::Model::Full,
                 Model::Node => engine::Model::Node,
@@ -61,6 +61,9 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
             print(&progress::show(|callback| {
                 let infer = limited!(Infer::new(source), limits)
                     .model(model)
+                    .schemas(schema)
+                    .tables(table)
+                    .exclude_tables(exclude_table)
                     .overwrite(overwrite)
                     .on_progress(callback);
                 match out.filter(|out| out.as_os_str() != "-") {

@@ -327,3 +327,127 @@ fn an_export_that_the_store_fails_keeps_the_earlier_one() {
     store.ask("s3.put_object(Bucket='data', Key='out/nodes/mine.csv', Body=b'~id')");
     has(&store.run(export).stderr, &["not an export's", "nodes/mine.csv"]);
 }
+
+fn items() -> Store {
+    Store::serving(Project::over("id\n1\n2\n", "", &[], &[&node("t", "id")]))
+}
+
+#[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
+fn a_file_that_cannot_be_read_in_ranges_is_downloaded_and_its_query_stays_secret() {
+    let store = items();
+    let cluster = Cluster::start(1, 60, &[]);
+    let signed = format!("{}/signed/t.csv?sig=invented-signature", store.web);
+    for source in [
+        format!("{}/generated/t.csv", store.web),
+        signed.clone(),
+        format!("{signed} --cluster {}", cluster.url()),
+    ] {
+        has(
+            &store
+                .run(&format!(
+                    "build m.xml --out graph --overwrite --spill-dir spill --source t={source}"
+                ))
+                .ok(),
+            &["2 nodes"],
+        );
+        assert_eq!(store.project.files_in("spill"), [""; 0]);
+    }
+    let refused = store.run(&format!("validate m.xml --source t={signed}-wrong")).stderr;
+    has(&refused, &["signed/t.csv", "403"]);
+    let draft = store.run(&format!("infer {signed}")).ok();
+    let stated =
+        std::fs::read_to_string(store.project.path("m.xml")).unwrap().replace("t.csv", &signed);
+    for (name, text) in [
+        ("draft.xml", &draft),
+        ("stated.xml", &stated),
+        ("wrong.xml", &stated.replace("<Source", "<Source typo='1'")),
+    ] {
+        std::fs::write(store.project.path(name), text).unwrap();
+    }
+    let mut build = store.command("build draft.xml --out drafted");
+    has(&finish(build.env("TABLE2GRAPH_URL_QUERY", "sig=invented-signature")).ok(), &["2 nodes"]);
+    store.run("build stated.xml --out graph --overwrite").ok();
+    let manifest = std::fs::read_to_string(store.project.path("graph/manifest.json")).unwrap();
+    for text in [
+        refused,
+        draft,
+        manifest,
+        store.run("explain stated.xml --physical").ok(),
+        store.run("validate wrong.xml").stderr,
+    ] {
+        assert!(!text.is_empty() && !text.contains("invented-signature"), "{text}");
+    }
+}
+
+#[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
+fn folder_markers_and_odd_keys_are_passed_over_unless_they_hold_wanted_data() {
+    let store = items();
+    let objects = r"{'p': '', 'p/': '', 'p/year=1/': '', 'p/year=2/': '', 'p/year=1_$folder$': '', 'p/year=1/a.csv': 'id\n1\n',
+        'q/a.csv': 'id\n1\n', 'q/logs//b.csv': 'id\n2\n'}";
+    store.ask(&format!(
+        "[s3.put_object(Bucket='data', Key=key, Body=body) for key, body in {objects}.items()]"
+    ));
+    for source in ["s3://data/p", "s3a://data/p/", "s3://data/q/*.csv"] {
+        let built = store.run(&format!("build m.xml --out graph --overwrite --source t={source}"));
+        assert_eq!(built.stderr, "");
+        has(&built.ok(), &["1 node"]);
+    }
+    has(&store.run("validate m.xml --source t=s3://data/q").stderr, &["q/logs//b.csv", "rename"]);
+}
+
+#[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
+fn credentials_come_from_a_profile_and_a_public_bucket_needs_none() {
+    let store = items();
+    let printed =
+        format!(r#"{{"Version": 1, "AccessKeyId": "invented", "SecretAccessKey": "{SECRET}"}}"#);
+    let home = Project::empty()
+        .file(
+            ".aws/credentials",
+            format!("[keys]\naws_access_key_id = invented\naws_secret_access_key = {SECRET}\n"),
+        )
+        .file(
+            ".aws/config",
+            format!(
+                "[profile program]\nregion = us-east-1\ncredential_process = echo '{printed}'\n"
+            ),
+        );
+    let validate = |profile: &str| {
+        let mut command = store.command("validate m.xml --source t=s3://data/t.csv");
+        command
+            .env("AWS_METADATA_ENDPOINT", &store.environment[0].1)
+            .env("AWS_EC2_METADATA_DISABLED", "true");
+        command.env_remove("AWS_ACCESS_KEY_ID").env_remove("AWS_SECRET_ACCESS_KEY");
+        finish(command.env("HOME", home.path("")).env("AWS_PROFILE", profile))
+    };
+    validate("keys").ok();
+    validate("program").ok();
+    has(&validate("absent").stderr, &["AWS_PROFILE names `absent`"]);
+    has(&validate("").stderr, &["403"]);
+    store.ask("s3.put_object_acl(Bucket='data', Key='t.csv', ACL='public-read')");
+    validate("").ok();
+}
+
+#[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
+fn a_copy_may_take_longer_than_the_limit_on_silence() {
+    let store = items();
+    std::fs::write(store.project.path(".slow"), "").unwrap();
+    let mut build = store.command("build m.xml --out s3://data/graph");
+    has(&finish(build.env("TABLE2GRAPH_STORE_TIMEOUT", "1")).ok(), &["2 nodes"]);
+}
+
+#[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
+fn a_delta_table_is_read_from_a_store_and_by_a_file_url() {
+    let source = r#"<Source name="t" path="s3://data/lake/t"/>"#;
+    let store = Store::serving(
+        Project::new(&[&source, &node("t", "id")]).written_by(crate::table_formats::CHANGED_TABLE),
+    );
+    has(&store.run("build m.xml --out graph").ok(), &["3 nodes"]);
+    let url = |name| format!("file://{}", store.project.path(name).display());
+    store.run(&format!("build m.xml --out {} --source t={}", url("other"), url("lake/t"))).ok();
+    assert_eq!(store.lines("other"), store.lines("graph"));
+}

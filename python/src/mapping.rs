@@ -151,11 +151,20 @@ pub fn explain(
 }
 
 #[pyfunction]
-pub fn infer(py: Python<'_>, source: PathBuf, model: &str, options: Options) -> PyResult<Mapping> {
+pub fn infer(
+    py: Python<'_>,
+    source: PathBuf,
+    model: &str,
+    schemas: Vec<String>,
+    tables: Vec<String>,
+    excluded: Vec<String>,
+    options: Options,
+) -> PyResult<Mapping> {
     let models = [("full", Model::Full), ("node", Model::Node), ("zero", Model::Zero)];
     let model = choice("a model", model, &models)?;
     let text = options.run(py, |callback| {
-        limited!(Infer::new(source), options).model(model).on_progress(callback).text()
+        let infer = Infer::new(source).schemas(schemas).tables(tables).exclude_tables(excluded);
+        limited!(infer, options).model(model).on_progress(callback).text()
     });
     Ok(Mapping(engine::Mapping::new(UNSAVED, text?)))
 }

@@ -276,14 +276,23 @@ def infer(
     source: StrPath,
     *,
     model: Literal["full", "node", "zero"] = "full",
+    schemas: str | abc.Iterable[str] = (),
+    tables: str | abc.Iterable[str] = (),
+    exclude_tables: str | abc.Iterable[str] = (),
     threads: int | None = None,
     memory_limit: int | str | None = None,
     spill_dir: StrPath | None = None,
     progress: Progress = True,
 ) -> Mapping:
-    """Drafts a mapping from a database's URL, a SQLite file, a file of data or RDF, or a folder of them."""
+    """Drafts a mapping from a database's URL, a SQLite file, a file of data or RDF, or a folder of them.
+
+    `schemas`, `tables` and `exclude_tables` choose what is drafted, by names or globs.
+    """
+    in_schemas, named, excluded = (
+        [each] if isinstance(each, str) else list(each) for each in (schemas, tables, exclude_tables)
+    )
     with options(progress, threads, memory_limit, spill_dir) as settings:
-        return Mapping()._with(_native.infer(source, model, settings))
+        return Mapping()._with(_native.infer(source, model, in_schemas, named, excluded, settings))
 
 
 def build(

@@ -170,3 +170,11 @@ def test_diagnostics_and_a_summary(tmp_path, monkeypatch):
     (tmp_path / "m.xml").write_text('<Mappings version="1">\n<Sauce/></Mappings>')
     (found,) = [each for each in t2g.Mapping.load(tmp_path / "m.xml").diagnose() if "Sauce" in each["message"]]
     assert (found["severity"], found["span"]["line"], found["span"]["column"]) == ("error", 2, 2)
+
+
+def test_infer_drafts_only_the_chosen_tables():
+    for name in ("people", "pets", "towns"):
+        Path(f"{name}.csv").write_text("id\n1\n")
+    assert list(t2g.build(t2g.infer(".", tables="p*", exclude_tables=["pets"])).stats()["node_labels"]) == ["people"]
+    with pytest.raises(t2g.UsageError, match="only a database has schemas"):
+        t2g.infer(".", schemas="sales")

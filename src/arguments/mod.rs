@@ -67,7 +67,7 @@ pub fn without_passwords(message: String, given: &[OsString]) -> String {
 pub enum Command {
     /// Draft a mapping from a database, a data file or a folder
     #[command(
-        after_help = "Examples:\n  table2graph infer shop.sqlite --out shop.xml\n  table2graph infer postgres://ada@localhost/shop --model node\n  table2graph infer exports/ --out exports.xml"
+        after_help = "Examples:\n  table2graph infer shop.sqlite --out shop.xml\n  table2graph infer postgres://ada@localhost/shop --model node\n  table2graph infer postgres://ada@localhost/shop --schema sales --exclude-table 'audit_*'\n  table2graph infer mysql://ada@localhost/shop --table orders --table customers\n  table2graph infer exports/ --out exports.xml"
     )]
     Infer {
         /// A postgres:// or mysql:// URL, a SQLite file, a file of data or RDF, or a folder of such files
@@ -75,6 +75,15 @@ pub enum Command {
         /// What becomes a node
         #[arg(long, value_enum, default_value = "full")]
         model: Model,
+        /// Draft only this schema of a database, by name or glob; may be repeated
+        #[arg(long, value_name = "NAME")]
+        schema: Vec<String>,
+        /// Draft only this table or view, by name, SCHEMA.NAME or glob; may be repeated
+        #[arg(long, value_name = "NAME")]
+        table: Vec<String>,
+        /// Leave out this table; may be repeated
+        #[arg(long, value_name = "NAME")]
+        exclude_table: Vec<String>,
         /// The file to write [default: standard output]
         #[arg(long, value_name = "MAPPING")]
         out: Option<PathBuf>,

@@ -72,6 +72,8 @@ pub enum TableOrigin {
         sql: String,
         /// The quote character around the database's names.
         quote: char,
+        /// The columns that such a query casts to text, since a key cannot be of their type.
+        as_text: Vec<usize>,
     },
 }
 

@@ -37,7 +37,9 @@ pub(super) fn write(graph: &Graph<'_>, index: usize, out: &mut Writer) {
                 out.element("Source", &[name], |out| out.lines("Query", &query(graph, index)));
             }
         }
-        TableOrigin::Database { url, table: Some(table), .. } if !joins => {
+        TableOrigin::Database { url, table: Some(table), as_text, .. }
+            if !joins && as_text.is_empty() =>
+        {
             out.element("Source", &[name, ("url", url), ("table", table)], declarations)
         }
         TableOrigin::Database { url, .. } => out.element("Source", &[name, ("url", url)], |out| {
@@ -78,8 +80,17 @@ fn query(graph: &Graph<'_>, index: usize) -> Vec<String> {
     let column = |alias: &str, table: usize, at: usize| {
         format!("{alias}.{}", quoted(&tables[table].columns[at].name, quote))
     };
-    let mut items: Vec<_> =
-        (0..tables[index].columns.len()).map(|at| column("t", index, at)).collect();
+    let cast = |alias: &str, table: usize, at: usize| match &tables[table].place {
+        TableOrigin::Database { as_text, .. } if as_text.contains(&at) => {
+            Some(format!("CAST({} AS text)", column(alias, table, at)))
+        }
+        _ => None,
+    };
+    let item = |at: usize| match cast("t", index, at) {
+        Some(text) => format!("{text} AS {}", quoted(&tables[index].columns[at].name, quote)),
+        None => column("t", index, at),
+    };
+    let mut items: Vec<_> = (0..tables[index].columns.len()).map(item).collect();
     let mut joins = Vec::new();
     for (number, link) in
         graph.shapes[index].links.iter().enumerate().filter(|link| link.1.needs_join)
@@ -89,7 +100,11 @@ fn query(graph: &Graph<'_>, index: usize) -> Vec<String> {
         for (position, &at) in graph.shapes[reference.target].identity.columns.iter().enumerate() {
             items.push(format!(
                 "{} AS {}",
-                column(&alias, reference.target, at),
+                cast(&alias, reference.target, at).unwrap_or_else(|| column(
+                    &alias,
+                    reference.target,
+                    at
+                )),
                 looked_up(graph, index, number, position)
             ));
         }

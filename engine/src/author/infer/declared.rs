@@ -2,20 +2,34 @@
 
 use table2graph_mappings::draft::{DraftColumn, Reference, Schema, Table, TableOrigin};
 
+use super::choice::{Choice, Offer};
 use super::discover::{self, Reader, TableRows, Wanted};
 use crate::common::failure::Result;
 use crate::common::output::counted;
 use crate::source::database::{Database, Dialect, Extract, ForeignKey, Listed, Relation};
 
-pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) -> Result<Schema> {
+pub(super) async fn schema(
+    database: &Database,
+    url: &str,
+    choice: &Choice,
+    reader: &Reader<'_>,
+) -> Result<Schema> {
     let mut foreign_keys = database.foreign_keys().await?;
-    let drafted = drafted(database, &foreign_keys);
+    let mut schema = Schema::default();
+    let mut drafted = Vec::new();
+    for at in chosen(database, &foreign_keys, choice)? {
+        match database.refusal(&database.tables[at]).await? {
+            Some(cause) => {
+                schema.notes.push(format!("`{}` is left out: {cause}.", database.tables[at].name))
+            }
+            None => drafted.push(at),
+        }
+    }
     foreign_keys.retain(|key| drafted.contains(&key.table));
     let listed: Vec<&Listed> = drafted.iter().map(|&at| &database.tables[at]).collect();
-    let mut schema = Schema::default();
-    for &listed in &listed {
+    for (&at, &listed) in drafted.iter().zip(&listed) {
         reader.reporter.begin(format!("checking {}", listed.name));
-        let mut table = table(database, listed, url);
+        let mut table = table(database, at, &drafted, &foreign_keys, url);
         let key = positions(listed, &listed.key).unwrap_or_default();
         if listed.key_is_sure
             || key.is_empty()
@@ -36,7 +50,7 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
         let position = |table: usize| drafted.iter().position(|&at| at == table);
         let Some(own) = position(key.table) else { continue };
         reader.reporter.begin(format!("checking {}", listed[own].name));
-        let found = key.target.and_then(position).and_then(|target| {
+        let found = key.target.and_then(position).filter(|_| !key.is_temporal).and_then(|target| {
             let columns = positions(listed[own], &key.columns)?;
             let target_columns = positions(listed[target], &key.target_columns)?;
             (columns.len() == target_columns.len()).then(|| Reference {
@@ -54,7 +68,14 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
         });
         let Some(mut reference) = found else {
             let columns = key.columns.join(", ");
-            schema.tables[own].notes.push(format!("The foreign key `{columns}` refers to nothing that can be read, so it stays a property."));
+            let target = match key.target {
+                _ if key.is_temporal => "the rows whose periods cover its own",
+                Some(target) if position(target).is_none() => "a table that is left out",
+                _ => "nothing that can be read",
+            };
+            schema.tables[own].notes.push(format!(
+                "The foreign key `{columns}` refers to {target}, so it stays a property."
+            ));
             continue;
         };
         let is_twin = |other: &Reference| {
@@ -89,7 +110,7 @@ pub(super) async fn schema(database: &Database, url: &str, reader: &Reader<'_>) 
         for &listed in &listed {
             let extract = Extract::new(
                 database.clone(),
-                relation(database, listed),
+                relation(database, listed).with_text(&arrays_among(listed, &listed.key)),
                 vec![true; listed.columns.len()],
                 None,
             );
@@ -139,20 +160,50 @@ async fn compare_types(database: &Database, listed: &[&Listed], schema: &mut Sch
     Ok(())
 }
 
-/// The tables to draft: the database's own, and those elsewhere that they refer to.
-fn drafted(database: &Database, foreign_keys: &[ForeignKey]) -> Vec<usize> {
-    let is_drafted = |at: usize| database.tables[at].is_drafted;
-    let is_referred_to =
-        |at: usize| foreign_keys.iter().any(|key| key.target == Some(at) && is_drafted(key.table));
-    let is_elsewhere = |at: usize| database.dialect() == Dialect::Mysql && is_referred_to(at);
-    (0..database.tables.len()).filter(|&at| is_drafted(at) || is_elsewhere(at)).collect()
+/// The tables to draft. Unless some are chosen, that includes those elsewhere that the database's own refer to.
+fn chosen(database: &Database, foreign_keys: &[ForeignKey], choice: &Choice) -> Result<Vec<usize>> {
+    let offers: Vec<_> = (database.tables.iter())
+        .map(|table| Offer {
+            schema: Some(&table.schema),
+            name: &table.name,
+            is_visible: table.is_visible,
+            is_base: table.is_base,
+            is_usual: table.is_drafted,
+        })
+        .collect();
+    let is_chosen = choice.among(&offers)?;
+    let is_elsewhere = |at: usize| {
+        database.dialect() == Dialect::Mysql
+            && choice.is_everything()
+            && !choice.excludes(&offers[at])
+            && foreign_keys.iter().any(|key| key.target == Some(at) && is_chosen[key.table])
+    };
+    Ok((0..offers.len()).filter(|&at| is_chosen[at] || is_elsewhere(at)).collect())
 }
 
-fn table(database: &Database, listed: &Listed, url: &str) -> Table {
+/// The positions of the arrays among some of a table's columns.
+fn arrays_among(table: &Listed, names: &[String]) -> Vec<usize> {
+    let arrays: Vec<_> = table.arrays.iter().filter(|name| names.contains(name)).cloned().collect();
+    positions(table, &arrays).unwrap_or_default()
+}
+
+fn table(
+    database: &Database,
+    at: usize,
+    drafted: &[usize],
+    foreign_keys: &[ForeignKey],
+    url: &str,
+) -> Table {
+    let listed = &database.tables[at];
     let written = listed.written(&database.tables);
-    let is_namesake = |other: &&Listed| other.is_drafted && other.name == listed.name;
     let has_namesake =
-        database.tables.iter().filter(is_namesake).count() > usize::from(listed.is_drafted);
+        drafted.iter().any(|&other| other != at && database.tables[other].name == listed.name);
+    let own = foreign_keys.iter().filter(|key| key.table == at).flat_map(|key| &key.columns);
+    let targets = foreign_keys
+        .iter()
+        .filter(|key| key.target == Some(at))
+        .flat_map(|key| &key.target_columns);
+    let in_keys: Vec<String> = listed.key.iter().chain(own).chain(targets).cloned().collect();
     Table {
         name: if has_namesake && !listed.is_visible {
             format!("{}_{}", listed.schema, listed.name)
@@ -164,6 +215,7 @@ fn table(database: &Database, listed: &Listed, url: &str) -> Table {
             table: (!listed.is_read_alone).then_some(written),
             sql: from(database, listed),
             quote: database.dialect().quote_sign(),
+            as_text: arrays_among(listed, &in_keys),
         },
         columns: listed
             .columns

@@ -3,6 +3,7 @@
 //! Keys and foreign keys are taken from a database's catalog or, failing that, found in the values.
 //! Either way, all that the draft relies on is checked on every row.
 
+mod choice;
 mod counts;
 mod declared;
 mod discover;
@@ -35,6 +36,7 @@ use crate::source::detect::is_sqlite_file;
 pub struct Infer<'a> {
     source: PathBuf,
     model: Model,
+    choice: choice::Choice,
     resources: Resources,
     overwrite: bool,
     callback: Option<ProgressCallback<'a>>,
@@ -46,6 +48,7 @@ impl<'a> Infer<'a> {
         Self {
             source: source.into(),
             model: Default::default(),
+            choice: Default::default(),
             resources: Default::default(),
             overwrite: false,
             callback: None,
@@ -55,6 +58,24 @@ impl<'a> Infer<'a> {
     /// What becomes a node. The default is [`Model::Full`].
     pub fn model(mut self, model: Model) -> Self {
         self.model = model;
+        self
+    }
+
+    /// Drafts only a database's schemas that match one of these names or globs.
+    pub fn schemas(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.choice.schemas = patterns.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Drafts only the tables that match one of these names or globs, each perhaps after a schema and a dot.
+    pub fn tables(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.choice.tables = patterns.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Leaves out the tables that match one of these.
+    pub fn exclude_tables(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.choice.excluded = patterns.into_iter().map(Into::into).collect();
         self
     }
 
@@ -82,7 +103,7 @@ impl<'a> Infer<'a> {
     }
 
     fn draft(&self, out: Option<&Path>) -> Result<String> {
-        let Self { source, model, resources, .. } = self;
+        let Self { source, model, choice, resources, .. } = self;
         resources.check()?;
         let schema = runtime::run(resources.threads, self.callback, async move |reporter| {
             let reader = discover::Reader::new(resources, &reporter);
@@ -90,7 +111,7 @@ impl<'a> Infer<'a> {
             let url = match () {
                 () if is_database_url(&text) => text.into_owned(),
                 () if is_sqlite_file(source) => format!("sqlite:{text}"),
-                () => return files::schema(source, out, &reader).await,
+                () => return files::schema(source, out, choice, &reader).await,
             };
             let address = Address::parse(&url, Path::new(""))
                 .map_err(|(cause, help)| Failure::usage(cause).help(help))?;
@@ -100,7 +121,7 @@ impl<'a> Infer<'a> {
             }
             reporter.begin("reading the catalog");
             let mut schema =
-                declared::schema(&Database::open(address).await?, &url, &reader).await?;
+                declared::schema(&Database::open(address).await?, &url, choice, &reader).await?;
             schema.notes.extend(
                 variable.map(|name| format!("Set {name} to the password before building.")),
             );
@@ -113,7 +134,11 @@ impl<'a> Infer<'a> {
             let shown = source.to_string_lossy();
             let shown = if split_url(&shown).is_some() { "the source".into() } else { shown };
             let help = "give a database with tables that the user may read, a data file, or a folder of them";
-            return Err(Failure::usage(format!("{shown} holds no table")).help(help));
+            let failure = Failure::usage(format!("{shown} holds no table")).help(help);
+            let left_out = schema.notes.iter().filter(|note| note.contains("is left out"));
+            return Err(left_out
+                .take(3)
+                .fold(failure, |failure, note| failure.note(note.trim_end_matches('.'))));
         }
         Ok(signed(draft::write(&schema, *model)))
     }
