@@ -95,12 +95,12 @@ pub enum Command {
     },
     /// Integrate mappings whose schemas differ into one, and print each match with its evidence
     #[command(
-        after_help = "Examples:\n  table2graph merge erp.xml tickets.xml --out both.xml\n  table2graph merge erp.xml tickets.xml --match Employee=User --no-match Invoice=Ticket\n  table2graph build shop.xml --out s3://graphs/shop --cluster df://10.0.0.1:50050 --tls-cert tls/cert.pem --tls-key tls/key.pem --tls-ca tls/ca.pem"
+        after_help = "Examples:\n  table2graph merge erp.xml tickets.xml --out both.xml\n  table2graph merge erp.xml tickets.xml --match Employee=User --no-match Invoice=Ticket"
     )]
     Merge(Merge),
     /// Convert tables to a graph
     #[command(
-        after_help = "Example:\n  table2graph build shop.xml --source orders='2026/*.csv' --out graph --overwrite"
+        after_help = "Examples:\n  table2graph build shop.xml --source orders='2026/*.csv' --out graph --overwrite\n  table2graph build shop.xml --out s3://graphs/shop --cluster df://10.0.0.1:50050 --tls-cert tls/cert.pem --tls-key tls/key.pem --tls-ca tls/ca.pem"
     )]
     Build {
         #[command(flatten)]
