@@ -237,6 +237,7 @@ fn inspect_each(
 ) -> Result<Vec<(ListedFile, Inspected<Layout>)>, InspectError> {
     let mut all = Vec::new();
     let mut survey = Survey::new(inspector.guesses.is_some());
+    let is_alone = files.len() == 1;
     let is_xml = files[0].1 == Format::Xml;
     let named = |layout| (Vec::new(), Layout::Objects(layout));
     for (file, format) in files {
@@ -251,7 +252,7 @@ fn inspect_each(
                 json::inspect(&file, format, inspector, &mut survey)?.map(named)
             }
             Format::Xml => xml::inspect(&file, inspector, &mut survey)?.map(named),
-            Format::Excel => excel::inspect(&file, inspector)?
+            Format::Excel => excel::inspect(&file, is_alone, inspector)?
                 .map(with_layout(|sheet| Layout::Records(RecordFormat::Excel(sheet)))),
             Format::Text => {
                 Some(patterns::inspect(&file, inspector)?).map(with_layout(Layout::Records))

@@ -7,6 +7,7 @@ mod workbook;
 
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
+use std::sync::{Arc, Mutex};
 
 use datafusion::arrow::datatypes::DataType;
 use serde::{Deserialize, Serialize};
@@ -33,6 +34,9 @@ pub(crate) struct Sheet {
     first_row: u32,
     /// From the left.
     columns: Vec<Column>,
+    /// What was read to find all that, for the first reader in this process to take.
+    #[serde(skip)]
+    grid: Arc<Mutex<Option<Grid>>>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -49,9 +53,10 @@ pub(crate) fn sheets(file: &ListedFile) -> Result<Vec<String>> {
     Workbook::open(file)?.filled()
 }
 
-/// A sheet's columns; `None` if it is empty.
+/// A sheet's columns; `None` if it is empty. Its cells stay in memory if it is its source's only file.
 pub(crate) fn inspect(
     file: &ListedFile,
+    is_alone: bool,
     inspector: &mut Inspector<'_>,
 ) -> Result<Option<Inspected<Sheet>>, InspectError> {
     let Some((name, grid)) = choose_sheet(file, inspector)? else { return Ok(None) };
@@ -99,7 +104,8 @@ pub(crate) fn inspect(
     }
     let fields = columns.iter().map(|column| (column.name.clone(), DataType::Utf8)).collect();
     let first_row = if options.header { bottom.saturating_add(1) } else { top };
-    let sheet = Sheet { name, options: options.clone(), first_row, columns };
+    let grid = Arc::new(Mutex::new(is_alone.then_some(grid)));
+    let sheet = Sheet { name, options: options.clone(), first_row, columns, grid };
     Ok(Some((fields, sheet)))
 }
 

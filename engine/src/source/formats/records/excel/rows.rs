@@ -6,6 +6,7 @@ use super::grid::{Grid, Merge, Value, address};
 use super::workbook::Workbook;
 use super::{Column, Sheet};
 use crate::common::failure::Result;
+use crate::common::runtime::locked;
 use crate::source::formats::records::step::{Step, Steps};
 use crate::source::input::stream::ListedFile;
 
@@ -26,7 +27,8 @@ impl Sheet {
         file: &ListedFile,
         used: Vec<bool>,
     ) -> Result<Steps> {
-        let grid = Workbook::open(file)?.take(&self.name)?;
+        let kept = locked(&self.grid).take();
+        let grid = kept.map_or_else(|| Workbook::open(file)?.take(&self.name), Ok)?;
         let mut rows = Rows {
             sheet: self.clone(),
             next_cell: grid.start_of(self.first_row),

@@ -19,7 +19,8 @@ pub(super) struct Workbook<'a> {
 }
 
 enum Kind {
-    Excel(Box<Sheets<Cursor<Bytes>>>),
+    /// With whether any sheet may have merged cells.
+    Excel(Box<Sheets<Cursor<Bytes>>>, bool),
     OpenDocument(OpenDocument),
 }
 
@@ -33,8 +34,9 @@ impl<'a> Workbook<'a> {
                 Kind::OpenDocument(document.map_err(|error| unreadable(file, error))?)
             }
             None => {
+                let has_merges = may_have_merges(bytes.clone()).unwrap_or(true);
                 let sheets = open_workbook_auto_from_rs(Cursor::new(bytes));
-                Kind::Excel(Box::new(sheets.map_err(|error| unreadable(file, error))?))
+                Kind::Excel(Box::new(sheets.map_err(|error| unreadable(file, error))?), has_merges)
             }
         };
         Ok(Self { file, kind })
@@ -44,7 +46,7 @@ impl<'a> Workbook<'a> {
     pub fn names(&self) -> Vec<String> {
         match &self.kind {
             Kind::OpenDocument(document) => document.names(),
-            Kind::Excel(sheets) => {
+            Kind::Excel(sheets, _) => {
                 let grids =
                     sheets.sheets_metadata().iter().filter(|own| own.typ == SheetType::WorkSheet);
                 grids.map(|sheet| sheet.name.clone()).collect()
@@ -56,8 +58,8 @@ impl<'a> Workbook<'a> {
     pub fn take(&mut self, sheet: &str) -> Result<Grid> {
         match &mut self.kind {
             Kind::OpenDocument(document) => Ok(document.take(sheet)),
-            Kind::Excel(sheets) => {
-                grid(sheets, sheet).map_err(|error| unreadable(self.file, error))
+            Kind::Excel(sheets, has_merges) => {
+                grid(sheets, sheet, *has_merges).map_err(|error| unreadable(self.file, error))
             }
         }
     }
@@ -80,7 +82,30 @@ fn unreadable(file: &ListedFile, error: impl Display) -> Failure {
     Failure::data(format!("cannot read {} as a workbook: {error}", file.name)).help(help)
 }
 
-fn grid(sheets: &mut Sheets<Cursor<Bytes>>, name: &str) -> Result<Grid, calamine::Error> {
+/// Calamine parses a sheet a second time for its merged cells. This search for their tag is much faster.
+fn may_have_merges(workbook: Bytes) -> zip::result::ZipResult<bool> {
+    const TAG: &[u8] = b"mergeCell";
+    let mut archive = zip::ZipArchive::new(Cursor::new(workbook))?;
+    for index in 0..archive.len() {
+        let mut member = archive.by_index(index)?;
+        let mut text = Vec::new();
+        while member.name_raw().ends_with(b".xml")
+            && (&mut member).take(1 << 16).read_to_end(&mut text)? > 0
+        {
+            if memchr::memmem::find(&text, TAG).is_some() {
+                return Ok(true);
+            }
+            text.drain(..text.len().saturating_sub(TAG.len()));
+        }
+    }
+    Ok(false)
+}
+
+fn grid(
+    sheets: &mut Sheets<Cursor<Bytes>>,
+    name: &str,
+    has_merges: bool,
+) -> Result<Grid, calamine::Error> {
     let mut cells = Vec::new();
     let mut add = |(row, column): (u32, u32), value: Option<Value>| {
         cells.extend(value.map(|value| Cell { row, column, value }));
@@ -92,7 +117,7 @@ fn grid(sheets: &mut Sheets<Cursor<Bytes>>, name: &str) -> Result<Grid, calamine
                 add(cell.pos, value(cell.value.into()).or(cell.formula.map(|_| Value::Uncomputed)));
             }
             drop(reader);
-            book.merge_cells_by_sheet_name(name)?
+            if has_merges { book.merge_cells_by_sheet_name(name)? } else { Vec::new() }
         }
         Sheets::Xlsb(book) => {
             let mut reader = book.worksheet_cells_reader(name)?;
