@@ -121,9 +121,11 @@ fn deletion_vectors_and_renamed_columns_apply() {
 
 #[test]
 fn other_table_formats_are_refused_by_name() {
-    for (marker, name) in
-        [("metadata/v1.metadata.json", "Iceberg"), (".hoodie/hoodie.properties", "Hudi")]
-    {
+    for (marker, name) in [
+        ("metadata/v1.metadata.json", "Iceberg"),
+        ("metadata/00002-9f1c.gz.metadata.json", "Iceberg"),
+        (".hoodie/hoodie.properties", "Hudi"),
+    ] {
         for path in ["t", "t/data", "t/data/*.parquet"] {
             let table = project(path, "", "id")
                 .parquet("t/data/a.parquet", "SELECT 1 AS id")
@@ -132,4 +134,13 @@ fn other_table_formats_are_refused_by_name() {
             has(&table.run(&["infer", path]).stderr, &[name]);
         }
     }
+}
+
+#[test]
+fn a_folder_with_notes_in_a_metadata_folder_is_no_iceberg_table() {
+    let project = project("t/data", "", "id")
+        .parquet("t/data/a.parquet", "SELECT 1 AS id")
+        .file("t/metadata/visits.metadata.json", "{}")
+        .file("t/metadata/2026-01.metadata.json", "{}");
+    assert_eq!(project.counts(), (1, 0));
 }

@@ -31,7 +31,15 @@ impl TableFormat {
     fn is_shown_by(self, name: &str) -> bool {
         match self {
             Self::Delta => name.starts_with(|first: char| first.is_ascii_digit()),
-            Self::Iceberg => name.contains(".metadata.json"),
+            // As in `v3.metadata.json` and `00003-UUID.metadata.json`.
+            Self::Iceberg => {
+                let version = match name.strip_prefix('v') {
+                    Some(rest) => rest.split_once('.').map(|parts| parts.0),
+                    None => name.split_once('-').map(|parts| parts.0).filter(|own| own.len() >= 5),
+                };
+                name.contains(".metadata.json")
+                    && version.is_some_and(|own| own.parse::<u64>().is_ok())
+            }
             Self::Hudi => name == "hoodie.properties",
             Self::Paimon => {
                 name.strip_prefix("snapshot-").is_some_and(|id| id.parse::<u64>().is_ok())
