@@ -1,6 +1,7 @@
 //! What every other group needs: errors, threads, storage, Parquet files and values as text.
 
 pub(crate) mod certificates;
+pub(crate) mod environment;
 pub(crate) mod error;
 pub(crate) mod failure;
 pub(crate) mod graph_folder;

@@ -131,9 +131,9 @@ pub(crate) fn inspect(
                 written
             };
             let header_file = header_file(&inspector)?;
-            found.retain(|file| {
-                header_file.as_ref().is_none_or(|own| own.location.real() != file.location.real())
-            });
+            if let Some(header) = header_file.as_ref().map(|file| file.location.real()) {
+                found.retain(|file| file.location.real() != header);
+            }
             let found = without_graphs(found, is_folder, &shown, &mut inspector)?;
             let all = identify(found, is_folder, &inspector)?;
             let chosen = choose(all, is_folder, &shown, &mut inspector)?;

@@ -41,11 +41,6 @@ pub(crate) struct Regular {
 const SPACES: &str = "spaces";
 
 impl Dialect {
-    /// That of RFC 4180, with any delimiter.
-    pub fn standard(delimiter: Delimiter) -> Self {
-        Self { delimiter, quote: Some(b'"'), escape: None, comment: None, skips_spaces: false }
-    }
-
     pub(crate) fn regular(&self) -> Option<Regular> {
         match *self {
             Self { delimiter: Delimiter::Byte(delimiter), escape: None, comment: None, .. } => {

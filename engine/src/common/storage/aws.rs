@@ -8,19 +8,19 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
-use configparser::ini::Ini;
 use object_store::CredentialProvider;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey as Key, AwsCredential};
 use serde::Deserialize;
 use tokio::sync::Mutex;
 
+use crate::common::environment::{ini_sections, variable};
 use crate::common::secrets;
 
 /// Programs give credentials that last at least a quarter of an hour.
 const REFRESH: Duration = Duration::from_secs(5 * 60);
 
 /// Whether the builder will ask the machine's own metadata service, for want of any other credentials.
-pub(super) fn has_no_credentials(builder: &AmazonS3Builder) -> bool {
+fn has_no_credentials(builder: &AmazonS3Builder) -> bool {
     let keys = [
         Key::AccessKeyId,
         Key::SecretAccessKey,
@@ -81,10 +81,6 @@ pub(super) fn builder() -> io::Result<(AmazonS3Builder, bool)> {
     })
 }
 
-pub(super) fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().filter(|value| !value.is_empty())
-}
-
 /// The settings of a profile, from both of its files. One that is named must exist.
 fn profile(name: Option<&str>) -> io::Result<HashMap<String, String>> {
     let own = name.unwrap_or("default");
@@ -102,12 +98,8 @@ fn profile(name: Option<&str>) -> io::Result<HashMap<String, String>> {
         else {
             continue;
         };
-        let mut parser = Ini::new_cs();
-        parser.set_inline_comment_symbols(Some(&[]));
-        // The parser's message could quote a secret.
-        let mut sections = parser
-            .read(text)
-            .map_err(|_| io::Error::other(format!("{} is not an INI file", path.display())))?;
+        let mut sections = ini_sections(text)
+            .ok_or_else(|| io::Error::other(format!("{} is not an INI file", path.display())))?;
         if let Some(found) = sections.remove(section) {
             let values =
                 found.into_iter().filter_map(|(key, value)| Some((key.to_lowercase(), value?)));

@@ -24,6 +24,7 @@ use tokio::task::AbortHandle;
 
 use super::transport::{COPY_PENDING, Connector, UNREADABLE_MARK, silence_limit};
 use super::{Location, aws, split_url};
+use crate::common::environment::variable;
 use crate::common::runtime::locked;
 use crate::common::secrets::without_secrets;
 
@@ -227,8 +228,7 @@ fn s3(
         let ask = async move {
             tokio::time::timeout(METADATA_WAIT, provider.get_credential()).await?.map_err(io_error)
         };
-        aws::variable("AWS_EC2_METADATA_DISABLED")
-            .is_none_or(|own| !own.eq_ignore_ascii_case("true"))
+        variable("AWS_EC2_METADATA_DISABLED").is_none_or(|own| !own.eq_ignore_ascii_case("true"))
             && network(ask).wait().is_ok()
     };
     if has_credentials || machine_has_some() {

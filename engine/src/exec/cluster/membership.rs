@@ -18,7 +18,6 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 const ATTEMPTS: usize = 5;
 const REPORTS_AT_ONCE: usize = 256;
 
-#[derive(Clone)]
 pub(super) struct Membership {
     pub scheduler: SchedulerGrpcClient<Channel>,
     pub executor: ExecutorRegistration,

@@ -3,10 +3,9 @@
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use configparser::ini::Ini;
-
 use super::options::{Origin, Settings};
 use super::{Problem, problem};
+use crate::common::environment::{ini_sections, variable};
 use crate::source::database::relation::Dialect;
 
 /// Each variable, and the option for which it gives the default.
@@ -61,10 +60,6 @@ pub(super) fn fill(mut settings: Settings) -> Result<Settings, Problem> {
     Ok(settings)
 }
 
-fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().filter(|value| !value.is_empty())
-}
-
 fn in_home(path: &str) -> Option<PathBuf> {
     Some(std::env::home_dir()?.join(path)).filter(|path| path.is_file())
 }
@@ -81,14 +76,11 @@ fn from_environment(dialect: Dialect, variables: &[(&str, &str)]) -> Result<Sett
 
 /// The options in one section of an INI file, if it has that section. A name alone is a switch.
 fn section(file: &Path, name: &str) -> Result<Option<Vec<(String, String)>>, Problem> {
-    // The parser's message could quote a password.
     let unreadable =
         || problem(format!("{} cannot be read as a file of options", file.display()), "correct it");
     let bytes = std::fs::read(file).map_err(|_| unreadable())?;
-    let mut parser = Ini::new_cs();
-    parser.set_inline_comment_symbols(Some(&[]));
     let mut sections =
-        parser.read(String::from_utf8_lossy(&bytes).into_owned()).map_err(|_| unreadable())?;
+        ini_sections(String::from_utf8_lossy(&bytes).into_owned()).ok_or_else(unreadable)?;
     Ok(sections.remove(name).map(|options| {
         let mut options: Vec<_> = options
             .into_iter()

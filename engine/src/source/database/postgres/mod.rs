@@ -99,12 +99,17 @@ impl Postgres {
         Ok(Self(session))
     }
 
-    /// A statement that is refused would end the transaction, and so hide the mistakes of other sources.
+    /// Runs something and undoes it. A statement that is refused would otherwise end the transaction, and so
+    /// hide the mistakes of other sources.
+    fn attempt<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> Result<T, DriverMessage> {
+        self.0.execute("SAVEPOINT attempt")?;
+        let outcome = work(self);
+        self.0.execute("ROLLBACK TO attempt; RELEASE attempt")?;
+        Ok(outcome)
+    }
+
     fn describe(&mut self, sql: &str) -> Result<Statement, DriverMessage> {
-        self.0.execute("SAVEPOINT describing")?;
-        let statement = self.0.run(async |client| client.prepare(sql).await).map_err(failure);
-        self.0.execute("ROLLBACK TO describing; RELEASE describing")?;
-        statement
+        self.attempt(|own| own.0.run(async |client| client.prepare(sql).await))?.map_err(failure)
     }
 
     fn plan(&mut self, relation: &Relation) -> Result<u64, tokio_postgres::Error> {
@@ -178,18 +183,15 @@ impl Driver for Postgres {
     }
 
     fn refusal(&mut self, relation: &Relation) -> Result<Option<String>, DriverMessage> {
-        self.0.execute("SAVEPOINT trying")?;
-        let tried = self.0.execute(&format!("{} LIMIT 0", relation.plain()));
-        self.0.execute("ROLLBACK TO trying; RELEASE trying")?;
-        Ok(tried.err())
+        self.attempt(|own| own.0.execute(&format!("{} LIMIT 0", relation.plain())).err())
     }
 
     /// With row security off, the server refuses to plan a query that a policy would apply to, even
     /// through a view.
     fn hidden_rows(&mut self, relation: &Relation) -> Result<Option<String>, DriverMessage> {
-        self.0.execute("SAVEPOINT probing; SET LOCAL row_security = off")?;
-        let planned = self.plan(relation);
-        self.0.execute("ROLLBACK TO probing; RELEASE probing")?;
+        let planned = self.attempt(|own| {
+            own.0.execute("SET LOCAL row_security = off").map(|()| own.plan(relation))
+        })??;
         match planned {
             Ok(_) => Ok(None),
             Err(error) if error.code() == Some(&SqlState::INSUFFICIENT_PRIVILEGE) => {
