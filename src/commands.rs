@@ -13,7 +13,7 @@ use crate::arguments::{
     Arguments, Command, Export, ExportFormat, Input, Model, PlanFormat, Resources, Walk,
     without_passwords,
 };
-use crate::{merge, progress, rdf, servers, summary};
+use crate::{merge, progress, rdf, servers, summary, versions};
 
 pub enum Failure {
     Engine(engine::Error),
@@ -74,20 +74,21 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
                 }
             })?)
         }
-        Command::Build { input, out, overwrite, resources } => {
+        Command::Build { input, out, overwrite, keep, incremental, resources } => {
             let started = Instant::now();
-            let draft = draft_for(&input, &out, overwrite, &resources)?;
+            let replaces = overwrite || incremental || keep.is_some_and(|versions| versions > 0);
+            let draft = draft_for(&input, &out, replaces, &resources)?;
             let graph = progress::show(|callback| {
-                with_resources(resources, build_from(input, draft))
-                    .overwrite(overwrite)
-                    .on_progress(callback)
-                    .run(&out)
+                let build = with_resources(resources, build_from(input, draft));
+                let build = keep.into_iter().fold(build, Build::keep);
+                build.overwrite(overwrite).incremental(incremental).on_progress(callback).run(&out)
             })?;
             let stats = graph.stats();
             warn(&stats.report.warnings);
             print(&format!(
-                "{}Built {} in {:.2} s\n",
+                "{}{}Built {} in {:.2} s\n",
                 summary::summary(&stats),
+                summary::updates(&stats),
                 out.display(),
                 started.elapsed().as_secs_f64()
             ))
@@ -168,6 +169,9 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
                 false => Ok(walk.write(format.into(), &mut io::stdout())?),
             }
         }
+        Command::History { graph, json } => versions::history(&graph, json),
+        Command::Diff(arguments) => versions::diff(arguments),
+        Command::Load(arguments) => versions::load(arguments),
         Command::Merge(arguments) => merge::merge(arguments),
         Command::Sparql(arguments) => rdf::sparql(arguments),
         Command::Check(arguments) => rdf::check(arguments),
@@ -208,6 +212,7 @@ fn export(arguments: Export) -> engine::Result<()> {
         labels,
         base_iri,
         formula_safe,
+        decimals,
         overwrite,
         threads,
         memory_limit,
@@ -222,7 +227,8 @@ fn export(arguments: Export) -> engine::Result<()> {
         ExportFormat::Csv => engine::ExportFormat::Csv,
         ExportFormat::Jsonl => engine::ExportFormat::Jsonl,
     });
-    let mut export = export.formula_safe(formula_safe).overwrite(overwrite);
+    let mut export =
+        export.formula_safe(formula_safe).decimals(decimals.into()).overwrite(overwrite);
     for label in labels {
         export = export.label(label);
     }
@@ -304,7 +310,7 @@ fn terminal_width() -> Option<usize> {
     stated.filter(|&columns| columns > 0).or_else(measured)
 }
 
-fn print_json(json: serde_json::Result<String>) -> Result<(), Failure> {
+pub fn print_json(json: serde_json::Result<String>) -> Result<(), Failure> {
     print(&(json.map_err(|error| Failure::Output(error.into()))? + "\n"))
 }
 

@@ -11,6 +11,7 @@ mod rdf;
 mod servers;
 mod signals;
 mod summary;
+mod versions;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};

@@ -25,17 +25,7 @@ pub fn summary(stats: &Stats) -> String {
             rows.extend(counts.iter().map(|(label, count)| row(label, *count, labels)));
         }
     }
-    let width =
-        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths = [0, 1, 2, 3, 4, 5].map(width);
-    let mut text = String::new();
-    for row in &rows {
-        text += &format!("{:<1$}", row[0], widths[0]);
-        text.extend(
-            row.iter().zip(widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}")),
-        );
-        text.push('\n');
-    }
+    let mut text = aligned(&rows);
 
     let disagreements = labels.iter().flat_map(|(label, report)| {
         report.disagreements.iter().map(move |(property, count)| {
@@ -61,10 +51,43 @@ pub fn summary(stats: &Stats) -> String {
     let read: u64 = stats.report.sources.values().map(|source| source.rows).sum();
     let [read, nodes, edges, rejects] =
         [(read, "row"), (stats.nodes, "node"), (stats.edges, "edge"), (stats.rejects, "reject")]
-            .map(|(count, thing)| {
-                format!("{} {thing}{}", HumanCount(count), if count == 1 { "" } else { "s" })
-            });
+            .map(|(count, thing)| counted(count, thing));
     text + &format!("{nodes}, {edges} and {rejects} from {read}\n")
+}
+
+/// What an incremental build did with each label. Labels that were rebuilt for one reason share a line.
+pub fn updates(stats: &Stats) -> String {
+    let mut groups: BTreeMap<_, Vec<&str>> = BTreeMap::new();
+    for (label, update) in stats.incremental.iter().flatten() {
+        groups.entry((update.reason.as_ref(), &update.action)).or_default().push(label);
+    }
+    let line = |((reason, action), labels): ((Option<&String>, &String), Vec<&str>)| {
+        let reason = reason.map_or(String::new(), |reason| {
+            format!(", because {}", reason.replace(char::is_control, " "))
+        });
+        format!("Labels {action}{reason}: {}\n", labels.join(", "))
+    };
+    groups.into_iter().map(line).collect()
+}
+
+/// Rows as lines. The first column is aligned to the left, and the others to the right.
+pub fn aligned<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) -> String {
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: [usize; COLUMNS] = std::array::from_fn(width);
+    let mut text = String::new();
+    for row in rows {
+        text += &format!("{:<1$}", row[0], widths[0]);
+        text.extend(
+            row.iter().zip(widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}")),
+        );
+        text.push('\n');
+    }
+    text
+}
+
+pub fn counted(count: u64, thing: &str) -> String {
+    format!("{} {thing}{}", HumanCount(count), if count == 1 { "" } else { "s" })
 }
 
 pub fn measures(stats: &Stats) -> String {

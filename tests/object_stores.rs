@@ -451,3 +451,32 @@ fn a_delta_table_is_read_from_a_store_and_by_a_file_url() {
     store.run(&format!("build m.xml --out {} --source t={}", url("other"), url("lake/t"))).ok();
     assert_eq!(store.lines("other"), store.lines("graph"));
 }
+
+#[test]
+#[cfg_attr(not(has_python), ignore = "needs Python")]
+fn a_graph_in_s3_is_extended_and_keeps_its_versions() {
+    let source = r#"<Source name="t" path="s3://data/in"/><Merge rule="last"/>"#;
+    let store = Store::serving(
+        Project::new(&[&source, &node("A", "id").with("v")]).file("in/1.csv", "id,v\n1,a\n2,b\n"),
+    );
+    let build = || store.run("build m.xml --out s3://data/graph --incremental --keep 1").ok();
+    let put = |name: &str, rows: &str| {
+        store.ask(&format!(
+            "s3.put_object(Bucket='data', Key='in/{name}.csv', Body='id,v\\n{rows}\\n')"
+        ))
+    };
+    build();
+    has(&build(), &["Labels reused: A"]);
+    put("2", "2,c");
+    has(&build(), &["Labels extended: A"]);
+    has(
+        &store.run("diff s3://data/graph --format jsonl").ok(),
+        &[r#""old":{"v":"b"},"new":{"v":"c"}"#],
+    );
+    put("2", "2,d");
+    has(&build(), &["because s3://data/in/2.csv changed"]);
+    has(&store.lines("s3://data/graph@2").concat(), &[r#""v":"a""#, r#""v":"c""#]);
+    has(&store.run("stats s3://data/graph@1").stderr, &["has no version 1"]);
+    store.run("build m.xml --out s3://data/graph --overwrite --keep 0").ok();
+    store.assert_only_listed_files();
+}

@@ -9,7 +9,7 @@ use super::xml::Element;
 pub(crate) const ATTRIBUTES: [&str; 2] = ["from_cardinality", "to_cardinality"];
 
 /// The least and the most edges that each node at one end has, written as `(0,1)` or `(1,n)`.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Cardinality {
     /// Above 0, every node takes part.
     pub least: u32,

@@ -69,6 +69,12 @@ impl MappingFiles {
         self.texts.add(path.display().to_string(), without_passwords(text))
     }
 
+    /// Each file's path, and its text without passwords.
+    pub fn contents(&self) -> impl Iterator<Item = (&Path, &str)> {
+        let text = |file| self.texts.get(file).map_or("", |file| file.source().as_str());
+        self.paths.iter().enumerate().map(move |(file, path)| (path.as_path(), text(file)))
+    }
+
     /// The folder of the file that holds `span`, where its relative paths start.
     pub fn folder(&self, span: Span) -> &Path {
         self.paths[span.file].parent().unwrap_or(Path::new(""))

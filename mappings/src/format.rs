@@ -10,7 +10,7 @@ use super::text::Text;
 use super::xml::Element;
 
 /// A file format.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Format {
     /// Delimited text, most likely with commas.
     Csv,
@@ -118,7 +118,7 @@ impl fmt::Display for Format {
 }
 
 /// How to read a format that holds text.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct TextOptions {
     /// Some text, or the word `spaces`; `None` leaves it to be found.
     pub delimiter: Option<String>,
@@ -147,7 +147,7 @@ pub struct TextOptions {
 }
 
 /// An attribute that may also be `none`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Setting<T> {
     /// It is left to be found.
     Unset,
@@ -204,7 +204,7 @@ impl TextOptions {
 }
 
 /// The regular expressions of `format="text"`. Each must match a whole line.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Hash)]
 pub struct Patterns {
     /// Each kind of line, in the order in which they are tried.
     pub lines: Vec<(LineKind, Text)>,
@@ -217,7 +217,7 @@ pub struct Patterns {
 }
 
 /// What a line that matches is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum LineKind {
     /// A row.
     Row,

@@ -20,7 +20,7 @@ pub struct Link {
 }
 
 /// The nodes at one end of a link.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Hash)]
 pub struct LinkSide {
     /// Their label.
     pub label: Text,

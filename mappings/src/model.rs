@@ -1,6 +1,7 @@
 //! What mapping files say, once `ForEach` is expanded.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use super::cardinality::Cardinality;
 use super::diagnostic::{MappingFiles, Span};
@@ -47,7 +48,7 @@ pub struct Mapping {
 }
 
 /// Whether a mapping makes nodes or edges.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Hash)]
 pub enum MappingKind {
     /// Nodes.
     Node {
@@ -66,7 +67,7 @@ pub enum MappingKind {
 }
 
 /// One end of an edge.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Hash)]
 pub struct End {
     /// The node label, which may be [computed](Text::label_expression), or the name of an id space.
     pub label: Text,
@@ -78,7 +79,26 @@ pub struct End {
     pub cardinality: Option<Cardinality>,
 }
 
+/// Where it is written does not count.
+impl Hash for Mapping {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self { span: _, bindings: _, source, label, key, properties, condition, kind } = self;
+        (source, label, key, properties, condition, kind).hash(state);
+    }
+}
+
 impl Mapping {
+    /// All its texts that are SQL, or may hold some.
+    pub fn expressions(&self) -> impl Iterator<Item = &Text> {
+        let extra_labels = match &self.kind {
+            MappingKind::Node { extra_labels, .. } => extra_labels,
+            MappingKind::Edge { .. } => &None,
+        };
+        let own =
+            [&self.key, &self.properties, &self.condition, extra_labels].into_iter().flatten();
+        own.chain(self.ends().iter().map(|end| &end.key)).chain(self.labels())
+    }
+
     /// Its own label, and then those of an edge's ends.
     pub fn labels(&self) -> impl Iterator<Item = &Text> {
         [&self.label].into_iter().chain(self.ends().iter().map(|end| &end.label))

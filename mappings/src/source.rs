@@ -10,7 +10,7 @@ use super::text::Text;
 use super::xml::Element;
 
 /// A table that mappings read.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Hash)]
 pub struct Source {
     /// The name that mappings and queries use.
     pub name: Text,
@@ -41,7 +41,7 @@ pub struct Source {
 }
 
 /// Where a source's rows come from.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Hash)]
 pub enum Origin {
     /// A file, folder or glob.
     Path(Text),
@@ -57,7 +57,7 @@ pub enum Origin {
 }
 
 /// What to read in a database.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Hash)]
 pub enum DatabaseRows {
     /// A table or a view.
     Table(Text),
@@ -66,7 +66,7 @@ pub enum DatabaseRows {
 }
 
 /// A column with a declared type.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Hash)]
 pub struct DeclaredColumn {
     /// Its name in the source.
     pub name: Text,
@@ -79,7 +79,7 @@ pub struct DeclaredColumn {
 }
 
 /// The types that a `<Column>` can declare.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum ColumnType {
     /// Text.
     String,

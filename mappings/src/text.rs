@@ -1,11 +1,12 @@
 //! Text that remembers where each of its bytes was written, through entities and `${…}`.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::ops::{Deref, Range};
 
 use super::diagnostic::Span;
 
-/// An attribute value or element text from a mapping file. Equality ignores the place.
+/// An attribute value or element text from a mapping file. Equality and hashing ignore the place.
 #[derive(Debug, Clone)]
 pub struct Text {
     value: String,
@@ -107,6 +108,12 @@ impl Deref for Text {
 impl PartialEq for Text {
     fn eq(&self, other: &Self) -> bool {
         self.value == other.value
+    }
+}
+
+impl Hash for Text {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.value.hash(state);
     }
 }
 

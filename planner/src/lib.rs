@@ -15,9 +15,9 @@ pub mod types;
 
 pub use plan::{
     AggregateCall, Branch, Check, Combining, ComponentSet, Construct, Constructor, FieldUse,
-    GraphPlan, OrderUse, PlanInput, Scan, SplitStart, StagedSet, Tally, Write, bad_row_schema,
-    bind, constructors_in, is_components, is_key_filter, is_label_filter, reject_schema,
-    violations, without_endpoint_check,
+    GraphPlan, OrderUse, PlanInput, Ranking, Scan, SplitStart, StagedSet, Tally, Write,
+    bad_row_schema, bind, constructors_in, is_components, is_key_filter, is_label_filter,
+    reject_schema, violations, without_endpoint_check,
 };
 pub use resolve::{
     BoundLink, FileSchema, FoundLabels, KEY_LABELS, Label, LabelKind, LinkSet, Property,
@@ -26,4 +26,5 @@ pub use resolve::{
 pub use sql::standard::as_written;
 pub use sql::{
     SqlError, nested_expression, plan_query, replace_scans, tables_read, users_functions,
+    varying_function,
 };

@@ -43,6 +43,7 @@ pub(crate) const FOUND: &str = "$found";
 pub(crate) const MISSING: &str = "$missing";
 pub(crate) const MERGED: &str = "$merged";
 pub(crate) const TALLY: &str = "$tally";
+pub(crate) const RANK: &str = "$rank";
 
 /// The column that carries one value of an end's key.
 pub(crate) fn end_key(end: usize, position: usize) -> String {
@@ -59,7 +60,8 @@ pub(crate) fn end_key_columns(components: &Schema, end: usize) -> impl Iterator<
 pub(crate) fn is_internal(name: &str) -> bool {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
     [ROW, ROW_ID, REASON, OFFENDING_VALUE, LINES, ORDER, ELEMENT].contains(&name)
-        || stem != name && [ITEM, END_KEYS[0], END_KEYS[1], FOUND, MERGED, TALLY].contains(&stem)
+        || stem != name
+            && [ITEM, END_KEYS[0], END_KEYS[1], FOUND, MERGED, TALLY, RANK].contains(&stem)
 }
 
 /// Whether a property cannot have the name. Case is ignored, because many readers ignore it.

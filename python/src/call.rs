@@ -109,3 +109,7 @@ pub fn choice<T: Copy>(what: &str, word: &str, choices: &[(&str, T)]) -> PyResul
         UsageError::new_err(format!("`{word}` is not {what}\n  help: {help}"))
     })
 }
+
+pub fn json(text: serde_json::Result<String>) -> PyResult<String> {
+    text.map_err(|error| InternalError::new_err(error.to_string()))
+}

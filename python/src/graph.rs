@@ -3,11 +3,9 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use table2graph_engine::{self as engine, ExportFormat};
+use table2graph_engine::{self as engine, Decimals, ExportFormat};
 
-use crate::call::{
-    InternalError, Options, ProgressCallback, UsageError, choice, exception, limited,
-};
+use crate::call::{Options, ProgressCallback, UsageError, choice, exception, json, limited};
 use crate::stream::{BatchStream, first_batch};
 
 const FORMATS: [(&str, ExportFormat); 7] = [
@@ -19,6 +17,14 @@ const FORMATS: [(&str, ExportFormat); 7] = [
     ("csv", ExportFormat::Csv),
     ("jsonl", ExportFormat::Jsonl),
 ];
+
+pub fn decimals_named(word: &str) -> PyResult<Decimals> {
+    choice(
+        "a way to write decimals",
+        word,
+        &[("exact", Decimals::Exact), ("float", Decimals::Float)],
+    )
+}
 
 /// The text that a URI hashes, of the one value in an Arrow table.
 #[pyfunction]
@@ -44,8 +50,20 @@ impl Graph {
 
     /// As JSON.
     fn stats(&self) -> PyResult<String> {
-        serde_json::to_string(&self.0.stats())
-            .map_err(|error| InternalError::new_err(error.to_string()))
+        json(serde_json::to_string(&self.0.stats()))
+    }
+
+    /// As JSON.
+    fn history(&self, py: Python<'_>) -> PyResult<String> {
+        json(serde_json::to_string(&py.detach(|| self.0.history()).map_err(exception)?))
+    }
+
+    fn at(&self, py: Python<'_>, version: &str) -> PyResult<Self> {
+        py.detach(|| self.0.at(version)).map(Self).map_err(exception)
+    }
+
+    fn previous(&self, py: Python<'_>) -> PyResult<Self> {
+        py.detach(|| self.0.previous()).map(Self).map_err(exception)
     }
 
     fn diagram(&self) -> String {
@@ -67,14 +85,15 @@ impl Graph {
         &self,
         py: Python<'_>,
         what: (String, PathBuf, Vec<String>),
-        how: (Option<String>, bool, bool),
+        how: (Option<String>, bool, String, bool),
         options: Options,
     ) -> PyResult<Vec<String>> {
         let (format, out, labels) = what;
-        let (base_iri, formula_safe, overwrite) = how;
+        let (base_iri, formula_safe, decimals, overwrite) = how;
+        let decimals = decimals_named(&decimals)?;
         let format = choice("a format of exports", &format, &FORMATS)?;
         options.run(py, |callback| {
-            let mut export = self.0.export(format);
+            let mut export = self.0.export(format).decimals(decimals);
             for label in labels {
                 export = export.label(label);
             }

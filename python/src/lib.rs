@@ -6,6 +6,7 @@ mod graph;
 mod mapping;
 mod rdf;
 mod stream;
+mod versions;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -22,6 +23,8 @@ mod _native {
     use super::mapping::{Mapping, build, diagnose, draft_for, explain, infer, merge, validate};
     #[pymodule_export]
     use super::rdf::{check, explain_rules, sparql, triples};
+    #[pymodule_export]
+    use super::versions::{changes, diff, load};
 
     #[pymodule_export]
     use super::stream::BatchStream;

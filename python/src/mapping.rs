@@ -10,7 +10,7 @@ use table2graph_engine::{
 use table2graph_mappings::edit::{self, NewElement};
 
 use crate::call::{
-    InternalError, MappingError, Options, ProgressCallback, choice, exception, limited,
+    InternalError, MappingError, Options, ProgressCallback, choice, exception, json, limited,
 };
 use crate::graph::Graph;
 
@@ -99,18 +99,24 @@ impl Input {
     }
 }
 
+/// `overwrite`, `incremental`, and how many versions to keep.
+#[derive(FromPyObject)]
+pub struct Replacing(bool, bool, Option<usize>);
+
 /// Builds in `out`, from only the first `rows` of each source if that is given.
 #[pyfunction]
 pub fn build(
     py: Python<'_>,
     input: Input,
     out: PathBuf,
-    overwrite: bool,
+    replacing: Replacing,
     rows: Option<usize>,
     options: Options,
 ) -> PyResult<Graph> {
     options.run(py, |callback| {
-        let build = input.build(&options, callback)?.overwrite(overwrite);
+        let Replacing(overwrite, incremental, keep) = replacing;
+        let build = input.build(&options, callback)?.overwrite(overwrite).incremental(incremental);
+        let build = keep.into_iter().fold(build, Build::keep);
         rows.map_or_else(|| build.run(&out), |rows| build.preview(rows, &out)).map(Graph)
     })
 }
@@ -124,7 +130,7 @@ pub fn validate(py: Python<'_>, input: Input, options: Options) -> PyResult<Vec<
 #[pyfunction]
 pub fn diagnose(py: Python<'_>, input: Input, options: Options) -> PyResult<String> {
     let diagnostics = options.run(py, |callback| input.build(&options, callback)?.diagnose())?;
-    serde_json::to_string(&diagnostics).map_err(|error| InternalError::new_err(error.to_string()))
+    json(serde_json::to_string(&diagnostics))
 }
 
 /// `physical`, `analyze`, the format, and the width if a summary is wanted.

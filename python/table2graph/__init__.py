@@ -5,6 +5,7 @@
 >>> graph.nodes("Customer")
 """
 
+from ._diff import Diff
 from ._display import Page, Plan
 from ._errors import (
     ClusterError,
@@ -17,16 +18,19 @@ from ._errors import (
     Table2GraphWarning,
     UsageError,
 )
-from ._graph import Graph, open
+from ._graph import Graph, diff, open
 from ._mapping import Mapping, build, infer
 from ._merge import merge
 from ._native import VERSION as __version__
+from ._pyg import IndexArrays
 from ._rdf import check, explain_rules, sparql, triples
 
 __all__ = [
     "ClusterError",
     "DataError",
+    "Diff",
     "Graph",
+    "IndexArrays",
     "InternalError",
     "Mapping",
     "MappingError",
@@ -40,6 +44,7 @@ __all__ = [
     "__version__",
     "build",
     "check",
+    "diff",
     "explain_rules",
     "infer",
     "merge",

@@ -5,22 +5,41 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pyarrow as pa
 
 from . import _native
+from ._diff import Diff
 from ._display import Page
 from ._errors import UsageError, warn
 from ._frames import Scratch
 from ._keys import key_text
 from ._networkx import multigraph
 from ._options import Progress, StrPath, check_counts, options
+from ._pyg import IndexArrays, index_arrays
 
 if TYPE_CHECKING:
     import networkx
 
 ExportFormat = Literal["neo4j", "ladybug", "neptune", "graphml", "ntriples", "csv", "jsonl"]
+Decimals = Literal["exact", "float"]
+Version = int | str | date
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a load goes, and how."""
+
+    url: str
+    database: str | None
+    tls_ca: StrPath | None
+    since_loaded: bool
+    decimals: Decimals
+    overwrite: bool
+    connections: int | None
 
 
 def quoted(name: str) -> str:
@@ -44,6 +63,18 @@ class Graph:
         """Its counts and its build's report, as `stats --json` prints them."""
         stats: dict[str, Any] = json.loads(self._stored.stats())
         return stats
+
+    def history(self) -> list[dict[str, Any]]:
+        """The versions that its folder keeps, oldest first, each with its `number`, `time`, `nodes` and `edges`."""
+        versions = json.loads(self._stored.history())
+        return [version | {"time": datetime.fromisoformat(version["time"])} for version in versions]
+
+    def at(self, version: Version) -> Graph:
+        """A kept version: by its number, -1 for the one before the current, or the last one built by a date or time.
+
+        A time with no zone is in UTC.
+        """
+        return Graph(self._stored.at(str(version)), self.path, self._scratch)
 
     def nodes(self, label: str) -> pa.Table:
         """The nodes of a label, in no order."""
@@ -133,6 +164,37 @@ class Graph:
         """
         return multigraph(self)
 
+    def to_pyg(self, labels: str | Sequence[str] = ()) -> IndexArrays:
+        """The graph, or some edge labels with their ends, as the index arrays of PyTorch Geometric or DGL."""
+        return index_arrays(self, [labels] if isinstance(labels, str) else list(labels))
+
+    def load(
+        self,
+        to: str,
+        *,
+        database: str | None = None,
+        since: Graph | Version | bool = False,
+        decimals: Decimals = "exact",
+        overwrite: bool = False,
+        tls_ca: StrPath | None = None,
+        connections: int | None = None,
+        memory_limit: int | str | None = None,
+        spill_dir: StrPath | None = None,
+        progress: Progress = True,
+    ) -> dict[str, int]:
+        """Writes the graph into the Neo4j at a URL such as `neo4j://localhost`, and returns what that changed.
+
+        The environment's `NEO4J_USERNAME` and `NEO4J_PASSWORD` log in. `since` sends only the difference from another
+        graph or a version, which the server must have. If it is `True`, that is whichever version the server has.
+        """
+        check_counts(connections=connections)
+        old = None if isinstance(since, bool) else since if isinstance(since, Graph) else self.at(since)
+        target = Target(to, database, tls_ca, since is True, decimals, overwrite, connections)
+        with options(progress, None, memory_limit, spill_dir) as settings:
+            loaded = json.loads(_native.load(self._stored, old._stored if old else None, target, settings))
+        warn(loaded.pop("warnings"))
+        return dict(loaded)
+
     def export(
         self,
         format: ExportFormat,
@@ -141,6 +203,7 @@ class Graph:
         labels: str | Sequence[str] = (),
         base_iri: str | None = None,
         formula_safe: bool = False,
+        decimals: Decimals = "exact",
         overwrite: bool = False,
         threads: int | None = None,
         memory_limit: int | str | None = None,
@@ -149,7 +212,7 @@ class Graph:
         """Writes the graph, or some of its labels, for another tool."""
         chosen = [labels] if isinstance(labels, str) else list(labels)
         with options(progress, threads, memory_limit) as settings:
-            notes = self._stored.export((format, out, chosen), (base_iri, formula_safe, overwrite), settings)
+            notes = self._stored.export((format, out, chosen), (base_iri, formula_safe, decimals, overwrite), settings)
         warn(notes)
 
     def draw(self, label: str | None = None, key: object = None, *, hops: int = 1, nodes: int = 80) -> Page:
@@ -194,6 +257,23 @@ class Graph:
         return self.sql(f"SELECT * FROM {quoted(label)}")
 
 
-def open(path: StrPath) -> Graph:
-    """Opens the graph in a folder, or at an object store's URL."""
-    return Graph(_native.Graph(path), path)
+def open(path: StrPath, version: Version | None = None) -> Graph:
+    """Opens the graph in a folder, or at an object store's URL. `version` is as in `Graph.at`."""
+    graph = Graph(_native.Graph(path), path)
+    return graph if version is None else graph.at(version)
+
+
+def diff(
+    old: Graph | StrPath,
+    new: Graph | StrPath | None = None,
+    *,
+    threads: int | None = None,
+    memory_limit: int | str | None = None,
+    spill_dir: StrPath | None = None,
+    progress: Progress = True,
+) -> Diff:
+    """What was added, removed and changed between two graphs. With one, it is that graph's last change."""
+    graphs = [each if isinstance(each, Graph) else open(each) for each in (old, new) if each is not None]
+    if new is None:
+        graphs.insert(0, Graph(graphs[0]._stored.previous(), graphs[0].path))
+    return Diff(graphs[0], graphs[1], lambda: options(progress, threads, memory_limit, spill_dir))

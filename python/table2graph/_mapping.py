@@ -226,7 +226,7 @@ class Mapping:
         """
         check_counts(rows=rows)
         with options() as settings:
-            graph = _build([self], None, sources, False, rows, settings)
+            graph = _build([self], None, sources, (False, False, None), rows, settings)
         warn(graph.stats()["report"]["warnings"])
         return graph
 
@@ -317,6 +317,8 @@ def build(
     *,
     sources: Sources | None = None,
     overwrite: bool = False,
+    keep: int | None = None,
+    incremental: bool = False,
     cluster: str | None = None,
     tls_cert: StrPath | None = None,
     tls_key: StrPath | None = None,
@@ -334,9 +336,13 @@ def build(
     Without `out`, it lies in a temporary folder for as long as the result is in use. `sources` replaces sources, by
     name, with other paths, URLs or data frames. `memory_limit` is bytes, or text such as `2GB`. `progress` may be a
     function, which is given the step and the share of it that is done.
+
+    `keep` is how many earlier versions stay beside the new graph. With `incremental`, it updates the graph at `out`,
+    and reads only what has changed. `stats()["incremental"]` then says what it did with each label.
     """
+    check_counts(keep=keep)
     with options(progress, threads, memory_limit, spill_dir, cluster, (tls_cert, tls_key, tls_ca)) as settings:
-        graph = _build(mapping, out, sources, overwrite, None, settings)
+        graph = _build(mapping, out, sources, (overwrite, incremental, keep), None, settings)
     warn(graph.stats()["report"]["warnings"])
     return graph
 
@@ -353,10 +359,11 @@ def _build(
     given: Mapping | StrPath | abc.Sequence[Mapping | StrPath],
     out: StrPath | None,
     sources: Sources | None,
-    overwrite: bool,
+    replacing: tuple[bool, bool, int | None],
     rows: int | None,
     settings: Options,
 ) -> Graph:
+    """`replacing` is `overwrite`, `incremental` and `keep`."""
     paths, _frames = _paths(sources)
     scratch = None
     if out is None:
@@ -364,9 +371,9 @@ def _build(
         out = scratch.path / "graph"
     given = _each(given)
     data = [each for each in given if not isinstance(each, Mapping)]
-    draft = _native.draft_for((data[0], data[1:]), out, overwrite, settings) if data and data == given else None
+    draft = _native.draft_for((data[0], data[1:]), out, any(replacing), settings) if data and data == given else None
     mappings = [Mapping()._with(draft)] if draft else loaded(given)
-    stored = _native.build(([each._xml for each in mappings], paths), out, overwrite, rows, settings)
+    stored = _native.build(([each._xml for each in mappings], paths), out, replacing, rows, settings)
     return Graph(stored, out, scratch)
 
 

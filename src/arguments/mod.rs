@@ -3,6 +3,7 @@
 mod merge;
 mod rdf;
 mod servers;
+mod versions;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -12,6 +13,7 @@ pub use merge::Merge;
 pub use rdf::{Check, FileFormat, RdfResources, Sparql, Triples};
 pub use servers::{Executor, Scheduler};
 use table2graph_mappings::without_password;
+pub use versions::{Diff, DiffFormat, Load};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -20,6 +22,9 @@ Examples:
   table2graph build shop.xml --out graph --overwrite
   table2graph sql graph 'SELECT name FROM Customer'
   table2graph export graph --format jsonl --out -
+  table2graph load graph --to neo4j://localhost
+
+A command that reads a graph also takes one of its kept versions, as graph@3 or graph@2026-03-01.
 
 Exit codes: 0 done, 1 bad data or a failed run, 2 a bad call or mapping, 3 `check` found violations,
 130 interrupted.";
@@ -105,7 +110,7 @@ pub enum Command {
     /// Convert tables to a graph
     #[command(
         mut_arg("mappings", |argument| argument.value_name("MAPPING|DATA").help(BUILD_INPUTS)),
-        after_help = "Examples:\n  table2graph build shop.sqlite --out graph\n  table2graph build shop.xml --source orders='2026/*.csv' --out graph --overwrite\n  table2graph build shop.xml --out s3://graphs/shop --cluster df://10.0.0.1:50050 --tls-cert tls/cert.pem --tls-key tls/key.pem --tls-ca tls/ca.pem"
+        after_help = "Examples:\n  table2graph build shop.sqlite --out graph\n  table2graph build shop.xml --source orders='2026/*.csv' --out graph --overwrite\n  table2graph build shop.xml --out graph --incremental --keep 7\n  table2graph build shop.xml --out s3://graphs/shop --cluster df://10.0.0.1:50050 --tls-cert tls/cert.pem --tls-key tls/key.pem --tls-ca tls/ca.pem"
     )]
     Build {
         #[command(flatten)]
@@ -116,6 +121,12 @@ pub enum Command {
         /// Replace the graph that is there; other files are never replaced
         #[arg(long)]
         overwrite: bool,
+        /// Keep so many earlier versions beside the new graph, in this build and in later ones
+        #[arg(long, value_name = "N")]
+        keep: Option<usize>,
+        /// Update the graph that is there, reading only what changed since the last incremental build
+        #[arg(long)]
+        incremental: bool,
         #[command(flatten)]
         resources: Resources,
     },
@@ -163,6 +174,22 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// List the versions that a graph keeps
+    #[command(
+        after_help = "Examples:\n  table2graph history graph\n  table2graph history graph --json"
+    )]
+    History {
+        /// The graph's folder or URL
+        graph: PathBuf,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Show what was added, removed and changed between two graphs, or two versions of one
+    #[command(
+        after_help = "Examples:\n  table2graph diff graph\n  table2graph diff yesterday today --list\n  table2graph diff graph@3 graph@2026-03-01 --out changes.parquet --memory-limit 1GB"
+    )]
+    Diff(Diff),
     /// Query a graph; each label is a table, and so is `rejects`
     #[command(
         after_help = "Examples:\n  table2graph sql graph 'SELECT reason, count(*) FROM rejects GROUP BY 1' --format csv\n  table2graph sql graph 'FROM Customer ORDER BY name' --memory-limit 2GB --spill-dir /scratch"
@@ -179,9 +206,14 @@ pub enum Command {
     },
     /// Write a graph in another format
     #[command(
-        after_help = "Examples:\n  table2graph export graph --format neo4j --out import --memory-limit 1GB\n  table2graph export graph --format graphml --label Person --label KNOWS --out people.graphml"
+        after_help = "Examples:\n  table2graph export graph --format neo4j --out import --decimals float --memory-limit 1GB\n  table2graph export graph --format graphml --label Person --label KNOWS --out people.graphml"
     )]
     Export(Export),
+    /// Write a graph into a running Neo4j, or bring that up to date
+    #[command(
+        after_help = "Examples:\n  table2graph load graph --to neo4j://localhost --decimals float\n  table2graph load graph --to neo4j+s://db.example.com --database shop --tls-ca ca.pem --connections 8\n  table2graph load graph --to neo4j://localhost --since\n  table2graph load today --to neo4j://localhost --since yesterday"
+    )]
+    Load(Load),
     /// Write a page that shows a graph: its schema, properties, degrees, rejects and a sample
     #[command(after_help = "Example:\n  table2graph report graph --out report.html --overwrite")]
     Report {
@@ -256,6 +288,9 @@ pub struct Export {
     /// For csv: put ' before text that a spreadsheet would run as a formula
     #[arg(long)]
     pub formula_safe: bool,
+    /// How to write decimals, which Neo4j, Neptune and GraphML lack, and Ladybug cannot sum
+    #[arg(long, value_enum, default_value = "exact")]
+    pub decimals: Decimals,
     /// Replace the export that is in the folder, or the file even if it is not an export; a folder's other files are never replaced
     #[arg(long)]
     pub overwrite: bool,
@@ -369,6 +404,23 @@ pub enum ExportFormat {
     Csv,
     /// One file with a JSON object on each line
     Jsonl,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Decimals {
+    /// With all their digits, even if only text can hold those
+    Exact,
+    /// As floats, which can be compared and summed; keys stay exact
+    Float,
+}
+
+impl From<Decimals> for table2graph_engine::Decimals {
+    fn from(decimals: Decimals) -> Self {
+        match decimals {
+            Decimals::Exact => Self::Exact,
+            Decimals::Float => Self::Float,
+        }
+    }
 }
 
 impl From<RowFormat> for table2graph_engine::RowFormat {

@@ -1,14 +1,12 @@
 """Load an export from the folder or file named after its format.
 
-Each loader gives nodes as {id: (labels, properties)} and edges as [(label, from, to, properties)]. Those for Neo4j
-and Neptune follow the rules in their manuals, since neither can run in a test.
+Each loader gives nodes as {id: (labels, properties)} and edges as [(label, from, to, properties)]. That for Neptune
+follows the rules in its manual, since Neptune cannot run in a test.
 """
 
 import json
 import os
 import re
-import subprocess
-import tempfile
 from contextlib import chdir
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
@@ -17,6 +15,7 @@ from urllib.parse import unquote
 
 import igraph
 import ladybug
+import neo4j
 import networkx
 import pyoxigraph
 
@@ -120,38 +119,23 @@ JAVA = {"string": str, "long": java_long, "double": java_double}
 
 
 def from_neo4j():
-    with tempfile.TemporaryDirectory() as tools:
-        stand_in = Path(tools, "neo4j-admin")
-        stand_in.write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
-        stand_in.chmod(0o755)
-        path = tools + os.pathsep + os.environ["PATH"]
-        command = subprocess.check_output("neo4j/import.sh", env={"PATH": path}, text=True).splitlines()
-    assert command[:4] == ["database", "import", "full", "neo4j"]
-    options = [option.split("=", 1) for option in command[4:]]
-    delimiter, nodes, edges = dict(options)["--array-delimiter"], {}, []
-    assert dict(options)["--multiline-fields"] == "true" and len(delimiter) == 1
-    readers = JAVA | {
-        "boolean": lambda text: text == "true",
-        "date": date.fromisoformat,
-        "localtime": time.fromisoformat,
-    }
-    readers |= {"localdatetime": datetime.fromisoformat, "datetime": datetime.fromisoformat}
-    for option, file in (option for option in options if option[0] in ("--nodes", "--relationships")):
-        for row in records(f"neo4j/{file}"):
-            own = [
-                row.pop(name)
-                for name in (["_uri:ID", ":LABEL"] if option == "--nodes" else [":TYPE", ":START_ID", ":END_ID"])
-            ]
-            values = {}
-            for header, text in present(row).items():
-                name, kind = re.sub(r"\(.*\)|\{.*\}", "", header).rsplit(":", 1)
-                read = readers[kind.removesuffix("[]")]
-                values[name] = [read(item) for item in text.split(delimiter)] if kind.endswith("[]") else read(text)
-            if option == "--nodes":
-                nodes[own[0]] = (own[1].split(delimiter), values)
-            else:
-                edges.append((*own, values))
-    return nodes, edges
+    """Through Cypher, from the server at NEO4J_URI."""
+
+    def native(value):
+        if isinstance(value, neo4j.time.DateTime) and value.tzinfo:
+            return value.to_native().astimezone(UTC)
+        return value.to_native() if hasattr(value, "to_native") else value
+
+    def properties(element):
+        return {name: native(value) for name, value in element.items() if name != "_uri"}
+
+    with neo4j.GraphDatabase.driver(os.environ["NEO4J_URI"], auth=("neo4j", os.environ["NEO4J_PASSWORD"])) as driver:
+        nodes = driver.execute_query("MATCH (n:!_Table2Graph) RETURN n").records
+        edges = driver.execute_query("MATCH (a)-[r]->(b) RETURN r, a._uri, b._uri").records
+    return (
+        {node["_uri"]: (list(node.labels), properties(node)) for (node,) in nodes},
+        [(edge.type, start, end, properties(edge)) for edge, start, end in edges],
+    )
 
 
 def from_neptune():

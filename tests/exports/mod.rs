@@ -37,7 +37,12 @@ fn reads_back(format: &str, warnings: &[&str]) -> Project {
 fn ladybug_loads_every_value() {
     reads_back(
         "ladybug",
-        &["ISO 8601 text: 1 in `Person.clock`", "structs and maps", "`person` to `person_2`"],
+        &[
+            "Ladybug cannot sum them: 3 in",
+            "ISO 8601 text: 1 in `Person.clock`",
+            "structs and maps",
+            "`person` to `person_2`",
+        ],
     );
 }
 
@@ -66,25 +71,45 @@ fn oxigraph_loads_every_value() {
 
 #[test]
 #[cfg_attr(not(has_python), ignore = "needs Python")]
-fn neo4j_files_follow_its_manual() {
-    let warnings = [
-        "decimals",
-        "lists are written as JSON text: 1 in `Person.holes`",
-        "empty lists",
-        "structs",
-        "binary",
-        "too large",
-        "`weight(kg)` to `weight_kg_`",
-    ];
-    let project = reads_back("neo4j", &warnings);
-    let indexes = std::fs::read_to_string(project.path("neo4j/indexes.cypher")).unwrap();
-    has(
-        &indexes,
-        &[
-            "CREATE INDEX IF NOT EXISTS FOR (n:`Person`) ON (n.`id`);\n",
-            "(n:`a``b;'c.d`) ON (n.`id`);\n",
-        ],
+fn decimals_become_floats_by_the_option_that_the_warning_names() {
+    let csv = "id,price,long\n1.5,0.10,0.12345678901234567891\n2,19.99,1\n";
+    let columns = [("id", "decimal(2,1)"), ("price", "decimal(4,2)"), ("long", "decimal(22,20)")];
+    let project = Project::over(
+        csv,
+        "",
+        &columns,
+        &[&node("A", "id").with("price, long, [price] AS prices")],
     );
+    project.counts();
+    for format in ["neo4j", "neptune", "graphml", "ladybug"] {
+        has(&export(&project, format, &[]).stderr, &["`A.price`", "use --decimals float"]);
+        let warnings = export(&project, format, &["--decimals", "float", "--overwrite"]).stderr;
+        has(
+            &warnings,
+            &[
+                "more digits than a float holds, and are rounded: 1 in `A.long`\n",
+                ": 2 in `A.id`\n",
+            ],
+        );
+    }
+    let read = |file: &str| std::fs::read_to_string(project.path(file)).unwrap();
+    has(
+        &read("neo4j/nodes/A.csv"),
+        &["id:string,price:double,long:double,prices:double[]\n", ",\"2.0\",19.99,1.0,\"19.99\"\n"],
+    );
+    has(&read("neptune/nodes/A.csv"), &["price:Double(single)", ",0.1,0.12345678901234568,"]);
+    assert_eq!(script(&project, "read_back.py", &["sum"]), format!("{} 19.99\n", 0.1 + 19.99));
+}
+
+#[test]
+fn the_report_of_neo4js_importer_does_not_keep_an_export_from_being_replaced() {
+    let project = small("1,1,x\n", "drop");
+    export(&project, "neo4j", &[]).ok();
+    project.write("neo4j/import.report", "");
+    export(&project, "neo4j", &["--overwrite"]).ok();
+    export(&project, "csv", &[]).ok();
+    project.write("csv/import.report", "mine");
+    has(&export(&project, "csv", &["--overwrite"]).stderr, &["such as import.report"]);
 }
 
 #[test]
@@ -99,6 +124,7 @@ fn neptune_files_follow_its_manual() {
         "ISO 8601",
         "instants in UTC",
         "extra labels",
+        "allowEmptyStrings to true: 3 in `KNOWS.from`, `Person.empty`, `person.id`",
         "names that",
     ];
     reads_back("neptune", &warnings);

@@ -76,6 +76,8 @@ def main():
         ]
         connection = loaders.connect()
         return print([connection.execute(query).get_all()[0][0] for query in queries])
+    if FORMAT == "sum":
+        return print(*loaders.connect().execute("MATCH (n:A) RETURN sum(n.price), max(n.price)").get_all()[0])
     wanted = {
         (label, row["id"]): node([RENAMED.get(each, each) for each in (label, *row.get("extra", []))], expected(row))
         for label, rows in awkward.NODES.items()

@@ -7,7 +7,7 @@ use rand::Rng;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
-use crate::support::{Project, edge, node};
+use crate::support::{Project, edge, node, parquet_bytes};
 
 pub const SOURCES: [&str; 2] = ["t", "p"];
 pub const NODE_LABELS: [(&str, usize); 2] = [("A", 1), ("B", 2)];
@@ -82,21 +82,45 @@ fn pick<T: Copy>(rng: &mut StdRng, options: &[T]) -> T {
     *options.choose(rng).unwrap()
 }
 
-impl Case {
+impl Row {
     pub fn random(rng: &mut StdRng) -> Self {
         let text = |rng: &mut StdRng, options: &[&str]| {
             rng.random_bool(0.85).then(|| pick(rng, options).to_owned())
         };
-        let tables = [0, 1].map(|_| {
-            let rows = 0..rng.random_range(1..50);
-            rows.map(|_| Row {
-                a: text(rng, &["1", "2", "01", "12", "-1", "NA", "x,\"y\"\nz"]),
-                b: text(rng, &["1", "2", "x", "X", "é", "23"]),
-                n: rng.random_bool(0.85).then(|| rng.random_range(-2..13)),
-                tags: text(rng, &["1", "x;1", "2;2;x", "12;NA"]),
-            })
-            .collect()
-        });
+        Row {
+            a: text(rng, &["1", "2", "01", "12", "-1", "NA", "x,\"y\"\nz"]),
+            b: text(rng, &["1", "2", "x", "X", "é", "23"]),
+            n: rng.random_bool(0.85).then(|| rng.random_range(-2..13)),
+            tags: text(rng, &["1", "x;1", "2;2;x", "12;NA"]),
+        }
+    }
+}
+
+pub fn csv_file(rows: &[Row]) -> Vec<u8> {
+    let mut csv = csv::Writer::from_writer(Vec::new());
+    csv.write_record(["a", "b", "n", "tags"]).unwrap();
+    rows.iter().for_each(|row| csv.serialize((&row.a, &row.b, row.n, &row.tags)).unwrap());
+    csv.into_inner().unwrap()
+}
+
+pub fn parquet_file(rows: &[Row]) -> Vec<u8> {
+    let text = |column: fn(&Row) -> &Option<String>| {
+        Arc::new(rows.iter().map(|row| column(row).clone()).collect::<StringArray>()) as ArrayRef
+    };
+    let numbers = Arc::new(rows.iter().map(|row| row.n).collect::<Int64Array>());
+    let batch = RecordBatch::try_from_iter([
+        ("a", text(|row| &row.a)),
+        ("b", text(|row| &row.b)),
+        ("n", numbers),
+        ("tags", text(|row| &row.tags)),
+    ]);
+    parquet_bytes(&[batch.unwrap()])
+}
+
+impl Case {
+    pub fn random(rng: &mut StdRng) -> Self {
+        let tables =
+            [0, 1].map(|_| (0..rng.random_range(1..50)).map(|_| Row::random(rng)).collect());
         let key = |rng: &mut StdRng, length| {
             (0..length)
                 .map(|_| pick(rng, &[Term::A, Term::A, Term::B, Term::N, Term::UpperB, Term::Tag]))
@@ -169,7 +193,15 @@ impl Case {
     }
 
     pub fn project(&self) -> Project {
-        let mut xml = r#"<Source name="t" path="t.csv"><Column name="n" type="int"/></Source><Source name="p" path="p.parquet"/>"#.to_owned();
+        let sources = r#"<Source name="t" path="t.csv"><Column name="n" type="int"/></Source><Source name="p" path="p.parquet"/>"#;
+        Project::new(&[&format!("{sources}{}", self.xml())])
+            .file("t.csv", csv_file(&self.tables[0]))
+            .file("p.parquet", parquet_file(&self.tables[1]))
+    }
+
+    /// Its merge rules and its mappings.
+    pub fn xml(&self) -> String {
+        let mut xml = String::new();
         xml.extend(self.rules.iter().map(|(label, property, rule)| {
             format!("\n<Merge label=\"{label}\" property=\"{property}\" rule=\"{rule}\"/>")
         }));
@@ -207,26 +239,6 @@ impl Case {
                 written.map("extra_labels", mapping.extra_label.map_or("", Term::sql))
             );
         }
-
-        let mut csv = csv::Writer::from_writer(Vec::new());
-        csv.write_record(["a", "b", "n", "tags"]).unwrap();
-        self.tables[0]
-            .iter()
-            .for_each(|row| csv.serialize((&row.a, &row.b, row.n, &row.tags)).unwrap());
-        let rows = &self.tables[1];
-        let text = |column: fn(&Row) -> &Option<String>| {
-            Arc::new(rows.iter().map(|row| column(row).clone()).collect::<StringArray>())
-                as ArrayRef
-        };
-        let numbers = Arc::new(rows.iter().map(|row| row.n).collect::<Int64Array>());
-        let batch = RecordBatch::try_from_iter([
-            ("a", text(|row| &row.a)),
-            ("b", text(|row| &row.b)),
-            ("n", numbers),
-            ("tags", text(|row| &row.tags)),
-        ]);
-        Project::new(&[&xml])
-            .file("t.csv", csv.into_inner().unwrap())
-            .batches("p.parquet", &[batch.unwrap()])
+        xml
     }
 }

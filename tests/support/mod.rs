@@ -64,6 +64,14 @@ pub fn gzip(text: &str) -> Vec<u8> {
     out.finish().unwrap()
 }
 
+/// Parquet with two rows to a row group, so that it is read in several splits.
+pub fn parquet_bytes(batches: &[RecordBatch]) -> Vec<u8> {
+    let settings = WriterProperties::builder().set_max_row_group_row_count(Some(2)).build();
+    let mut writer = ArrowWriter::try_new(Vec::new(), batches[0].schema(), Some(settings)).unwrap();
+    batches.iter().for_each(|batch| writer.write(batch).unwrap());
+    writer.into_inner().unwrap()
+}
+
 pub fn csv_of(graph: &Graph, query: &str) -> String {
     let mut out = Vec::new();
     graph.sql(query).write(RowFormat::Csv, &mut out).unwrap();
@@ -101,9 +109,13 @@ impl Project {
     }
 
     pub fn file(self, name: &str, content: impl AsRef<[u8]>) -> Self {
+        self.write(name, content);
+        self
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         fs::write(self.path(name), content).unwrap();
-        self
     }
 
     /// Writes the result of a query as Parquet.
@@ -115,13 +127,8 @@ impl Project {
         self.batches(name, &batches)
     }
 
-    /// Writes Parquet with two rows to a row group, so that it is read in several splits.
     pub fn batches(self, name: &str, batches: &[RecordBatch]) -> Self {
-        let settings = WriterProperties::builder().set_max_row_group_row_count(Some(2)).build();
-        let mut writer =
-            ArrowWriter::try_new(Vec::new(), batches[0].schema(), Some(settings)).unwrap();
-        batches.iter().for_each(|batch| writer.write(batch).unwrap());
-        self.file(name, writer.into_inner().unwrap())
+        self.file(name, parquet_bytes(batches))
     }
 
     /// Runs a Python script in this folder, to write files with another tool.
@@ -189,7 +196,12 @@ impl Project {
 
     /// What the last build made.
     pub fn built(&self) -> Built {
-        let graph = self.graph();
+        self.built_at("graph")
+    }
+
+    /// What a graph or a version in this folder holds.
+    pub fn built_at(&self, name: &str) -> Built {
+        let graph = Graph::open(self.path(name)).unwrap();
         let mut jsonl = Vec::new();
         graph.export(ExportFormat::Jsonl).write(&mut jsonl).unwrap();
         let mut lines: Vec<String> =

@@ -4,6 +4,7 @@ pub(crate) mod certificates;
 pub(crate) mod environment;
 pub(crate) mod error;
 pub(crate) mod failure;
+pub(crate) mod fingerprint;
 pub(crate) mod graph_folder;
 pub(crate) mod output;
 pub(crate) mod parquet;

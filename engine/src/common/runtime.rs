@@ -127,3 +127,23 @@ pub(crate) fn run<T: Send>(
         driver.join().unwrap_or_else(|_| Err(Failure::internal("a thread panicked")))
     })
 }
+
+/// Runs `work` on each item at once, the first on this thread. Returns the results in order.
+pub(crate) fn in_parallel<Item: Send, T: Send>(
+    items: impl IntoIterator<Item = Item>,
+    work: impl Fn(Item) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let mut items = items.into_iter();
+    let first = items.next();
+    let work = &work;
+    std::thread::scope(|scope| {
+        let spawn = |item| std::thread::Builder::new().spawn_scoped(scope, move || work(item));
+        let others: Vec<_> = items.map(spawn).collect();
+        let own = first.map(work);
+        let others = others.into_iter().map(|thread| {
+            let outcome = thread.map_err(Failure::io("start", "a thread"))?.join();
+            outcome.unwrap_or_else(|_| Err(Failure::internal("a thread panicked")))
+        });
+        Vec::from_iter(own.into_iter().chain(others)).into_iter().collect()
+    })
+}

@@ -83,3 +83,74 @@ impl UriSet {
         })
     }
 }
+
+/// The position of each of some distinct URIs.
+pub(crate) struct UriPositions {
+    set: UriSet,
+    /// By slot.
+    positions: Vec<u32>,
+}
+
+impl UriPositions {
+    const NONE: u32 = u32::MAX;
+
+    pub fn new(uris: &[[u8; 16]]) -> Self {
+        let mut set = UriSet::with_room(uris.len());
+        set.add(uris);
+        // The URI 0 has no slot of its own, so its position comes last.
+        let mut positions = vec![Self::NONE; set.slots() + 1];
+        for (row, slot) in Self::slots(&set, uris).enumerate() {
+            positions[slot] = row as u32;
+        }
+        Self { set, positions }
+    }
+
+    fn slots(set: &UriSet, uris: &[[u8; 16]]) -> impl Iterator<Item = usize> {
+        let slots = set.slots_of(uris).zip(uris);
+        slots.map(|(slot, uri)| if *uri == [0; 16] { set.slots() } else { slot })
+    }
+
+    /// The position of each URI, if it has one.
+    pub fn find(&self, uris: &[[u8; 16]]) -> impl Iterator<Item = Option<u32>> {
+        let positions = Self::slots(&self.set, uris).map(|slot| self.positions[slot]);
+        positions.map(|position| Some(position).filter(|&position| position != Self::NONE))
+    }
+}
+
+/// The same for URIs that are looked for among many others. A filter of a few bits each rules most of those out,
+/// in the CPU's cache and with no mispredicted branch.
+pub(crate) struct WantedUris {
+    positions: UriPositions,
+    /// Its number of bits is a power of two.
+    filter: Vec<u64>,
+}
+
+impl WantedUris {
+    pub fn new(uris: &[[u8; 16]]) -> Self {
+        let filter = vec![0; uris.len().next_power_of_two()];
+        let mut wanted = Self { positions: UriPositions::new(uris), filter };
+        for uri in uris {
+            let (word, bit) = wanted.place(uri);
+            wanted.filter[word] |= bit;
+        }
+        wanted
+    }
+
+    #[inline]
+    fn place(&self, uri: &[u8; 16]) -> (usize, u64) {
+        let hash = (u128::from_le_bytes(*uri) >> 64) as u64;
+        ((hash >> 6) as usize & (self.filter.len() - 1), 1 << (hash & 63))
+    }
+
+    /// The rows that have a wanted URI, and the position of each among those that are wanted.
+    pub fn find(&self, uris: &[[u8; 16]]) -> (Vec<u32>, Vec<u32>) {
+        let may_be_wanted = |&row: &usize| {
+            let (word, bit) = self.place(&uris[row]);
+            self.filter[word] & bit != 0
+        };
+        let rows = Vec::from_iter((0..uris.len()).filter(may_be_wanted));
+        let candidates = Vec::from_iter(rows.iter().map(|&row| uris[row]));
+        let found = rows.into_iter().zip(self.positions.find(&candidates));
+        found.filter_map(|(row, position)| Some((row as u32, position?))).unzip()
+    }
+}

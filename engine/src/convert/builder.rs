@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use table2graph_mappings::{Diagnostic, MappingSpec, Origin, Source};
 
 use super::explain::{self, Explain};
+use super::incremental::{Attempts, Increment, Treatment, listing_fingerprint};
 use super::mapping::Mapping;
 use super::pipeline::{Run, staged_graph};
 use super::prepare::{MappingFile, Prepared, Publishing, read_mappings};
@@ -12,6 +13,7 @@ use super::preview::Preview;
 use crate::common::certificates::Tls;
 use crate::common::error::Error;
 use crate::common::failure::{Failure, FailureKind, Result};
+use crate::common::parquet::ParallelScan;
 use crate::common::runtime::{self, ProgressCallback, ProgressReporter};
 use crate::common::settings::{progress_setter, resource_setters};
 use crate::common::storage::Location;
@@ -30,6 +32,8 @@ pub struct Build<'a> {
     pub(crate) resources: Resources,
     cluster: Option<String>,
     overwrite: bool,
+    keep: Option<usize>,
+    is_incremental: bool,
     /// Whether the engine wrote the mapping, so that messages should not speak of it.
     pub(crate) is_generated: bool,
     pub(crate) callback: Option<ProgressCallback<'a>>,
@@ -53,6 +57,8 @@ impl<'a> Build<'a> {
             resources: Resources::default(),
             cluster: None,
             overwrite: false,
+            keep: None,
+            is_incremental: false,
             is_generated: false,
             callback: None,
         }
@@ -82,6 +88,21 @@ impl<'a> Build<'a> {
     /// Whether [`run`](Self::run) may replace a graph. It never replaces other files.
     pub fn overwrite(mut self, overwrite: bool) -> Self {
         self.overwrite = overwrite;
+        self
+    }
+
+    /// Keeps so many earlier [versions](Graph::history) beside the new graph. Later builds in that place
+    /// keep as many, until one is given another number. Unless it is 0, the build may replace a graph.
+    pub fn keep(mut self, versions: usize) -> Self {
+        self.keep = Some(versions);
+        self
+    }
+
+    /// Whether [`run`](Self::run) updates the graph that is there, reading only what has changed since the
+    /// last incremental build. The result is that of a full build. [`Stats`](crate::Stats) says what was
+    /// done with each label.
+    pub fn incremental(mut self, incremental: bool) -> Self {
+        self.is_incremental = incremental;
         self
     }
 
@@ -127,7 +148,8 @@ impl<'a> Build<'a> {
     }
 
     pub(crate) fn publish_at(&self, out: &Path) -> Result<Graph> {
-        self.publish(out, self.overwrite, None)
+        let keeps_versions = self.keep.is_some_and(|versions| versions > 0);
+        self.publish(out, self.overwrite || self.is_incremental || keeps_versions, None)
     }
 
     /// Builds in `out` the graph of the first `rows` rows of each file source and database source,
@@ -158,25 +180,62 @@ impl<'a> Build<'a> {
 
     fn publish(&self, out: &Path, overwrite: bool, preview: Option<Preview>) -> Result<Graph> {
         let out = Location::new(out)?.writable()?;
+        let mut attempts = None;
+        if self.is_incremental && preview.is_none() {
+            let attempts = attempts.insert(Attempts::new(self.listing_fingerprint(&out)?));
+            if let Some(graph) = self.graph_if_up_to_date(&out, attempts)? {
+                return Ok(graph);
+            }
+        }
+        let attempts = attempts.as_ref();
         let guesses = Guesses::default();
         let mut publishing = Publishing {
             out: Some(&out),
             // A preview reads too few rows to confirm a guess.
             guesses: preview.is_none().then_some(&guesses),
             quote_check: QuoteCheck::Guess,
+            is_incremental: attempts.is_some(),
         };
         loop {
-            let failure = match self.attempt(&out, overwrite, preview, publishing) {
+            let failure = match self.attempt(&out, overwrite, preview, publishing, attempts) {
                 Ok(graph) => return Ok(graph),
                 Err(failure) => failure,
             };
-            let is_retried = publishing.quote_check.learn_from(&failure)
-                || publishing.guesses.take_if(|all| all.may_have_caused(&failure)).is_some();
+            let is_retried = attempts.is_some_and(Attempts::has_failed_proof)
+                || publishing.quote_check.learn_from(&failure)
+                || publishing.guesses.take_if(|all| all.may_have_caused(&failure)).is_some()
+                || attempts.is_some_and(|attempts| attempts.gives_up_after(&failure));
             if !is_retried {
                 return Err(failure);
             }
-            tracing::debug!("building again with fewer guesses, after: {failure}");
+            tracing::debug!("building again with fewer assumptions, after: {failure}");
         }
+    }
+
+    fn listing_fingerprint(&self, out: &Location) -> Result<Option<String>> {
+        let Self { mappings, sources, resources, .. } = self;
+        resources.check()?;
+        runtime::run(1, self.callback, async move |reporter| {
+            reporter.begin("planning");
+            let (spec, diagnostics) = read_mappings(mappings)?;
+            Ok(diagnostics
+                .is_empty()
+                .then(|| listing_fingerprint(&spec, sources, out, &reporter))
+                .flatten())
+        })
+    }
+
+    /// The graph at `out`, if nothing has changed since it was built.
+    fn graph_if_up_to_date(&self, out: &Location, attempts: &Attempts) -> Result<Option<Graph>> {
+        let draft = Draft::begin(out, true)?.keeping(self.keep);
+        if !draft.previous.as_ref().is_some_and(|graph| attempts.is_up_to_date(graph)) {
+            return Ok(None);
+        }
+        let mut graph = draft.leave_unchanged()?;
+        let updates =
+            graph.manifest.incremental.iter_mut().flat_map(|entry| entry.labels.values_mut());
+        updates.for_each(|update| *update = Treatment::Reuse.into());
+        Ok(Some(graph))
     }
 
     fn attempt(
@@ -185,10 +244,11 @@ impl<'a> Build<'a> {
         overwrite: bool,
         preview: Option<Preview>,
         publishing: Publishing<'_>,
+        attempts: Option<&Attempts>,
     ) -> Result<Graph> {
         // The draft outlives the tasks that write into it, so that nothing is left behind.
         let mut draft = None;
-        let is_generated = self.is_generated;
+        let Self { is_generated, keep, .. } = *self;
         let change = |spec: &mut MappingSpec, _: &mut Vec<Diagnostic>| {
             if let Some(preview) = &preview {
                 preview.change(spec);
@@ -196,10 +256,21 @@ impl<'a> Build<'a> {
         };
         let staged = self.with_changed_plan(publishing, change, async |mut prepared, reporter| {
             prepared.row_limit = preview.map(|preview| preview.rows);
-            let folder = draft.insert(Draft::begin(out, overwrite)?).folder();
-            prepared.find_labels(&folder, &reporter).await?;
-            let outcome = Run::new(&prepared, folder, &reporter).all().await?;
-            Ok(staged_graph(&prepared, outcome, !is_generated))
+            let draft = draft.insert(Draft::begin(out, overwrite)?.keeping(keep));
+            prepared.find_labels(&draft.folder(), &reporter).await?;
+            let previous = draft.previous.as_ref();
+            let increment = attempts.map(|attempts| Increment::new(&prepared, previous, attempts));
+            let run =
+                Run::new(&prepared, draft.folder(), &reporter).incremental(increment.as_ref());
+            let outcome = run.all().await?;
+            let mut staged = staged_graph(&prepared, outcome, increment.as_ref(), !is_generated)?;
+            let labels = prepared.plan.labels.iter();
+            let schemas =
+                labels.map(|label| (label.name.as_str(), label.stored_schema())).collect();
+            let scan = ParallelScan { threads: prepared.resources.threads, reporter: &reporter };
+            draft.settle_time_units(&mut staged, &schemas, scan)?;
+            draft.share_unchanged(&mut staged, &prepared.resources, &reporter)?;
+            Ok(staged)
         });
         let staged = staged
             .map_err(|failure| if is_generated { without_mapping(failure) } else { failure })?;

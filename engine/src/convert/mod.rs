@@ -3,6 +3,7 @@
 pub(crate) mod builder;
 pub(crate) mod diagnostics;
 pub(crate) mod explain;
+mod incremental;
 pub(crate) mod mapping;
 mod pipeline;
 mod prepare;

@@ -45,6 +45,7 @@ pub(crate) struct Prepared {
     pub id_spaces: BTreeMap<String, Vec<String>>,
     /// Whether `plan` is a survey's, for the time being.
     pub is_survey: bool,
+    pub is_incremental: bool,
 }
 
 /// What is special about preparing a graph that is to be published.
@@ -54,6 +55,7 @@ pub(crate) struct Publishing<'a> {
     pub out: Option<&'a Location>,
     pub guesses: Option<&'a Guesses>,
     pub quote_check: QuoteCheck,
+    pub is_incremental: bool,
 }
 
 /// What the files say, and the mistakes in them so far.
@@ -73,7 +75,7 @@ impl Prepared {
         spec: MappingSpec,
         mut diagnostics: Vec<Diagnostic>,
         overrides: &[(String, PathBuf)],
-        Publishing { out, guesses, quote_check }: Publishing<'_>,
+        Publishing { out, guesses, quote_check, is_incremental }: Publishing<'_>,
         resources: &Resources,
         reporter: &ProgressReporter,
     ) -> Result<Self> {
@@ -130,7 +132,8 @@ impl Prepared {
             (Err(diagnostics), Some(failure)) if diagnostics.is_empty() => return Err(failure),
             (Err(diagnostics), _) => return Err(Failure::mapping(spec.files, diagnostics)),
         };
-        let plan = GraphPlan::new(resolved).map_err(Failure::internal)?;
+        let plan =
+            GraphPlan::new(resolved.with_rankings(is_incremental)).map_err(Failure::internal)?;
 
         let mut warnings = plan.warnings.clone();
         for scan in &plan.scans {
@@ -161,6 +164,7 @@ impl Prepared {
             guesses: guesses.cloned(),
             id_spaces: BTreeMap::new(),
             is_survey: false,
+            is_incremental,
         })
     }
 

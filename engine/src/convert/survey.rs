@@ -52,7 +52,8 @@ impl Prepared {
         let resolved =
             resolve(&self.spec, &schemas, Some(&found), &self.sessions.queries, Vec::new())
                 .map_err(|diagnostics| Failure::mapping(self.spec.files.clone(), diagnostics))?;
-        self.plan = GraphPlan::new(resolved).map_err(Failure::internal)?;
+        self.plan = GraphPlan::new(resolved.with_rankings(self.is_incremental))
+            .map_err(Failure::internal)?;
         let new = self.plan.warnings.iter().filter(|warning| !self.warnings.contains(warning));
         self.warnings.extend(new.cloned().collect::<Vec<_>>());
         Ok(())

@@ -86,8 +86,12 @@ impl<'a> Runner<'a> {
         schema: &SchemaRef,
         folder: &Location,
     ) -> Result<Vec<WrittenFile>> {
-        let write =
-            Write { schema: Arc::clone(schema), folder: folder.to_string(), writers: usize::MAX };
+        let write = Write {
+            schema: Arc::clone(schema),
+            folder: folder.to_string(),
+            writers: usize::MAX,
+            lists_flagged: false,
+        };
         let plan = self.session.create_physical_plan(&write.over(rows)).await?;
         Ok(self.write(plan, 0.0).await?.files)
     }

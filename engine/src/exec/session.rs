@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use chrono::SubsecRound;
 use datafusion::catalog::Session;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{DataFusionError, Result};
@@ -57,6 +58,9 @@ impl Sessions {
         builder.scalar_functions().get_or_insert_default().extend(users_functions());
         let mut queries = builder.build();
         queries.mark_start_execution();
+        // With whole microseconds, a graph can store `now()` in a form that Spark opens.
+        let now = &mut queries.execution_props_mut().query_execution_start_time;
+        *now = now.map(|now| now.trunc_subsecs(6));
 
         let in_place = SessionStateBuilder::new_from_existing(queries.clone())
             .with_config(config.with_collect_statistics(false));

@@ -9,7 +9,10 @@ use super::notes::{Notes, as_text};
 use crate::common::failure::Result;
 use crate::common::output::{Field, Quoting, text_writer};
 
+pub(super) const EMPTY_LISTS: &str = "empty lists are left out, as an array cannot be empty";
+
 /// How a loader is to read a column.
+#[derive(Clone, PartialEq)]
 pub(super) struct Typed {
     /// The loader's name for the type of the values, or of the items.
     pub type_name: &'static str,
@@ -46,11 +49,7 @@ impl Typed {
         let filled = NullBuffer::from_iter(
             (0..list.len()).map(|row| list.is_valid(row) && list.value_length(row) > 0),
         );
-        notes.count(
-            "empty lists are left out, as an array cannot be empty",
-            filled.null_count() - list.null_count(),
-            &column.place,
-        );
+        notes.count(EMPTY_LISTS, filled.null_count() - list.null_count(), &column.place);
         let offsets = list.offsets().clone();
         let item = text_writer(list.values())?;
         let write = move |row: usize, out: &mut Vec<u8>| {

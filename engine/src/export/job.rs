@@ -1,15 +1,16 @@
 //! The labels that an export covers, and how their rows are streamed through several threads.
 
 use std::io::Write;
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
-use datafusion::arrow::datatypes::{DataType, UInt64Type};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, UInt64Type};
 use datafusion::parquet::arrow::ProjectionMask;
 use table2graph_mappings::{did_you_mean, listing};
 use table2graph_planner::names::{self, ENDS, URI};
 
 use super::Settings;
+use super::decimals::{Decimals, as_floats, float_type};
 use super::notes::Notes;
 use super::target::unwritten;
 use crate::common::failure::{Failure, Result};
@@ -64,6 +65,30 @@ impl ExportTable<'_> {
         &self.columns[usize::from(self.entry.extra_labels)..]
     }
 
+    /// A batch of its stored rows, with the types of its columns.
+    pub fn converted(&self, batch: &RecordBatch, notes: &Notes) -> Result<RecordBatch> {
+        let is_stored =
+            |column: &&ExportColumn| *batch.column(column.index).data_type() == column.data_type;
+        let converted = Vec::from_iter(self.columns.iter().filter(|column| !is_stored(column)));
+        if converted.is_empty() {
+            return Ok(batch.clone());
+        }
+        let mut fields = batch.schema().fields().to_vec();
+        let mut columns = batch.columns().to_vec();
+        for column in converted {
+            let (floats, rounded) = as_floats(batch.column(column.index))?;
+            notes.count(
+                "decimals have more digits than a float holds, and are rounded",
+                rounded,
+                &column.place,
+            );
+            fields[column.index] =
+                Arc::new(Field::new(&column.name, column.data_type.clone(), true));
+            columns[column.index] = floats;
+        }
+        Ok(RecordBatch::try_new(Arc::new(Schema::new(fields)), columns)?)
+    }
+
     /// Where its file goes in a folder.
     pub fn path(&self, ending: &str) -> String {
         format!("{}/{}{ending}", if self.is_edge { "edges" } else { "nodes" }, self.stem)
@@ -80,7 +105,7 @@ impl ExportColumn {
 impl<'a> Job<'a> {
     pub fn new(settings: &'a Settings<'a>, reporter: ProgressReporter) -> Result<Self> {
         let manifest = &settings.graph.manifest;
-        let notes = Notes::default();
+        let notes = Notes::new(settings.decimals);
         let all = || manifest.labels().map(|entry| entry.label.as_str());
         let find = |wanted: &String| {
             let found = names::find(all(), wanted).ok().and_then(|at| all().nth(at));
@@ -107,7 +132,7 @@ impl<'a> Job<'a> {
             let dangling: Vec<_> =
                 edges.iter().map(|entry| entry.label.as_str()).filter(dangles).collect();
             if !dangling.is_empty() {
-                let help = "build with dangling=\"drop\" or \"create\", or choose the other labels with --label";
+                let help = "build with dangling=\"drop\" or \"create\", or export the other labels with --label";
                 return Err(Failure::data(format!(
                     "{} needs both ends of every edge, but dangling ones were kept in {}",
                     settings.format,
@@ -146,10 +171,15 @@ impl<'a> Job<'a> {
                 .filter(|each| each.rule.as_deref() == Some("set"))
                 .map(|each| &each.name)
                 .collect();
+            let float_type = |field: &Field| {
+                let is_key = entry.key.iter().any(|key| key.name == *field.name());
+                float_type(field.data_type())
+                    .filter(|_| settings.decimals == Decimals::Float && !is_key)
+            };
             let columns = fields.map(|(index, field)| ExportColumn {
                 index,
                 name: field.name().clone(),
-                data_type: field.data_type().clone(),
+                data_type: float_type(field).unwrap_or_else(|| field.data_type().clone()),
                 is_set: sets.contains(&field.name()),
                 place: format!("{}.{}", entry.label, field.name()),
             });
@@ -167,7 +197,7 @@ impl<'a> Job<'a> {
     }
 
     /// The rows of some files, or one of their columns.
-    fn batches<'f>(
+    pub fn batches<'f>(
         &'f self,
         files: &'f [&'f FileEntry],
         only: Option<usize>,
@@ -253,7 +283,7 @@ impl<'a> Job<'a> {
             bytes.clear();
             encode(file, batch, bytes)
         };
-        self.stream(&table.entry.files.iter().collect::<Vec<_>>(), encode, |bytes| {
+        self.stream(table, &table.entry.files.iter().collect::<Vec<_>>(), encode, |bytes| {
             out.write_all(bytes).map_err(unwritten)
         })
     }
@@ -261,6 +291,7 @@ impl<'a> Job<'a> {
     /// Threads take turns to read a batch, encode it side by side, and hand it over in the files' order.
     pub fn stream<T: Default>(
         &self,
+        table: &ExportTable<'_>,
         files: &[&FileEntry],
         encode: impl Fn(&FileEntry, &RecordBatch, &mut T) -> Result<()> + Sync,
         take: impl FnMut(&T) -> Result<()> + Send,
@@ -276,7 +307,8 @@ impl<'a> Job<'a> {
                 // A panic must end the turns too, or the other threads would wait for ever.
                 let encoding = std::panic::AssertUnwindSafe(|| {
                     batch.and_then(|(file, batch)| {
-                        encode(file, &batch, &mut encoded).map(|()| batch.num_rows())
+                        encode(file, &table.converted(&batch, &self.notes)?, &mut encoded)
+                            .map(|()| batch.num_rows())
                     })
                 });
                 let rows = std::panic::catch_unwind(encoding)

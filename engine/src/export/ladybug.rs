@@ -11,7 +11,7 @@ use table2graph_planner::names::{ENDS, URI};
 use table2graph_udfs::canonical_text;
 
 use super::job::{ExportTable, Job};
-use super::notes::as_text;
+use super::notes::{UNSUMMABLE_DECIMALS, as_text};
 use super::target::Folder;
 use crate::common::failure::Result;
 use crate::common::output::texts;
@@ -137,7 +137,7 @@ fn typed(data_type: &DataType) -> Typed {
         }
         // Its Parquet reader lacks decimals, but COPY reads them from text. In a list that crashes it.
         Decimal128(precision, scale) => {
-            return text(format!("DECIMAL({precision}, {scale})"), None);
+            return text(format!("DECIMAL({precision}, {scale})"), Some(UNSUMMABLE_DECIMALS));
         }
         List(item) if typed(item.data_type()).in_file == *item.data_type() => {
             format!("{}[]", typed(item.data_type()).declared)
@@ -184,7 +184,7 @@ fn write_file(
     };
     let (location, output) = folder.create(path)?;
     let mut writer = ParquetWriter::to(location, output, Arc::clone(&schema))?;
-    job.stream(files, convert, |converted| {
+    job.stream(table, files, convert, |converted| {
         converted.iter().try_for_each(|batch| writer.write(batch))
     })?;
     folder.keep(path, writer.into_output()?)

@@ -1,15 +1,18 @@
-//! Writes a graph in another format.
+//! Writes a graph in another format, or loads it into a server.
 //!
 //! Each format first settles how it will hold each column, looking at the values where that depends
 //! on them, and then streams the rows. Whatever it must convert or rename goes into its notes.
 
 mod csv;
+pub(crate) mod decimals;
 mod delimited;
 mod graphml;
 mod job;
 mod jsonl;
 mod ladybug;
+pub(crate) mod load;
 mod neo4j;
+mod neo4j_schema;
 mod neptune;
 mod notes;
 mod ntriples;
@@ -25,6 +28,7 @@ use crate::common::runtime::{self, ProgressCallback};
 use crate::common::settings::progress_setter;
 use crate::exec::resources::Resources;
 use crate::graph::stored::Graph;
+use decimals::Decimals;
 use job::Job;
 use target::{Folder, unwritten, write_file};
 
@@ -78,23 +82,30 @@ struct Settings<'a> {
     labels: Vec<String>,
     base_iri: Option<String>,
     formula_safe: bool,
+    decimals: Decimals,
     overwrite: bool,
     resources: Resources,
+}
+
+impl<'a> Settings<'a> {
+    fn new(graph: &'a Graph, format: ExportFormat) -> Self {
+        Self {
+            graph,
+            format,
+            labels: Default::default(),
+            base_iri: Default::default(),
+            formula_safe: false,
+            decimals: Default::default(),
+            overwrite: false,
+            resources: Default::default(),
+        }
+    }
 }
 
 impl Graph {
     /// Starts an export.
     pub fn export(&self, format: ExportFormat) -> Export<'_> {
-        let settings = Settings {
-            graph: self,
-            format,
-            labels: Default::default(),
-            base_iri: Default::default(),
-            formula_safe: false,
-            overwrite: false,
-            resources: Default::default(),
-        };
-        Export { settings, callback: None }
+        Export { settings: Settings::new(self, format), callback: None }
     }
 }
 
@@ -115,6 +126,12 @@ impl<'a> Export<'a> {
     /// For CSV: whether to put `'` before text that a spreadsheet would run as a formula.
     pub fn formula_safe(mut self, formula_safe: bool) -> Self {
         self.settings.formula_safe = formula_safe;
+        self
+    }
+
+    /// How to write decimals. Neo4j, Neptune and GraphML have none, and Ladybug cannot sum them.
+    pub fn decimals(mut self, decimals: Decimals) -> Self {
+        self.settings.decimals = decimals;
         self
     }
 

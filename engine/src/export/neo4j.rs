@@ -5,11 +5,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::DataType;
-use table2graph_mappings::draft::quoted;
 
-use super::delimited::Typed;
-use super::job::{ExportColumn, ExportTable, Job};
-use super::notes::as_text;
+use super::job::Job;
+use super::neo4j_schema::Properties;
 use super::target::{Folder, NEO4J_SCRIPT_START, unwritten};
 use crate::common::failure::{Failure, Result};
 use crate::common::output::{Field, Quoting, header, records};
@@ -25,21 +23,14 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let mut indexes = String::new();
     for table in &job.tables {
         let columns = table.properties();
-        let types =
-            columns.iter().map(|column| typed(job, table, column)).collect::<Result<Vec<_>>>()?;
-        // The importer cuts `(…)` and `{…}` out of a header, and Cypher reads `\u0060` as a backtick.
-        let names = job.notes.names(
-            columns.iter().map(|column| column.name.as_str()),
-            &[],
-            |character| "(){}:\\".contains(character),
-            |name| name.trim().to_owned(),
-        );
+        let properties = Properties::of(job, table)?;
+        let Properties { names, types } = &properties;
         let own = if table.is_edge {
             &[":START_ID", ":END_ID", ":TYPE"][..]
         } else {
             &["_uri:ID", ":LABEL"]
         };
-        let typed_names = names.iter().zip(&types).map(|(name, typed)| {
+        let typed_names = names.iter().zip(types).map(|(name, typed)| {
             format!("{name}:{}{}", typed.type_name, if typed.is_array { "[]" } else { "" })
         });
         folder.file(&table.path(".csv"), |out| {
@@ -55,7 +46,7 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
                     table.extra_labels().map(|extra| batch.column(extra.index)),
                     delimiter,
                 ));
-                for (column, typed) in columns.iter().zip(&types) {
+                for (column, typed) in columns.iter().zip(types) {
                     fields.push(typed.field(
                         column,
                         batch,
@@ -84,22 +75,7 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
             if table.is_edge { "relationships" } else { "nodes" },
             table.path(".csv")
         );
-        let key: Vec<_> = names[..table.entry.key.len()]
-            .iter()
-            .map(|name| format!("n.{}", quoted(name, '`')))
-            .collect();
-        if table.label.contains('\\') && !table.is_edge {
-            job.notes.say(format!(
-                "`{}` gets no index, as Cypher cannot safely name a label with a backslash",
-                table.label
-            ));
-        } else if !key.is_empty() && !table.is_edge {
-            indexes += &format!(
-                "CREATE INDEX IF NOT EXISTS FOR (n:{}) ON ({});\n",
-                quoted(table.label, '`'),
-                key.join(", ")
-            );
-        }
+        indexes.extend(properties.key_index(table).map(|statement| statement + ";\n"));
     }
     let buffer_bytes = READ_BUFFER_BYTES.max((2 * longest.into_inner()).next_power_of_two());
     let delimiter = if delimiter.is_ascii_graphic() {
@@ -113,38 +89,13 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
         &format!(
             "{NEO4J_SCRIPT_START}\
             # Run it while the database is stopped. Afterwards: cypher-shell -d DATABASE -f indexes.cypher\n\
+            # To replace a database that exists: import.sh DATABASE --overwrite-destination\n\
             set -eu\ncd \"$(dirname \"$0\")\"\ndatabase=${{1:-neo4j}}\n[ $# -eq 0 ] || shift\n\
             exec neo4j-admin database import full \"$database\" \"$@\" \\\n  \
             --id-type=string --input-encoding=UTF-8 --array-delimiter={delimiter} --multiline-fields={} \\\n  \
             --legacy-style-quoting=false --trim-strings=false --ignore-empty-strings=false --read-buffer-size={buffer_bytes}{files}\n",
             has_breaks.into_inner()
         ),
-    )
-}
-
-fn typed(job: &Job<'_>, table: &ExportTable<'_>, column: &ExportColumn) -> Result<Typed> {
-    let own = column.item_type().unwrap_or(&column.data_type);
-    let type_name = match own {
-        DataType::Boolean => "boolean",
-        DataType::Float32 => "float",
-        DataType::Float64 => "double",
-        DataType::Date32 => "date",
-        DataType::Time32(_) | DataType::Time64(_) => "localtime",
-        DataType::Timestamp(_, None) => "localdatetime",
-        DataType::Timestamp(..) => "datetime",
-        _ if job.fits_long(table, column)? => "long",
-        _ => "string",
-    };
-    let is_array = column.item_type().is_some();
-    Ok(
-        match is_array && (own.is_nested() || job.has_unfit_items(table, column, str::is_empty)?) {
-            true => Typed::text("string", &column.data_type),
-            false => Typed {
-                type_name,
-                is_array,
-                rule: (type_name == "string" && *own != DataType::Utf8).then(|| as_text(own)),
-            },
-        },
     )
 }
 

@@ -13,6 +13,9 @@ use super::target::{Folder, unwritten};
 use crate::common::failure::Result;
 use crate::common::output::{Field, Quoting, header, records};
 
+const EMPTY_TEXT: &str =
+    "empty text is loaded only if the request sets parserConfiguration.allowEmptyStrings to true";
+
 pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
     let labels = job.notes.names(
         job.tables.iter().map(|table| table.label),
@@ -57,6 +60,10 @@ pub(super) fn write(job: &Job<'_>, folder: &mut Folder<'_>) -> Result<()> {
                     .map(|extra| without_semicolons(job, extra, batch.column(extra.index)));
                 fields.push(Field::labels(label, extra.as_ref(), ';'));
                 for (column, typed) in columns.iter().zip(&types) {
+                    let texts = batch.column(column.index).as_string_opt::<i32>();
+                    let empty =
+                        texts.into_iter().flatten().filter(|text| *text == Some("")).count();
+                    job.notes.count(EMPTY_TEXT, empty, &column.place);
                     fields.push(typed.field(
                         column,
                         batch,

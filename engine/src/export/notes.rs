@@ -8,11 +8,18 @@ use datafusion::arrow::datatypes::DataType;
 use table2graph_mappings::UniqueNames;
 use table2graph_mappings::listing;
 
+use super::decimals::Decimals;
 use crate::common::output::printable;
 use crate::common::runtime::locked;
 
+const DECIMALS_AS_TEXT: &str = "decimals are written as text, with all their digits";
+pub(super) const UNSUMMABLE_DECIMALS: &str =
+    "decimals keep all their digits, but Ladybug cannot sum them";
+const DECIMALS_REMEDY: &str = "; for numbers that can be compared and summed, use --decimals float";
+
 #[derive(Default)]
 pub(super) struct Notes {
+    decimals: Decimals,
     /// By rule: how many values it changed, and where.
     counts: Mutex<BTreeMap<&'static str, (u64, BTreeSet<String>)>>,
     renamed: Mutex<BTreeSet<String>>,
@@ -28,12 +35,16 @@ pub(super) fn as_text(data_type: &DataType) -> &'static str {
             "binary values are written as hexadecimal text"
         }
         DataType::UInt64 => "whole numbers are written as text, as some are too large for a long",
-        decimal if decimal.is_decimal() => "decimals are written as text, with all their digits",
+        decimal if decimal.is_decimal() => DECIMALS_AS_TEXT,
         _ => "dates, times and durations are written as ISO 8601 text",
     }
 }
 
 impl Notes {
+    pub fn new(decimals: Decimals) -> Self {
+        Self { decimals, ..Self::default() }
+    }
+
     pub fn count(&self, rule: &'static str, count: usize, place: &str) {
         if count > 0 {
             let mut counts = locked(&self.counts);
@@ -87,7 +98,10 @@ impl Notes {
     pub fn warnings(&self) -> Vec<String> {
         let mut all = locked(&self.others).clone();
         for (rule, (count, places)) in locked(&self.counts).iter() {
-            all.push(format!("{rule}: {count} in {}", listing(&Vec::from_iter(places))));
+            let has_remedy = self.decimals == Decimals::Exact
+                && [DECIMALS_AS_TEXT, UNSUMMABLE_DECIMALS].contains(rule);
+            let remedy = if has_remedy { DECIMALS_REMEDY } else { "" };
+            all.push(format!("{rule}: {count} in {}{remedy}", listing(&Vec::from_iter(places))));
         }
         let renamed = Vec::from_iter(locked(&self.renamed).clone());
         if !renamed.is_empty() {

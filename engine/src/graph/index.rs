@@ -58,6 +58,10 @@ impl<'a> Index<'a> {
     pub fn run(&self) -> Result<Graph, Error> {
         let resources = &self.resources;
         let folder = self.graph.folder.clone().writable()?;
+        if self.graph.is_earlier {
+            let help = "leave the version out, to index the current one";
+            return Err(Failure::usage("an earlier version cannot be indexed").help(help).into());
+        }
         resources.check()?;
         let draft = Draft::begin(&folder, true)?;
         // Only from here on can no build replace the graph unnoticed.

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Read};
 
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::Xxh3;
 
 use crate::common::failure::{Failure, Result};
 use crate::common::graph_folder::MANIFEST_NAME;
@@ -27,6 +28,60 @@ pub(crate) struct Manifest {
     pub index: Option<IndexEntry>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub triples: Option<TripleCounts>,
+    /// The first graphs were written without one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub version: Option<VersionEntry>,
+    /// The earlier versions that are kept, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub history: Vec<EarlierVersion>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub incremental: Option<IncrementalEntry>,
+}
+
+/// Which build of its folder a graph is.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct VersionEntry {
+    /// The id that all the builds of one folder share.
+    pub graph: String,
+    pub number: u64,
+    /// When it was published, in RFC 3339.
+    pub time: String,
+    /// How many earlier versions the next build keeps, unless it is told another number.
+    #[serde(default)]
+    pub keep: usize,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct EarlierVersion {
+    pub number: u64,
+    pub time: String,
+    pub nodes: u64,
+    pub edges: u64,
+    /// Its [`Manifest::content_id`].
+    pub content: String,
+    /// The path of its manifest.
+    pub manifest: String,
+}
+
+/// What an incremental build did, and what it leaves for the next.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct IncrementalEntry {
+    pub labels: BTreeMap<String, LabelUpdate>,
+    /// Files that only the next incremental build reads.
+    pub files: Vec<FileEntry>,
+    /// Only the release that wrote this reads it, so its form may change.
+    pub record: serde_json::Value,
+}
+
+/// What an incremental build did with a label.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LabelUpdate {
+    /// `reused`, `extended` or `rebuilt`.
+    pub action: String,
+    /// Why it was rebuilt.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
 }
 
 /// How many distinct triples and terms some kept RDF has.
@@ -101,11 +156,18 @@ pub(crate) struct FileEntry {
     /// The labels of the edges' from and to ends.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ends: Option<[String; 2]>,
+    /// How many key and property values it has, if it holds nodes or edges. The first graphs do not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub values: Option<u64>,
+    /// The name by which an incremental build finds a file that holds no nodes or edges.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tag: Option<String>,
 }
 
 impl FileEntry {
     pub fn new(path: String, file: &StoredFile, ends: Option<[String; 2]>) -> Self {
-        Self { path, rows: file.rows, bytes: file.bytes, tail: file.tail, ends }
+        let StoredFile { rows, bytes, tail, .. } = *file;
+        Self { path, rows, bytes, tail, ends, values: None, tag: None }
     }
 }
 
@@ -170,18 +232,26 @@ impl Manifest {
             report,
             index: None,
             triples: None,
+            version: None,
+            history: Vec::new(),
+            incremental: None,
         }
     }
 
     /// The manifest of the graph in `folder`, or `None` if there is no such file.
     pub fn read(folder: &Location) -> Result<Option<Self>> {
+        Self::read_at(folder, MANIFEST_NAME)
+    }
+
+    /// The same for the manifest at a path in the folder.
+    pub fn read_at(folder: &Location, path: &str) -> Result<Option<Self>> {
         #[derive(Deserialize)]
         struct Stamp {
             format: String,
             format_version: u32,
             crc32: Option<u32>,
         }
-        let location = folder.join(MANIFEST_NAME);
+        let location = folder.join(path);
         let mut bytes = Vec::new();
         match location.open() {
             Err(failure)
@@ -211,10 +281,9 @@ impl Manifest {
         }
         let manifest: Self =
             serde_json::from_slice(&bytes).map_err(|error| damaged(error.to_string()))?;
-        let outside =
-            |file: &&FileEntry| file.path.split('/').any(|name| matches!(name, "" | "." | ".."));
-        if let Some(file) = manifest.files().find(outside) {
-            return Err(damaged(format!("`{}` lies outside the graph", file.path)));
+        let outside = |path: &&str| path.split('/').any(|name| matches!(name, "" | "." | ".."));
+        if let Some(path) = manifest.paths().find(outside) {
+            return Err(damaged(format!("`{path}` lies outside the graph")));
         } else if let Some(entry) = manifest.labels().find(|entry| entry.files.is_empty()) {
             return Err(damaged(format!("`{}` has no file", entry.label)));
         } else if stamp.crc32.is_some_and(|stated| Some(stated) != checksum(&bytes)) {
@@ -235,9 +304,33 @@ impl Manifest {
         self.nodes.iter().chain(&self.edges)
     }
 
-    pub fn files(&self) -> impl Iterator<Item = &FileEntry> {
+    /// The paths of all the files that it names.
+    pub fn paths(&self) -> impl Iterator<Item = &str> {
         let sorted = self.index.iter().flat_map(|index| &index.files).map(|sorted| &sorted.file);
-        self.labels().flat_map(|entry| &entry.files).chain(&self.rejects).chain(sorted)
+        let recorded = self.incremental.iter().flat_map(|entry| &entry.files);
+        let labelled = self.labels().flat_map(|entry| &entry.files);
+        let files = labelled.chain(&self.rejects).chain(sorted).chain(recorded);
+        let earlier = self.history.iter().map(|version| version.manifest.as_str());
+        files.map(|file| file.path.as_str()).chain(earlier)
+    }
+
+    /// How many nodes and edges the graph has.
+    pub fn counts(&self) -> [u64; 2] {
+        [&self.nodes, &self.edges].map(|entries| entries.iter().map(|entry| entry.count).sum())
+    }
+
+    /// An id that two graphs share only if they have the same nodes and edges. A file's name is never
+    /// used twice, so the names stand for the content.
+    pub fn content_id(&self) -> String {
+        let mut hasher = Xxh3::new();
+        for entry in self.labels() {
+            hasher.update(entry.label.as_bytes());
+            entry.files.iter().for_each(|file| {
+                hasher.update(file.path.as_bytes());
+                hasher.update(&file.bytes.to_le_bytes());
+            });
+        }
+        format!("{:032x}", hasher.digest128())
     }
 }
 

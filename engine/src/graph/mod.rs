@@ -1,5 +1,7 @@
-//! The stored graph: its manifest, atomic publishing, SQL over it, its index and look-ups.
+//! The stored graph: its manifest, atomic publishing, versions, comparison, SQL, index and look-ups.
 
+pub(crate) mod compare;
+pub(crate) mod history;
 pub(crate) mod index;
 pub(crate) mod lookup;
 pub(crate) mod manifest;

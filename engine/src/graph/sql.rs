@@ -81,7 +81,7 @@ impl Graph {
     ) -> Result<Arc<dyn TableProvider>> {
         let files: Vec<_> = files.into_iter().map(|entry| self.file(entry)).collect();
         let schema = match files.first() {
-            Some(first) => Arc::new(Schema::new(first.reader()?.schema().fields().clone())),
+            Some(first) => first.schema()?,
             None => otherwise,
         };
         // Counting rows reads no file, and should not pass over one that is missing.

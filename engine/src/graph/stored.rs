@@ -5,10 +5,11 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::manifest::{FileEntry, LabelEntry, Manifest, Report, TripleCounts};
+use super::history;
+use super::manifest::{FileEntry, LabelEntry, LabelUpdate, Manifest, Report, TripleCounts};
 use crate::common::error::Error;
 use crate::common::failure::{Failure, Result};
-use crate::common::parquet::StoredFile;
+use crate::common::parquet::{StoredFile, WrittenFile};
 use crate::common::storage::Location;
 
 /// A published graph.
@@ -16,6 +17,8 @@ use crate::common::storage::Location;
 pub struct Graph {
     pub(crate) folder: Location,
     pub(crate) manifest: Manifest,
+    /// Whether it is a version from the folder's history.
+    pub(crate) is_earlier: bool,
 }
 
 /// A graph's counts, and the report of the build that made it. This is the JSON of `stats --json`.
@@ -43,17 +46,42 @@ pub struct Stats {
     /// If it holds kept triples, their counts.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rdf: Option<TripleCounts>,
+    /// If an incremental build made it, what that did with each label.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub incremental: Option<BTreeMap<String, LabelUpdate>>,
 }
 
 impl Graph {
     /// Opens the graph in a folder, or at an object store's URL. Only its manifest is read.
+    ///
+    /// `FOLDER@3` or `FOLDER@2026-03-01` opens one of its [versions](Self::at).
     pub fn open(folder: impl AsRef<Path>) -> Result<Self, Error> {
-        let folder = Location::new(folder.as_ref())?;
-        let missing = || {
-            Failure::usage(format!("there is no graph at {folder}"))
-                .help("give the folder that `build --out` wrote")
+        let path = folder.as_ref();
+        match Self::find(path)? {
+            Some(graph) => Ok(graph),
+            None => Err(Self::missing(&Location::new(path)?).into()),
+        }
+    }
+
+    /// The graph or the version that a path names, if there is one. A folder's own name may end like a version.
+    pub(crate) fn find(path: &Path) -> Result<Option<Self>> {
+        let Some((folder, version)) = history::split_version(path) else {
+            return Self::in_folder(Location::new(path)?);
         };
-        Ok(Self { manifest: Manifest::read(&folder)?.ok_or_else(missing)?, folder })
+        if let Ok(Some(graph)) = Location::new(path).and_then(Self::in_folder) {
+            return Ok(Some(graph));
+        }
+        Self::in_folder(Location::new(folder)?)?.map(|graph| graph.select(version)).transpose()
+    }
+
+    /// The current version of the graph in a folder, if it has one.
+    pub(crate) fn in_folder(folder: Location) -> Result<Option<Self>> {
+        Ok(Manifest::read(&folder)?.map(|manifest| Self { folder, manifest, is_earlier: false }))
+    }
+
+    pub(crate) fn missing(folder: &Location) -> Failure {
+        Failure::usage(format!("there is no graph at {folder}"))
+            .help("give the folder that `build --out` wrote")
     }
 
     /// Its counts and report.
@@ -62,8 +90,7 @@ impl Graph {
         let by_label = |entries: &[LabelEntry]| {
             entries.iter().map(|entry| (entry.label.clone(), entry.count)).collect()
         };
-        let [node_count, edge_count] =
-            [nodes, edges].map(|entries| entries.iter().map(|entry| entry.count).sum());
+        let [node_count, edge_count] = self.manifest.counts();
         Stats {
             nodes: node_count,
             edges: edge_count,
@@ -75,6 +102,7 @@ impl Graph {
             rejects: rejects.iter().map(|file| file.rows).sum(),
             report: report.clone(),
             rdf: self.manifest.triples,
+            incremental: self.manifest.incremental.as_ref().map(|entry| entry.labels.clone()),
         }
     }
 
@@ -82,6 +110,17 @@ impl Graph {
     pub(crate) fn file(&self, entry: &FileEntry) -> StoredFile {
         let FileEntry { rows, bytes, tail, .. } = *entry;
         StoredFile { location: self.folder.join(&entry.path), rows, bytes, tail }
+    }
+
+    /// The same as a file that a new version can take over.
+    pub(crate) fn written_file(&self, entry: &FileEntry) -> WrittenFile {
+        WrittenFile { stored: self.file(entry), values: entry.values.unwrap_or(0) }
+    }
+
+    /// The files of a node label, or of an edge label between two node labels.
+    pub(crate) fn part(&self, label: &str, ends: Option<&[String; 2]>) -> Vec<&FileEntry> {
+        let entries = self.manifest.labels().filter(|entry| entry.label == label);
+        entries.flat_map(|entry| &entry.files).filter(|file| file.ends.as_ref() == ends).collect()
     }
 
     /// Whether some edges of a label were kept though an end of theirs is no node.

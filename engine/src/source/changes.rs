@@ -4,25 +4,17 @@
 //! after the last of them as before the first, they all read one version.
 
 use std::collections::{BTreeMap, HashMap};
-use std::fs::Metadata;
 use std::io;
-use std::os::unix::fs::MetadataExt;
 
 use object_store::ObjectMeta;
 
 use super::files::SourceFiles;
 use crate::common::failure::{Failure, Result};
-use crate::common::storage::{Location, Object};
+use crate::common::storage::{Location, Object, version_on_disk};
 use crate::source::input::stream::ListedFile;
 
 /// With more files than this in one folder of a store, listing them is cheaper than asking for each.
 const MAX_REQUESTS: usize = 16;
-
-/// The time of the last change of status is there because the other can be set at will.
-pub(super) fn version_on_disk(file: &Metadata) -> String {
-    let times = [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];
-    format!("{} {} {times:?}", file.ino(), file.len())
-}
 
 /// A listing and a request for one object can differ in a tag's quotes and in a time's fraction.
 pub(super) fn version_in_store(object: &ObjectMeta) -> String {

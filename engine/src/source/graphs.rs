@@ -20,7 +20,8 @@ pub(crate) fn without_graphs(
         found.iter().filter(is_manifest).map(|file| file.location.real()).collect();
     let folder_of = |file: &ListedFile| {
         // The path as it is written may start inside the graph, or pass through a link.
-        let real = file.location.as_str().ends_with(".parquet").then(|| file.location.real())?;
+        let may_be = [".parquet", ".json"].iter().any(|end| file.location.as_str().ends_with(end));
+        let real = may_be.then(|| file.location.real())?;
         graph_of_file(real.as_str()).map(|folder| Location::from(folder.to_owned()))
     };
     let out = inspector.out.map(Location::real);

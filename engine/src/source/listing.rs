@@ -8,13 +8,13 @@ use glob::{MatchOptions, Pattern};
 use object_store::ObjectMeta;
 use table2graph_mappings::{Source, did_you_mean};
 
-use super::changes::{version_in_store, version_on_disk};
+use super::changes::version_in_store;
 use super::detect::is_passed_over;
 use super::tables::{self, TableFolders};
 use crate::common::failure::Failure;
 use crate::common::storage::{
     Download, Location, Object, UNREADABLE_MARK, from_file_url, is_web_address,
-    refuse_connection_string, split_url,
+    refuse_connection_string, split_url, version_on_disk,
 };
 use crate::source::input::inspector::{InspectError, Inspector};
 use crate::source::input::stream::ListedFile;

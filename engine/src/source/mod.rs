@@ -16,6 +16,7 @@ pub(crate) mod graphs;
 pub(crate) mod input;
 pub(crate) mod listing;
 pub(crate) mod scan;
+pub(crate) mod stamps;
 pub(crate) mod stored;
 pub(crate) mod tables;
 mod tuning;

@@ -77,6 +77,12 @@ impl Check {
         dangling.project(ENDS.map(column))?.build()
     }
 
+    /// The plan that gives, for each dangling component, each checked end's URI and whether it was found.
+    pub fn dangling_ends(&self) -> Result<LogicalPlan> {
+        let columns = self.checked_ends().flat_map(|end| [column(ENDS[end]), found(end)]);
+        wide::project(self.plan.clone(), columns.collect())
+    }
+
     /// The components that this check does not find dangling.
     pub(super) fn without_dangling(
         &self,

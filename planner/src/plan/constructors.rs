@@ -15,6 +15,7 @@ use table2graph_mappings::{Dangling, Rule, Span};
 use table2graph_udfs as udfs;
 
 use super::inputs::PlanInput;
+use super::rankings::Ranking;
 use super::wide;
 use crate::names::{self, ELEMENT, ENDS, LABELS, ORDER, ROW, ROW_BITS, ROW_ID, URI, column};
 use crate::resolve::{BoundMapping, Label, Table};
@@ -76,7 +77,7 @@ impl Maker<'_> {
 /// `schema` is that of the set's components.
 pub(super) fn plan(
     maker: &Maker<'_>,
-    label: &Label,
+    (label, rankings): (&Label, &[Ranking]),
     set: usize,
     schema: &DFSchemaRef,
     table: &Table,
@@ -103,6 +104,11 @@ pub(super) fn plan(
     let has_element = key_is_unnested.then(|| column(ELEMENT).is_not_null());
 
     let mut values = values(maker, label, schema.as_arrow(), table)?;
+    for ranking in rankings {
+        let rank =
+            ranking.rank(maker.order, values.get(&label.properties[ranking.property].name))?;
+        values.extend(rank.map(|rank| (ranking.field().name().clone(), rank)));
+    }
     values.insert(ORDER.to_owned(), lit((maker.order as i64) << ROW_BITS) + column(ROW));
     if !lists.is_empty() {
         values.insert(ELEMENT.to_owned(), column(ELEMENT));

@@ -8,6 +8,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, lit};
 use table2graph_mappings::Rule;
 use table2graph_udfs::{FAIL_IF, FLAG, Merge, SHOW_KEY, VALUE};
 
+use super::rankings::Ranking;
 use super::wide;
 use crate::names;
 use crate::names::{ELEMENT, ENDS, LABELS, MERGED, ORDER, ROW_BITS, TALLY, URI, column};
@@ -29,12 +30,13 @@ pub(super) struct Merger<'a> {
     pub end_labels: Option<[&'a Label; 2]>,
     /// The columns of the set's components.
     pub components: &'a Schema,
+    pub rankings: &'a [Ranking],
     /// Components from this order on were made by `dangling="create"`.
     pub created_from: Option<usize>,
 }
 
 impl Merger<'_> {
-    /// The plan that merges `components`. It gives the set's stored columns, then one per tally.
+    /// The plan that merges `components`. It gives the set's stored columns, then one per tally and ranking.
     pub fn plan(&self, components: LogicalPlan) -> Result<(LogicalPlan, Vec<Tally>)> {
         let label = self.label;
         let stored_schema = label.stored_schema();
@@ -71,6 +73,9 @@ impl Merger<'_> {
                 .enumerate()
                 .map(|(index, flag)| flag.alias(format!("{TALLY}{}", index + 1))),
         );
+        for rank in self.rankings.iter().map(Ranking::field) {
+            stored.push(aggregates.add_named(Merge::Min.call([column(rank.name())]), rank.name()));
+        }
         let groups = wide::aggregate(components, column(URI), aggregates.0)?;
         Ok((wide::project(groups, stored)?, tallies))
     }

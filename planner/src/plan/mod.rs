@@ -13,6 +13,7 @@ mod inputs;
 mod links;
 mod merge;
 mod nodes;
+mod rankings;
 mod rejects;
 mod rewrites;
 mod scan;
@@ -20,6 +21,7 @@ mod sets;
 mod wide;
 
 use datafusion::common::Result;
+use table2graph_mappings::Mapping;
 
 use crate::resolve::{BoundMapping, Label, LinkSet, ResolvedMapping, Table};
 
@@ -30,6 +32,7 @@ pub use field_use::FieldUse;
 pub use inputs::{PlanInput, bind};
 pub use merge::Tally;
 pub use nodes::{AggregateCall, Combining, Construct, StagedSet, Write};
+pub use rankings::Ranking;
 pub use rejects::{SplitStart, bad_row_schema, reject_schema};
 pub use rewrites::{
     Branch, constructors_in, is_components, is_key_filter, is_label_filter, without_endpoint_check,
@@ -65,6 +68,22 @@ impl GraphPlan {
         let constructors = constructors.into_iter().map(|(constructor, _)| constructor).collect();
         let ResolvedMapping { tables, labels, warnings, links, mappings, .. } = resolved;
         Ok(Self { tables, labels, sets, constructors, scans, warnings, links, mappings })
+    }
+
+    /// The mapping that a constructor comes from, with the values of any computed labels in their places.
+    pub fn mapping_of(&self, constructor: &Constructor) -> &Mapping {
+        let index = match constructor.creates {
+            Some(_) => (constructor.order - self.mappings.len()) / 2,
+            None => constructor.order,
+        };
+        &self.mappings[index].written
+    }
+
+    /// Whether a constructor gives values to a property of its label.
+    pub fn gives(&self, constructor: &Constructor, property: &str) -> bool {
+        let mapping =
+            self.mappings.get(constructor.order).filter(|_| constructor.creates.is_none());
+        mapping.is_some_and(|mapping| mapping.gives(property))
     }
 
     /// Whether some labels come from the data.

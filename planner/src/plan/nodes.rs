@@ -65,6 +65,9 @@ pub struct Write {
     pub folder: String,
     /// The most writers to run. Each takes its share of the partitions in turn.
     pub writers: usize,
+    /// Whether to write, to further files, the URI, the flags and the ranks of each row that has a true
+    /// flag or a rank above 0.
+    pub lists_flagged: bool,
 }
 
 macro_rules! operator {

@@ -23,7 +23,7 @@ use crate::names::{ROW, ROW_ID, column};
 use crate::resolve::ResolvedMapping;
 
 /// What a build needs from one source.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Scan {
     /// The source.
     pub table: usize,
@@ -112,6 +112,25 @@ impl GraphPlan {
             .map(typed)
             .chain(positions.map(|name| (name.to_owned(), column(name))))
             .collect()
+    }
+
+    /// A scan with only the branches of the sets that it `feeds`, and only the columns that those and queries use.
+    pub fn pruned(&self, scan: &Scan, feeds: impl Fn(usize) -> bool) -> Scan {
+        let own =
+            scan.constructors.iter().zip(&scan.branches).filter(|(_, branch)| feeds(branch.set));
+        let (constructors, branches): (Vec<usize>, Vec<Branch>) =
+            own.map(|(&constructor, branch)| (constructor, branch.clone())).unzip();
+        let copied = scan
+            .copy
+            .iter()
+            .flat_map(|(_, schema)| schema.fields())
+            .map(|field| field.name().as_str());
+        let used: BTreeSet<&str> = branches.iter().flat_map(Branch::inputs).chain(copied).collect();
+        let name = |column: usize| self.tables[scan.table].typed.field(column).name().as_str();
+        let columns =
+            scan.columns.iter().copied().filter(|&column| used.contains(name(column))).collect();
+        let needs_row_ids = used.contains(ROW_ID);
+        Scan { columns, needs_row_ids, constructors, branches, copy: scan.copy.clone(), ..*scan }
     }
 
     /// How much the order of a scan's rows matters.

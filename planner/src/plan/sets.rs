@@ -16,6 +16,7 @@ use super::checks::Check;
 use super::constructors::{self, Constructor, Maker};
 use super::inputs::PlanInput;
 use super::merge::{Merger, Tally};
+use super::rankings::Ranking;
 use super::rewrites::{Branch, SharedScans, share_scans};
 use crate::names::COMPONENTS;
 use crate::names::{ELEMENT, ENDS, LABELS, ORDER, URI, end_key};
@@ -33,12 +34,14 @@ pub struct ComponentSet {
     /// The columns of its merged elements.
     pub stored: SchemaRef,
     /// Its whole plan, from the sources to the merged elements. It gives the `stored` columns, and then
-    /// one for each tally.
+    /// one for each tally and each ranking.
     pub plan: LogicalPlan,
     /// The part of that plan that is left when its constructors have moved to the shared scans.
     pub merge: LogicalPlan,
     /// What the plan's last columns are true for.
     pub tallies: Vec<Tally>,
+    /// The properties whose merged values come with their ranks.
+    pub rankings: Vec<Ranking>,
     /// The endpoint checks that its mappings need, one for each policy.
     pub checks: Vec<Check>,
     /// For each end, the loosest that its mappings state.
@@ -117,10 +120,19 @@ fn plan(
 ) -> Result<(ComponentSet, Constructors)> {
     let label = &resolved.labels[label_index];
     let end_labels = ends.map(|ends| ends.map(|end| (end, &resolved.labels[end])));
-    let schema = schema(label, makers, resolved);
+    let written = makers.iter().filter(|maker| resolved.has_rankings && maker.creates.is_none());
+    let rankings =
+        Ranking::all(label, &Vec::from_iter(written.map(|maker| (maker.order, maker.mapping))));
+    let schema = schema(label, makers, &rankings, resolved);
     let unqualified = Arc::new(DFSchema::try_from(Arc::clone(&schema))?);
     let constructor = |maker: &Maker<'_>| {
-        constructors::plan(maker, label, index, &unqualified, &resolved.tables[maker.mapping.table])
+        constructors::plan(
+            maker,
+            (label, &rankings),
+            index,
+            &unqualified,
+            &resolved.tables[maker.mapping.table],
+        )
     };
     let (constructors, plans): (Vec<_>, Vec<_>) =
         makers.iter().map(constructor).collect::<Result<_>>()?;
@@ -138,6 +150,7 @@ fn plan(
         label,
         end_labels: end_labels.map(|ends| ends.map(|(_, label)| label)),
         components: &schema,
+        rankings: &rankings,
         created_from: (!label.creators.is_empty()).then_some(resolved.mappings.len()),
     };
     let (plan, tallies) = merger.plan(components)?;
@@ -153,7 +166,8 @@ fn plan(
         tallies,
         checks,
         cardinalities: [0, 1].map(|end| stated_cardinality(makers, end)),
-        is_plain: is_plain(label, makers),
+        is_plain: is_plain(label, makers) && rankings.is_empty(),
+        rankings,
     };
     Ok((set, constructors.into_iter().zip(branches).collect()))
 }
@@ -211,7 +225,12 @@ impl Label {
     }
 }
 
-fn schema(label: &Label, makers: &[Maker<'_>], resolved: &ResolvedMapping) -> SchemaRef {
+fn schema(
+    label: &Label,
+    makers: &[Maker<'_>],
+    rankings: &[Ranking],
+    resolved: &ResolvedMapping,
+) -> SchemaRef {
     let is_checked = |end: usize| makers.iter().any(|maker| maker.checked_ends()[end]);
     let mut fields = identity(label);
     fields.extend(
@@ -220,6 +239,7 @@ fn schema(label: &Label, makers: &[Maker<'_>], resolved: &ResolvedMapping) -> Sc
             .iter()
             .map(|property| Field::new(&property.name, property.component_type.clone(), true)),
     );
+    fields.extend(rankings.iter().map(Ranking::field));
     let ordered = label
         .properties
         .iter()

@@ -137,6 +137,10 @@ fn check_types(bound: &BoundMapping, binder: &Binder, diagnostics: &mut Vec<Diag
 }
 
 impl BoundMapping {
+    pub fn gives(&self, property: &str) -> bool {
+        self.properties.iter().any(|item| item.name == property)
+    }
+
     /// Every expression that goes into a URI.
     pub fn keys(&self) -> impl Iterator<Item = &Bound> {
         self.key.iter().chain(self.end_keys.iter().flatten())

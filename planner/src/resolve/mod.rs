@@ -34,6 +34,14 @@ pub struct ResolvedMapping {
     pub(crate) labels: Vec<Label>,
     pub(crate) links: Vec<LinkSet>,
     pub(crate) warnings: Vec<String>,
+    pub(crate) has_rankings: bool,
+}
+
+impl ResolvedMapping {
+    /// Whether its merges also give each [`Ranking`](crate::Ranking), as an incremental build needs.
+    pub fn with_rankings(self, has_rankings: bool) -> Self {
+        Self { has_rankings, ..self }
+    }
 }
 
 /// Checks `spec` against the schemas of its file sources, given by source. `None` stands for a
@@ -55,9 +63,15 @@ pub fn resolve(
     let links = links::resolve_all(spec, &labels, &mappings, state, &mut diagnostics);
     warnings.extend(found.iter().flat_map(|_| labels::never_found(spec, &labels)));
     match tables.into_iter().collect() {
-        Some(tables) if diagnostics.is_empty() => {
-            Ok(ResolvedMapping { tables, table_order, mappings, labels, links, warnings })
-        }
+        Some(tables) if diagnostics.is_empty() => Ok(ResolvedMapping {
+            tables,
+            table_order,
+            mappings,
+            labels,
+            links,
+            warnings,
+            has_rankings: false,
+        }),
         _ => Err(diagnostics),
     }
 }
@@ -83,7 +97,15 @@ pub fn resolve_survey(
     let (links, warnings) = Default::default();
     match tables.into_iter().collect() {
         Some(tables) if diagnostics.is_empty() => Ok((
-            ResolvedMapping { tables, table_order, mappings, labels, links, warnings },
+            ResolvedMapping {
+                tables,
+                table_order,
+                mappings,
+                labels,
+                links,
+                warnings,
+                has_rankings: false,
+            },
             surveyed,
         )),
         _ => Err(diagnostics),

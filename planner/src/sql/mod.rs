@@ -8,6 +8,7 @@ mod parse;
 mod query;
 pub(crate) mod standard;
 mod syntax;
+mod volatile;
 
 use std::sync::Arc;
 
@@ -18,6 +19,7 @@ pub use error::SqlError;
 pub(crate) use expression::{Binder, Bound};
 pub use nested_function::nested_expression;
 pub use query::{plan_query, replace_scans, tables_read};
+pub use volatile::varying_function;
 
 /// The functions that users' SQL may call, beside DataFusion's.
 pub fn users_functions() -> [Arc<ScalarUDF>; 2] {

@@ -20,7 +20,7 @@ mod whole_sum;
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, StructArray};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Int64Array, StructArray};
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
 use datafusion::arrow::compute::nullif;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields, Int64Type, UInt32Type};
@@ -28,7 +28,8 @@ use datafusion::common::{Result, plan_datafusion_err};
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::{AggregateOrderSensitivity, format_state_name};
 use datafusion::logical_expr::{
-    Accumulator, AggregateUDF, AggregateUDFImpl, Expr, GroupsAccumulator, Signature, Volatility,
+    Accumulator, AggregateUDF, AggregateUDFImpl, EmitTo, Expr, GroupsAccumulator, Signature,
+    Volatility,
 };
 
 use crate::prefetch::{PREFETCH_ROWS, prefetch};
@@ -122,6 +123,20 @@ impl Merge {
             Merge::First | Merge::Last => flagged(values, BooleanBuffer::new_unset(rows).into()),
             _ => Ok(values),
         }
+    }
+
+    /// The result for each row, of the value in `earlier` and then that in `later`. Not for `List` and `Set`.
+    pub fn of_pairs(self, earlier: &ArrayRef, later: &ArrayRef) -> Result<ArrayRef> {
+        let rows = earlier.len();
+        let groups = Vec::from_iter(0..rows);
+        let order = self.is_flagged().then_some(DataType::Int64);
+        let types = Vec::from_iter([earlier.data_type().clone()].into_iter().chain(order));
+        let mut accumulator = self.accumulator(&types)?;
+        for (order, values) in (0..).zip([earlier, later]) {
+            let arguments = [Arc::clone(values), Arc::new(Int64Array::from_value(order, rows))];
+            accumulator.update_batch(&arguments[..types.len()], &groups, None, rows)?;
+        }
+        accumulator.evaluate(EmitTo::All)
     }
 
     /// Whether it says if values disagreed.

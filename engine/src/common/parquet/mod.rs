@@ -8,6 +8,7 @@ mod checksums;
 mod chunk;
 mod dictionary;
 mod flat;
+mod scan;
 mod series;
 mod sorted;
 mod stored;
@@ -36,6 +37,7 @@ use checksums::Summing;
 use flat::FlatColumn;
 
 pub(crate) use checksums::{CheckedInput, CheckedTail, Tail};
+pub(crate) use scan::ParallelScan;
 pub(crate) use series::FileSeries;
 pub(crate) use sorted::SortedWriter;
 pub(crate) use stored::StoredFile;
@@ -61,6 +63,10 @@ impl std::ops::Deref for WrittenFile {
     fn deref(&self) -> &StoredFile {
         &self.stored
     }
+}
+
+pub(crate) fn stored_files(files: &[WrittenFile]) -> Vec<StoredFile> {
+    files.iter().map(|file| file.stored.clone()).collect()
 }
 
 type SummedOutput = BufWriter<Summing<Output>>;

@@ -1,7 +1,9 @@
 //! A Parquet file that Table2Graph wrote, and that must still be as it was written.
 
 use std::io;
+use std::sync::Arc;
 
+use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use datafusion::parquet::errors::ParquetError;
 use datafusion::parquet::file::reader::Length;
@@ -44,6 +46,10 @@ impl StoredFile {
 
     pub fn reader(&self) -> Result<ParquetRecordBatchReaderBuilder<CheckedInput>> {
         ParquetRecordBatchReaderBuilder::try_new(self.open()?).map_err(self.unreadable())
+    }
+
+    pub fn schema(&self) -> Result<SchemaRef> {
+        Ok(Arc::new(Schema::new(self.reader()?.schema().fields().clone())))
     }
 
     pub fn unreadable(&self) -> impl Fn(ParquetError) -> Failure + use<> {

@@ -10,6 +10,7 @@ mod remote;
 mod scratch;
 mod transport;
 mod uncached;
+mod version;
 mod window;
 
 use std::fmt;
@@ -36,6 +37,7 @@ pub(crate) use remote::{Object, copy, network};
 pub(crate) use scratch::{ScratchFolder, SpillFolder, WorkFolder};
 pub(crate) use transport::UNREADABLE_MARK;
 pub(crate) use uncached::Uncached;
+pub(crate) use version::{lasting_version, version_on_disk};
 
 const SCHEMES: [&str; 6] = ["s3", "s3a", "gs", "az", "https", "http"];
 

@@ -18,7 +18,9 @@ use crate::exec::trace::Subject;
 /// Nodes that have too few or too many edges of a label.
 #[derive(Debug)]
 pub(crate) struct Violation {
-    pub label: usize,
+    pub set: usize,
+    /// 0 for from, and 1 for to.
+    pub end: usize,
     pub nodes: u64,
     pub warning: String,
 }
@@ -48,6 +50,9 @@ impl Run<'_> {
         let Some(ends) = set.ends.filter(|_| stated != Cardinality::default()) else {
             return Ok(None);
         };
+        if let Some(recorded) = self.recorded_violation(index, end, merged) {
+            return Ok(recorded);
+        }
         let label = &plan.labels[ends[end]];
         let nodes = written_scan(self.node_files(ends[end], merged), &label.stored_schema())?;
         let edges = written_scan(&merged[index].files, &set.stored)?;
@@ -73,6 +78,6 @@ impl Run<'_> {
             counted(count, &format!("`{}` node", label.name)),
             self.example(key, subject).await?
         );
-        Ok(Some(Violation { label: set.label, nodes: count, warning }))
+        Ok(Some(Violation { set: index, end, nodes: count, warning }))
     }
 }

@@ -36,7 +36,11 @@ impl Run<'_> {
         let mut all = Extracted { rows: HashMap::new(), unsorted: BTreeSet::new(), scratch: None };
         let mut can_stream = prepared.cluster.is_none() && prepared.row_limit.is_none();
         for (index, scan) in prepared.plan.scans.iter().enumerate() {
-            let Some(extract) = databases[scan.table].take() else {
+            let extract = databases[scan.table].take();
+            if self.increment.is_some_and(|increment| !increment.reads_all_rows(index)) {
+                continue;
+            }
+            let Some(extract) = extract else {
                 can_stream = false;
                 continue;
             };
@@ -85,7 +89,7 @@ impl Run<'_> {
         let plan = &self.prepared.plan;
         let shows_order = |set: usize| {
             let merged = &outcome.sets[set];
-            merged.dangling.iter().any(|rejects| !rejects.files.is_empty())
+            merged.dangling.iter().any(|rejects| rejects.count > 0)
                 || merged.tallies.iter().any(|tally| matches!(tally, (Tally::Disagreed(_), 1..)))
         };
         let wrong = scans.iter().find(|&&scan| {

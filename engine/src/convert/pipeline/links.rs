@@ -21,6 +21,8 @@ pub(crate) struct Linked {
     /// The values that gave too many pairs.
     pub rejects: Vec<WrittenFile>,
     pub warning: Option<String>,
+    /// If an incremental build made them again, why.
+    pub rebuilt: Option<String>,
 }
 
 impl Run<'_> {
@@ -38,6 +40,10 @@ impl Run<'_> {
         let plan = &self.prepared.plan;
         let set = &plan.links[index];
         let name = &plan.labels[set.label].name;
+        let rebuilt = match self.reused_link(index, merged) {
+            Some(Ok(linked)) => return Ok(linked),
+            other => other.and_then(Result::err),
+        };
         self.reporter.begin(format!("linking {name}"));
         let over_nodes = |plan: LogicalPlan| {
             bind(&plan, |input, schema| match input {
@@ -78,6 +84,6 @@ impl Run<'_> {
                 "the link `{name}` left out {count}, listed in the rejects; in the first, {first}"
             ));
         }
-        Ok(Linked { edges, rejects, warning })
+        Ok(Linked { edges, rejects, warning, rebuilt })
     }
 }

@@ -36,6 +36,10 @@ const MAX_DIRECT_ROWS: usize = 1 << 20;
 pub(crate) struct MergedSet {
     pub files: Vec<WrittenFile>,
     pub tallies: Vec<(Tally, u64)>,
+    /// In an incremental build, the elements that the tallies count.
+    pub flagged: Vec<WrittenFile>,
+    /// Whether its files are exactly those of the previous graph.
+    pub is_unchanged: bool,
     /// In the order of the set's checks.
     pub dangling: Vec<Rejects>,
     /// Those that were merged into its files, or dropped as dangling.
@@ -139,10 +143,22 @@ impl Run<'_> {
         schema: &SchemaRef,
         sizing: Sizing,
     ) -> Result<Arc<dyn ExecutionPlan>> {
+        self.writing_flagged(rows, schema, sizing, false).await
+    }
+
+    /// The same, which may also list the rows that its tallies count.
+    async fn writing_flagged(
+        &self,
+        rows: LogicalPlan,
+        schema: &SchemaRef,
+        sizing: Sizing,
+        lists_flagged: bool,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
         let write = Write {
             schema: Arc::clone(schema),
             folder: self.folder.to_string(),
             writers: sizing.writers,
+            lists_flagged,
         };
         let session = &self.prepared.sessions.in_place;
         let mut plan = write.over(rows);
@@ -174,7 +190,7 @@ impl Run<'_> {
         for check in set.checks.iter().filter(|_| !is_guessed && !is_clean) {
             let found = self.check_endpoints(&ready, check, split_starts).await?;
             if check.policy == Dangling::Drop {
-                dropped = rows_in(&found.files);
+                dropped = found.count;
             }
             dangling.push(found);
         }
@@ -196,7 +212,10 @@ impl Run<'_> {
         // Most edges have both ends, and then the merge need not look again.
         let merge =
             if dropped == 0 { without_endpoint_check(&set.merge)? } else { set.merge.clone() };
-        let physical = self.writing(ready.bind(&merge)?, &set.stored, ready.sizing).await?;
+        let lists_flagged = self.increment.is_some() && !self.is_all_created(ready.index);
+        let physical = self
+            .writing_flagged(ready.bind(&merge)?, &set.stored, ready.sizing, lists_flagged)
+            .await?;
         let mut written =
             self.runner.labelled(Subject::Set(ready.index), "Merge").write(physical, share).await?;
         ready.speculative.iter().for_each(|speculative| speculative.discard());
@@ -211,6 +230,7 @@ impl Run<'_> {
         Ok(MergedSet {
             files: written.files,
             tallies: set.tallies.iter().cloned().zip(written.tallies).collect(),
+            flagged: written.flagged,
             dangling,
             components: written.components + dropped,
             time: started.elapsed(),
@@ -293,7 +313,7 @@ impl Run<'_> {
         }
         match &found.first {
             Some((place, reason)) if check.policy == Dangling::Fail => {
-                let count = rows_in(&found.files);
+                let count = found.count;
                 let mut failure = Failure::data(reason)
                     .at(place.clone())
                     .note(format!(
@@ -302,6 +322,13 @@ impl Run<'_> {
                     .help("add the nodes, or choose dangling=\"drop\", \"create\" or \"keep\"");
                 failure.notes.extend(found.near_misses);
                 Err(failure)
+            }
+            Some(_) if self.increment.is_some() => {
+                let ends = ready.bind(&check.dangling_ends()?)?;
+                let schema = Arc::new(ends.schema().as_arrow().clone());
+                let physical = self.writing(ends, &schema, ready.sizing).await?;
+                let runner = self.runner.labelled(Subject::Set(ready.index), "Dangling ends");
+                Ok(Rejects { ends: runner.write(physical, 0.0).await?.files, ..found })
             }
             _ => Ok(found),
         }

@@ -1,15 +1,19 @@
 //! The steps of a build. `run` calls them in order: `extract`, `read`, `merge`, `links` and `cardinality`.
-//! `report` then turns their results into a manifest.
+//! `report` then turns their results into a manifest. In an incremental build, `reuse` stands in for the work
+//! that is not done again, and `recording` leaves a record for the next.
 
 mod cardinality;
 mod extract;
 mod links;
 mod merge;
 mod near_misses;
+mod passes;
 mod positions;
 mod read;
+mod recording;
 mod rejects;
 mod report;
+mod reuse;
 mod run;
 mod sizing;
 

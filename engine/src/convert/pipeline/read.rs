@@ -15,11 +15,13 @@ use table2graph_planner::names::column;
 use table2graph_planner::{Scan, SplitStart, replace_scans};
 
 use super::extract::DatabaseRows;
+use super::passes::Pass;
 use super::positions::SplitPositions;
 use super::run::Run;
 use crate::common::failure::{Failure, FailureKind, Result};
+use crate::convert::incremental::record::SourceCounts;
 use crate::convert::prepare::Prepared;
-use crate::exec::operators::{BranchCounts, Combined, Constructed, QualityFindings, StagedTable};
+use crate::exec::operators::{BranchCounts, Combined, Constructed, StagedTable};
 use crate::exec::tables::table_scan;
 use crate::exec::trace::Subject;
 use crate::source::files::SourceFiles;
@@ -31,15 +33,26 @@ const SKIP_HELP: &str =
 /// What reading one source found.
 #[derive(Debug, Default)]
 pub(crate) struct SourceRead {
-    pub rows: u64,
-    pub bad_rows: u64,
-    pub unused_rows: u64,
-    /// In the order of the scan's constructors.
-    pub branches: Vec<BranchCounts>,
+    pub counts: SourceCounts,
     /// By set.
     pub combined: BTreeMap<usize, Combined>,
-    pub warnings: Vec<String>,
     pub time: Duration,
+}
+
+impl std::ops::Deref for SourceRead {
+    type Target = SourceCounts;
+
+    fn deref(&self) -> &SourceCounts {
+        &self.counts
+    }
+}
+
+impl SourceRead {
+    /// That of none of a scan's rows.
+    pub(super) fn empty(scan: &Scan) -> Self {
+        let branches = vec![BranchCounts::default(); scan.constructors.len()];
+        Self { counts: SourceCounts { branches, ..SourceCounts::default() }, ..Self::default() }
+    }
 }
 
 /// The staged columns that queries read, by source.
@@ -125,26 +138,21 @@ impl Run<'_> {
     /// Reads one source. Also returns where its rows lie.
     pub(super) async fn read(
         &self,
-        index: usize,
+        pass: &Pass<'_>,
         database: Option<DatabaseRows>,
         copies: &Copies,
     ) -> Result<(SourceRead, Vec<SplitStart>)> {
-        let scan = &self.prepared.plan.scans[index];
-        let read = self.read_splits(Subject::Scan(index), scan, database, copies).await;
+        let read = self.read_splits(pass, database, copies).await;
         // A change is also the likeliest cause of a failure.
-        if let Some(files) = &self.prepared.files[scan.table] {
+        if let Some(files) = &self.prepared.files[pass.scan.table] {
             files.check_unchanged()?;
         }
         read
     }
 
-    async fn input(
-        &self,
-        subject: Subject,
-        scan: &Scan,
-        database: Option<DatabaseRows>,
-    ) -> Result<ScanInput> {
+    async fn input(&self, pass: &Pass<'_>, database: Option<DatabaseRows>) -> Result<ScanInput> {
         let Prepared { plan, cluster, row_limit, resources, .. } = self.prepared;
+        let (index, scan) = (pass.index, &*pass.scan);
         let copied = match &database {
             Some(DatabaseRows::Unread(extract, order)) => {
                 return Ok(ScanInput {
@@ -156,7 +164,9 @@ impl Run<'_> {
             Some(DatabaseRows::Copied(files)) => Some(files),
             None => None,
         };
-        let Some(mut files) = self.file_scan(scan, copied) else {
+        let new_files = self.prepared.files[scan.table].as_ref().zip(pass.new_files);
+        let new_files = new_files.map(|(files, positions)| files.only(positions));
+        let Some(mut files) = self.file_scan(scan, copied.or(new_files.as_ref())) else {
             let split_starts = SplitPositions::without_files(1);
             return Ok(ScanInput { table: None, split_starts, interleaved: Vec::new() });
         };
@@ -166,9 +176,14 @@ impl Run<'_> {
         if cluster.is_some() {
             files.share_downloads(&self.folder)?;
         }
+        let earlier_rows = self.unread(pass).map_or(0, |unread| unread.counts.rows as i64);
+        if scan.needs_row_ids && !files.is_text() {
+            // There, `row_id()` follows from `$row`.
+            files.partitions.iter_mut().flatten().for_each(|split| split.row += earlier_rows);
+        }
         if scan.needs_row_ids && files.is_text() {
             self.reporter.begin(format!("counting {}", plan.tables[scan.table].name));
-            self.number_rows(subject, scan, &mut files).await?;
+            self.number_rows(Subject::Scan(index), scan, &mut files, earlier_rows + 1).await?;
         } else if cluster.is_none() && row_limit.is_none() {
             files.share_streams(resources.threads);
         }
@@ -184,18 +199,16 @@ impl Run<'_> {
 
     async fn read_splits(
         &self,
-        subject: Subject,
-        scan: &Scan,
+        pass: &Pass<'_>,
         database: Option<DatabaseRows>,
         copies: &Copies,
     ) -> Result<(SourceRead, Vec<SplitStart>)> {
         let started = Instant::now();
+        let (index, scan) = (pass.index, &*pass.scan);
         let name = &self.prepared.plan.tables[scan.table].name;
-        let ScanInput { table, mut split_starts, interleaved } =
-            self.input(subject, scan, database).await?;
+        let ScanInput { table, mut split_starts, interleaved } = self.input(pass, database).await?;
         let mut interleaved = interleaved.into_iter();
         self.reporter.begin(format!("reading {name}"));
-        let mut quality = QualityFindings::default();
         let is_query = self.prepared.files[scan.table].is_none();
         let in_query = |failure: Failure| match failure.kind {
             FailureKind::Data | FailureKind::Usage if is_query => Failure {
@@ -206,18 +219,18 @@ impl Run<'_> {
         };
         let session = self.session_for(scan, copies);
         let plan = self.reading(scan, table, copies, &session).await.map_err(in_query)?;
-        let mut runner = self.runner.labelled(subject, "Shared scan");
+        let mut runner = self.runner.labelled(Subject::Scan(index), "Shared scan");
         runner.session = &session;
         let mut reports = runner.reports::<Constructed>(plan, 1.0).await.map_err(in_query)?;
-        let mut read = SourceRead {
-            branches: vec![BranchCounts::default(); scan.constructors.len()],
-            ..Default::default()
-        };
+        let SourceRead { counts: mut read, mut combined, .. } = SourceRead::empty(scan);
+        if let Some(unread) = self.unread(pass) {
+            read.quality = unread.counts.quality.clone();
+        }
         // Reports come in the order of the rows, so the first failure seen is the source's first, unless
         // the next partition shares its file.
         let mut first_failure: Option<Failure> = None;
         while let Some(report) = reports.try_next().await.map_err(in_query)? {
-            quality.add(report.quality);
+            read.quality.add(report.quality);
             let mut failures = Vec::from_iter(first_failure.take());
             for mut end in report.split_ends {
                 read.warnings.append(&mut end.warnings);
@@ -234,8 +247,8 @@ impl Run<'_> {
                 return Err(failure);
             }
             self.prepared.sessions.staging.adopt(report.segments);
-            for (set, combined) in report.combined {
-                *read.combined.entry(set).or_default() += combined;
+            for (set, counts) in report.combined {
+                *combined.entry(set).or_default() += counts;
             }
             read.rows += report.rows;
             read.bad_rows += report.bad_rows;
@@ -245,15 +258,23 @@ impl Run<'_> {
                 .zip(report.branches)
                 .for_each(|(total, counts)| *total += counts);
         }
-        if let Some((row, problem)) = quality.failure() {
+        if let Some((row, problem)) = read.quality.failure() {
             return Err(problem.at(split_starts.locate(row, 0, name)));
         }
-        read.warnings.extend(quality.warnings(name));
-        Ok((SourceRead { time: started.elapsed(), ..read }, split_starts.split_starts))
+        Ok((
+            SourceRead { counts: read, combined, time: started.elapsed() },
+            split_starts.split_starts,
+        ))
     }
 
     /// Counts the records of each split of text, building no column, to learn their `row_id()`s.
-    async fn number_rows(&self, subject: Subject, scan: &Scan, files: &mut FileScan) -> Result<()> {
+    async fn number_rows(
+        &self,
+        subject: Subject,
+        scan: &Scan,
+        files: &mut FileScan,
+        first_row_id: i64,
+    ) -> Result<()> {
         let only_rows = Scan {
             table: scan.table,
             columns: Vec::new(),
@@ -278,7 +299,7 @@ impl Run<'_> {
             .flat_map(|report| report.split_ends)
             .map(|end| (end.row, end.rows))
             .collect();
-        let mut next = 1;
+        let mut next = first_row_id;
         for split in files.partitions.iter_mut().flatten() {
             split.first_row_id = next;
             next += counts.get(&split.row).copied().unwrap_or(0) as i64;

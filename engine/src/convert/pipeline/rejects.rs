@@ -6,6 +6,7 @@ use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use table2graph_planner::names::column;
 use table2graph_planner::reject_schema;
 
+use super::merge::rows_in;
 use super::run::Run;
 use super::sizing::Sizing;
 use crate::common::failure::{Failure, Result, RowLocation};
@@ -19,7 +20,11 @@ const MAX_REASON_BYTES: usize = 400;
 
 #[derive(Debug, Default)]
 pub(crate) struct Rejects {
+    pub count: u64,
+    /// An incremental build has none for the edges that it kept though they dangle, if it reuses them.
     pub files: Vec<WrittenFile>,
+    /// In an incremental build, the ends of dangling edges.
+    pub ends: Vec<WrittenFile>,
     /// The place and reason of the first, if there are any.
     pub first: Option<(RowLocation, String)>,
     /// Warnings that their keys nearly match.
@@ -51,7 +56,9 @@ impl Run<'_> {
             false => Some(self.first_reject(&written.files, subject).await?),
         };
         let rejects = Rejects {
+            count: rows_in(&written.files),
             files: written.files,
+            ends: Vec::new(),
             first,
             near_misses: Vec::new(),
             time: started.elapsed(),

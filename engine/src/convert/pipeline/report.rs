@@ -7,13 +7,16 @@ use table2graph_planner::{Constructor, GraphPlan, LabelKind, Tally, types};
 
 use super::merge::rows_in;
 use super::run::Outcome;
+use crate::common::failure::Result;
 use crate::common::output::counted;
+use crate::convert::incremental::Increment;
+use crate::convert::incremental::record::tags;
 use crate::convert::prepare::Prepared;
 use crate::exec::operators::BranchCounts;
 use crate::graph::manifest::{
     ColumnEntry, LabelEntry, LabelReport, Manifest, Report, SourceReport,
 };
-use crate::graph::publish::{StagedFile, StagedGraph};
+use crate::graph::publish::{Content, StagedFile, StagedGraph};
 
 impl Outcome {
     /// Each constructor with what it did, in the order of the plan's scans.
@@ -34,11 +37,17 @@ impl Outcome {
 pub(crate) fn staged_graph(
     prepared: &Prepared,
     outcome: Outcome,
+    increment: Option<&Increment<'_>>,
     warns_of_empty_mappings: bool,
-) -> StagedGraph {
+) -> Result<StagedGraph> {
     let plan = &prepared.plan;
+    let (mut incremental, recorded_files) =
+        increment.map(|increment| outcome.recorded(increment)).transpose()?.unzip();
     let mut warnings = prepared.warnings.clone();
-    warnings.extend(outcome.sources.iter().flat_map(|read| read.warnings.clone()));
+    for (scan, read) in plan.scans.iter().zip(&outcome.sources) {
+        warnings.extend(read.warnings.iter().cloned());
+        warnings.extend(read.quality.warnings(&plan.tables[scan.table].name));
+    }
     let mut seen = HashSet::new();
     warnings.retain(|warning| seen.insert(warning.clone()));
     if warns_of_empty_mappings {
@@ -54,20 +63,17 @@ pub(crate) fn staged_graph(
         report.null_keys += counts.null_keys;
     }
 
-    let mut files = Vec::new();
-    for skipped in outcome.bad_rows {
-        let rows = counted(rows_in(&skipped.files), "bad row");
+    let mut files = recorded_files.unwrap_or_default();
+    for (scan, skipped) in plan.scans.iter().zip(outcome.bad_rows).filter(|each| each.1.count > 0) {
+        let rows = counted(skipped.count, "bad row");
         warnings.push(format!(
             "skipped {rows}, listed in the rejects; the first is at {}",
             skipped.example()
         ));
-        files.extend(skipped.files.into_iter().map(|file| StagedFile {
-            file,
-            label: None,
-            ends: None,
-        }));
+        let tag = increment.map(|_| tags::bad_rows(&plan.tables[scan.table].name));
+        files.extend(StagedFile::all(&skipped.files, Content::Rejects(tag)));
     }
-    for (set, merged) in plan.sets.iter().zip(outcome.sets) {
+    for (index, (set, merged)) in plan.sets.iter().zip(outcome.sets).enumerate() {
         let report = &mut reports[set.label];
         let name = &plan.labels[set.label].name;
         for (tally, count) in merged.tallies.into_iter().filter(|tally| tally.1 > 0) {
@@ -78,10 +84,9 @@ pub(crate) fn staged_graph(
                 Tally::Created => report.created += count,
             }
         }
-        for (check, found) in
-            set.checks.iter().zip(merged.dangling).filter(|(_, found)| !found.files.is_empty())
-        {
-            let count = rows_in(&found.files);
+        let checks = set.checks.iter().zip(merged.dangling).enumerate();
+        for (position, (check, found)) in checks.filter(|(_, (_, found))| found.count > 0) {
+            let count = found.count;
             warnings.extend(found.near_misses.iter().cloned());
             if check.policy == Dangling::Keep {
                 report.dangling_kept += count;
@@ -93,36 +98,28 @@ pub(crate) fn staged_graph(
                 "dropped {edges}, listed in the rejects; the first is at {}",
                 found.example()
             ));
-            files.extend(found.files.into_iter().map(|file| StagedFile {
-                file,
-                label: None,
-                ends: None,
-            }));
+            let tag = increment.map(|each| tags::dangling(&each.inputs.sets[index].key, position));
+            files.extend(StagedFile::all(&found.files, Content::Rejects(tag)));
         }
         let ends = set.ends.map(|ends| ends.map(|label| plan.labels[label].name.clone()));
-        files.extend(merged.files.into_iter().map(|file| StagedFile {
-            file,
-            label: Some(name.clone()),
-            ends: ends.clone(),
-        }));
+        files.extend(StagedFile::all(
+            &merged.files,
+            Content::Elements { label: name.clone(), ends },
+        ));
     }
 
-    for (set, linked) in plan.links.iter().zip(outcome.links) {
+    for (index, (set, linked)) in plan.links.iter().zip(outcome.links).enumerate() {
         let name = &plan.labels[set.label].name;
         let ends = set.ends.map(|end| plan.labels[end].name.clone());
         reports[set.label].components += rows_in(&linked.edges);
         warnings.extend(linked.warning);
-        let staged =
-            |file| StagedFile { file, label: Some(name.clone()), ends: Some(ends.clone()) };
-        files.extend(linked.edges.into_iter().map(staged));
-        files.extend(linked.rejects.into_iter().map(|file| StagedFile {
-            file,
-            label: None,
-            ends: None,
-        }));
+        let content = Content::Elements { label: name.clone(), ends: Some(ends) };
+        files.extend(StagedFile::all(&linked.edges, content));
+        let tag = increment.map(|each| tags::unlinked(&each.inputs.links[index].key));
+        files.extend(StagedFile::all(&linked.rejects, Content::Rejects(tag)));
     }
     for violation in outcome.violations {
-        reports[violation.label].cardinality_violations += violation.nodes;
+        reports[plan.sets[violation.set].label].cardinality_violations += violation.nodes;
         warnings.push(violation.warning);
     }
 
@@ -173,17 +170,23 @@ pub(crate) fn staged_graph(
             .collect(),
         warnings,
     };
-    StagedGraph {
-        manifest: Manifest::new(entries(LabelKind::Node), entries(LabelKind::Edge), report),
-        files,
+    if let Some(incremental) = &mut incremental {
+        incremental.labels.retain(|label, _| kept.contains(label));
     }
+    let mut manifest = Manifest::new(entries(LabelKind::Node), entries(LabelKind::Edge), report);
+    manifest.incremental = incremental;
+    Ok(StagedGraph { manifest, files })
 }
 
 /// Removes the empty files of labels that only the data names, as a bad row or a dangling edge may. Returns
 /// the labels that stay.
 fn remove_empty_labels(plan: &GraphPlan, files: &mut Vec<StagedFile>) -> HashSet<String> {
     fn labels(file: &StagedFile) -> impl Iterator<Item = &String> {
-        file.label.iter().chain(file.ends.iter().flatten())
+        let own = match &file.content {
+            Content::Elements { label, ends } => Some((label, ends)),
+            _ => None,
+        };
+        own.into_iter().flat_map(|(label, ends)| [label].into_iter().chain(ends.iter().flatten()))
     }
     let written = plan.labels.iter().filter(|label| !label.is_computed).map(|label| &label.name);
     let in_use = files.iter().filter(|staged| staged.file.rows > 0).flat_map(labels);
@@ -191,15 +194,15 @@ fn remove_empty_labels(plan: &GraphPlan, files: &mut Vec<StagedFile>) -> HashSet
     // A written label of edges keeps a file, and so the labels of that file's ends.
     let mut has_file: HashSet<&String> = (files.iter())
         .filter(|staged| labels(staged).all(|label| kept.contains(label)))
-        .flat_map(|staged| &staged.label)
+        .filter_map(|staged| labels(staged).next())
         .collect();
     for staged in files.iter() {
-        if staged.label.as_ref().is_some_and(|own| kept.contains(own) && has_file.insert(own)) {
+        if labels(staged).next().is_some_and(|own| kept.contains(own) && has_file.insert(own)) {
             kept.extend(labels(staged).cloned());
         }
     }
     files.retain(|staged| labels(staged).all(|label| kept.contains(label)));
-    files.iter().filter_map(|staged| staged.label.clone()).collect()
+    files.iter().filter_map(|staged| labels(staged).next().cloned()).collect()
 }
 
 /// One warning for each `<Mapping>` that yields nothing for some label. Where a `ForEach` repeats

@@ -1,12 +1,10 @@
 //! Runs a build's plans in order: read the sources, merge the nodes, check and merge the edges.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 use datafusion::arrow::datatypes::SchemaRef;
-use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
-use table2graph_planner::{Scan, SplitStart, bad_row_schema};
+use table2graph_planner::{Scan, SplitStart};
 use tokio::sync::Semaphore;
 
 use super::cardinality::Violation;
@@ -18,13 +16,13 @@ use super::rejects::Rejects;
 use crate::common::failure::{Failure, Result};
 use crate::common::runtime::ProgressReporter;
 use crate::common::storage::Location;
+use crate::convert::incremental::Increment;
 use crate::convert::prepare::Prepared;
 use crate::exec::operators::{NodeTables, StagedTable};
 use crate::exec::runner::Runner;
 use crate::exec::staging::{SortKey, StagedLayout, StagedRows};
-use crate::exec::tables::table_scan;
-use crate::exec::trace::{Subject, TracedPlan};
-use crate::source::input::guess::{Guesses, wrong_guess};
+use crate::exec::trace::TracedPlan;
+use crate::source::input::guess::Guesses;
 
 /// All that a build made. Its files are written but not published.
 #[derive(Debug, Default)]
@@ -33,6 +31,7 @@ pub(crate) struct Outcome {
     pub sources: Vec<SourceRead>,
     /// In the order of the plan's sets.
     pub sets: Vec<MergedSet>,
+    /// In the order of the plan's scans.
     pub bad_rows: Vec<Rejects>,
     /// In the order of the plan's links.
     pub links: Vec<Linked>,
@@ -47,13 +46,26 @@ pub(crate) struct Run<'a> {
     /// Takes the files.
     pub(super) folder: Location,
     pub(super) node_tables: NodeTables,
+    /// What it keeps of the previous graph, if it is incremental.
+    pub(super) increment: Option<&'a Increment<'a>>,
 }
 
 impl<'a> Run<'a> {
     pub fn new(prepared: &'a Prepared, folder: Location, reporter: &'a ProgressReporter) -> Self {
         let Prepared { sessions, cluster, resources, .. } = prepared;
         let runner = Runner::new(&sessions.queries, cluster.as_ref(), resources.threads, reporter);
-        Self { prepared, runner, reporter, folder, node_tables: NodeTables::default() }
+        Self {
+            prepared,
+            runner,
+            reporter,
+            folder,
+            node_tables: NodeTables::default(),
+            increment: None,
+        }
+    }
+
+    pub fn incremental(self, increment: Option<&'a Increment<'a>>) -> Self {
+        Self { increment, ..self }
     }
 
     /// Keeps a record of each physical plan that runs.
@@ -64,43 +76,28 @@ impl<'a> Run<'a> {
 
     pub async fn all(&self) -> Result<Outcome> {
         let plan = &self.prepared.plan;
-        let staging = &self.prepared.sessions.staging;
-        let mut outcome = Outcome::default();
-        let mut split_starts = vec![Vec::new(); plan.tables.len()];
+        let mut outcome = Outcome {
+            sources: plan.scans.iter().map(SourceRead::empty).collect(),
+            bad_rows: plan.scans.iter().map(|_| Rejects::default()).collect(),
+            ..Outcome::default()
+        };
+        let mut staged = vec![0; plan.sets.len()];
+        let mut split_starts = [(); 2].map(|()| vec![Vec::new(); plan.tables.len()]);
         let mut copies = Copies::new();
         let Extracted { rows: mut databases, unsorted, scratch } = self.extract_databases().await?;
-        for (index, scan) in plan.scans.iter().enumerate() {
-            let sets = scan.branches.iter().map(|branch| branch.set);
-            let speculative: BTreeSet<usize> =
-                sets.filter(|&set| self.may_write_speculatively(set)).collect();
-            for &set in &speculative {
-                staging.allow_speculation(
-                    set,
-                    Arc::clone(&plan.sets[set].stored),
-                    self.folder.clone(),
-                );
-            }
+        for pass in self.passes() {
+            let scan = &*pass.scan;
+            let split_starts = &mut split_starts[usize::from(pass.new_files.is_none())];
             let read;
             (read, split_starts[scan.table]) =
-                self.read(index, databases.remove(&scan.table), &copies).await?;
-            self.check_all_labelled(scan, &read)?;
-            let task_bytes = self.prepared.resources.task_bytes();
-            let end = |set| staging.end_speculation(set, &self.runner.workers, task_bytes);
-            try_join_all(speculative.into_iter().map(end)).await?;
-            copies.extend(self.copy(scan));
-            if let Some(set) = scan.bad_rows.filter(|_| read.bad_rows > 0) {
-                let rows = Arc::new(staging.take(set));
-                let sizing = self.prepared.sizing(&rows, [None; 2]);
-                let rows = table_scan(
-                    "bad_rows",
-                    self.table(rows, &bad_row_schema(), None, sizing.partitions),
-                )?;
-                let rows = plan.bad_rows(scan.table, rows, &split_starts)?;
-                let (rejects, _) =
-                    self.rejects(rows, sizing, Subject::Scan(index), "Bad rows".into()).await?;
-                outcome.bad_rows.push(rejects);
+                self.stage(&pass, databases.remove(&scan.table), &copies).await?;
+            self.count_staged(&pass, &read, &mut staged);
+            copies.extend(self.copy(scan).filter(|_| pass.new_files.is_none()));
+            if pass.is_counted {
+                outcome.bad_rows[pass.index] =
+                    self.skipped_rows(&pass, &read, split_starts).await?;
+                outcome.sources[pass.index] = read;
             }
-            outcome.sources.push(read);
         }
         drop((copies, scratch));
         let confirm = || self.prepared.guesses.iter().for_each(Guesses::confirm_all);
@@ -108,9 +105,10 @@ impl<'a> Run<'a> {
             confirm();
         }
         outcome.sets = self.merge_all(&split_starts).await?;
-        self.check_all_merged(&outcome)?;
+        self.check_all_merged(&staged, &outcome.sets)?;
         self.check_order_unused(&unsorted, &outcome)?;
         confirm();
+        self.add_unread(&mut outcome);
         for index in 0..plan.links.len() {
             outcome.links.push(self.link(index, &outcome.sets).await?);
         }
@@ -121,34 +119,11 @@ impl<'a> Run<'a> {
         Ok(outcome)
     }
 
-    /// Each good row must have labels that the survey found, or else no expansion has taken it.
-    fn check_all_labelled(&self, scan: &Scan, read: &SourceRead) -> Result<()> {
-        let plan = &self.prepared.plan;
-        let mut rows = BTreeMap::new();
-        for (&index, counts) in scan.constructors.iter().zip(&read.branches) {
-            let constructor = &plan.constructors[index];
-            if let Some(mapping) = constructor.expands.filter(|_| constructor.creates.is_none()) {
-                *rows.entry(mapping).or_insert(counts.filtered) += counts.chosen;
-            }
-        }
-        match rows.into_values().all(|rows| rows == read.rows - read.bad_rows) {
-            true => Ok(()),
-            false => Err(wrong_guess(format!("source `{}`", plan.tables[scan.table].name))),
-        }
-    }
-
     /// Each component that the scans made must have been combined, merged or rejected, once. Whatever has lost
     /// or repeated one, such as a fault of a cluster, that is an error and not a wrong graph.
-    fn check_all_merged(&self, outcome: &Outcome) -> Result<()> {
+    fn check_all_merged(&self, staged: &[u64], merged: &[MergedSet]) -> Result<()> {
         let plan = &self.prepared.plan;
-        let mut staged = vec![0u64; outcome.sets.len()];
-        for (constructor, counts) in outcome.constructors(self.prepared) {
-            staged[constructor.set] += counts.components;
-        }
-        for (&set, combined) in outcome.sources.iter().flat_map(|read| &read.combined) {
-            staged[set] = (staged[set] + combined.states).saturating_sub(combined.components);
-        }
-        let mut sets = plan.sets.iter().zip(&outcome.sets).zip(staged);
+        let mut sets = plan.sets.iter().zip(merged).zip(staged.iter().copied());
         match sets.find(|((_, merged), staged)| merged.components != *staged) {
             None => Ok(()),
             Some(((set, merged), staged)) => Err(Failure::internal(format!(
@@ -165,7 +140,8 @@ impl<'a> Run<'a> {
             && self.folder.path().is_some()
     }
 
-    async fn merge_all(&self, split_starts: &[Vec<SplitStart>]) -> Result<Vec<MergedSet>> {
+    /// `split_starts` has those of the passes over new files, and those of the passes over all rows.
+    async fn merge_all(&self, split_starts: &[Vec<Vec<SplitStart>>; 2]) -> Result<Vec<MergedSet>> {
         let plan = &self.prepared.plan;
         self.reporter.begin("merging");
         let mut staged: Vec<_> = (0..plan.sets.len())
@@ -184,10 +160,19 @@ impl<'a> Run<'a> {
         let lookup_memory = Semaphore::new(mebibytes(self.prepared.lookup_bytes()));
         let mut done: Vec<MergedSet> = plan.sets.iter().map(|_| MergedSet::default()).collect();
         for wave in [unchecked, checked] {
+            for &(index, _) in &wave {
+                self.prove_ends(index, &done)?;
+            }
+            let (reused, wave): (Vec<_>, Vec<_>) =
+                wave.into_iter().partition(|each| self.is_reused(each.0));
+            for (index, _) in reused {
+                done[index] = self.previous_set(index)?;
+            }
             let shares_tables = self.can_share_node_tables(&done);
             let merges = stream::iter(wave).map(async |(index, rows)| {
                 let share = rows.count() as f64 / total_rows as f64;
                 let staged_bytes = rows.bytes();
+                let split_starts = &split_starts[usize::from(self.is_rebuilt(index))];
                 let rows = Arc::new(rows.settled(&self.runner.workers).await?);
                 let mut ready = self.ready(index, rows, &done);
                 if shares_tables {
@@ -206,7 +191,7 @@ impl<'a> Run<'a> {
                 .buffer_unordered(self.prepared.parallelism().clamp(2, 16) + 1)
                 .try_collect()
                 .await?;
-            merged.into_iter().for_each(|(index, merged)| done[index] = merged);
+            self.extend_all(merged)?.into_iter().for_each(|(index, whole)| done[index] = whole);
         }
         self.node_tables.clear();
         Ok(done)

@@ -84,6 +84,7 @@ enum Operator {
         schema: usize,
         folder: String,
         writers: usize,
+        lists_flagged: bool,
     },
 }
 
@@ -254,6 +255,7 @@ impl Envelope {
                 schema: self.add_schema(&write.schema)?,
                 folder: write.folder.clone(),
                 writers: write.writers,
+                lists_flagged: write.lists_flagged,
             }
         } else {
             return Ok(None);
@@ -348,10 +350,12 @@ impl Envelope {
             Operator::Merge { components, schema: index, merger } => {
                 Arc::new(MergeExec::new(merger, schema(components)?, schema(index)?, input(0)?)?)
             }
-            Operator::Write { schema: index, folder, writers } => Arc::new(WriteExec::new(
-                Write { schema: schema(index)?, folder, writers },
-                input(0)?,
-            )),
+            Operator::Write { schema: index, folder, writers, lists_flagged } => {
+                Arc::new(WriteExec::new(
+                    Write { schema: schema(index)?, folder, writers, lists_flagged },
+                    input(0)?,
+                ))
+            }
         })
     }
 }

@@ -46,7 +46,7 @@ pub(crate) use quality::QualityFindings;
 pub(crate) use sample::TextSample;
 pub(crate) use simplify::simplified;
 pub(crate) use staged::{StagedExec, StagedScan, StagedTable};
-pub(crate) use write::{WriteExec, Written};
+pub(crate) use write::{WriteExec, Written, flagged_rows, flagged_schema};
 
 /// The methods that every operator of ours has in common. Each makes its copy with other
 /// inputs in `over`.

@@ -28,7 +28,7 @@ pub(super) struct QualityChecks {
 }
 
 /// What has been seen, by column.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct QualityFindings {
     /// How many values a key has, and how many of them are each word.
     keys: BTreeMap<String, (u64, [u64; 2])>,

@@ -6,8 +6,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch};
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int16Array, RecordBatch};
+use datafusion::arrow::buffer::BooleanBuffer;
+use datafusion::arrow::compute::{cast, filter_record_batch};
+use datafusion::arrow::datatypes::{DataType, Field, Int16Type, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet, MetricBuilder};
@@ -17,6 +19,8 @@ use datafusion::physical_plan::{
 use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use table2graph_planner::Write;
+use table2graph_planner::names::URI;
+use table2graph_udfs::URI_TYPE;
 
 use super::merge::MergeExec;
 use super::sample::TextSample;
@@ -30,6 +34,8 @@ pub(crate) struct Written {
     pub files: Vec<WrittenFile>,
     /// The true values in each of the input's further columns that is boolean.
     pub tallies: Vec<u64>,
+    /// If they are listed, the rows that have a true flag, or a rank above 0.
+    pub flagged: Vec<WrittenFile>,
     /// A sample of each that is text.
     pub samples: Vec<TextSample>,
     /// How many components were merged into its rows, if they come from a merge.
@@ -39,6 +45,7 @@ pub(crate) struct Written {
 impl Written {
     pub fn add(&mut self, other: Self) {
         self.files.extend(other.files);
+        self.flagged.extend(other.flagged);
         self.components += other.components;
         self.tallies.resize(other.tallies.len(), 0);
         self.tallies.iter_mut().zip(other.tallies).for_each(|(total, count)| *total += count);
@@ -58,6 +65,30 @@ impl Written {
             .zip(texts)
             .for_each(|(sample, texts)| sample.extend(texts.iter().flatten()));
     }
+}
+
+/// The columns of a list of flagged rows: a URI, and then so many flags and ranks, all as small numbers.
+pub(crate) fn flagged_schema(marks: usize) -> SchemaRef {
+    let marks =
+        (1..=marks).map(|number| Field::new(format!("mark_{number}"), DataType::Int16, false));
+    let fields = [Field::new(URI, URI_TYPE, false)].into_iter().chain(marks);
+    Arc::new(Schema::new(Vec::from_iter(fields)))
+}
+
+/// The URIs and the flags or ranks of the rows in which one of those is not 0. False and null become 0.
+pub(crate) fn flagged_rows(uris: &ArrayRef, marks: &[ArrayRef]) -> Result<RecordBatch> {
+    let mut is_flagged = BooleanBuffer::new_unset(uris.len());
+    let mut columns = vec![Arc::clone(uris)];
+    for mark in marks {
+        let numbers = cast(mark, &DataType::Int16)?;
+        let numbers = numbers.as_primitive::<Int16Type>().iter().map(Option::unwrap_or_default);
+        let numbers = Int16Array::from_iter_values(numbers);
+        is_flagged = &is_flagged
+            | &BooleanBuffer::collect_bool(numbers.len(), |row| numbers.value(row) != 0);
+        columns.push(Arc::new(numbers));
+    }
+    let all = RecordBatch::try_new(flagged_schema(marks.len()), columns)?;
+    Ok(filter_record_batch(&all, &is_flagged.into())?)
 }
 
 #[derive(Debug)]
@@ -107,7 +138,7 @@ impl ExecutionPlan for WriteExec {
         let writers = self.properties.partitioning.partition_count();
         let own_inputs = partition * inputs / writers..(partition + 1) * inputs / writers;
         let input = Arc::clone(&self.input);
-        let Write { schema, folder, .. } = self.write.clone();
+        let Write { schema, folder, lists_flagged, .. } = self.write.clone();
         let stored = schema.fields().len();
         let further = |data_type: DataType| {
             input.schema().fields()[stored..]
@@ -126,13 +157,18 @@ impl ExecutionPlan for WriteExec {
             ["files_written", "rows_written", "bytes_written"]
                 .map(|name| MetricBuilder::new(&self.metrics).counter(name, partition));
         Ok(report(baseline, async move {
-            let mut series = FileSeries::new(Location::from(folder));
+            let folder = Location::from(folder);
+            let mut series = FileSeries::new(folder.clone());
+            let mut flagged = FileSeries::new(folder);
             for input_partition in own_inputs.clone() {
                 let mut batches = input.execute(input_partition, Arc::clone(&context))?;
                 while let Some(batch) = batches.try_next().await? {
                     let timer = compute_time.timer();
                     let (columns, further) = batch.columns().split_at(stored);
                     written.observe(further);
+                    if lists_flagged {
+                        flagged.write(&flagged_rows(&columns[0], further)?)?;
+                    }
                     if batch.num_rows() > 0 {
                         series
                             .write(&RecordBatch::try_new(Arc::clone(&schema), columns.to_vec())?)?;
@@ -143,6 +179,7 @@ impl ExecutionPlan for WriteExec {
             }
             let _timer = compute_time.timer();
             written.files = series.finish()?;
+            written.flagged = flagged.finish()?;
             written.components = std::iter::successors(Some(&input), |plan| plan.children().pop())
                 .find_map(|plan| plan.downcast_ref::<MergeExec>())
                 .map_or(0, |merge| merge.components(own_inputs));

@@ -12,8 +12,16 @@ const SCRIPT_BYTES: u64 = 64 << 20;
 pub(crate) const GRAPHML_START: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<graphml xmlns=\"http://graphml.graphdrawing.org/xmlns\">\n";
 pub(crate) const NEO4J_SCRIPT_START: &str =
     "#!/bin/sh\n# usage: import.sh [DATABASE [OPTION]...]\n";
+/// Neo4j's importer leaves this beside the files that it reads.
+const IMPORT_REPORT: &str = "import.report";
 const CSV_STARTS: [&str; 3] = ["_uri", ":START_ID", "~id"];
-const JSONL_STARTS: [&str; 2] = [r#"{"type":"node","uri":""#, r#"{"type":"edge","uri":""#];
+const JSONL_STARTS: [&str; 5] = [
+    r#"{"type":"node","uri":""#,
+    r#"{"type":"edge","uri":""#,
+    r#"{"change":"added","label":""#,
+    r#"{"change":"removed","label":""#,
+    r#"{"change":"changed","label":""#,
+];
 const PAGE_PARTS: [&str; 2] =
     ["<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n", "; script-src 'nonce-"];
 
@@ -31,7 +39,7 @@ pub(crate) fn start_of(file: &Location) -> Result<Option<String>> {
     }
 }
 
-/// Whether a file starts as a report does, or an export that is one file.
+/// Whether a file starts as a report does, a list of changes, or an export that is one file.
 pub(super) fn is_ours(start: &str) -> bool {
     let subject =
         start.strip_prefix('<').and_then(|rest| rest.split_once("> <")).map(|parts| parts.0);
@@ -78,7 +86,7 @@ pub(super) fn foreign_file<'a>(
             };
             is_named && CSV_STARTS.iter().any(|header| read(path, 16).starts_with(header))
         }
-        None if ["import.sh", "indexes.cypher"].contains(&path) => import.is_some(),
+        None if ["import.sh", "indexes.cypher", IMPORT_REPORT].contains(&path) => import.is_some(),
         None => load
             .as_ref()
             .is_some_and(|script| path == "load.cypher" || script.contains(&format!("'{path}'"))),
@@ -86,7 +94,8 @@ pub(super) fn foreign_file<'a>(
     // An editor may save a script as a new file, without its mark.
     let is_script = |path: &str| path.ends_with(".sh") || path.ends_with(".cypher");
     paths[first_unmarked..].iter().find(|path| {
-        let is_ours = (!has_marks || is_script(path)) && is_known_by_sight(path)
+        let is_ours = (!has_marks || is_script(path) || *path == IMPORT_REPORT)
+            && is_known_by_sight(path)
             || has_marks && folder.join(path).is_marked();
         !is_ours
     })

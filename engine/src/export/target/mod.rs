@@ -9,7 +9,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use crate::common::failure::{Failure, Result};
-use crate::common::graph_folder::MANIFEST_NAME;
+use crate::common::graph_folder::{MANIFEST_NAME, graph_of_file};
 use crate::common::storage::{AtomicFile, Location, Output, Uncached};
 use crate::graph::stored::Graph;
 
@@ -22,14 +22,9 @@ pub(crate) fn write_file(
     overwrite: bool,
     write: impl FnOnce(&mut (dyn Write + Send)) -> Result<()>,
 ) -> Result<()> {
-    let real = Location::new(out)?.writable()?.real();
-    let mut own = graph.manifest.files().map(|file| file.path.as_str()).chain([MANIFEST_NAME]);
-    if real.path().is_some_and(Path::is_dir)
-        || own.any(|path| graph.folder.join(path).real() == real)
-    {
-        return Err(refusal(out, "is a folder or one of the graph's own files", "name a new file"));
-    } else if !overwrite && !earlier::start_of(&real)?.is_none_or(|start| earlier::is_ours(&start))
-    {
+    check_not_in_graph(graph, out)?;
+    let real = Location::new(out)?.real();
+    if !overwrite && !earlier::start_of(&real)?.is_none_or(|start| earlier::is_ours(&start)) {
         let help = "choose another name, or add --overwrite";
         return Err(refusal(out, "exists, and is not an earlier export or report", help));
     }
@@ -39,6 +34,21 @@ pub(crate) fn write_file(
         (_, other) => write(other),
     }?;
     file.commit()
+}
+
+/// Refuses to write a file in the place of a folder, or of one of the graph's files.
+pub(crate) fn check_not_in_graph(graph: &Graph, out: &Path) -> Result<()> {
+    let real = Location::new(out)?.writable()?.real();
+    let mut own = graph.manifest.paths().chain([MANIFEST_NAME]);
+    // Earlier versions have files that this one does not list.
+    let is_of_a_version = || graph_of_file(real.as_str()) == Some(graph.folder.real().as_str());
+    if real.path().is_some_and(Path::is_dir)
+        || own.any(|path| graph.folder.join(path).real() == real)
+        || is_of_a_version()
+    {
+        return Err(refusal(out, "is a folder or one of the graph's own files", "name a new file"));
+    }
+    Ok(())
 }
 
 fn refusal(out: &Path, problem: &str, help: &str) -> Failure {
@@ -149,6 +159,6 @@ impl<'a> Folder<'a> {
     }
 }
 
-pub(super) fn unwritten(cause: std::io::Error) -> Failure {
+pub(crate) fn unwritten(cause: std::io::Error) -> Failure {
     Failure::io("write", "the export")(cause)
 }

@@ -16,7 +16,7 @@ use crate::common::storage::Location;
 use crate::convert::builder::Build;
 use crate::convert::mapping::Mapping;
 use crate::export::ExportFormat;
-use crate::graph::manifest::{Manifest, TripleCounts};
+use crate::graph::manifest::TripleCounts;
 use crate::graph::publish::Draft;
 use crate::graph::stored::Graph;
 use crate::source::detect::format_of;
@@ -111,11 +111,9 @@ fn graph_at(path: &Path) -> Option<Result<Graph>> {
     let text = path.to_string_lossy();
     let may_be =
         path.is_dir() || !path.exists() && format_of(&text).is_none() && !text.contains('*');
-    let has_manifest = |place: Location| Manifest::read(&place);
-    match Location::new(path).and_then(|place| if may_be { has_manifest(place) } else { Ok(None) })
-    {
-        Ok(manifest) => manifest.map(|_| Ok(Graph::open(path)?)),
-        Err(error) => Some(Err(error)),
+    match may_be {
+        true => Graph::find(path).transpose(),
+        false => Location::new(path).err().map(Err),
     }
 }
 

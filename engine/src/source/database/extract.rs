@@ -150,6 +150,14 @@ impl Extract {
         format!("{} in {}", self.relation.title, self.database.address)
     }
 
+    /// What changes whenever the `rows` of a source do, if anything shows that. A server does not say when a
+    /// table has changed, and a view or a query may depend on the time.
+    pub fn stamp(&self, rows: &DatabaseRows) -> Option<String> {
+        let DatabaseRows::Table(name) = rows else { return None };
+        let table = Listed::find(&self.database.tables, name).ok()?;
+        self.database.stamp.clone().filter(|_| table.is_base)
+    }
+
     /// The source as files, of which there are none until it is [copied](Self::copy).
     pub fn no_files(&self) -> SourceFiles {
         let schema = FileSchema { schema: Arc::clone(&self.schema), untyped: false };

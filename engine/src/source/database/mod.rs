@@ -20,6 +20,8 @@ use std::sync::{Arc, mpsc};
 use tokio::sync::oneshot;
 
 use crate::common::failure::{Failure, Result};
+use crate::common::fingerprint::fingerprint;
+use crate::common::storage::lasting_version;
 use catalog::Constraints;
 use driver::{Driver, DriverMessage};
 
@@ -35,12 +37,20 @@ type Job = Box<dyn FnOnce(&mut dyn Driver) + Send>;
 pub(crate) struct Database {
     pub address: Arc<Address>,
     pub tables: Arc<[Listed]>,
+    /// For SQLite, the versions of its file and its write-ahead log from before the snapshot began.
+    pub stamp: Option<String>,
     jobs: mpsc::Sender<Job>,
 }
 
 impl Database {
     pub async fn open(address: Address) -> Result<Self> {
         let address = Arc::new(address);
+        let stamp = (address.dialect == Dialect::Sqlite).then(|| {
+            let file = address.file.canonicalize().unwrap_or_else(|_| address.file.clone());
+            let mut log = file.clone().into_os_string();
+            log.push("-wal");
+            fingerprint((&file, lasting_version(&file), lasting_version(log.as_ref())))
+        });
         let (jobs, queue) = mpsc::channel::<Job>();
         let (opened, outcome) = oneshot::channel();
         let own = Arc::clone(&address);
@@ -57,7 +67,7 @@ impl Database {
             Failure::io("open", &address)(io::Error::other(address.hide(&failure)))
                 .help(address.remedy())
         })?;
-        Ok(Self { address, tables: tables.into(), jobs })
+        Ok(Self { address, tables: tables.into(), stamp, jobs })
     }
 
     pub fn dialect(&self) -> Dialect {

@@ -10,6 +10,7 @@ mod correlation;
 mod operators;
 mod set_operations;
 mod subqueries;
+mod timestamps;
 
 use std::sync::Arc;
 
@@ -24,6 +25,7 @@ use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_plan::PhysicalExpr;
 
 pub use operators::as_written;
+pub(super) use timestamps::Timestamps;
 
 /// An expression over one row, with its implicit casts.
 pub(super) fn expression(expr: Expr, schema: &DFSchemaRef) -> Result<Expr> {
@@ -62,6 +64,7 @@ pub(super) fn plan(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPla
 fn before_coercion(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     expr.transform_up(|part| {
         subqueries::from_list(part)
+            .transform_data(|part| timestamps::from_number(part, schema))?
             .transform_data(|part| comparisons::rewrite(part, schema))?
             .transform_data(|part| operators::signed_difference(part, schema))
     })
