@@ -36,6 +36,11 @@ fn the_commands_in_the_readme_and_the_guide_run() {
 fn the_commands_on_the_other_pages_run() {
     has(&run_blocks("docs/explore.md"), &["Wrote report.html", "| Aldery, Zoë "]);
     has(&run_blocks("docs/sparql.md"), &["above_maximum", "8 rules in", "| 999.0 "]);
+    let changed = r#"| {"name":"Ada Quill"} | {"name":"Ada Marsh"} |"#;
+    has(
+        &run_blocks("docs/versions.md"),
+        &["Labels reused: ", "because customers.csv changed", changed],
+    );
     has(&run_blocks("docs/merge.md"), &["FacultyMember -> Faculty", "14 nodes, 17 edges"]);
 }
 
