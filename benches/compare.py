@@ -14,6 +14,7 @@ import edge_lists
 import everyday
 import lookups
 import quality
+import updates
 from measure import BINARY, HERE, Command, Counts, Program, in_turn, table
 from programs import cluster, generated, ours, peer
 
@@ -29,6 +30,9 @@ WORKLOADS = [
     "export",
     "lookup",
     "rules",
+    "incremental",
+    "diff",
+    "load",
 ]
 FORMATS = ["neo4j", "ladybug", "neptune", "graphml", "ntriples", "csv", "jsonl"]
 
@@ -85,6 +89,19 @@ def exports(mapping: Command, work: Path, formats: list[str], rounds: int) -> No
         )
 
 
+def keep_current(workload: str, inputs: everyday.Inputs, rows: int, rounds: int, limit: str | None) -> None:
+    def shape(name: str) -> updates.Source:
+        return updates.Source(name, HERE / f"shapes/{name}.xml", inputs.file(f"{name}.csv"))
+
+    own = updates.Source("providers", HERE / "providers/providers.xml", providers(inputs.work, rows)[0])
+    if workload == "diff":
+        return updates.diff(own, inputs.work, rounds, limit)
+    for source in [own, shape("payments"), shape("clicks")] if workload == "incremental" else []:
+        updates.incremental(source, inputs.work, rounds)
+    for source in [own, shape("payments")] if workload == "load" else []:
+        updates.load(source, inputs.work, rounds)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
     parser.add_argument("workload", nargs="?", default="providers", choices=WORKLOADS)
@@ -113,6 +130,8 @@ def main() -> None:
     if workload == "shapes":
         peers = ["DuckDB", "Polars"] if options.peers is None else options.peers
         return everyday.shapes(inputs, options.shapes, peers, options.memory_limit, options.rounds)
+    if workload in ("incremental", "diff", "load"):
+        return keep_current(workload, inputs, options.rows, options.rounds, options.memory_limit)
     if workload == "postgres":
         return everyday.postgres(inputs, options.rounds)
     if workload == "labels":

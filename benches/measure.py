@@ -25,6 +25,8 @@ class Program:
     command: Sequence[str | Path]
     out: Path
     counts: Callable[[str], Counts | None]
+    prepare: Callable[[], object] | None = None
+    """Runs before each round, and is not timed."""
     seconds: list[float] = field(default_factory=list)
     peak_bytes: int = 0
     failure: str | None = None
@@ -35,6 +37,8 @@ class Program:
 
     def run(self) -> Counts | None:
         shutil.rmtree(self.out, ignore_errors=True)
+        if self.prepare:
+            self.prepare()
         # Pages that the last program left unwritten would otherwise be this one's cost.
         os.sync()
         with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
