@@ -8,8 +8,15 @@ use std::path::Path;
 use xxhash_rust::xxh3::Xxh3;
 
 /// All that decides what a plan means, from the engine's folder.
-const SOURCES: [&str; 6] =
-    ["src", "text/src", "../mappings/src", "../planner/src", "../udfs/src", "../Cargo.lock"];
+const SOURCES: [&str; 7] = [
+    "src",
+    "text/src",
+    "../mappings/src",
+    "../matching/src",
+    "../planner/src",
+    "../udfs/src",
+    "../Cargo.lock",
+];
 
 fn main() -> io::Result<()> {
     let mut hasher = Xxh3::new();

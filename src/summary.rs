@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use indicatif::HumanCount;
-use table2graph_engine::{LabelReport, Stats};
+use table2graph_engine::{EntityReport, LabelReport, Stats};
 
 pub fn summary(stats: &Stats) -> String {
     if let Some(counts) = stats.rdf {
@@ -48,11 +48,35 @@ pub fn summary(stats: &Stats) -> String {
     if !unused.is_empty() {
         text += &format!("Rows that gave no node or edge: {}\n", unused.join(", "));
     }
+    text.extend(stats.report.entities.iter().map(|(label, report)| entities(label, report)));
     let read: u64 = stats.report.sources.values().map(|source| source.rows).sum();
     let [read, nodes, edges, rejects] =
         [(read, "row"), (stats.nodes, "node"), (stats.edges, "edge"), (stats.rejects, "reject")]
             .map(|(count, thing)| counted(count, thing));
     text + &format!("{nodes}, {edges} and {rejects} from {read}\n")
+}
+
+/// The sizes of a label's entities, and the weights that each model gives to equal and to unlike values.
+fn entities(label: &str, report: &EntityReport) -> String {
+    let sizes = report
+        .size_ranges()
+        .into_iter()
+        .map(|(size, count)| format!("{} of {size}", HumanCount(count)));
+    let (records, sizes) = (counted(report.records, "record"), Vec::from_iter(sizes));
+    let mut text = format!(
+        "{label} from {records}; entities by size: {}\n",
+        if sizes.is_empty() { "none".into() } else { sizes.join(", ") }
+    );
+    for model in report.models.iter().filter(|_| report.entities < report.records) {
+        let weights = model.columns.iter().filter_map(|column| {
+            let (equal, unlike) = (column.levels.first()?, column.levels.last()?);
+            Some(format!("{} {:+.1}/{:+.1}", column.name.escape_debug(), equal.bits, unlike.bits))
+        });
+        let place = model.place().replace(char::is_control, " ");
+        text +=
+            &format!("  Bits if equal/unlike, {place}: {}\n", Vec::from_iter(weights).join(", "));
+    }
+    text
 }
 
 /// What an incremental build did with each label. Labels that were rebuilt for one reason share a line.

@@ -54,6 +54,7 @@ pub use table2graph_mappings::draft::Model;
 pub use table2graph_mappings::integrate::{
     DefaultMatcher, LabelProfile, Match, Matcher, Pair, PropertyProfile, Score,
 };
+pub use table2graph_matching::{ColumnWeights, EntityReport, LevelWeight, ModelReport};
 
 pub use author::infer::Infer;
 pub use author::merge::{Merge, Merged};

@@ -15,6 +15,7 @@ mod link;
 mod mentions;
 mod model;
 mod read;
+mod same_as;
 mod secrets;
 mod source;
 #[cfg(test)]
@@ -33,6 +34,7 @@ pub use link::{Link, LinkSide};
 pub use mentions::Mentions;
 pub use model::{Dangling, End, Mapping, MappingKind, MappingSpec, Merge, Rule};
 pub use read::read;
+pub use same_as::{Records, SameAs};
 pub use secrets::{password_start, without_password};
 pub use source::{ColumnType, DatabaseRows, DeclaredColumn, Origin, Source};
 pub use text::Text;

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::link::Link;
 use super::model::{MappingKind, MappingSpec};
+use super::same_as::{Records, SameAs};
 use super::source::{Origin, Source};
 
 /// Names, without their case and the spaces around them. It errs towards too many.
@@ -29,14 +30,19 @@ impl Mentions {
         self.has_star || self.names("natural") || self.names(column)
     }
 
-    /// Those that links use of a label's properties.
-    pub(crate) fn in_links(links: &[Link], label: &str) -> Self {
+    /// Those that links and resolutions use of a label's properties.
+    pub(crate) fn of_nodes(links: &[Link], same_as: &[SameAs], label: &str) -> Self {
         let mut mentions = Self::default();
         for side in
             links.iter().flat_map(|link| &link.sides).filter(|side| side.label.as_str() == label)
         {
             side.condition.iter().chain([&side.values]).for_each(|sql| mentions.add(sql));
         }
+        let records = same_as
+            .iter()
+            .flat_map(|each| &each.records)
+            .filter(|records| records.label.as_str() == label);
+        records.flat_map(Records::expressions).for_each(|sql| mentions.add(sql));
         mentions
     }
 

@@ -6,6 +6,7 @@ use std::hash::{Hash, Hasher};
 use super::cardinality::Cardinality;
 use super::diagnostic::{MappingFiles, Span};
 use super::link::Link;
+use super::same_as::SameAs;
 use super::source::Source;
 use super::text::Text;
 
@@ -22,6 +23,8 @@ pub struct MappingSpec {
     pub mappings: Vec<Mapping>,
     /// The links, in order.
     pub links: Vec<Link>,
+    /// The resolutions into entities, in order.
+    pub same_as: Vec<SameAs>,
     /// Something was left out because of a mistake, so a name that seems unknown may not be.
     pub incomplete: bool,
 }

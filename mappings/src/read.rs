@@ -9,6 +9,7 @@ use super::expand::{Bindings, Expansion};
 use super::limits::MAX_FILE_BYTES;
 use super::link::Link;
 use super::model::{Dangling, End, Mapping, MappingKind, MappingSpec, Merge, Rule};
+use super::same_as::SameAs;
 use super::source::{Origin, Source};
 use super::text::Text;
 use super::xml::{self, Element};
@@ -104,14 +105,16 @@ fn root(
     }
 }
 
-/// Reads the links, sources and merge rules. Files that act as one may repeat these, but not contradict.
+/// Reads all but the mappings. Files that act as one may repeat sources and merge rules, but not contradict.
 fn read_declarations(root: &Element, spec: &mut MappingSpec, diagnostics: &mut Vec<Diagnostic>) {
     root.allow_attributes(
         &["version", "dangling", "xmlns:xsi", "xsi:noNamespaceSchemaLocation"],
         diagnostics,
     );
-    root.allow_children(&["Source", "Merge", "Mapping", "ForEach", "Link"], diagnostics);
+    root.allow_children(&["Source", "Merge", "Mapping", "ForEach", "Link", "SameAs"], diagnostics);
     spec.links.extend(root.children_named("Link").filter_map(|link| Link::read(link, diagnostics)));
+    spec.same_as
+        .extend(root.children_named("SameAs").filter_map(|each| SameAs::read(each, diagnostics)));
     for element in root.children_named("Source") {
         let Some(source) = Source::read(element, diagnostics) else { continue };
         let Some(earlier) = spec.sources.iter().find(|earlier| earlier.name == source.name) else {

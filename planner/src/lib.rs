@@ -15,13 +15,13 @@ pub mod types;
 
 pub use plan::{
     AggregateCall, Branch, Check, Combining, ComponentSet, Construct, Constructor, FieldUse,
-    GraphPlan, OrderUse, PlanInput, Ranking, Scan, SplitStart, StagedSet, Tally, Write,
-    bad_row_schema, bind, constructors_in, is_components, is_key_filter, is_label_filter,
-    reject_schema, violations, without_endpoint_check,
+    GraphPlan, MatchTable, OrderUse, PlanInput, Ranking, ResolutionPlans, Scan, SplitStart,
+    StagedSet, Tally, Write, bad_row_schema, bind, constructors_in, is_components, is_key_filter,
+    is_label_filter, reject_schema, violations, without_endpoint_check,
 };
 pub use resolve::{
-    BoundLink, FileSchema, FoundLabels, KEY_LABELS, Label, LabelKind, LinkSet, Property,
-    ResolvedMapping, Round, Surveyed, Table, resolve, resolve_survey,
+    BoundLink, EdgeSet, FileSchema, FoundLabels, KEY_LABELS, Label, LabelKind, LinkSet, Property,
+    RecordSet, Resolution, ResolvedMapping, Round, Surveyed, Table, resolve, resolve_survey,
 };
 pub use sql::standard::as_written;
 pub use sql::{

@@ -14,6 +14,12 @@ pub const ENDS: [&str; 2] = ["_from", "_to"];
 pub const END_LABELS: [&str; 2] = ["_from_label", "_to_label"];
 /// A node's extra labels.
 pub const LABELS: &str = "_labels";
+/// The key of an entity that a `<SameAs>` makes.
+pub const ENTITY_ID: &str = "entity_id";
+/// Properties of the edges that it makes.
+pub(crate) const PROBABILITY: &str = "probability";
+pub(crate) const IS_MATCH: &str = "is_match";
+pub(crate) const SIMILARITY: &str = "similarity";
 pub use table2graph_udfs::REJECTS;
 
 /// A number below 2^[`ROW_BITS`] that grows from row to row of a source, with gaps.

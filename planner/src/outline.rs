@@ -112,6 +112,7 @@ impl GraphPlan {
             labels: made.map(|(index, label)| self.profile(index, label)).collect(),
             constructors: constructors.collect(),
             links: links.collect(),
+            same_as: self.resolutions.iter().map(|each| each.written.clone()).collect(),
             reads,
         }
     }

@@ -19,7 +19,7 @@ from ._errors import (
     UsageError,
 )
 from ._graph import Graph, diff, open
-from ._mapping import Mapping, build, infer
+from ._mapping import Mapping, Records, build, infer
 from ._merge import merge
 from ._native import VERSION as __version__
 from ._pyg import IndexArrays
@@ -37,6 +37,7 @@ __all__ = [
     "MemoryLimitError",
     "Page",
     "Plan",
+    "Records",
     "StorageError",
     "Table2GraphError",
     "Table2GraphWarning",

@@ -10,7 +10,7 @@ import os
 import re
 import shutil
 from collections import abc
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -34,13 +34,17 @@ class Element:
     children: abc.Sequence[Element] = ()
 
 
-def _attributes(**values: str | int | bool | None) -> list[tuple[str, str]]:
+def _attributes(**values: str | float | bool | None) -> list[tuple[str, str]]:
     given = {name: value for name, value in values.items() if value is not None}
     return [(name, str(value).lower() if isinstance(value, bool) else str(value)) for name, value in given.items()]
 
 
 def _listed(items: Items) -> list[str]:
     return [items] if isinstance(items, str) else list(items)
+
+
+def _list(labels: Items) -> str | None:
+    return ", ".join(_listed(labels)) or None
 
 
 def _check_ends(*ends: tuple[str | None, Items]) -> None:
@@ -55,6 +59,20 @@ def _absolute(path: StrPath) -> str:
         return text
     is_glob = re.search(r"[*?[]", text) and not os.path.exists(text)
     return os.path.join(glob.escape(here) if is_glob else here, os.path.expanduser(text))
+
+
+@dataclass(frozen=True)
+class Records:
+    """The nodes of a label that `Mapping.same_as` resolves. `values` and `condition` are SQL over their properties."""
+
+    label: str
+    values: Items
+    _: KW_ONLY
+    distinct: bool = False
+    """Whether no two of them are one entity."""
+    via: Items = ()
+    """The labels of the edges to the neighbours that count as evidence."""
+    condition: str | None = None
 
 
 class Mapping:
@@ -181,6 +199,37 @@ class Mapping:
         ]
         link = Element("Link", _attributes(label=label, max_pairs=max_pairs), children=sides)
         return self._with(self._xml.append(link))
+
+    def same_as(
+        self,
+        entity: str,
+        *records: Records,
+        label: str = "RESOLVES_TO",
+        pairs: str | None = None,
+        threshold: float | None = None,
+        matches: Items = (),
+        non_matches: Items = (),
+    ) -> Mapping:
+        """Finds the records that are one entity, and gives each a `label` edge to an `entity` node.
+
+        `pairs` labels edges between likely matches, which show why. `matches` and `non_matches` are the labels of
+        edges between records that are known to be one entity, or not to be.
+        """
+        if not records or not all(isinstance(each, Records) for each in records):
+            raise UsageError('same_as needs one or more Records\n  help: write Records("Person", ["name", "born"])')
+        children = [
+            Element(
+                "Records",
+                _attributes(
+                    label=each.label, condition=each.condition, distinct=each.distinct or None, via=_list(each.via)
+                ),
+                ", ".join(_listed(each.values)),
+            )
+            for each in records
+        ]
+        known = _attributes(matches=_list(matches), non_matches=_list(non_matches))
+        attributes = _attributes(entity=entity, label=label, pairs=pairs, threshold=threshold) + known
+        return self._with(self._xml.append(Element("SameAs", attributes, children=children)))
 
     def merge_rule(self, rule: Rule, *, label: str | None = None, property: str | None = None) -> Mapping:
         """Says how the values of merged rows become one: everywhere, in a label, or in one of its properties."""

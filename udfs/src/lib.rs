@@ -10,6 +10,7 @@ mod key;
 mod label;
 mod lists;
 mod marks;
+pub mod matching;
 mod merge;
 mod number;
 mod opaque;
@@ -66,6 +67,7 @@ pub fn scalar_functions() -> Vec<Arc<ScalarUDF>> {
     ]
     .iter()
     .chain(CHECKED_ARITHMETIC.iter().map(|(_, function)| function))
+    .chain(&matching::FUNCTIONS)
     .chain(&rdf::FUNCTIONS)
     .map(Function::udf)
     .collect()

@@ -124,6 +124,7 @@ impl<'a> Build<'a> {
             spec.mappings.clear();
             spec.merges.clear();
             spec.links.clear();
+            spec.same_as.clear();
             diagnostics.retain(|_| spec.sources.iter().any(|each| each.origin.is_none()));
         };
         Ok(self.with_changed_plan(Publishing::default(), only_sources, async |prepared, _| {

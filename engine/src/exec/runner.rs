@@ -16,10 +16,9 @@ use datafusion::physical_plan::{
 use futures::stream::{BoxStream, FuturesOrdered};
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::de::DeserializeOwned;
-use table2graph_planner::Write;
 
 use super::cluster::Cluster;
-use super::operators::Written;
+use super::operators::{Written, writing};
 use super::trace::{OperatorTree, Subject, TracedPlan};
 use crate::common::failure::{Failure, Result};
 use crate::common::parquet::WrittenFile;
@@ -79,6 +78,20 @@ impl<'a> Runner<'a> {
         }
     }
 
+    /// Gives `take` each batch of a plan that may give many rows, as it comes.
+    pub async fn each(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        mut take: impl FnMut(RecordBatch) -> Result<()>,
+    ) -> Result<()> {
+        let started = Instant::now();
+        let mut batches = self.stream(Arc::clone(&plan), 0.0).await?;
+        while let Some(batch) = batches.try_next().await? {
+            take(batch)?;
+        }
+        self.clone().record(plan, started)
+    }
+
     /// Writes rows as Parquet, one writer for each partition. There are no files if there are no rows.
     pub async fn store(
         &self,
@@ -86,13 +99,7 @@ impl<'a> Runner<'a> {
         schema: &SchemaRef,
         folder: &Location,
     ) -> Result<Vec<WrittenFile>> {
-        let write = Write {
-            schema: Arc::clone(schema),
-            folder: folder.to_string(),
-            writers: usize::MAX,
-            lists_flagged: false,
-        };
-        let plan = self.session.create_physical_plan(&write.over(rows)).await?;
+        let plan = self.session.create_physical_plan(&writing(rows, schema, folder)).await?;
         Ok(self.write(plan, 0.0).await?.files)
     }
 

@@ -9,12 +9,13 @@ use super::cluster::{Cluster, OneTaskExec};
 use super::operators::StagedExec;
 use crate::common::failure::Result;
 
-/// What a plan is for: a position among a graph plan's scans, sets or links.
+/// What a plan is for: a position among a graph plan's scans, sets, links or resolutions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Subject {
     Scan(usize),
     Set(usize),
     Link(usize),
+    SameAs(usize),
 }
 
 #[derive(Debug)]

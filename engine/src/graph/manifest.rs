@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Read};
 
 use serde::{Deserialize, Serialize};
+use table2graph_matching::EntityReport;
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::common::failure::{Failure, Result};
@@ -180,6 +181,9 @@ pub struct Report {
     pub sources: BTreeMap<String, SourceReport>,
     /// By label.
     pub labels: BTreeMap<String, LabelReport>,
+    /// By the label of its entities, what each `<SameAs>` found.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub entities: BTreeMap<String, EntityReport>,
     /// What the user should know.
     pub warnings: Vec<String>,
 }

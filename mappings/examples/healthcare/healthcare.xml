@@ -12,7 +12,7 @@
             street="street" zip="zip" phone="phone" license="license" state="license_state"/>
     <Values registry="insurer" id="enrollment_id" name="provider_name"
             street="address" zip="postal_code" phone="telephone" license="license_no" state="state"/>
-    <Values registry="state" id="state_id" name="practice"
+    <Values registry="state" id="state_id" name="licensee"
             street="street" zip="zip" phone="unnest(string_to_array(phones, ';'))" license="license" state="state"/>
 
     <Mapping source="${registry}">
@@ -42,4 +42,14 @@
       <Map name="to_key_properties">${license} AS number, ${state} AS state</Map>
     </Mapping>
   </ForEach>
+
+  <!-- A name alone proves little, and colleagues share an address. Names and features together decide. -->
+  <SameAs entity="Doctor" label="RESOLVES_TO" pairs="MAYBE_SAME">
+    <Records label="Provider" condition="registry = 'national'" distinct="true"
+             via="LOCATED_AT, HAS_PHONE, HAS_LICENSE">name</Records>
+    <Records label="Provider" condition="registry = 'insurer'" distinct="true"
+             via="LOCATED_AT, HAS_PHONE, HAS_LICENSE">name</Records>
+    <Records label="Provider" condition="registry = 'state'" distinct="true"
+             via="LOCATED_AT, HAS_PHONE, HAS_LICENSE">name</Records>
+  </SameAs>
 </Mappings>

@@ -67,10 +67,12 @@ impl<'a> Schema<'a> {
         matcher: &'a dyn Matcher,
     ) -> Self {
         let links = inputs.iter().flat_map(|input| &input.links).map(|link| link.label.as_str());
+        let same_as = inputs.iter().flat_map(|input| &input.same_as);
+        let resolved = same_as.flat_map(|each| each.labels()).map(|label| label.as_str());
         Self {
             inputs,
             groups: Vec::new(),
-            labels: Names::of(links.chain(["rejects"])),
+            labels: Names::of(links.chain(resolved).chain(["rejects"])),
             overrides,
             matcher,
         }
@@ -225,7 +227,8 @@ impl<'a> Schema<'a> {
         let others = group.members.iter().map(|other| {
             (other, columns::pair([other.label, label], self.matcher, self.overrides))
         });
-        let mentions = Mentions::in_links(&self.inputs[input].links, &label.name);
+        let Input { links, same_as, .. } = &self.inputs[input];
+        let mentions = Mentions::of_nodes(links, same_as, &label.name);
         for (member, pairs) in [(known, fit.pairs)].into_iter().chain(others) {
             for ([theirs, own], score) in pairs {
                 let column = member.columns[theirs];

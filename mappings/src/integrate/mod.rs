@@ -20,6 +20,7 @@ use serde::Serialize;
 use crate::draft::Names;
 use crate::link::Link;
 use crate::model::{Mapping, Rule};
+use crate::same_as::SameAs;
 
 pub use matcher::{DefaultMatcher, Matcher, Pair, Score};
 pub use overrides::MatchOverrides;
@@ -38,6 +39,8 @@ pub struct Input {
     pub constructors: Vec<Constructor>,
     /// Its `<Link>`s.
     pub links: Vec<Link>,
+    /// Its `<SameAs>`s.
+    pub same_as: Vec<SameAs>,
     /// For each query, the sources that it reads: as it spells them, and as they are named.
     pub reads: BTreeMap<String, Vec<(String, String)>>,
 }

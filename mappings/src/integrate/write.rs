@@ -9,6 +9,8 @@ use crate::draft::{Names, quoted, sql_name};
 use crate::edit::NewElement;
 use crate::link::Link;
 use crate::model::{Dangling, End, MappingKind, Rule};
+use crate::same_as::SameAs;
+use crate::text::Text;
 use crate::writer::Writer;
 use crate::xml;
 
@@ -43,6 +45,7 @@ pub(super) fn mapping(schema: &Schema<'_>, matches: &[Match]) -> String {
             out.with_dollars(|out| _ = part.write_constructor(constructor, position, out));
         }
         own.links.iter().for_each(|link| part.write_link(link, &mut out));
+        own.same_as.iter().for_each(|same_as| part.write_same_as(same_as, &mut out));
     }
     out.finish()
 }
@@ -299,6 +302,42 @@ impl Part<'_> {
         });
         let (loosest, is_stated) = each.reduce(|a, b| (a.0.looser(b.0), a.1 || b.1))?;
         is_stated.then_some(loosest)
+    }
+
+    fn write_same_as(&self, same_as: &SameAs, out: &mut Writer) {
+        let renamed = |label: &Text| {
+            self.schema
+                .find(self.input, label)
+                .map_or(label.to_string(), |found| found.0.name.clone())
+        };
+        let list = |labels: &[Text]| Vec::from_iter(labels.iter().map(renamed)).join(", ");
+        let given = |attribute: &(&str, &str)| !attribute.1.is_empty();
+        let (threshold, known) =
+            (same_as.threshold.to_string(), same_as.known.each_ref().map(|labels| list(labels)));
+        let attributes = [
+            ("entity", same_as.entity.as_str()),
+            ("label", &same_as.label),
+            ("pairs", same_as.pairs.as_deref().unwrap_or("")),
+            ("threshold", &threshold),
+            (SameAs::KNOWN[0], &known[0]),
+            (SameAs::KNOWN[1], &known[1]),
+        ];
+        out.element("SameAs", &Vec::from_iter(attributes.into_iter().filter(given)), |out| {
+            for records in &same_as.records {
+                let (label, via) = (renamed(&records.label), list(&records.via));
+                let attributes = [
+                    ("label", label.as_str()),
+                    ("condition", records.condition.as_deref().unwrap_or("")),
+                    ("distinct", if records.is_distinct { "true" } else { "" }),
+                    ("via", &via),
+                ];
+                out.text_element(
+                    "Records",
+                    &Vec::from_iter(attributes.into_iter().filter(given)),
+                    &records.values,
+                );
+            }
+        });
     }
 
     fn write_link(&self, link: &Link, out: &mut Writer) {

@@ -7,6 +7,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::{Result, TableReference};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, TableScan, TableSource};
 
+use crate::resolve::EdgeSet;
 use crate::sql::replace_scans;
 
 /// What a table scan in a graph's plan stands for.
@@ -18,6 +19,25 @@ pub enum PlanInput {
     Nodes(usize),
     /// The staged components of the set that the plan is for.
     Components,
+    /// Some merged edges.
+    Edges(EdgeSet),
+    /// What an earlier step has written, of the `<SameAs>` that the plan is for.
+    Matching(MatchTable),
+}
+
+/// The rows that one step of a `<SameAs>` leaves for the next.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum MatchTable {
+    /// The URI and the number of each record of a side.
+    Numbers(usize),
+    /// Each number, with its normalized record.
+    Records,
+    /// The pairs to compare, each after its position.
+    Candidates,
+    /// The URI, the entity and the probability of each record of a side.
+    Members(usize),
+    /// The ends and the properties of the edges between the likely matches of two sides.
+    RankedPairs,
 }
 
 struct Placeholder {

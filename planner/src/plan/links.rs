@@ -18,14 +18,14 @@ use crate::resolve::{BoundLink, LinkSet};
 
 const VALUE: &str = "$value";
 
-fn unnested(plan: LogicalPlanBuilder, name: &str) -> Result<LogicalPlanBuilder> {
+pub(super) fn unnested(plan: LogicalPlanBuilder, name: &str) -> Result<LogicalPlanBuilder> {
     plan.unnest_column_with_options(
         Column::new_unqualified(name),
         UnnestOptions::new().with_preserve_nulls(false),
     )
 }
 
-fn union(
+pub(super) fn union(
     mut plans: impl Iterator<Item = Result<LogicalPlanBuilder>>,
 ) -> Result<LogicalPlanBuilder> {
     let first = plans.next().ok_or_else(|| internal_datafusion_err!("a union of nothing"))?;

@@ -16,6 +16,7 @@ mod nodes;
 mod rankings;
 mod rejects;
 mod rewrites;
+mod same_as;
 mod scan;
 mod sets;
 mod wide;
@@ -23,13 +24,13 @@ mod wide;
 use datafusion::common::Result;
 use table2graph_mappings::Mapping;
 
-use crate::resolve::{BoundMapping, Label, LinkSet, ResolvedMapping, Table};
+use crate::resolve::{BoundMapping, Label, LinkSet, Resolution, ResolvedMapping, Table};
 
 pub use checks::Check;
 pub use constructors::Constructor;
 pub use degrees::violations;
 pub use field_use::FieldUse;
-pub use inputs::{PlanInput, bind};
+pub use inputs::{MatchTable, PlanInput, bind};
 pub use merge::Tally;
 pub use nodes::{AggregateCall, Combining, Construct, StagedSet, Write};
 pub use rankings::Ranking;
@@ -37,6 +38,7 @@ pub use rejects::{SplitStart, bad_row_schema, reject_schema};
 pub use rewrites::{
     Branch, constructors_in, is_components, is_key_filter, is_label_filter, without_endpoint_check,
 };
+pub use same_as::ResolutionPlans;
 pub use scan::{OrderUse, Scan};
 pub use sets::ComponentSet;
 
@@ -56,6 +58,8 @@ pub struct GraphPlan {
     pub warnings: Vec<String>,
     /// The edges that are made of merged nodes.
     pub links: Vec<LinkSet>,
+    /// The entities that are made of merged nodes.
+    pub resolutions: Vec<Resolution>,
     pub(crate) mappings: Vec<BoundMapping>,
 }
 
@@ -66,8 +70,19 @@ impl GraphPlan {
         constructors.sort_by_key(|(constructor, _)| constructor.order);
         let scans = scan::plan_all(&resolved, &sets, &constructors)?;
         let constructors = constructors.into_iter().map(|(constructor, _)| constructor).collect();
-        let ResolvedMapping { tables, labels, warnings, links, mappings, .. } = resolved;
-        Ok(Self { tables, labels, sets, constructors, scans, warnings, links, mappings })
+        let ResolvedMapping { tables, labels, warnings, links, resolutions, mappings, .. } =
+            resolved;
+        Ok(Self {
+            tables,
+            labels,
+            sets,
+            constructors,
+            scans,
+            warnings,
+            links,
+            resolutions,
+            mappings,
+        })
     }
 
     /// The mapping that a constructor comes from, with the values of any computed labels in their places.
@@ -84,6 +99,14 @@ impl GraphPlan {
         let mapping =
             self.mappings.get(constructor.order).filter(|_| constructor.creates.is_none());
         mapping.is_some_and(|mapping| mapping.gives(property))
+    }
+
+    /// Each label of edges, with the labels of its ends.
+    pub fn edge_ends(&self) -> impl Iterator<Item = (usize, [usize; 2])> {
+        let mapped = self.sets.iter().map(|set| (set.label, set.ends));
+        let linked = self.links.iter().map(|set| (set.label, Some(set.ends)));
+        let resolved = self.resolutions.iter().flat_map(Resolution::parts);
+        mapped.chain(linked).chain(resolved).filter_map(|(label, ends)| Some((label, ends?)))
     }
 
     /// Whether some labels come from the data.

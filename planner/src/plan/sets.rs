@@ -58,7 +58,7 @@ pub(super) fn plan_all(resolved: &ResolvedMapping) -> Result<(Vec<ComponentSet>,
     let mut sets = Vec::new();
     let mut all = Vec::new();
     let positions = resolved.labels.iter().map(|label| label.name.as_str()).zip(0..).collect();
-    for label in 0..resolved.labels.len() {
+    for label in (0..resolved.labels.len()).filter(|&label| !resolved.labels[label].is_resolved) {
         for (ends, makers) in makers_by_ends(&resolved.labels[label], &positions, resolved) {
             let (set, constructors) = plan(sets.len(), label, ends, &makers, resolved)?;
             sets.push(set);

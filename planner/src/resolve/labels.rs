@@ -36,6 +36,8 @@ pub struct Label {
     pub has_extra_labels: bool,
     /// Whether only the data names it. It is then left out of a graph in which it would be empty.
     pub is_computed: bool,
+    /// Whether a `<SameAs>` makes it, so that no rule merges its properties.
+    pub is_resolved: bool,
     /// Its mappings.
     pub(crate) mappings: Vec<usize>,
     /// The edge mappings, each with an end, that create its nodes.
@@ -43,6 +45,20 @@ pub struct Label {
 }
 
 impl Label {
+    pub(super) fn new(name: &str, kind: LabelKind) -> Self {
+        Self {
+            name: name.to_owned(),
+            kind,
+            key: Vec::new(),
+            properties: Vec::new(),
+            has_extra_labels: false,
+            is_computed: false,
+            is_resolved: false,
+            mappings: Vec::new(),
+            creators: Vec::new(),
+        }
+    }
+
     /// Whether some mapping makes its elements.
     pub(crate) fn is_made(&self) -> bool {
         !self.mappings.is_empty() || !self.creators.is_empty()
@@ -112,6 +128,17 @@ pub(super) fn never_found(spec: &MappingSpec, labels: &[Label]) -> Vec<String> {
     rules.chain(sides).filter(|each| is_unknown(each.1)).map(warning).collect()
 }
 
+/// Why a name cannot be a label, if it cannot.
+pub(super) fn name_diagnostic(name: &Text) -> Option<Diagnostic> {
+    if name.as_str() == names::REJECTS {
+        let message = "`rejects` cannot be a label: it names the table of rejected rows";
+        return Some(name.span().diagnostic(message, "choose another, such as `Reject`"));
+    }
+    let help = format!("write it on one line, in at most {MAX_LABEL_BYTES} bytes");
+    let is_wrong = name.len() > MAX_LABEL_BYTES || name.contains(char::is_control);
+    is_wrong.then(|| name.span().diagnostic("this cannot be a label", help))
+}
+
 struct Labels<'a> {
     spec: &'a MappingSpec,
     mappings: &'a [BoundMapping],
@@ -127,24 +154,8 @@ impl<'a> Labels<'a> {
 
     fn declare(&mut self, name: &Text, kind: LabelKind) -> Option<&mut Label> {
         let index = self.find(name).unwrap_or_else(|| {
-            if name.as_str() == names::REJECTS {
-                let message = "`rejects` cannot be a label: it names the table of rejected rows";
-                self.diagnostics
-                    .push(name.span().diagnostic(message, "choose another, such as `Reject`"));
-            } else if name.len() > MAX_LABEL_BYTES || name.contains(char::is_control) {
-                let help = format!("write it on one line, in at most {MAX_LABEL_BYTES} bytes");
-                self.diagnostics.push(name.span().diagnostic("this cannot be a label", help));
-            }
-            self.all.push(Label {
-                name: name.to_string(),
-                kind,
-                key: Default::default(),
-                properties: Default::default(),
-                has_extra_labels: false,
-                is_computed: false,
-                mappings: Default::default(),
-                creators: Default::default(),
-            });
+            self.diagnostics.extend(name_diagnostic(name));
+            self.all.push(Label::new(name, kind));
             self.positions.insert(name.to_string(), self.all.len() - 1);
             self.all.len() - 1
         });

@@ -3,14 +3,11 @@
 use datafusion::arrow::datatypes::DataType;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::Expr;
-use table2graph_mappings::{Diagnostic, Link, LinkSide, MappingSpec, did_you_mean};
-use table2graph_udfs::has_canonical_text;
+use table2graph_mappings::{Diagnostic, Link, LinkSide, MappingSpec};
 
-use super::labels::{Label, LabelKind, may_gain_labels};
+use super::labels::{Label, may_gain_labels};
 use super::mapping::BoundMapping;
-use crate::names::ROW_ID;
-use crate::sql::Binder;
-use crate::types;
+use super::selection::Selection;
 
 /// The links of one edge label between two node labels.
 #[derive(Debug)]
@@ -94,55 +91,10 @@ fn bind(
     state: &SessionState,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<(usize, BoundSide)> {
-    let before = diagnostics.len();
-    let is_node = |label: &Label| label.kind == LabelKind::Node;
-    let Some(index) =
-        labels.iter().position(|label| is_node(label) && label.name == side.label.as_str())
-    else {
-        let known = labels.iter().filter(|label| is_node(label)).map(|label| &label.name);
-        let help = did_you_mean(&side.label, known, "the node labels are");
-        diagnostics.push(
-            side.label.span().diagnostic(format!("no mapping makes `{}` nodes", side.label), help),
-        );
-        return None;
-    };
-    let mut binder = Binder::new(&side.label, &labels[index].stored_schema()).ok()?;
-    let values = binder.select_list(&side.values, state, diagnostics);
-    let condition =
-        side.condition.as_ref().and_then(|text| binder.condition(text, state, diagnostics));
-    for item in values.iter().chain(&condition) {
-        if binder.lists_in(&item.expr).next().is_some()
-            || item.expr.column_refs().iter().any(|column| column.name == ROW_ID)
-        {
-            let help = "leave it out; a list matches by any of its items";
-            diagnostics.push(item.span.diagnostic("a link cannot use unnest or row_id()", help));
-        }
-    }
-    if let Some(wrong) =
-        condition.as_ref().filter(|condition| condition.data_type != DataType::Boolean)
-    {
-        diagnostics
-            .push(wrong.span.diagnostic("this is not a condition", "compare it with something"));
-    }
-    let values = values.into_iter().map(|value| {
-        let item = if let DataType::List(item) = &value.data_type {
-            item.data_type()
-        } else {
-            &value.data_type
-        };
-        if !has_canonical_text(item) {
-            let message = format!(
-                "`{}` is of type {}, which cannot be compared",
-                value.name,
-                types::name(&value.data_type)
-            );
-            diagnostics.push(value.span.diagnostic(message, "choose one of its fields"));
-        }
-        (value.expr, *item != value.data_type)
-    });
-    let bound = BoundSide {
-        values: values.collect(),
-        condition: condition.map(|condition| condition.expr),
-    };
-    (diagnostics.len() == before).then_some((index, bound))
+    let written = (&side.label, &side.values, side.condition.as_ref());
+    let Selection { label, values, condition } =
+        Selection::bind("a link", written, labels, state, diagnostics)?;
+    let values =
+        values.into_iter().map(|value| (value.expr, matches!(value.data_type, DataType::List(_))));
+    Some((label, BoundSide { values: values.collect(), condition }))
 }

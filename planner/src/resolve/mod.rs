@@ -7,13 +7,15 @@ mod labels;
 mod links;
 mod mapping;
 mod properties;
+mod same_as;
+mod selection;
 mod survey;
 mod table;
 
 use std::collections::BTreeMap;
 
 use datafusion::execution::SessionState;
-use table2graph_mappings::{Diagnostic, MappingSpec};
+use table2graph_mappings::{Diagnostic, MappingSpec, SameAs};
 
 pub use computed::FoundLabels;
 pub(crate) use labels::key_type;
@@ -21,6 +23,7 @@ pub use labels::{Label, LabelKind};
 pub use links::{BoundLink, LinkSet};
 pub(crate) use mapping::BoundMapping;
 pub use properties::Property;
+pub use same_as::{EdgeSet, RecordSet, Resolution};
 pub use survey::{KEY_LABELS, Round, Surveyed};
 pub use table::{FileSchema, Table};
 
@@ -33,6 +36,7 @@ pub struct ResolvedMapping {
     pub(crate) mappings: Vec<BoundMapping>,
     pub(crate) labels: Vec<Label>,
     pub(crate) links: Vec<LinkSet>,
+    pub(crate) resolutions: Vec<Resolution>,
     pub(crate) warnings: Vec<String>,
     pub(crate) has_rankings: bool,
 }
@@ -59,9 +63,17 @@ pub fn resolve(
     let mappings = bind_all(spec, &mut tables, state, &mut diagnostics);
     let mappings = computed::expand(mappings, found.unwrap_or(&FoundLabels::new()));
     let mut warnings = Vec::new();
-    let labels = labels::resolve_all(spec, &mappings, &tables, &mut diagnostics, &mut warnings);
+    let mut labels = labels::resolve_all(spec, &mappings, &tables, &mut diagnostics, &mut warnings);
     let links = links::resolve_all(spec, &labels, &mappings, state, &mut diagnostics);
     warnings.extend(found.iter().flat_map(|_| labels::never_found(spec, &labels)));
+    // A mistake elsewhere may be why a property seems to be missing, and a survey may yet find a label.
+    // A mistake elsewhere may be why a property seems to be missing.
+    let is_ready = |each: &&SameAs| {
+        diagnostics.is_empty()
+            && (found.is_some() || !same_as::awaits_survey(each, &labels, &mappings))
+    };
+    let ready = Vec::from_iter(spec.same_as.iter().filter(is_ready));
+    let resolutions = same_as::resolve_all(&ready, &mut labels, &mappings, state, &mut diagnostics);
     match tables.into_iter().collect() {
         Some(tables) if diagnostics.is_empty() => Ok(ResolvedMapping {
             tables,
@@ -69,6 +81,7 @@ pub fn resolve(
             mappings,
             labels,
             links,
+            resolutions,
             warnings,
             has_rankings: false,
         }),
@@ -94,7 +107,7 @@ pub fn resolve_survey(
         table.undeclared.clear();
     }
     let labels = labels::resolve_all(&rules, &mappings, &tables, &mut diagnostics, &mut Vec::new());
-    let (links, warnings) = Default::default();
+    let (links, resolutions, warnings) = Default::default();
     match tables.into_iter().collect() {
         Some(tables) if diagnostics.is_empty() => Ok((
             ResolvedMapping {
@@ -103,6 +116,7 @@ pub fn resolve_survey(
                 mappings,
                 labels,
                 links,
+                resolutions,
                 warnings,
                 has_rankings: false,
             },

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use datafusion::common::Result as PlanResult;
 use datafusion::logical_expr::{Expr, LogicalPlan, SubqueryAlias};
 use table2graph_mappings::Dangling;
 use table2graph_planner::{
@@ -32,11 +33,57 @@ pub(super) fn trees(view: &View<'_>) -> Result<Vec<Tree>> {
     for (index, set) in view.links() {
         trees.push(link_tree(view, index, set)?);
     }
+    for index in view.resolutions() {
+        trees.push(resolution_tree(view, index)?);
+    }
     Ok(trees)
 }
 
 pub(super) fn link_tree(view: &View<'_>, index: usize, set: &LinkSet) -> Result<Tree> {
     Ok(view.link(index, set).over([plain_tree(&view.prepared.plan.linked(set)?)]))
+}
+
+/// The steps of a `<SameAs>`, with the plans of those that have any. The others run in the driver.
+pub(super) fn resolution_tree(view: &View<'_>, index: usize) -> Result<Tree> {
+    fn tree(plan: &LogicalPlan) -> Tree {
+        operator(plan).over(plan.inputs().into_iter().map(tree))
+    }
+    let (own, plans) =
+        (&view.prepared.plan.resolutions[index], view.prepared.plan.resolution(index));
+    let sides = || 0..own.sides.len();
+    let threshold = own.written.threshold;
+    let steps: [(String, Vec<PlanResult<LogicalPlan>>); 8] = [
+        ("Number the records by URI".into(), sides().map(|side| plans.uris(side)).collect()),
+        (
+            "Normalize their values, and gather their neighbours".into(),
+            sides().map(|side| plans.records(side)).collect(),
+        ),
+        ("Profile a sample: how common each value is".into(), vec![plans.sample()]),
+        (
+            "Block: the nearest records that share a key are candidates".into(),
+            vec![plans.blocks("profile", 0)],
+        ),
+        ("Compare the candidates, column by column".into(), vec![plans.comparisons("profile")]),
+        ("Learn the classes of pairs, and which of them are matches".into(), Vec::new()),
+        (
+            format!(
+                "Cluster by average linkage above {threshold}, and compare more pairs where needed"
+            ),
+            Vec::new(),
+        ),
+        ("Write the entities and the edges".into(), {
+            let edges = sides()
+                .map(|side| plans.memberships(side))
+                .chain(own.pairs.map(|label| plans.ranked_pairs(label)));
+            [plans.entities()].into_iter().chain(edges).collect()
+        }),
+    ];
+    let mut root = view.resolution(index);
+    for (number, (title, plans)) in (1..).zip(steps) {
+        let plans = plans.into_iter().collect::<PlanResult<Vec<_>>>()?;
+        root.children.push(Tree::new(format!("{number}. {title}")).over(plans.iter().map(tree)));
+    }
+    Ok(root)
 }
 
 /// The plans of one set.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use table2graph_planner::reject_schema;
 
-use super::logical::link_tree;
+use super::logical::{link_tree, resolution_tree};
 use super::tree::Tree;
 use super::view::View;
 use crate::common::failure::Result;
@@ -27,11 +27,13 @@ pub(super) fn executed(view: &View<'_>, trace: &[TracedPlan]) -> Vec<Tree> {
         view.sets().map(|(index, set)| view.set(index, set).over(plans(Subject::Set(index))));
     let links =
         view.links().map(|(index, set)| view.link(index, set).over(plans(Subject::Link(index))));
-    sources.chain(sets).chain(links).collect()
+    let resolutions =
+        view.resolutions().map(|index| view.resolution(index).over(plans(Subject::SameAs(index))));
+    sources.chain(sets).chain(links).chain(resolutions).collect()
 }
 
 /// The plans as they are before any row is staged, so a check or a merge shows how it would run on a
-/// small set. Links are planned once their nodes are merged, so they have only a logical plan.
+/// small set. Links and resolutions are planned once their nodes are merged, so they have only logical plans.
 pub(super) async fn planned(view: &View<'_>, run: &Run<'_>) -> Result<Vec<Tree>> {
     let plan = &view.prepared.plan;
     let operators =
@@ -67,6 +69,9 @@ pub(super) async fn planned(view: &View<'_>, run: &Run<'_>) -> Result<Vec<Tree>>
     }
     for (index, set) in view.links() {
         trees.push(link_tree(view, index, set)?);
+    }
+    for index in view.resolutions() {
+        trees.push(resolution_tree(view, index)?);
     }
     Ok(trees)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use table2graph_planner::{GraphPlan, Label, LabelKind};
+use table2graph_planner::{GraphPlan, Label, LabelKind, Resolution};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::view::View;
@@ -32,14 +32,19 @@ fn heading(view: &View<'_>, index: usize, label: &Label) -> String {
     if let Some(outcome) = view.outcome {
         let merged = plan.sets.iter().zip(&outcome.sets).filter(|(set, _)| set.label == index);
         let linked = plan.links.iter().zip(&outcome.links).filter(|(set, _)| set.label == index);
+        let resolved = outcome
+            .resolutions
+            .iter()
+            .flat_map(|resolved| &resolved.files)
+            .filter(|(part, _)| part.0 == index);
         let files =
             merged.map(|(_, merged)| &merged.files).chain(linked.map(|(_, linked)| &linked.edges));
+        let files = files.chain(resolved.map(|(_, files)| files));
         let count = files.map(|files| rows_in(files)).sum();
         line += &format!(" ▸ {}", counted(count, if is_node { "node" } else { "edge" }));
     }
-    let mapped = plan.sets.iter().filter(|set| set.label == index).filter_map(|set| set.ends);
-    let linked = plan.links.iter().filter(|set| set.label == index).map(|set| set.ends);
-    let pairs: BTreeSet<[usize; 2]> = mapped.chain(linked).collect();
+    let pairs =
+        BTreeSet::from_iter(plan.edge_ends().filter(|each| each.0 == index).map(|each| each.1));
     let pair = |ends: [usize; 2]| ends.map(|end| name_text(&plan.labels[end].name)).join(" → ");
     let mut parts: Vec<String> = pairs.into_iter().map(pair).collect();
     if !label.key.is_empty() {
@@ -50,6 +55,13 @@ fn heading(view: &View<'_>, index: usize, label: &Label) -> String {
 }
 
 fn details(plan: &GraphPlan, index: usize, label: &Label) -> Vec<String> {
+    if label.is_resolved {
+        let makers =
+            plan.resolutions.iter().filter(|own| own.parts().iter().any(|part| part.0 == index));
+        let columns =
+            |own: &Resolution| Vec::from_iter(own.layout.columns().map(name_text)).join(", ");
+        return makers.map(|own| format!("SameAs by {}", columns(own))).collect();
+    }
     let mut details = Vec::new();
     let constructors =
         || plan.constructors.iter().filter(|each| plan.sets[each.set].label == index);

@@ -1,4 +1,4 @@
-//! Which sources, sets and links to show, and the heading of each.
+//! Which sources, sets, links and resolutions to show, and the heading of each.
 
 use std::time::Duration;
 
@@ -36,6 +36,27 @@ impl View<'_> {
         let made =
             self.outcome.map(|outcome| format!("▸ {} edges", rows_in(&outcome.links[index].edges)));
         Tree::new(format!("Link {label}: {from} → {to}")).with(made)
+    }
+
+    pub fn resolutions(&self) -> impl Iterator<Item = usize> {
+        let all = &self.prepared.plan.resolutions;
+        (0..all.len()).filter(|&index| all[index].parts().iter().any(|part| self.is_shown(part.0)))
+    }
+
+    /// The heading of a `<SameAs>`.
+    pub fn resolution(&self, index: usize) -> Tree {
+        let plan = &self.prepared.plan;
+        let own = &plan.resolutions[index];
+        let name = |label: usize| name_text(&plan.labels[label].name);
+        let sides = Vec::from_iter(own.sides.iter().map(|side| name(side.label)));
+        let found = self.outcome.map(|outcome| {
+            let report = &outcome.resolutions[index].report;
+            format!(
+                "▸ {} records, {} pairs compared, {} entities",
+                report.records, report.compared_pairs, report.entities
+            )
+        });
+        Tree::new(format!("SameAs {}: {}", name(own.entity), sides.join(", "))).with(found)
     }
 
     pub fn sets(&self) -> impl Iterator<Item = (usize, &ComponentSet)> {

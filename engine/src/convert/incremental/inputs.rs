@@ -3,8 +3,8 @@
 use std::hash::Hash;
 use std::path::{Path, PathBuf};
 
-use table2graph_mappings::{Mapping, MappingSpec, Origin, Source, Text};
-use table2graph_planner::{ComponentSet, LinkSet, Scan, varying_function};
+use table2graph_mappings::{Mapping, MappingSpec, Origin, Records, SameAs, Source, Text};
+use table2graph_planner::{ComponentSet, LinkSet, Resolution, Scan, varying_function};
 
 use super::record::{RELEASE, SourceStamp};
 use crate::common::fingerprint::fingerprint;
@@ -24,6 +24,8 @@ pub(crate) struct Inputs {
     pub sets: Vec<SetInputs>,
     /// In the order of the plan's links.
     pub links: Vec<SetInputs>,
+    /// In the order of the plan's resolutions, and of the parts that each makes. Those have one definition.
+    pub resolutions: Vec<Vec<SetInputs>>,
 }
 
 pub(crate) struct SourceInputs {
@@ -82,17 +84,36 @@ impl Inputs {
                 check_fixed(prepared, texts).map(|()| fingerprint(Vec::from_iter(written)));
             SetInputs::new(prepared, set.label, Some(set.ends), definition)
         };
+        let resolution = |own: &Resolution| {
+            let SameAs { label, pairs, threshold, known, records, .. } = &own.written;
+            let name = |label: usize| &plan.labels[label].name;
+            let edges = Vec::from_iter(
+                own.edge_inputs().map(|edges| (name(edges.label), edges.ends.map(name))),
+            );
+            let definition = check_fixed(prepared, records.iter().flat_map(Records::expressions))
+                .map(|()| fingerprint((label, pairs, threshold.to_bits(), known, records, edges)));
+            own.parts()
+                .into_iter()
+                .map(|(label, ends)| SetInputs::new(prepared, label, ends, definition.clone()))
+                .collect()
+        };
         Self {
             sources: plan.scans.iter().map(source).collect(),
             sets: plan.sets.iter().zip(by_set).map(set).collect(),
             links: plan.links.iter().map(link).collect(),
+            resolutions: plan.resolutions.iter().map(resolution).collect(),
         }
     }
 
     /// Whether the same files and the same mapping are sure to give the same graph.
     pub fn are_provable(&self) -> bool {
         self.sources.iter().all(|source| source.stamp.is_ok())
-            && self.sets.iter().chain(&self.links).all(|set| set.definition.is_ok())
+            && self
+                .sets
+                .iter()
+                .chain(&self.links)
+                .chain(self.resolutions.iter().flatten())
+                .all(|set| set.definition.is_ok())
     }
 }
 

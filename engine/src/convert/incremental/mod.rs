@@ -17,6 +17,8 @@ use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use table2graph_matching::EntityReport;
+
 use super::prepare::Prepared;
 use crate::common::failure::{Failure, FailureKind};
 use crate::common::parquet::WrittenFile;
@@ -133,6 +135,11 @@ impl<'a> Increment<'a> {
         let Ok((graph, _)) = self.previous else { return Vec::new() };
         let files = graph.part(&set.label, set.ends.as_ref());
         files.into_iter().map(|file| graph.written_file(file)).collect()
+    }
+
+    /// What the previous build found for a label of entities.
+    pub fn entity_report(&self, entity: &str) -> Option<&EntityReport> {
+        self.previous.as_ref().ok()?.0.manifest.report.entities.get(entity)
     }
 
     /// Its other files that have a tag.

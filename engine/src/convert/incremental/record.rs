@@ -24,6 +24,8 @@ pub(crate) struct Record {
     /// By the sets' keys.
     pub sets: BTreeMap<String, SetRecord>,
     pub links: BTreeMap<String, LinkRecord>,
+    /// By the label of its entities, the fingerprint of each `<SameAs>`.
+    pub resolutions: BTreeMap<String, String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

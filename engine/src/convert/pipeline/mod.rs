@@ -1,4 +1,5 @@
-//! The steps of a build. `run` calls them in order: `extract`, `read`, `merge`, `links` and `cardinality`.
+//! The steps of a build. `run` calls them in order: `extract`, `read`, `merge`, `links`, `same_as` and
+//! `cardinality`.
 //! `report` then turns their results into a manifest. In an incremental build, `reuse` stands in for the work
 //! that is not done again, and `recording` leaves a record for the next.
 
@@ -15,6 +16,7 @@ mod rejects;
 mod report;
 mod reuse;
 mod run;
+mod same_as;
 mod sizing;
 
 pub(crate) use merge::rows_in;

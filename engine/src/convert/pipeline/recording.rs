@@ -67,23 +67,33 @@ impl Outcome {
             let definition = set.definition.clone().unwrap_or_default();
             (set.key.clone(), LinkRecord { definition, warning: linked.warning.clone() })
         });
+        let resolutions = inputs.resolutions.iter().flatten().filter(|part| part.ends.is_none());
+        let resolutions = resolutions
+            .map(|part| (part.label.clone(), part.definition.clone().unwrap_or_default()));
         Record {
             release: RELEASE.to_owned(),
             listing: increment.listing.clone().filter(|_| inputs.are_provable()),
             sources: sources.collect(),
             sets: sets.collect(),
             links: links.collect(),
+            resolutions: resolutions.collect(),
         }
     }
 
     /// A label counts as rebuilt if any of its sets is, and else as extended if any is.
     fn updates(&self, increment: &Increment<'_>) -> BTreeMap<String, LabelUpdate> {
         let inputs = &increment.inputs;
-        let of_links = self.links.iter().map(|linked| linked.rebuilt.clone());
-        let of_links = of_links.map(|reason| reason.map_or(Treatment::Reuse, Treatment::Rebuild));
-        let treatments = increment.treatments.iter().cloned().chain(of_links);
+        let treatment =
+            |rebuilt: &Option<String>| rebuilt.clone().map_or(Treatment::Reuse, Treatment::Rebuild);
+        let sets = inputs.sets.iter().zip(increment.treatments.iter().cloned());
+        let links =
+            inputs.links.iter().zip(self.links.iter().map(|linked| treatment(&linked.rebuilt)));
+        let resolutions = inputs.resolutions.iter().zip(&self.resolutions);
+        let parts = resolutions.flat_map(|(parts, resolved)| {
+            parts.iter().map(|part| (part, treatment(&resolved.rebuilt)))
+        });
         let mut labels: BTreeMap<String, Treatment> = BTreeMap::new();
-        for (set, treatment) in inputs.sets.iter().chain(&inputs.links).zip(treatments) {
+        for (set, treatment) in sets.chain(links).chain(parts) {
             let own = labels.entry(set.label.clone()).or_insert(Treatment::Reuse);
             if !matches!(own, Treatment::Rebuild(_)) && treatment != Treatment::Reuse {
                 *own = treatment;

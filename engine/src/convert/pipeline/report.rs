@@ -8,7 +8,7 @@ use table2graph_planner::{Constructor, GraphPlan, LabelKind, Tally, types};
 use super::merge::rows_in;
 use super::run::Outcome;
 use crate::common::failure::Result;
-use crate::common::output::counted;
+use crate::common::output::{counted, printable};
 use crate::convert::incremental::Increment;
 use crate::convert::incremental::record::tags;
 use crate::convert::prepare::Prepared;
@@ -118,6 +118,26 @@ pub(crate) fn staged_graph(
         let tag = increment.map(|each| tags::unlinked(&each.inputs.links[index].key));
         files.extend(StagedFile::all(&linked.rejects, Content::Rejects(tag)));
     }
+    let mut entities = BTreeMap::new();
+    for (resolution, resolved) in plan.resolutions.iter().zip(outcome.resolutions) {
+        for ((label, ends), own) in resolved.files {
+            reports[label].components += rows_in(&own);
+            let ends = ends.map(|ends| ends.map(|end| plan.labels[end].name.clone()));
+            files.extend(StagedFile::all(
+                &own,
+                Content::Elements { label: plan.labels[label].name.clone(), ends },
+            ));
+        }
+        let entity = &plan.labels[resolution.entity].name;
+        warnings.extend(
+            resolved
+                .report
+                .doubts
+                .iter()
+                .map(|doubt| printable(&format!("resolving `{entity}`: {doubt}"))),
+        );
+        entities.insert(entity.clone(), resolved.report);
+    }
     for violation in outcome.violations {
         reports[plan.sets[violation.set].label].cardinality_violations += violation.nodes;
         warnings.push(violation.warning);
@@ -142,7 +162,7 @@ pub(crate) fn staged_graph(
                 .map(|each| ColumnEntry {
                     name: each.name.clone(),
                     type_name: types::name(&each.stored_type()),
-                    rule: Some(each.rule.to_string()),
+                    rule: (!label.is_resolved).then(|| each.rule.to_string()),
                 })
                 .collect(),
             extra_labels: label.has_extra_labels,
@@ -168,6 +188,7 @@ pub(crate) fn staged_graph(
         labels: (plan.labels.iter().map(|label| label.name.clone()).zip(reports))
             .filter(|(label, report)| kept.contains(label) || report.components > 0)
             .collect(),
+        entities,
         warnings,
     };
     if let Some(incremental) = &mut incremental {

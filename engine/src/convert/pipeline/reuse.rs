@@ -1,8 +1,9 @@
 //! The steps of an incremental build that take the previous graph's results in place of new ones.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use table2graph_planner::Tally;
+use table2graph_planner::{EdgeSet, Tally};
 
 use super::cardinality::Violation;
 use super::links::Linked;
@@ -10,6 +11,7 @@ use super::merge::{MergedSet, rows_in};
 use super::passes::Pass;
 use super::rejects::Rejects;
 use super::run::{Outcome, Run};
+use super::same_as::Resolved;
 use crate::common::failure::{Failure, Result};
 use crate::common::parquet::{ParallelScan, ParquetWriter, WrittenFile};
 use crate::common::runtime::{in_parallel, locked};
@@ -166,6 +168,14 @@ impl Run<'_> {
         self.prepared.plan.sets.iter().position(|set| set.label == label)
     }
 
+    pub(super) fn edge_set(&self, edges: EdgeSet) -> Option<usize> {
+        self.prepared
+            .plan
+            .sets
+            .iter()
+            .position(|set| (set.label, set.ends) == (edges.label, Some(edges.ends)))
+    }
+
     /// Fails unless the edges that are kept of a set dangle exactly as they did. `done` has the merged nodes.
     pub(super) fn prove_ends(&self, index: usize, done: &[MergedSet]) -> Result<()> {
         let plan = &self.prepared.plan;
@@ -236,6 +246,36 @@ impl Run<'_> {
             }
             let rejects = increment.tagged(&tags::unlinked(&inputs.key));
             Ok(Linked { edges, rejects, warning: record.warning.clone(), rebuilt: None })
+        };
+        Some(reuse())
+    }
+
+    /// In an incremental build: what a `<SameAs>` made before, or why it must be made again.
+    pub(super) fn reused_resolution(
+        &self,
+        index: usize,
+        merged: &[MergedSet],
+    ) -> Option<Result<Resolved, String>> {
+        let increment = self.increment?;
+        let (own, inputs) =
+            (&self.prepared.plan.resolutions[index], &increment.inputs.resolutions[index]);
+        let reuse = || {
+            let entity = own.written.entity.as_str();
+            let definition = increment.record()?.resolutions.get(entity).ok_or("it is new")?;
+            let files = inputs.iter().map(|part| increment.elements(part));
+            let files = BTreeMap::from_iter(own.parts().into_iter().zip(files));
+            let are_edges_unchanged =
+                |edges| self.edge_set(edges).is_some_and(|set| merged[set].is_unchanged);
+            if inputs[0].definition.as_ref()? != definition {
+                return Err("its <SameAs> changed".to_owned());
+            } else if files.values().any(Vec::is_empty)
+                || !own.sides.iter().all(|side| self.are_nodes_unchanged(side.label, merged))
+                || !own.edge_inputs().all(are_edges_unchanged)
+            {
+                return Err("the records that it resolves changed".to_owned());
+            }
+            let report = increment.entity_report(entity).ok_or("it is new")?.clone();
+            Ok(Resolved { files, report, rebuilt: None })
         };
         Some(reuse())
     }

@@ -13,6 +13,7 @@ use super::links::Linked;
 use super::merge::MergedSet;
 use super::read::{Copies, SourceRead};
 use super::rejects::Rejects;
+use super::same_as::Resolved;
 use crate::common::failure::{Failure, Result};
 use crate::common::runtime::ProgressReporter;
 use crate::common::storage::Location;
@@ -35,6 +36,8 @@ pub(crate) struct Outcome {
     pub bad_rows: Vec<Rejects>,
     /// In the order of the plan's links.
     pub links: Vec<Linked>,
+    /// In the order of the plan's resolutions.
+    pub resolutions: Vec<Resolved>,
     pub violations: Vec<Violation>,
 }
 
@@ -111,6 +114,9 @@ impl<'a> Run<'a> {
         self.add_unread(&mut outcome);
         for index in 0..plan.links.len() {
             outcome.links.push(self.link(index, &outcome.sets).await?);
+        }
+        for index in 0..plan.resolutions.len() {
+            outcome.resolutions.push(self.resolve(index, &outcome.sets).await?);
         }
         // A preview lacks edges by design.
         if self.prepared.row_limit.is_none() {

@@ -92,6 +92,41 @@ pub(crate) fn lower(
     .data()
 }
 
+/// Puts our merge in the place of each aggregate, in an optimized plan whose aggregates all group by a URI and
+/// have only merge rules. DataFusion's would hold all its groups, and sort them once they did not fit.
+pub(crate) fn lower_groups(
+    plan: Arc<dyn ExecutionPlan>,
+    partitions: usize,
+) -> Result<Arc<dyn ExecutionPlan>> {
+    plan.transform_down(|node| {
+        if !node.is::<AggregateExec>() {
+            return Ok(Transformed::no(node));
+        }
+        let takes_rows = |step: &&AggregateExec| {
+            !matches!(step.mode(), AggregateMode::Final | AggregateMode::FinalPartitioned)
+        };
+        let steps = std::iter::successors(Some(&node), |step| step.children().pop());
+        let first = steps.filter_map(|step| step.downcast_ref()).find(takes_rows);
+        let first =
+            first.ok_or_else(|| internal_datafusion_err!("an aggregate has no first step"))?;
+        let key = &first.group_expr().expr()[0].0;
+        // A parent that joins on the key counts on this very partitioning.
+        let input = match node.output_partitioning().partition_count().min(partitions) {
+            1 => Arc::new(CoalescePartitionsExec::new(Arc::clone(first.input()))),
+            _ => shuffled(
+                Arc::clone(first.input()),
+                key,
+                node.output_partitioning().partition_count(),
+            )?,
+        };
+        let merger = Merger::of(first, InputOrdering::Unsorted)?;
+        Ok(Transformed::yes(
+            Arc::new(MergeExec::new(merger, input.schema(), node.schema(), input)?) as _,
+        ))
+    })
+    .data()
+}
+
 fn shuffled(
     input: Arc<dyn ExecutionPlan>,
     by: &Arc<dyn PhysicalExpr>,

@@ -39,14 +39,14 @@ use crate::common::failure::Failure;
 pub(crate) use combine::Combined;
 pub(crate) use construct::{BranchCounts, ConstructExec, Constructed, SplitEnd};
 pub(crate) use lookup::{JoinStrategy, LookupExec, LookupOptions};
-pub(crate) use lowering::{PhysicalOptions, lower};
+pub(crate) use lowering::{PhysicalOptions, lower, lower_groups};
 pub(crate) use merge::{InputOrdering, MergeExec, Merger};
 pub(crate) use node_tables::NodeTables;
 pub(crate) use quality::QualityFindings;
 pub(crate) use sample::TextSample;
 pub(crate) use simplify::simplified;
 pub(crate) use staged::{StagedExec, StagedScan, StagedTable};
-pub(crate) use write::{WriteExec, Written, flagged_rows, flagged_schema};
+pub(crate) use write::{WriteExec, Written, flagged_rows, flagged_schema, writing};
 
 /// The methods that every operator of ours has in common. Each makes its copy with other
 /// inputs in `over`.

@@ -12,6 +12,7 @@ use datafusion::arrow::compute::{cast, filter_record_batch};
 use datafusion::arrow::datatypes::{DataType, Field, Int16Type, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet, MetricBuilder};
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
@@ -89,6 +90,12 @@ pub(crate) fn flagged_rows(uris: &ArrayRef, marks: &[ArrayRef]) -> Result<Record
     }
     let all = RecordBatch::try_new(flagged_schema(marks.len()), columns)?;
     Ok(filter_record_batch(&all, &is_flagged.into())?)
+}
+
+/// The plan that writes some rows into a folder, with one writer for each partition.
+pub(crate) fn writing(rows: LogicalPlan, schema: &SchemaRef, folder: &Location) -> LogicalPlan {
+    let (schema, folder) = (Arc::clone(schema), folder.to_string());
+    Write { schema, folder, writers: usize::MAX, lists_flagged: false }.over(rows)
 }
 
 #[derive(Debug)]

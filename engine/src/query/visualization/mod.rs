@@ -3,6 +3,7 @@
 //! A page is one file that loads nothing. Layout is done here, so its script only moves the view.
 
 mod drawing;
+mod entities;
 mod layers;
 mod markup;
 mod measures;

@@ -4,6 +4,7 @@ use datafusion::arrow::array::Array;
 use datafusion::execution::SessionState;
 
 use super::drawing::{drawing, swatch};
+use super::entities::entities;
 use super::markup::{Markup, colour, markup, short, table};
 use super::measures::{Degrees, HUBS, degrees, fills};
 use super::sample::{Sample, read_nodes};
@@ -56,6 +57,10 @@ pub(super) async fn report(
         ),
     );
     body += section("Hubs", hubs(lookup, &all)?);
+
+    if !manifest.report.entities.is_empty() {
+        body += section("Entities", entities(&manifest.report.entities));
+    }
 
     let disagreements = manifest.report.labels.iter().flat_map(|(label, report)| {
         report

@@ -45,15 +45,13 @@ pub(crate) fn plan_diagram(plan: &GraphPlan) -> String {
             lines: key_line(&key).chain(properties).collect(),
         }
     };
-    let edges = plan.sets.iter().filter_map(|set| Some((set.label, set.ends?)));
-    let links =
-        edges.chain(plan.links.iter().map(|set| (set.label, set.ends))).map(|(label, ends)| {
-            (
-                plan.labels[label].name.clone(),
-                ends.map(|end| nodes.partition_point(|&node| node < end)),
-                None,
-            )
-        });
+    let links = plan.edge_ends().map(|(label, ends)| {
+        (
+            plan.labels[label].name.clone(),
+            ends.map(|end| nodes.partition_point(|&node| node < end)),
+            None,
+        )
+    });
     diagram(nodes.iter().map(kind).collect(), links.collect()).0
 }
 
