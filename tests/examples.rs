@@ -59,6 +59,12 @@ fn three_registries_meet_at_shared_features() {
         ),
         "one,other,shared\n1900000011,VT-9001,3\nE-501,1900000011,3\nE-501,VT-9001,3\nE-502,1900000029,1\nE-503,VT-9002,1\n"
     );
+    // Colleagues who share an address and a phone stay apart, and so do two people of one name.
+    let doctors = "SELECT string_agg(id, '+' ORDER BY id) FROM RESOLVES_TO JOIN Provider p ON _from = p._uri GROUP BY _to ORDER BY 1";
+    assert_eq!(
+        csv_of(&project.graph(), doctors).split_once('\n').unwrap().1,
+        "1900000011+E-501+VT-9001\n1900000029+E-502\n1900000037\n1900000045\n1900000052\nE-503+VT-9002\n"
+    );
 }
 
 #[test]

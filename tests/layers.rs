@@ -10,7 +10,8 @@ use crate::support::repository;
 /// Each may use only those before it.
 const LAYERS: [&str; 8] =
     ["common", "source", "exec", "graph", "convert", "export", "query", "author"];
-const CRATES: [&str; 7] = ["engine", "engine/text", "mappings", "planner", "udfs", "python", "."];
+const CRATES: [&str; 8] =
+    ["engine", "engine/text", "mappings", "matching", "planner", "udfs", "python", "."];
 
 type Module = Vec<String>;
 /// For each file, the files whose modules it names.

@@ -49,6 +49,7 @@ mod public_data;
 mod publishing;
 mod rdf;
 mod sakila;
+mod same_as;
 mod saved_files;
 mod sources;
 mod sparql;

@@ -41,6 +41,7 @@ fn the_commands_on_the_other_pages_run() {
         &run_blocks("docs/versions.md"),
         &["Labels reused: ", "because customers.csv changed", changed],
     );
+    has(&run_blocks("docs/same-as.md"), &["Doctor from 10 records", "| June Halloran-Reyes "]);
     has(&run_blocks("docs/merge.md"), &["FacultyMember -> Faculty", "14 nodes, 17 edges"]);
 }
 

@@ -147,7 +147,7 @@ async fn run(project: &Project) -> Result<Vec<(String, RecordBatch)>> {
             let rows = match input {
                 PlanInput::Source(source) => &sources[&source],
                 PlanInput::Nodes(label) => &results.iter().find(|each| each.0 == label).unwrap().1,
-                PlanInput::Components => panic!("a label's plan reads staged rows"),
+                other => panic!("a label's plan reads {other:?}"),
             };
             Ok(table(rows, schema))
         })?;

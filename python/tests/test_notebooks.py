@@ -36,8 +36,9 @@ assert (bridges.index[0], round(bridges.iloc[0], 6)) == ("Di", 0.6)
 
 def test_the_healthcare_case(monkeypatch):
     checks = """
-assert same_provider == [["1900000011", "E-501", "VT-9001"]]
-assert on_cluster.stats() == graph.stats() and graph.stats()["node_labels"]["Provider"] > 3
-assert pairs_on_cluster == pairs and pairs.num_rows == 5
+joined = [records for records in doctors["records"].to_pylist() if len(records) > 1]
+assert joined == [["1900000011", "E-501", "VT-9001"], ["1900000029", "E-502"], ["E-503", "VT-9002"]]
+assert on_cluster.stats() == graph.stats() and graph.stats()["node_labels"]["Doctor"] == 6
+assert pairs_on_cluster == pairs and sum(pairs["is_match"].to_pylist()) == 5
 """
     assert "<iframe" in run("healthcare.ipynb", checks, monkeypatch)

@@ -322,3 +322,26 @@ fn many_small_additions_are_compacted_and_a_graph_in_its_source_is_not_read() {
     );
     assert!(project.files_in("in/graph/nodes").len() <= 10);
 }
+
+#[test]
+fn a_resolution_is_reused_until_its_records_its_neighbours_or_its_settings_change() {
+    let same_as = r#"<SameAs entity="Human" label="IS" pairs="MAYBE"><Records label="Person" via="PLACED">name</Records></SameAs>"#;
+    let project = shop(&format!(
+        r#"{same_as}<Source name="other" path="other.csv"/>{}"#,
+        node("Other", "id").of("other")
+    ))
+    .file("people.csv", "id,name\n1,Ada Quill\n2,Bo Marsh\n3,Ada Quil\n")
+    .file("other.csv", "id\n1\n");
+    project.update();
+    project.write("other.csv", "id\n2\n");
+    has(&project.update(), &["Human reused", "IS reused", "MAYBE reused", "Other rebuilt"]);
+    project.write("orders/9.csv", "id,person,total\n99,3,1\n");
+    has(
+        &project.update(),
+        &["Human rebuilt: the records that it resolves changed", "Person reused"],
+    );
+    project.edit("people.csv", "Bo Marsh", "Bo Fenn");
+    has(&project.update(), &["IS rebuilt: the records that it resolves changed"]);
+    project.edit("m.xml", "pairs=", r#"threshold="0.9" pairs="#);
+    has(&project.update(), &["MAYBE rebuilt: its <SameAs> changed"]);
+}
