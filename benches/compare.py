@@ -14,6 +14,7 @@ import edge_lists
 import everyday
 import lookups
 import quality
+import resolution
 import updates
 from measure import BINARY, HERE, Command, Counts, Program, in_turn, table
 from programs import cluster, generated, ours, peer
@@ -33,6 +34,8 @@ WORKLOADS = [
     "incremental",
     "diff",
     "load",
+    "resolution",
+    "accuracy",
 ]
 FORMATS = ["neo4j", "ladybug", "neptune", "graphml", "ntriples", "csv", "jsonl"]
 
@@ -111,6 +114,10 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1, help="of the shapes (default: %(default)s)")
     parser.add_argument("--staged", action="store_true", help="give the bytes that each shape stages on a cluster")
     parser.add_argument("--triples", type=int, default=8_000_000, help="for the rules (default: %(default)s)")
+    parser.add_argument("--records", type=int, default=1_000_000, help="to resolve (default: %(default)s)")
+    parser.add_argument(
+        "--data", type=Path, help="for the accuracy, a folder of labelled sets besides the generated ones"
+    )
     parser.add_argument("--rounds", type=int, default=3, help="runs of each program (default: %(default)s)")
     parser.add_argument("--memory-limit", metavar="SIZE", help="also run Table2Graph under this limit")
     parser.add_argument("--peers", nargs="*", metavar="NAME", help="DuckDB, Polars or Spark (default: by workload)")
@@ -124,6 +131,10 @@ def main() -> None:
         generator: Command = [sys.executable, quality.EXAMPLE / "generate.py", str(options.triples)]
         data = generated(work / f"observations-{options.triples}.nt", generator)
         return quality.run(data, work, options.rounds, options.memory_limit, options.peers != [])
+    if workload == "resolution":
+        return resolution.speed(work, options.records, options.rounds, options.memory_limit, options.peers != [])
+    if workload == "accuracy":
+        return resolution.accuracy(work, options.data, options.peers != [])
     inputs = everyday.Inputs(work, options.scale, options.seed)
     if workload == "shapes" and options.staged:
         return everyday.staged_bytes(inputs, options.shapes)
