@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use datafusion::common::{JoinType, ScalarValue};
 use datafusion::logical_expr::{Expr, lit};
 
+use super::Closure;
 use crate::names::column;
 
 /// A node's position. Its inputs have smaller ones.
@@ -31,6 +32,8 @@ pub(super) enum Op {
     Aggregate(Vec<usize>, Vec<Expr>),
     /// Sorts by some columns, passes over some rows, and keeps some.
     Slice(Vec<usize>, usize, Option<usize>),
+    /// Of two columns: the pairs that one or more of the input's pairs connect.
+    Closure(Closure),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -65,6 +68,7 @@ impl Dag {
         let width = match &op {
             Op::Subjects(predicates) => 1 + predicates,
             Op::Values(width, _) => *width,
+            Op::Closure(_) => 2,
             Op::Filter(_) | Op::Union | Op::Slice(..) | Op::Join(JoinType::LeftAnti, _) => first(),
             Op::Extend(_) | Op::Number(_) | Op::Unnest(_) => first() + 1,
             Op::Project(columns) => columns.len(),
@@ -109,6 +113,7 @@ impl Dag {
         let adds = wanted.contains(&width.saturating_sub(1));
         let used = match op {
             Op::Subjects(_) | Op::Values(..) => return Vec::new(),
+            Op::Closure(_) => return vec![[0, 1].into()],
             Op::Union => return vec![wanted.clone(); inputs.len()],
             Op::Project(columns) => return vec![columns_in(wanted.iter().map(|&at| &columns[at]))],
             Op::Aggregate(keys, values) => {

@@ -4,13 +4,17 @@
 use datafusion::logical_expr::{Expr, lit};
 use oxrdf::TermRef;
 use spargebra::algebra::{Expression, Function, GraphPattern};
-use table2graph_udfs::rdf::{EVALUATE, EVALUATE_ANEW, HOLDS, Term, View, XSD};
+use table2graph_udfs::rdf::{
+    EVALUATE, EVALUATE_ANEW, HOLDS, Term, UNDECIDED, View, XSD, may_have_zone,
+};
 
 use super::dag::unbound;
 use super::parse::{MAX_DEPTH, Refusal};
 
 /// The hidden variable that tells solutions apart, since `BNODE` gives one node for a name in each.
 pub(super) const SOLUTION: &str = "#solution";
+/// An equality writes its operands twice, so equalities within one another grow fast.
+const MAX_TEXT_BYTES: usize = 4 << 20;
 const CASTS: [&str; 17] = [
     "string",
     "boolean",
@@ -42,7 +46,12 @@ pub(super) struct Context {
 impl Context {
     /// A value that differs in every row.
     pub fn unique_value(&mut self) -> Expr {
-        EVALUATE_ANEW.call([lit(format!("STRUUID(){}", self.hidden_name())), unbound()])
+        self.fresh("STRUUID()")
+    }
+
+    /// A call that is made anew for every row, and is shared with no other.
+    pub fn fresh(&mut self, call: &str) -> Expr {
+        EVALUATE_ANEW.call([lit(format!("{call}{}", self.hidden_name())), unbound()])
     }
 
     /// A name that nothing else has, and that no variable can have.
@@ -143,7 +152,38 @@ impl<'a> Scalar<'a> {
         }))
     }
 
+    /// An equality of dates or times is an error if their zones leave it open.
     fn write(
+        &mut self,
+        expression: &'a Expression,
+        context: &mut Context,
+        depth: usize,
+    ) -> Result<(), Refusal> {
+        let mut compared: Vec<&Expression> = match expression {
+            Expression::Equal(one, other) if may_be_time(one) => vec![one, other],
+            Expression::In(value, list) if may_be_time(value) => {
+                [&**value].into_iter().chain(list).collect()
+            }
+            _ => Vec::new(),
+        };
+        compared.retain(|operand| may_be_time(operand));
+        if compared.len() < 2 {
+            return self.write_plainly(expression, context, depth);
+        }
+        self.text.push('(');
+        self.write_plainly(expression, context, depth)?;
+        for (index, operand) in compared.into_iter().enumerate() {
+            self.text += &if index == 0 { format!(" || <{UNDECIDED}>(") } else { ", ".to_owned() };
+            self.write(operand, context, depth + 1)?;
+        }
+        self.text += "))";
+        match self.text.len() > MAX_TEXT_BYTES {
+            true => Err(Refusal::too_large("bytes in an expression", MAX_TEXT_BYTES)),
+            false => Ok(()),
+        }
+    }
+
+    fn write_plainly(
         &mut self,
         expression: &'a Expression,
         context: &mut Context,
@@ -244,5 +284,18 @@ impl<'a> Scalar<'a> {
             _ => {}
         }
         Ok(None)
+    }
+}
+
+fn may_be_time(expression: &Expression) -> bool {
+    use Expression::*;
+    match expression {
+        Literal(literal) => may_have_zone(TermRef::from(literal).into()),
+        FunctionCall(Function::Custom(cast), _) => may_have_zone(Term::typed("", cast.as_str())),
+        FunctionCall(function, _) => {
+            matches!(function, Function::Now | Function::StrDt | Function::Adjust)
+        }
+        Variable(_) | If(..) | Coalesce(_) | Add(..) | Subtract(..) => true,
+        _ => false,
     }
 }

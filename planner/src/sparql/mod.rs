@@ -6,14 +6,17 @@
 //! into one graph of operators in which equal ones are the same, and so are computed once.
 
 mod aggregates;
+mod construct;
 mod dag;
 mod exists;
 mod expression;
 mod joins;
 mod parse;
+mod paths;
 mod patterns;
 mod stars;
 mod steps;
+mod tokens;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -56,6 +59,17 @@ pub struct Step {
     pub schema: SchemaRef,
     /// The queries that need them.
     pub users: BTreeSet<usize>,
+    /// If set, the plan gives pairs of terms, and what is stored is their transitive closure.
+    pub closure: Option<Closure>,
+}
+
+/// Where the paths of a transitive closure start.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Closure {
+    /// At the first term of each pair.
+    FromAll,
+    /// At the first term of each pair whose second is null.
+    FromListed,
 }
 
 /// The end of one query.

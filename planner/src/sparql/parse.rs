@@ -1,18 +1,25 @@
 //! A query's text in; its algebra, or the reason why it is refused, out.
 
 use spargebra::algebra::GraphPattern;
+use spargebra::term::TriplePattern;
 use spargebra::{Query, SparqlParser};
+
+use super::tokens::Tokens;
 
 const MAX_BYTES: usize = 256 << 10;
 const MAX_BRACKETS: usize = 50;
 /// Of patterns within patterns, and of operators within operators.
 pub(super) const MAX_DEPTH: usize = 500;
 
-/// A `SELECT` or an `ASK`.
+/// A `SELECT`, an `ASK` or a `CONSTRUCT`.
 #[derive(Debug)]
 pub struct SparqlQuery {
     pub(super) pattern: GraphPattern,
     pub(super) base: Option<String>,
+    /// That of a `CONSTRUCT`.
+    pub(super) template: Option<Vec<TriplePattern>>,
+    /// For a `SELECT *`: the variables as they appear in the text, which is the order of its columns.
+    pub(super) star_order: Option<Vec<String>>,
     /// Whether it is an `ASK`, whose answer is one row or none.
     pub is_ask: bool,
 }
@@ -42,31 +49,43 @@ impl SparqlQuery {
     pub fn parse(text: &str, base: Option<&str>) -> Result<Self, Refusal> {
         if text.len() > MAX_BYTES {
             return Err(Refusal::too_large("bytes", MAX_BYTES));
-        } else if nesting(text) > MAX_BRACKETS || text.contains(&"!".repeat(MAX_DEPTH)) {
+        }
+        let tokens = Tokens::new(text);
+        if tokens.nesting() > MAX_BRACKETS || text.contains(&"!".repeat(MAX_DEPTH)) {
             return Err(Refusal::too_large("levels of brackets", MAX_BRACKETS));
         }
         let parser = || {
             base.and_then(|base| SparqlParser::new().with_base_iri(base).ok()).unwrap_or_default()
         };
-        let only = "write a SELECT or an ASK";
-        let query = parser().parse_query(text).map_err(|error| {
+        let only = "write a SELECT, an ASK or a CONSTRUCT";
+        let query = parser().parse_query(&tokens.with_plain_booleans()).map_err(|error| {
             match parser().parse_update(text).is_ok_and(|update| !update.operations.is_empty()) {
                 true => Refusal::unsupported("SPARQL Update", only),
                 false => syntax_error(text, &error.to_string()),
             }
         })?;
-        let (dataset, pattern, base, is_ask) = match query {
-            Query::Select { dataset, pattern, base_iri } => (dataset, pattern, base_iri, false),
-            Query::Ask { dataset, pattern, base_iri } => (dataset, pattern, base_iri, true),
-            Query::Construct { .. } => return Err(Refusal::unsupported("CONSTRUCT", only)),
+        let is_ask = matches!(query, Query::Ask { .. });
+        let (dataset, pattern, base, template) = match query {
+            Query::Select { dataset, pattern, base_iri }
+            | Query::Ask { dataset, pattern, base_iri } => (dataset, pattern, base_iri, None),
+            Query::Construct { template, .. } if template.len() > MAX_DEPTH => {
+                return Err(Refusal::too_large("triples in a template", MAX_DEPTH));
+            }
+            Query::Construct { template, dataset, pattern, base_iri } => {
+                (dataset, pattern, base_iri, Some(template))
+            }
             Query::Describe { .. } => return Err(Refusal::unsupported("DESCRIBE", only)),
         };
-        match dataset {
-            Some(_) => {
-                Err(Refusal::unsupported("FROM", "remove it, and give the files as the data"))
-            }
-            None => Ok(Self { pattern, base: base.map(|base| base.into_inner()), is_ask }),
+        if dataset.is_some() {
+            return Err(Refusal::unsupported("FROM", "remove it, and give the files as the data"));
         }
+        let base = base.map(|base| base.into_inner());
+        Ok(Self { pattern, base, template, star_order: tokens.star_order(), is_ask })
+    }
+
+    /// Whether it is a `CONSTRUCT`, whose answer has a subject, a predicate and an object in each row.
+    pub fn is_construct(&self) -> bool {
+        self.template.is_some()
     }
 }
 
@@ -93,37 +112,4 @@ fn syntax_error(text: &str, message: &str) -> Refusal {
         message: format!("not valid SPARQL: {message}"),
         help: "correct the query".into(),
     })
-}
-
-/// How deep brackets go, outside comments, IRIs and strings. The parser recurses at each.
-fn nesting(text: &str) -> usize {
-    let mut rest = text.as_bytes();
-    let mut depth = 0usize;
-    let mut deepest = 0;
-    while let [first, after @ ..] = rest {
-        let until = |is_end: fn(&u8) -> bool| after.iter().position(is_end).unwrap_or(after.len());
-        let skipped = match first {
-            b'#' => until(|byte| b"\r\n".contains(byte)),
-            b'\\' => 1,
-            b'<' => Some(until(|byte| *byte <= b' ' || b"<>\"{}|^`".contains(byte)))
-                .filter(|&end| after.get(end) == Some(&b'>'))
-                .unwrap_or(0),
-            b'"' | b'\'' => {
-                let quote = &[*first; 3][..if rest.starts_with(&[*first; 3]) { 3 } else { 1 }];
-                let mut at = quote.len();
-                while at < rest.len() && !rest[at..].starts_with(quote) {
-                    at += if rest[at] == b'\\' { 2 } else { 1 };
-                }
-                at + quote.len() - 1
-            }
-            _ => {
-                depth = (depth + usize::from(b"([{".contains(first)))
-                    .saturating_sub(b")]}".contains(first).into());
-                0
-            }
-        };
-        rest = after.get(skipped..).unwrap_or_default();
-        deepest = deepest.max(depth);
-    }
-    deepest
 }

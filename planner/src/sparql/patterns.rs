@@ -12,6 +12,7 @@ use super::dag::{Dag, Op};
 use super::expression::{Context, SOLUTION, Scalar, term_text};
 use super::joins::{Kind, Relation, Slot, join, join_all, union};
 use super::parse::{MAX_DEPTH, Refusal, SparqlQuery};
+use super::paths::{Neighbour, Origin, PathPattern};
 use super::stars::{self, Block, Part, Triple};
 
 const MAX_TRIPLES: usize = 500;
@@ -40,13 +41,18 @@ impl<'a> Translator<'a> {
             let rows = self.alone(&query.pattern, None);
             let mut rows = rows.map_err(|why| Unplanned::Refused(index, why))?;
             let mut variables = Vec::new();
-            if query.is_ask {
+            if let Some(template) = &query.template {
+                return Ok(self.construct(rows, template));
+            } else if query.is_ask {
                 self.dag.push(&mut rows.node, Op::Slice(Vec::new(), 0, Some(1)));
                 rows.order = None;
             } else {
                 query
                     .pattern
                     .on_in_scope_variable(|variable| variables.push(variable.as_str().to_owned()));
+            }
+            if let Some(order) = &query.star_order {
+                variables.sort_by_cached_key(|name| order.iter().position(|used| used == name));
             }
             Ok((rows, variables))
         };
@@ -106,7 +112,9 @@ impl<'a> Translator<'a> {
     ) -> Result<Relation, Refusal> {
         use GraphPattern::*;
         let rows = match pattern {
-            Bgp { .. } | Join { .. } => return self.conjunction(pattern, seed, tests),
+            Bgp { .. } | Path { .. } | Join { .. } => {
+                return self.conjunction(pattern, seed, tests);
+            }
             Filter { expr, inner } => {
                 let mut own = Scalar::conjuncts(expr, &mut self.context)?;
                 let rows = self.pattern(inner, seed, &mut own)?;
@@ -176,10 +184,6 @@ impl<'a> Translator<'a> {
                 self.dag.push(&mut rows.node, Op::Slice(by, *start, *length));
                 rows
             }
-            Path { path, .. } => {
-                let help = "write the path as triple patterns, with UNION for alternatives";
-                return Err(Refusal::unsupported(format!("the property path {path}"), help));
-            }
             Graph { .. } => {
                 return Err(Refusal::unsupported("GRAPH", "remove it; all graphs are read as one"));
             }
@@ -231,11 +235,17 @@ impl<'a> Translator<'a> {
             if let GraphPattern::Join { left, right } = each { Some([left, right]) } else { None }
         })?;
         let mut triples = Vec::new();
-        let mut joined = Vec::from_iter(seed.cloned());
+        let mut paths = Vec::new();
+        let neighbour = |rows, origin| Neighbour { rows, origin, predicates: Vec::new() };
+        // Inside `EXISTS`, an outer value counts as written in the pattern.
+        let mut joined = Vec::from_iter(seed.map(|seed| neighbour(seed.clone(), Origin::Pattern)));
         for part in parts {
             match part {
                 GraphPattern::Bgp { patterns } => triples.extend(patterns.iter().map(triple)),
-                other => joined.push(self.pattern(other, seed, tests)?),
+                GraphPattern::Path { subject, path, object } => {
+                    paths.push(PathPattern { ends: [subject, object].map(term_part), path });
+                }
+                other => joined.push(neighbour(self.pattern(other, seed, tests)?, Origin::Unknown)),
             }
         }
         if triples.len() > MAX_TRIPLES {
@@ -248,13 +258,30 @@ impl<'a> Translator<'a> {
             let is_own = |test: &mut Scalar<'_>| {
                 !test.is_volatile && test.variables.iter().all(|name| names.contains(name))
             };
-            self.blocks.push(Block { triples, tests: tests.extract_if(.., is_own).collect() });
-            joined.push(self.planned.next().unwrap_or_else(|| {
-                let stand_in = self.dag.add(Op::Values(names.len(), Vec::new()), &[]);
-                Relation::certain(stand_in, names.into_iter().zip(0..))
-            }));
+            let tests = tests.extract_if(.., is_own).collect();
+            let predicates = triples.iter().filter_map(|triple| match triple.rest.get(1)? {
+                Part::Variable(name) => Some(name.clone()),
+                Part::Constant(_) => None,
+            });
+            let predicates = predicates.collect();
+            joined.push(Neighbour {
+                rows: self.block(triples, tests),
+                origin: Origin::Data,
+                predicates,
+            });
         }
-        Ok(join_all(&mut self.dag, joined))
+        self.add_paths(paths, &mut joined)?;
+        Ok(join_all(&mut self.dag, joined.into_iter().map(|each| each.rows).collect()))
+    }
+
+    /// The solutions of some connected triples. Until they are planned, an empty table stands in.
+    pub fn block(&mut self, triples: Vec<Triple>, tests: Vec<Scalar<'a>>) -> Relation {
+        let names: BTreeSet<String> = triples.iter().flat_map(Triple::variables).cloned().collect();
+        self.blocks.push(Block { triples, tests });
+        self.planned.next().unwrap_or_else(|| {
+            let stand_in = self.dag.add(Op::Values(names.len(), Vec::new()), &[]);
+            Relation::certain(stand_in, names.into_iter().zip(0..))
+        })
     }
 
     fn values(&mut self, variables: &[Variable], bindings: &[Vec<Option<GroundTerm>>]) -> Relation {
@@ -309,15 +336,18 @@ fn operands<'a>(
     Ok(all)
 }
 
-fn triple(pattern: &TriplePattern) -> Triple {
-    let part = |term: &TermPattern| match term {
+fn term_part(term: &TermPattern) -> Part {
+    match term {
         TermPattern::NamedNode(node) => Part::Constant(term_text(node)),
         TermPattern::Literal(literal) => Part::Constant(term_text(literal)),
         TermPattern::BlankNode(node) => Part::Variable(format!("#{node}")),
         TermPattern::Variable(variable) => Part::Variable(variable.as_str().to_owned()),
-    };
-    let subject = part(&pattern.subject);
-    let mut rest = vec![part(&pattern.object)];
+    }
+}
+
+fn triple(pattern: &TriplePattern) -> Triple {
+    let subject = term_part(&pattern.subject);
+    let mut rest = vec![term_part(&pattern.object)];
     let predicate = match &pattern.predicate {
         NamedNodePattern::NamedNode(node) => Some(node.as_str().to_owned()),
         NamedNodePattern::Variable(variable) => {

@@ -73,7 +73,8 @@ pub(super) fn cut(
             let name = format!("step_{}", steps.len() + 1);
             let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
             cutter.tables.insert(id, (name.clone(), Arc::clone(&schema)));
-            steps.push(Step { name, plan, schema, users });
+            let closure = if let Op::Closure(closure) = node.op { Some(closure) } else { None };
+            steps.push(Step { name, plan, schema, users, closure });
         }
     }
     let answers = ends.iter().map(|end| cutter.answer(end, sorts_all)).collect::<Result<_>>()?;
@@ -91,6 +92,10 @@ fn demands(dag: &Dag, ends: &[End]) -> Vec<Demand> {
         demand.is_stored = true;
     }
     for (id, node) in dag.nodes.iter().enumerate().rev() {
+        if matches!(node.op, Op::Closure(_)) && demands[id].readers > 0 {
+            demands[id].columns = [0, 1].into();
+            demands[id].is_stored = true;
+        }
         let own = demands[id].clone();
         for (&input, columns) in
             node.inputs.iter().zip(dag.needs(id, &own.columns)).filter(|_| own.readers > 0)
@@ -239,7 +244,7 @@ impl Cutter<'_> {
                     .map(|count| count.map(|count| count.min(usize::MAX >> 2)));
                 Ok(NamedPlan { plan: plan.limit(skip.unwrap_or(0), fetch)?, names: rows.names })
             }
-            Op::Subjects(_) | Op::Values(..) | Op::Union => Ok(rows),
+            Op::Subjects(_) | Op::Values(..) | Op::Union | Op::Closure(_) => Ok(rows),
         }
     }
 

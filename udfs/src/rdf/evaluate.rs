@@ -16,6 +16,7 @@ use spargebra::algebra::GraphPattern;
 use spargebra::{Query, SparqlParser};
 
 use super::term::Term;
+use super::time_zones::{UNDECIDED, undecided};
 use crate::function::{Arguments, Function, VOLATILE, plain_text};
 
 const SERVICE: &str = "urn:table2graph:rows";
@@ -131,6 +132,7 @@ fn evaluate(
     ))?;
     let evaluator = QueryEvaluator::new()
         .without_optimizations()
+        .with_custom_function(NamedNode::new_unchecked(UNDECIDED), undecided)
         .with_service_handler(NamedNode::new_unchecked(SERVICE), service);
     let failed = |error| internal_datafusion_err!("{error}");
     let nothing = oxrdf::Dataset::new();

@@ -5,12 +5,14 @@ mod evaluate;
 mod order;
 mod pairs;
 mod term;
+mod time_zones;
 
 pub use aggregate::{EXACT_PART, FLOAT_PART, JOINED, NUMBER_KIND, TOTAL};
 pub use evaluate::{EVALUATE, EVALUATE_ANEW, HOLDS, View, now};
 pub use order::{ORDER_KEY, RANKED, UNRANKED};
 pub use pairs::{OBJECTS, PAIR_OBJECT, PAIR_PREDICATE};
 pub use term::{Numeric, Term, XSD};
+pub use time_zones::{UNDECIDED, may_have_zone};
 
 use crate::function::Function;
 

@@ -19,8 +19,11 @@ pub(super) fn explain(queries: &[Sparql], plan: &RulePlan) -> Result<String> {
         let users: Vec<_> =
             step.users.iter().map(|&user| printable(&queries[user].name())).collect();
         let how = if users.len() > 1 { "is shared by" } else { "is for" };
-        let _ =
-            write!(steps, "\n{} {how} {}\n{}", step.name, users.join(", "), outline(&step.plan, 1));
+        let plan = match step.closure {
+            Some(_) => format!("  Transitive closure\n{}", outline(&step.plan, 2)),
+            None => outline(&step.plan, 1),
+        };
+        let _ = write!(steps, "\n{} {how} {}\n{plan}", step.name, users.join(", "));
         let mut own = 0;
         step.plan.apply(|node| {
             own += u64::from(matches!(node, LogicalPlan::Join(_)));

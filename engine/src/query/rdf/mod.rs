@@ -1,5 +1,6 @@
 //! SPARQL over RDF files, kept triples or a graph: one query, or many rules in one plan.
 
+mod closure;
 mod explain;
 mod literals;
 mod load;
@@ -117,6 +118,22 @@ impl<'a> Rdf<'a> {
     ) -> Result<Vec<String>, Error> {
         Ok(self.run(std::slice::from_ref(query), false, async move |steps| {
             results::write(steps.answer(0).await?, steps.shape(0), format, out).await?;
+            Ok(steps.warnings.clone())
+        })?)
+    }
+
+    /// Writes the triples of a `CONSTRUCT` as N-Triples. Returns the warnings.
+    pub fn write_triples(
+        &self,
+        query: &Sparql,
+        out: &mut (dyn Write + Send),
+    ) -> Result<Vec<String>, Error> {
+        if !query.is_construct() {
+            let cause = format!("{}: only a CONSTRUCT gives triples", query.path.display());
+            return Err(Failure::usage(cause).help("choose the format table, csv or json").into());
+        }
+        Ok(self.run(std::slice::from_ref(query), false, async move |steps| {
+            results::write_triples(steps.answer(0).await?, out).await?;
             Ok(steps.warnings.clone())
         })?)
     }

@@ -14,7 +14,7 @@ use crate::common::storage::Location;
 /// More than any query may have, so that a file of any size is refused.
 const READ_BYTES: u64 = 4 << 20;
 
-/// A SPARQL `SELECT` or `ASK`.
+/// A SPARQL `SELECT`, `ASK` or `CONSTRUCT`.
 #[derive(Debug, Clone)]
 pub struct Sparql {
     pub(super) path: PathBuf,
@@ -65,6 +65,11 @@ impl Sparql {
         let mut files = files.map_err(Failure::io("list", path.display()))?;
         files.sort();
         files.into_iter().filter(is_query).map(Self::load).collect()
+    }
+
+    /// Whether it is a `CONSTRUCT`. As rows, its answer has the columns `subject`, `predicate` and `object`.
+    pub fn is_construct(&self) -> bool {
+        self.parsed.is_construct()
     }
 
     pub(super) fn name(&self) -> String {

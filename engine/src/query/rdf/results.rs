@@ -91,6 +91,23 @@ pub(super) async fn write(
     out.flush().map(|()| count).map_err(failed())
 }
 
+pub(super) async fn write_triples(
+    mut triples: BoxStream<'static, Result<RecordBatch>>,
+    out: &mut (dyn Write + Send),
+) -> Result<()> {
+    let failed = || Failure::io("write", "the result");
+    let mut out = std::io::BufWriter::new(out);
+    while let Some(batch) = triples.try_next().await? {
+        for row in 0..batch.num_rows() {
+            let [subject, predicate, object] = [0, 1, 2].map(|column| {
+                oxrdf::Term::from(Term::read(batch.column(column).as_string::<i32>().value(row)))
+            });
+            writeln!(out, "{subject} {predicate} {object} .").map_err(failed())?;
+        }
+    }
+    out.flush().map_err(failed())
+}
+
 pub(super) fn typed(
     terms: &[RecordBatch],
     shape: ResultForm<'_>,

@@ -8,11 +8,13 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, lit};
+use futures::TryStreamExt;
 use futures::stream::BoxStream;
 use table2graph_planner::names::column;
 use table2graph_planner::replace_scans;
-use table2graph_planner::sparql::{PAIRS, RulePlan, SUBJECTS, subjects_schema};
+use table2graph_planner::sparql::{Closure, PAIRS, RulePlan, SUBJECTS, subjects_schema};
 
+use super::closure::StepTable;
 use super::load::Loaded;
 use super::query::Sparql;
 use super::results::ResultForm;
@@ -37,6 +39,8 @@ pub(super) struct Steps<'a> {
     session: SessionState,
     cluster: Option<Cluster>,
     threads: usize,
+    /// For the steps of a transitive closure.
+    closure_bytes: usize,
     reporter: ProgressReporter,
     tables: HashMap<String, Arc<dyn TableProvider>>,
     pub warnings: Vec<String>,
@@ -63,6 +67,7 @@ impl<'a> Steps<'a> {
             session,
             cluster,
             threads: resources.threads,
+            closure_bytes: resources.staging_bytes().max(resources.pool_bytes()),
             reporter,
             tables: HashMap::new(),
             warnings: Vec::new(),
@@ -76,15 +81,21 @@ impl<'a> Steps<'a> {
         let files = files.iter().map(|file| graph.file(file));
         if is_kept {
             let pairs = table_scan(PAIRS, stored_table(files, subjects_schema([PAIRS])))?;
-            self.store(SUBJECTS, &plan.subjects_from_pairs(pairs)?, &plan.subjects_schema())
-                .await?;
+            let rows = plan.subjects_from_pairs(pairs)?;
+            let table = self.store(rows, &plan.subjects_schema(), self.cluster.as_ref()).await?;
+            self.tables.insert(SUBJECTS.into(), table);
         } else {
             self.tables.insert(SUBJECTS.into(), stored_table(files, plan.subjects_schema()));
         }
         self.warnings = warnings;
         self.warn_of_absent_predicates().await?;
         for step in &plan.steps {
-            self.store(&step.name, &self.bound(&step.plan)?, &step.schema).await?;
+            let rows = self.bound(&step.plan)?;
+            let table = match step.closure {
+                Some(kind) => self.closure(&rows, kind, &step.schema).await?,
+                None => self.store(rows, &step.schema, self.cluster.as_ref()).await?,
+            };
+            self.tables.insert(step.name.clone(), table);
             self.reporter.advance(1.0 / plan.steps.len() as f64);
         }
         self.reporter.begin("");
@@ -138,11 +149,28 @@ impl<'a> Steps<'a> {
         })?)
     }
 
-    async fn store(&mut self, name: &str, rows: &LogicalPlan, schema: &SchemaRef) -> Result<()> {
-        let files =
-            self.runner(self.cluster.as_ref()).store(rows.clone(), schema, &self.folder).await?;
-        let table = stored_table(files.into_iter().map(|file| file.stored), Arc::clone(schema));
-        self.tables.insert(name.into(), table);
-        Ok(())
+    async fn store(
+        &self,
+        rows: LogicalPlan,
+        schema: &SchemaRef,
+        cluster: Option<&Cluster>,
+    ) -> Result<Arc<dyn TableProvider>> {
+        let files = self.runner(cluster).store(rows, schema, &self.folder).await?;
+        Ok(stored_table(files.into_iter().map(|file| file.stored), Arc::clone(schema)))
+    }
+
+    async fn closure(
+        &self,
+        pairs: &LogicalPlan,
+        kind: Closure,
+        schema: &SchemaRef,
+    ) -> Result<Arc<dyn TableProvider>> {
+        let mut steps = StepTable::new(self.closure_bytes);
+        let plan = self.session.create_physical_plan(pairs).await?;
+        let mut pairs = self.runner(self.cluster.as_ref()).stream(plan, 0.0).await?;
+        while let Some(batch) = pairs.try_next().await? {
+            steps.add(&batch)?;
+        }
+        self.store(steps.closure(kind, schema, self.threads)?, schema, None).await
     }
 }
