@@ -10,10 +10,10 @@ use clap::CommandFactory;
 use table2graph_engine::{self as engine, Build, Explain, Graph, Infer, Mapping};
 
 use crate::arguments::{
-    Arguments, Command, Export, ExportFormat, Input, Model, PlanFormat, Resources, Walk,
+    Arguments, Command, Export, ExportFormat, Input, Model, PlanFormat, Resources,
     without_passwords,
 };
-use crate::{merge, progress, rdf, servers, summary, versions};
+use crate::{merge, progress, queries, rdf, servers, summary, versions};
 
 pub enum Failure {
     Engine(engine::Error),
@@ -117,22 +117,7 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
                 false => print(&(summary::summary(&stats) + &summary::measures(&stats))),
             }
         }
-        Command::Sql { graph, query, format, resources } => {
-            let graph = Graph::open(graph)?;
-            let query = limited!(graph.sql(&query), resources.limits);
-            let format = format.into();
-            let out = &mut io::stdout();
-            Ok(match resources.cluster {
-                Some(cluster) => progress::show(|callback| {
-                    query
-                        .cluster(cluster)
-                        .tls(resources.tls.given())
-                        .on_progress(callback)
-                        .write(format, out)
-                }),
-                None => query.write(format, out),
-            }?)
-        }
+        Command::Sql(arguments) => queries::sql(arguments),
         Command::Report { graph, out, overwrite, limits } => {
             let graph = Graph::open(graph)?;
             print(&progress::show(|callback| {
@@ -154,21 +139,7 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
                 started.elapsed().as_secs_f64()
             ))
         }
-        Command::Walk(Walk { graph, pattern, format, count, distinct, limit, memory }) => {
-            let graph = Graph::open(graph)?;
-            let mut walk =
-                graph.walk(&pattern).distinct(distinct).limit(limit.unwrap_or(usize::MAX));
-            if let Some(bytes) = memory.memory_limit {
-                walk = walk.memory_limit(bytes);
-            }
-            if let Some(folder) = memory.spill_dir {
-                walk = walk.spill_folder(folder);
-            }
-            match count {
-                true => print(&format!("{}\n", walk.count()?)),
-                false => Ok(walk.write(format.into(), &mut io::stdout())?),
-            }
-        }
+        Command::Walk(arguments) => queries::walk(arguments),
         Command::History { graph, json } => versions::history(&graph, json),
         Command::Diff(arguments) => versions::diff(arguments),
         Command::Load(arguments) => versions::load(arguments),
@@ -303,7 +274,7 @@ pub fn print(text: &str) -> Result<(), Failure> {
 }
 
 /// `COLUMNS` comes first, as it does for other commands.
-fn terminal_width() -> Option<usize> {
+pub fn terminal_width() -> Option<usize> {
     let stated = std::env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok());
     let measured =
         || console::Term::stdout().size_checked().map(|(_, columns)| usize::from(columns));

@@ -7,6 +7,7 @@ mod arguments;
 mod commands;
 mod merge;
 mod progress;
+mod queries;
 mod rdf;
 mod servers;
 mod signals;

@@ -6,16 +6,36 @@ use std::path::PathBuf;
 use indicatif::HumanCount;
 use table2graph_engine::{self as engine, Rdf, RowFormat};
 
-use crate::arguments::{Check, FileFormat, RdfResources, Sparql, Triples};
+use crate::arguments::{AnswerFormat, Check, FileFormat, RdfResources, Sparql, Triples};
 use crate::commands::{Failure, print, warn, with_limits};
+use crate::queries::standard_input;
 use crate::{progress, summary};
 
+/// What messages call a query that has no file.
+const UNNAMED_QUERY: &str = "<query>";
 const RDF_EXTENSIONS: [&str; 5] = ["nt", "nq", "ttl", "rdf", "owl"];
 
 pub fn sparql(Sparql { data, query, format, resources }: Sparql) -> Result<(), Failure> {
-    let query = engine::Sparql::load(query)?;
+    let query = match query.to_str() {
+        Some("-") => engine::Sparql::new(UNNAMED_QUERY, &standard_input()?)?,
+        Some(text) if text.contains('{') && !query.exists() => {
+            engine::Sparql::new(UNNAMED_QUERY, text)?
+        }
+        _ => engine::Sparql::load(query)?,
+    };
+    let row_format = match format {
+        None => (!query.is_construct()).then_some(RowFormat::Table),
+        Some(AnswerFormat::Table) => Some(RowFormat::Table),
+        Some(AnswerFormat::Csv) => Some(RowFormat::Csv),
+        Some(AnswerFormat::Json) => Some(RowFormat::Json),
+        Some(AnswerFormat::Ntriples) => None,
+    };
     warn(&progress::show(|callback| {
-        rdf(data, resources).on_progress(callback).write(&query, format.into(), &mut io::stdout())
+        let rdf = rdf(data, resources).on_progress(callback);
+        match row_format {
+            Some(format) => rdf.write(&query, format, &mut io::stdout()),
+            None => rdf.write_triples(&query, &mut io::stdout()),
+        }
     })?);
     Ok(())
 }

@@ -23,8 +23,8 @@ pub use resolve::{
     BoundLink, EdgeSet, FileSchema, FoundLabels, KEY_LABELS, Label, LabelKind, LinkSet, Property,
     RecordSet, Resolution, ResolvedMapping, Round, Surveyed, Table, resolve, resolve_survey,
 };
-pub use sql::standard::as_written;
+pub use sql::standard::{as_written, condition as standard_condition, plan as standard_plan};
 pub use sql::{
-    SqlError, nested_expression, plan_query, replace_scans, tables_read, users_functions,
+    Request, SqlError, nested_expression, plan_query, replace_scans, tables_read, users_functions,
     varying_function,
 };

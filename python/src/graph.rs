@@ -157,7 +157,7 @@ impl Graph {
         pattern: &str,
         how: (bool, bool, Option<usize>),
         options: Options,
-    ) -> PyResult<Bound<'py, PyAny>> {
+    ) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
         let (count, distinct, limit) = how;
         let memory_bytes = options.memory_bytes().map_err(exception)?;
         let walk = || {
@@ -171,7 +171,8 @@ impl Graph {
             }
             walk
         };
-        Ok(match count {
+        let warnings = options.run(py, |callback| walk().on_progress(callback).warnings())?;
+        let result = match count {
             true => options
                 .run(py, |callback| walk().on_progress(callback).count())?
                 .into_pyobject(py)?
@@ -183,6 +184,7 @@ impl Graph {
                 ),
             )?
             .into_any(),
-        })
+        };
+        Ok((result, warnings))
     }
 }

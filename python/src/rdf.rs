@@ -45,7 +45,14 @@ impl Query {
     }
 }
 
-/// The answer as an Arrow stream or as JSON, and the warnings.
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Table,
+    Json,
+    Triples,
+}
+
+/// The answer as an Arrow stream or as encoded text, and the warnings.
 #[pyfunction]
 pub fn sparql<'py>(
     py: Python<'py>,
@@ -54,12 +61,18 @@ pub fn sparql<'py>(
     format: &str,
     options: Options,
 ) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
-    if choice("a format of answers", format, &[("table", false), ("json", true)])? {
-        let mut json = Vec::new();
+    let formats = [("table", Format::Table), ("json", Format::Json), ("ntriples", Format::Triples)];
+    let format = choice("a format of answers", format, &formats)?;
+    if format != Format::Table {
+        let mut text = Vec::new();
         let warnings = options.run(py, |callback| {
-            data.rdf(&options, callback)?.write(&query.one()?, RowFormat::Json, &mut json)
+            let rdf = data.rdf(&options, callback)?;
+            match format {
+                Format::Json => rdf.write(&query.one()?, RowFormat::Json, &mut text),
+                _ => rdf.write_triples(&query.one()?, &mut text),
+            }
         })?;
-        return Ok((PyBytes::new(py, &json).into_any(), warnings));
+        return Ok((PyBytes::new(py, &text).into_any(), warnings));
     }
     let found = options.run(py, |callback| data.rdf(&options, callback)?.collect(&query.one()?))?;
     let rows = Bound::new(py, BatchStream::new((found.schema, found.batches)))?;

@@ -7,6 +7,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pyarrow as pa
@@ -90,7 +91,7 @@ class Graph:
 
     def sql(
         self,
-        query: str,
+        query: StrPath,
         *,
         cluster: str | None = None,
         tls_cert: StrPath | None = None,
@@ -100,9 +101,12 @@ class Graph:
         memory_limit: int | str | None = None,
         spill_dir: StrPath | None = None,
     ) -> pa.Table:
-        """Runs one `SELECT`. Each label is a table, and so is `rejects`."""
+        """Runs one `SELECT`, `SHOW TABLES`, `DESCRIBE` or `EXPLAIN`, given as text or as a `pathlib.Path` to a file.
+
+        Each label is a table, and so is `rejects`.
+        """
         with options(True, threads, memory_limit, spill_dir, cluster, (tls_cert, tls_key, tls_ca)) as settings:
-            return table(self._stored.sql(query, settings))
+            return table(self._stored.sql(_query_text(query), settings))
 
     def index(
         self,
@@ -120,7 +124,7 @@ class Graph:
     @overload
     def walk(
         self,
-        pattern: str,
+        pattern: StrPath,
         *,
         count: Literal[True],
         distinct: bool = ...,
@@ -132,7 +136,7 @@ class Graph:
     @overload
     def walk(
         self,
-        pattern: str,
+        pattern: StrPath,
         *,
         count: bool = ...,
         distinct: bool = ...,
@@ -143,7 +147,7 @@ class Graph:
 
     def walk(
         self,
-        pattern: str,
+        pattern: StrPath,
         *,
         count: bool = False,
         distinct: bool = False,
@@ -151,10 +155,15 @@ class Graph:
         memory_limit: int | str | None = None,
         spill_dir: StrPath | None = None,
     ) -> Any:
-        """The matches of a path such as `(:Person {name: 'Ada'})-[:DIRECTED]->(m)`, or their number."""
+        """The rows of a Cypher query, or their number.
+
+        It is text such as `MATCH (:Person {name: 'Ada'})-[:DIRECTED]->(m) RETURN m.title`, or only the pattern,
+        or a `pathlib.Path` to a file of either.
+        """
         check_counts(limit=limit)
         with options(memory_limit=memory_limit, spill_dir=spill_dir) as settings:
-            result = self._stored.walk(pattern, (count, distinct, limit), settings)
+            result, notes = self._stored.walk(_query_text(pattern), (count, distinct, limit), settings)
+        warn(notes)
         return result if isinstance(result, int) else table(result)
 
     def to_networkx(self) -> networkx.MultiDiGraph[str]:
@@ -277,3 +286,12 @@ def diff(
     if new is None:
         graphs.insert(0, Graph(graphs[0]._stored.previous(), graphs[0].path))
     return Diff(graphs[0], graphs[1], lambda: options(progress, threads, memory_limit, spill_dir))
+
+
+def _query_text(query: StrPath) -> str:
+    if isinstance(query, str):
+        return query
+    try:
+        return Path(query).read_text(encoding="utf-8-sig")
+    except (OSError, UnicodeDecodeError) as error:
+        raise UsageError(f"cannot read the query {query}: {error}\n  help: give the path of a UTF-8 file") from error

@@ -19,7 +19,7 @@ def sparql(
     data: Data,
     query: StrPath,
     *,
-    format: Literal["table", "json"] = "table",
+    format: Literal["table", "json", "ntriples"] = "table",
     cluster: str | None = None,
     tls_cert: StrPath | None = None,
     tls_key: StrPath | None = None,
@@ -34,13 +34,14 @@ def sparql(
 
     A `SELECT` gives a PyArrow table, and an `ASK` a bool. A column has the type of its terms if they all have one,
     and is otherwise text. With `format="json"` the answer is a dict in the W3C's format, which keeps every term whole.
+    A `CONSTRUCT` gives the columns `subject`, `predicate` and `object`, or text with `format="ntriples"`.
     """
     given = ("<query>", query) if isinstance(query, str) and "{" in query else (query, None)
     with options(progress, threads, memory_limit, spill_dir, cluster, (tls_cert, tls_key, tls_ca)) as settings:
         answer, notes = _native.sparql((_paths(data), work_dir), given, format, settings)
     warn(notes)
     if isinstance(answer, bytes):
-        return json.loads(answer)
+        return json.loads(answer) if format == "json" else answer.decode()
     rows = table(answer)
     return rows[0][0].as_py() if rows.column_names == ["(ask)"] else rows
 

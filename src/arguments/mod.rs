@@ -1,6 +1,7 @@
 //! The command line.
 
 mod merge;
+mod queries;
 mod rdf;
 mod servers;
 mod versions;
@@ -10,7 +11,8 @@ use std::path::PathBuf;
 
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 pub use merge::Merge;
-pub use rdf::{Check, FileFormat, RdfResources, Sparql, Triples};
+pub use queries::{Sql, Walk};
+pub use rdf::{AnswerFormat, Check, FileFormat, RdfResources, Sparql, Triples};
 pub use servers::{Executor, Scheduler};
 use table2graph_mappings::without_password;
 pub use versions::{Diff, DiffFormat, Load};
@@ -30,11 +32,6 @@ Exit codes: 0 done, 1 bad data or a failed run, 2 a bad call or mapping, 3 `chec
 130 interrupted.";
 
 const BUILD_INPUTS: &str = "Mapping files, which act as one; or data, from which the natural model is drafted and saved as GRAPH.mapping.xml";
-
-const WALK_EXAMPLES: &str = r#"Examples:
-  table2graph walk graph '(:Person {name: "Ada"})-[:DIRECTED]->(m:Movie)'
-  table2graph walk graph '(m:Movie WHERE m.title STARTS WITH "Har")<-[r:ACTED_IN|PRODUCED]-(p)'
-  table2graph walk graph '(:Post {id: 7})-[:DUPLICATES*1..4]-(b)' --distinct --count --memory-limit 1GB"#;
 
 /// Turns tables into one property graph, from a declarative mapping.
 #[derive(Parser)]
@@ -191,19 +188,8 @@ pub enum Command {
     )]
     Diff(Diff),
     /// Query a graph; each label is a table, and so is `rejects`
-    #[command(
-        after_help = "Examples:\n  table2graph sql graph 'SELECT reason, count(*) FROM rejects GROUP BY 1' --format csv\n  table2graph sql graph 'FROM Customer ORDER BY name' --memory-limit 2GB --spill-dir /scratch"
-    )]
-    Sql {
-        /// The graph's folder or URL
-        graph: PathBuf,
-        /// One SELECT
-        query: String,
-        #[arg(long, value_enum, default_value = "table")]
-        format: RowFormat,
-        #[command(flatten)]
-        resources: Resources,
-    },
+    #[command(after_help = queries::SQL_EXAMPLES)]
+    Sql(Sql),
     /// Write a graph in another format
     #[command(
         after_help = "Examples:\n  table2graph export graph --format neo4j --out import --decimals float --memory-limit 1GB\n  table2graph export graph --format graphml --label Person --label KNOWS --out people.graphml"
@@ -236,12 +222,12 @@ pub enum Command {
         #[command(flatten)]
         limits: Limits,
     },
-    /// Print the matches of a path pattern
-    #[command(after_help = WALK_EXAMPLES)]
+    /// Query a graph with Cypher's MATCH, WHERE and RETURN
+    #[command(after_help = queries::WALK_EXAMPLES)]
     Walk(Walk),
-    /// Answer a SPARQL SELECT or ASK over RDF, kept triples or a graph
+    /// Answer a SPARQL SELECT, ASK or CONSTRUCT over RDF, kept triples or a graph
     #[command(
-        after_help = "Examples:\n  table2graph sparql data.ttl query.rq\n  table2graph sparql graph query.rq --format json"
+        after_help = "Examples:\n  table2graph sparql data.ttl query.rq\n  table2graph sparql graph 'SELECT * { ?s ?p ?o } LIMIT 5' --format json\n  table2graph sparql data.ttl 'CONSTRUCT { ?a a ?c } { ?a a/<http://www.w3.org/2000/01/rdf-schema#subClassOf>* ?c }'"
     )]
     Sparql(Sparql),
     /// Run SPARQL rules that select violations, in one shared plan; exits with 3 if there are any
@@ -300,27 +286,6 @@ pub struct Export {
     /// The most memory to use, such as 2GB or 512MiB [default: 3/4 of the machine's or its cgroup's]
     #[arg(long, value_name = "SIZE", value_parser = bytes)]
     pub memory_limit: Option<usize>,
-}
-
-#[derive(Args)]
-pub struct Walk {
-    /// The graph's folder or URL
-    pub graph: PathBuf,
-    /// A path, in the notation of Cypher and GQL
-    pub pattern: String,
-    #[arg(long, value_enum, default_value = "table")]
-    pub format: RowFormat,
-    /// Print only the number of rows
-    #[arg(long)]
-    pub count: bool,
-    /// Leave out a row that equals an earlier one
-    #[arg(long)]
-    pub distinct: bool,
-    /// Stop after so many rows
-    #[arg(long, value_name = "N")]
-    pub limit: Option<usize>,
-    #[command(flatten)]
-    pub memory: Memory,
 }
 
 #[derive(Args)]

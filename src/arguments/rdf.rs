@@ -4,18 +4,18 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::{Resources, RowFormat};
+use super::Resources;
 
 #[derive(Args)]
 pub struct Sparql {
     /// RDF files, folders or globs; or kept triples; or a graph
     #[arg(required = true)]
     pub data: Vec<PathBuf>,
-    /// The file of the query
+    /// The query's text, or its file, or - for standard input
     pub query: PathBuf,
-    /// JSON is the W3C's format of results
-    #[arg(long, value_enum, default_value = "table")]
-    pub format: RowFormat,
+    /// JSON is the W3C's format of results [default: ntriples for a CONSTRUCT, and else table]
+    #[arg(long, value_enum)]
+    pub format: Option<AnswerFormat>,
     #[command(flatten)]
     pub resources: RdfResources,
 }
@@ -70,4 +70,12 @@ pub struct RdfResources {
 pub enum FileFormat {
     Csv,
     Json,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum AnswerFormat {
+    Table,
+    Csv,
+    Json,
+    Ntriples,
 }

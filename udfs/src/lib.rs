@@ -34,7 +34,7 @@ pub use label::{LABEL, LABEL_IN, MAX_LABEL_BYTES, REJECTS, label_fault, missing_
 pub use lists::{LABELS, POSITIONS};
 pub use marks::{DecimalMark, plain_number, reads_two_ways};
 pub use merge::{Count, FLAG, Merge, VALUE, can_merge, sum_type};
-pub use number::{AS_NUMBER, is_exactly_a_float, ordered_number};
+pub use number::{AS_NUMBER, TRY_AS_NUMBER, is_exactly_a_float, ordered_number, ordered_numbers};
 pub use opaque::OPAQUE;
 pub use parse::{PARSE, TYPED_MARK, check_format, parse_text, unmarked, without_markers};
 pub use prefetch::{PREFETCH_ROWS, prefetch};

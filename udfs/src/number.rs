@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::BinaryBuilder;
+use datafusion::arrow::array::{ArrayRef, BinaryArray, BinaryBuilder};
 use datafusion::arrow::datatypes::DataType;
+use datafusion::common::Result;
 
 use super::function::{BadValue, Function};
 use super::text::canonical_text;
@@ -36,6 +37,23 @@ pub const AS_NUMBER: Function = Function {
         Ok(Arc::new(out.finish()))
     },
 };
+
+/// `try_as_number(value)`: as [`AS_NUMBER`], but null for what is no number.
+pub const TRY_AS_NUMBER: Function = Function {
+    name: "try_as_number",
+    arguments: 1,
+    returns: |_| Ok(DataType::Binary),
+    kernel: |arguments| Ok(Arc::new(ordered_numbers(&arguments.array(0)?)?)),
+};
+
+/// The values of [`TRY_AS_NUMBER`].
+pub fn ordered_numbers(values: &ArrayRef) -> Result<BinaryArray> {
+    let bytes = |text: &str| {
+        let mut bytes = Vec::new();
+        ordered_number(text, &mut bytes).then_some(bytes)
+    };
+    Ok(canonical_text(values)?.iter().map(|text| bytes(text?)).collect())
+}
 
 /// Writes the bytes of [`AS_NUMBER`] for some text, into an empty buffer. Returns whether it is a number.
 pub fn ordered_number(text: &str, bytes: &mut Vec<u8>) -> bool {

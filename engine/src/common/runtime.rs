@@ -48,6 +48,11 @@ impl ProgressReporter {
         if self.is_stopped.load(Ordering::Relaxed) { Err(Failure::interrupted()) } else { Ok(()) }
     }
 
+    /// Makes every later [`check`](Self::check) fail.
+    pub fn stop(&self) {
+        self.is_stopped.store(true, Ordering::Relaxed);
+    }
+
     pub fn advance(&self, share: f64) {
         self.change(|progress| progress.fraction = (progress.fraction + share).min(1.0));
     }
@@ -120,7 +125,7 @@ pub(crate) fn run<T: Send>(
             && ended.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout)
         {
             if callback(&reporter.change(|progress| progress.clone())).is_break() {
-                reporter.is_stopped.store(true, Ordering::Relaxed);
+                reporter.stop();
                 stop.notify_one();
             }
         }

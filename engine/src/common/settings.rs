@@ -39,4 +39,16 @@ macro_rules! progress_setter {
     };
 }
 
-pub(crate) use {progress_setter, resource_setters};
+/// The setter of a builder's `width`.
+macro_rules! width_setter {
+    () => {
+        /// Fits a [table](crate::RowFormat::Table) in so many columns of text, as for a terminal. Long
+        /// values are cut and the last columns are left out if need be, and a note says so.
+        pub fn width(mut self, columns: usize) -> Self {
+            self.width = Some(columns);
+            self
+        }
+    };
+}
+
+pub(crate) use {progress_setter, resource_setters, width_setter};

@@ -14,8 +14,10 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::TryStreamExt;
 use table2graph_mappings::did_you_mean;
 use table2graph_planner::names::{self, END_LABELS, REJECTS, column};
-use table2graph_planner::{plan_query, reject_schema, tables_read};
+use table2graph_planner::{Request, SqlError, plan_query, reject_schema, tables_read};
+use table2graph_udfs::URI_TYPE;
 
+use super::describe;
 use super::manifest::{FileEntry, LabelEntry};
 use super::stored::Graph;
 use crate::common::certificates::Tls;
@@ -24,7 +26,7 @@ use crate::common::failure::{Failure, Result};
 use crate::common::output::{RowFormat, RowWriter};
 use crate::common::parquet::row_bytes;
 use crate::common::runtime::{self, ProgressCallback};
-use crate::common::settings::{progress_setter, resource_setters};
+use crate::common::settings::{progress_setter, resource_setters, width_setter};
 use crate::exec::resources::Resources;
 use crate::exec::runner::Runner;
 use crate::exec::session::Sessions;
@@ -37,41 +39,47 @@ pub struct Query<'a> {
     graph: &'a Graph,
     text: &'a str,
     cluster: Option<String>,
+    width: Option<usize>,
     pub(crate) resources: Resources,
     pub(crate) callback: Option<ProgressCallback<'a>>,
 }
 
 impl Graph {
-    /// A `SELECT` over the graph. Each label is a table, and so is `rejects`.
+    /// A `SELECT` over the graph, or a `SHOW TABLES`, `DESCRIBE` or `EXPLAIN`. Each label is a table, and
+    /// so is `rejects`.
     pub fn sql<'a>(&'a self, query: &'a str) -> Query<'a> {
         Query {
             graph: self,
             text: query,
             cluster: None,
+            width: None,
             resources: Resources::default(),
             callback: None,
         }
     }
 
+    /// A table's position among the labels, which `rejects` follows.
+    fn table_position(&self, name: &str) -> Result<usize> {
+        let all = || self.manifest.labels().map(|entry| entry.label.as_str()).chain([REJECTS]);
+        names::find(all(), name).map_err(|_| {
+            let help = did_you_mean(name, all(), "the tables are");
+            Failure::usage(format!("unknown table `{name}`")).help(help)
+        })
+    }
+
+    fn table_at(&self, position: usize) -> Result<(String, Arc<dyn TableSource>)> {
+        let (name, table) = match self.manifest.labels().nth(position) {
+            Some(entry) => (entry.label.as_str(), self.label_table(entry)?),
+            None => (REJECTS, self.table(&self.manifest.rejects, reject_schema())?),
+        };
+        Ok((name.to_owned(), provider_as_source(table)))
+    }
+
     /// The tables that a query reads.
     fn tables(&self, query: &str) -> Result<Vec<(String, Arc<dyn TableSource>)>> {
-        let all = || self.manifest.labels().map(|entry| entry.label.as_str()).chain([REJECTS]);
-        let find = |name: &String| {
-            names::find(all(), name).map_err(|_| {
-                let help = did_you_mean(name, all(), "the tables are");
-                Failure::usage(format!("unknown table `{name}`")).help(help)
-            })
-        };
-        let wanted = tables_read(query)?;
-        let wanted: BTreeSet<usize> = wanted.iter().map(find).collect::<Result<_>>()?;
-        let table = |index: usize| {
-            let (name, table) = match self.manifest.labels().nth(index) {
-                Some(entry) => (entry.label.as_str(), self.label_table(entry)?),
-                None => (REJECTS, self.table(&self.manifest.rejects, reject_schema())?),
-            };
-            Ok((name.to_owned(), provider_as_source(table)))
-        };
-        wanted.into_iter().map(table).collect()
+        let wanted = tables_read(query)?.into_iter().map(|name| self.table_position(&name));
+        let wanted: BTreeSet<usize> = wanted.collect::<Result<_>>()?;
+        wanted.into_iter().map(|position| self.table_at(position)).collect()
     }
 
     pub(crate) fn table<'a>(
@@ -139,6 +147,8 @@ impl<'a> Query<'a> {
 
     resource_setters!();
 
+    width_setter!();
+
     progress_setter!('a);
 
     /// The result's schema and all its rows.
@@ -148,8 +158,9 @@ impl<'a> Query<'a> {
 
     /// Writes the result as it comes.
     pub fn write(&self, format: RowFormat, out: &mut (dyn Write + Send)) -> Result<(), Error> {
+        let width = self.width;
         Ok(self.run(async move |mut rows| {
-            let mut writer = RowWriter::new(format, &rows.schema(), out);
+            let mut writer = RowWriter::new(format, &rows.schema(), out).within(width);
             while let Some(batch) = rows.try_next().await? {
                 writer.write(&batch)?;
             }
@@ -170,16 +181,35 @@ impl<'a> Query<'a> {
         &self,
         consume: impl AsyncFnOnce(SendableRecordBatchStream) -> Result<T> + Send,
     ) -> Result<T> {
-        let Self { graph, text, cluster, resources, callback } = self;
+        let Self { graph, text, cluster, resources, callback, .. } = self;
         resources.check()?;
         runtime::run(resources.threads, *callback, async move |reporter| {
+            let request = Request::parse(text)?;
+            let text = match request {
+                Request::Tables => return consume(only(describe::tables(&graph.manifest)?)).await,
+                Request::TableColumns(name) => {
+                    let position = graph.table_position(&name)?;
+                    let schema = graph.table_at(position)?.1.schema();
+                    let label = graph.manifest.labels().nth(position);
+                    return consume(only(describe::columns(&schema, label)?)).await;
+                }
+                Request::Rows(text) | Request::QueryColumns(text) | Request::Plan(text) => text,
+            };
             let tables = graph.tables(text)?;
             let (cluster, sessions) = Sessions::anywhere(resources, cluster.as_deref()).await?;
             let is_read = |entry: &&LabelEntry| tables.iter().any(|table| table.0 == entry.label);
             let row_bytes =
                 graph.manifest.labels().filter(is_read).map(|entry| graph.row_bytes(&entry.files));
             let session = sessions.for_rows_of(row_bytes.sum::<Result<_>>()?, resources);
-            let plan = plan_query(text, &tables, &session)?;
+            let plan = plan_query(text, &tables, &session).map_err(with_help_for_uris)?;
+            if let Request::QueryColumns(_) = request {
+                return consume(only(describe::columns(plan.schema().as_arrow(), None)?)).await;
+            } else if let Request::Plan(_) = request {
+                let plan = session.optimize(&plan)?.display_indent().to_string();
+                let lines =
+                    RecordBatch::try_from_iter([("plan", describe::text_column(plan.lines()))]);
+                return consume(only(lines?)).await;
+            }
             let plan = session.create_physical_plan(&plan).await?;
             let schema = plan.schema();
             if cluster.is_some() {
@@ -190,5 +220,26 @@ impl<'a> Query<'a> {
             reporter.begin("");
             consume(Box::pin(RecordBatchStreamAdapter::new(schema, rows.map_err(Into::into)))).await
         })
+    }
+}
+
+fn only(batch: RecordBatch) -> SendableRecordBatchStream {
+    Box::pin(RecordBatchStreamAdapter::new(batch.schema(), futures::stream::iter([Ok(batch)])))
+}
+
+/// Joining an edge's end to a key is the first thing that people try.
+fn with_help_for_uris(error: SqlError) -> SqlError {
+    let message = error.message.to_lowercase();
+    let is_mismatch =
+        ["common", "coerce", "compare", "subquery"].iter().any(|word| message.contains(word));
+    if !is_mismatch || !error.message.contains(&URI_TYPE.to_string()) {
+        return error;
+    }
+    SqlError {
+        message: "`_from`, `_to` and `_uri` hold URIs, which cannot be compared with a key".into(),
+        help: "join `_from` or `_to` to a node's `_uri`, as in `ON e._from = n._uri`; \
+            or compare it with the URI of a key, as in `e._from = uri('Label', 7)`"
+            .into(),
+        ..error
     }
 }

@@ -6,6 +6,7 @@ mod expression;
 mod nested_function;
 mod parse;
 mod query;
+mod request;
 pub(crate) mod standard;
 mod syntax;
 mod volatile;
@@ -19,6 +20,7 @@ pub use error::SqlError;
 pub(crate) use expression::{Binder, Bound};
 pub use nested_function::nested_expression;
 pub use query::{plan_query, replace_scans, tables_read};
+pub use request::Request;
 pub use volatile::varying_function;
 
 /// The functions that users' SQL may call, beside DataFusion's.

@@ -44,6 +44,12 @@ impl<'a> RowWriter<'a> {
         Self { table: TextTable::new(&names), format, names, out, pending, rows: 0 }
     }
 
+    /// Fits a table in so many columns of text.
+    pub fn within(mut self, width: Option<usize>) -> Self {
+        self.table.most_width = width;
+        self
+    }
+
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         if self.format == RowFormat::Json {
             let columns = batch.columns().iter().map(json_writer).collect::<Result<Vec<_>>>()?;
@@ -81,7 +87,7 @@ impl<'a> RowWriter<'a> {
             RowFormat::Csv => {}
             RowFormat::Table => {
                 self.print_table()?;
-                self.pending = self.table.border();
+                self.pending = self.table.end();
             }
         }
         self.flush()

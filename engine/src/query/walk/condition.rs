@@ -2,17 +2,15 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BinaryArray, BooleanArray, Scalar, StringArray,
-};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Scalar, StringArray};
 use datafusion::arrow::compute::kernels::boolean::and_not;
 use datafusion::arrow::compute::kernels::cmp;
 use datafusion::arrow::compute::kernels::comparison::starts_with;
 use datafusion::arrow::compute::{and_kleene, cast, is_not_null, or_kleene};
 use datafusion::arrow::datatypes::DataType;
-use table2graph_udfs::{canonical_text, key_text, ordered_number};
+use table2graph_udfs::{canonical_text, key_text, ordered_numbers};
 
-use super::pattern::{Operator, Test};
+use super::syntax::{Operator, Test};
 use crate::common::failure::Result;
 use crate::common::output::texts;
 
@@ -27,7 +25,7 @@ pub(super) struct Condition {
     value: ArrayRef,
     /// Whether that is the column's own type, so that the column's order is of use.
     is_native: bool,
-    /// If the value is a number in the form of [`ordered_number`]: its key text, if it has one.
+    /// If the value is a number in the form of [`ordered_numbers`]: its key text, if it has one.
     number: Option<Option<String>>,
 }
 
@@ -41,7 +39,7 @@ impl Condition {
             if let DataType::List(item) = column_type { item.data_type() } else { column_type };
         let exact = to(&text, &EXACT).filter(|exact| is_same_number(exact, &text));
         let as_numbers = || {
-            let value = Some(ordered(&text).ok()?).filter(|value| value.is_valid(0))?;
+            let value = Some(ordered_numbers(&text).ok()?).filter(|value| value.is_valid(0))?;
             let key = exact
                 .as_ref()
                 .and_then(|exact| Some(canonical_text(exact).ok()?.value(0).to_owned()));
@@ -96,7 +94,7 @@ impl Condition {
         }
         if self.number.is_some() {
             // Text that is no number differs from every number, and is neither less nor greater.
-            let numbers: ArrayRef = Arc::new(ordered(column)?);
+            let numbers: ArrayRef = Arc::new(ordered_numbers(column)?);
             let holds = self.compare(self.operator, &numbers)?;
             return Ok(match self.operator {
                 Operator::Unequal => {
@@ -144,18 +142,8 @@ impl Condition {
     }
 }
 
-/// Text or numbers as bytes that compare as the numbers do, by the rule of SQL's comparisons. Text that
-/// is no number is null.
-fn ordered(values: &ArrayRef) -> Result<BinaryArray> {
-    let bytes = |text: &str| {
-        let mut bytes = Vec::new();
-        ordered_number(text, &mut bytes).then_some(bytes)
-    };
-    Ok(canonical_text(values)?.iter().map(|text| bytes(text?)).collect())
-}
-
 fn is_same_number(one: &ArrayRef, other: &ArrayRef) -> bool {
-    ordered(one).ok().is_some_and(|one| ordered(other).ok() == Some(one))
+    ordered_numbers(one).ok().is_some_and(|one| ordered_numbers(other).ok() == Some(one))
 }
 
 /// For each list, whether `test` holds for some item.

@@ -1,14 +1,19 @@
-//! Matches a path pattern, in the notation of Cypher and GQL, against a stored graph.
+//! Answers a Cypher `MATCH`, or a path pattern alone, on a stored graph.
+//!
+//! The text is parsed (`syntax`) and bound to the graph's labels (`bind`). A `search` finds the
+//! matches, `columns` reads their properties, and `result` does what `WHERE` and `RETURN` add.
 
 mod bind;
 mod columns;
 mod condition;
 mod distinct;
-mod nodes;
-mod pattern;
+mod field;
+mod filter;
+mod prepared;
+mod result;
 mod search;
+mod syntax;
 
-use std::cell::Cell;
 use std::io::Write;
 
 use datafusion::arrow::array::RecordBatch;
@@ -18,35 +23,39 @@ use crate::common::error::Error;
 use crate::common::failure::Result;
 use crate::common::output::{RowFormat, RowWriter};
 use crate::common::runtime::{self, ProgressCallback};
-use crate::common::settings::progress_setter;
+use crate::common::settings::{progress_setter, width_setter};
 use crate::common::storage::SpillFolder;
 use crate::exec::resources::Resources;
-use crate::graph::lookup::Lookup;
 use crate::graph::stored::Graph;
-use bind::Path;
-use columns::Columns;
-use distinct::Distinct;
-use pattern::Pattern;
-use search::Search;
+use prepared::Prepared;
 
-/// A path pattern over a graph, ready to run. Each match is a row, with the properties of its named
-/// nodes and edges in columns such as `m.title`.
+/// A Cypher query over a graph, ready to run. Without a `RETURN`, each match is a row, with the
+/// properties of its named nodes and edges in columns such as `m.title`.
 #[must_use]
 pub struct Walk<'a> {
     graph: &'a Graph,
     pattern: &'a str,
     distinct: bool,
     limit: usize,
+    width: Option<usize>,
     resources: Resources,
     callback: Option<ProgressCallback<'a>>,
 }
 
 impl Graph {
-    /// The matches of a pattern such as `(:Person {name: 'Ada'})-[:DIRECTED]->(m:Movie)`. They are the
-    /// same with an [`index`](Self::index) and without.
+    /// A query such as `MATCH (:Person {name: 'Ada'})-[:DIRECTED]->(m) RETURN m.title`, or its pattern
+    /// alone. The rows are the same with an [`index`](Self::index) and without.
     pub fn walk<'a>(&'a self, pattern: &'a str) -> Walk<'a> {
         let resources = Resources { threads: 1, ..Resources::default() };
-        Walk { graph: self, pattern, distinct: false, limit: usize::MAX, resources, callback: None }
+        Walk {
+            graph: self,
+            pattern,
+            distinct: false,
+            limit: usize::MAX,
+            width: None,
+            resources,
+            callback: None,
+        }
     }
 }
 
@@ -69,113 +78,59 @@ impl<'a> Walk<'a> {
         self
     }
 
-    /// Where distinct rows spill to. The default is the system's temporary folder.
+    /// Where sorted, grouped and distinct rows spill to. The default is the system's temporary folder.
     pub fn spill_folder(mut self, folder: impl Into<std::path::PathBuf>) -> Self {
         self.resources.spill = SpillFolder(folder.into());
         self
     }
 
+    width_setter!();
+
     progress_setter!('a);
+
+    /// What is probably a slip in the query, such as an arrow that points the wrong way. Nothing is run.
+    pub fn warnings(&self) -> Result<Vec<String>, Error> {
+        Ok(self.run(async |query| Ok(query.warnings()))?)
+    }
 
     /// How many rows there are.
     pub fn count(&self) -> Result<u64, Error> {
-        Ok(self.run(|matches| {
-            let mut count = 0;
-            if matches.distinct {
-                matches.each(&matches.columns()?, |batch| {
-                    count += batch.num_rows();
-                    Ok(())
-                })?;
-            } else {
-                Search::new(matches.lookup, matches.path, None, matches.search_bytes()).run(
-                    &mut |frame| {
-                        count += frame.rows.len();
-                        Ok(count < matches.limit)
-                    },
-                )?;
-            }
-            Ok(count.min(matches.limit) as u64)
-        })?)
+        Ok(self.run(async |query| query.count().await)?)
     }
 
     /// The rows' schema, and all the rows.
     pub fn collect(&self) -> Result<(SchemaRef, Vec<RecordBatch>), Error> {
-        Ok(self.run(|matches| {
-            let columns = matches.columns()?;
-            let mut batches = Vec::new();
-            matches.each(&columns, |batch| {
-                batches.push(batch);
-                Ok(())
-            })?;
-            Ok((columns.schema, batches))
-        })?)
+        let start = |schema: &SchemaRef| (schema.clone(), Vec::new());
+        let add = |all: &mut (SchemaRef, Vec<RecordBatch>), batch| {
+            all.1.push(batch);
+            Ok(())
+        };
+        Ok(self.run(async move |query| query.fold(start, add).await)?)
     }
 
     /// Writes the rows as they come.
     pub fn write(&self, format: RowFormat, out: &mut (dyn Write + Send)) -> Result<(), Error> {
-        Ok(self.run(|matches| {
-            let columns = matches.columns()?;
-            let mut writer = RowWriter::new(format, &columns.schema, out);
-            matches.each(&columns, |batch| writer.write(&batch))?;
-            writer.finish()
+        let width = self.width;
+        Ok(self.run(async move |query| {
+            let start = move |schema: &SchemaRef| {
+                let out = out;
+                RowWriter::new(format, schema, out).within(width)
+            };
+            query.fold(start, |writer, batch| writer.write(&batch)).await?.finish()
         })?)
     }
 
-    fn run<T: Send>(&self, work: impl FnOnce(Matches<'_>) -> Result<T> + Send) -> Result<T> {
-        let Self { graph, pattern, distinct, limit, ref resources, callback } = *self;
-        resources.check()?;
-        runtime::run(1, callback, async move |reporter| {
-            let pattern = Pattern::parse(pattern)?;
-            let lookup = Lookup::new(graph, reporter)?;
-            let path = Path::bind(&pattern, &lookup)?;
-            work(Matches { lookup: &lookup, path: &path, distinct, limit, resources })
-        })
-    }
-}
-
-struct Matches<'a> {
-    lookup: &'a Lookup<'a>,
-    path: &'a Path,
-    distinct: bool,
-    limit: usize,
-    resources: &'a Resources,
-}
-
-impl<'a> Matches<'a> {
-    fn columns(&self) -> Result<Columns<'a>> {
-        Columns::new(self.lookup, self.path)
-    }
-
-    fn each(
+    fn run<T: Send>(
         &self,
-        columns: &Columns<'_>,
-        mut take: impl FnMut(RecordBatch) -> Result<()>,
-    ) -> Result<()> {
-        let search =
-            Search::new(self.lookup, self.path, Some(columns.row_bytes), self.search_bytes());
-        let mut distinct = self.distinct.then(|| Distinct::new(&columns.schema, self.resources));
-        let room = Cell::new(self.limit);
-        let mut take_some = |batch: RecordBatch| {
-            let rows = batch.num_rows().min(room.get());
-            room.set(room.get() - rows);
-            take(batch.slice(0, rows)).map(|()| room.get() > 0)
-        };
-        search.run(&mut |frame| {
-            let count =
-                if self.distinct { frame.rows.len() } else { frame.rows.len().min(room.get()) };
-            let goes_on =
-                columns.rows(frame, count, search.start, &mut |batch| match &mut distinct {
-                    Some(distinct) => take_some(distinct.add(&batch)?),
-                    None => take_some(batch),
-                });
-            Ok(goes_on? && room.get() > 0)
-        })?;
-        distinct
-            .filter(|_| room.get() > 0)
-            .map_or(Ok(()), |distinct| distinct.finish(&mut take_some))
-    }
-
-    fn search_bytes(&self) -> usize {
-        self.resources.memory_bytes / 2
+        work: impl AsyncFnOnce(Prepared<'_, '_>) -> Result<T> + Send,
+    ) -> Result<T> {
+        let Self { graph, pattern, distinct, limit, ref resources, callback, .. } = *self;
+        resources.check()?;
+        std::thread::scope(|threads| {
+            runtime::run(1, callback, async move |reporter| {
+                let options = prepared::Options { distinct, limit, resources, threads };
+                work(Prepared::new(pattern, graph, options, reporter)?).await
+            })
+        })
     }
 }

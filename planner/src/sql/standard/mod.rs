@@ -42,8 +42,17 @@ pub(super) fn compile(
     state.create_physical_expr(simplifier(schema).simplify(expr)?, schema)
 }
 
+/// A condition that was not planned from SQL, ready to be evaluated.
+pub fn condition(
+    expr: Expr,
+    schema: &DFSchemaRef,
+    state: &SessionState,
+) -> Result<Arc<dyn PhysicalExpr>> {
+    compile(expression(expr, schema)?, schema, state)
+}
+
 /// A query's plan, with its implicit casts.
-pub(super) fn plan(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
+pub fn plan(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
     let plan = plan.transform_up_with_subqueries(|node| {
         map_expressions(node, before_coercion)?.map_data(LogicalPlan::recompute_schema)
     })?;

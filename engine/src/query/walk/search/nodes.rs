@@ -5,9 +5,10 @@ use datafusion::arrow::compute::and_kleene;
 use table2graph_planner::names::URI;
 use table2graph_udfs::uri_of;
 
-use super::bind::{Filter, PatternElement};
 use crate::common::failure::Result;
-use crate::graph::lookup::{Lookup, SortedUris, Uri, uris};
+use crate::graph::lookup::{Lookup, Part, SortedUris, Uri, uris};
+use crate::query::walk::bind::BoundElement;
+use crate::query::walk::filter::Filter;
 
 /// How the nodes of one part can be found, the cheapest first.
 enum Access {
@@ -35,13 +36,12 @@ fn access(lookup: &Lookup<'_>, part: usize, filter: &Filter, has_plain_numbers: 
             Access::Uri(Uri::from_be_bytes(uri_of(&entry.label, &key)))
         }
         (None, conditions) if conditions.is_empty() => Access::Scan,
-        (None, conditions) => Access::Key(Filter { conditions, extra_labels: Vec::new() }),
+        (None, conditions) => Access::Key(Filter { conditions, ..Filter::default() }),
     }
 }
 
-/// A guess at how much work a search from this node is. It does not depend on the index, so neither
-/// does the order of the matches.
-pub(super) fn cost(lookup: &Lookup<'_>, node: &PatternElement) -> u64 {
+/// A guess at how much work a search from this node is. It does not depend on the index.
+pub(super) fn cost(lookup: &Lookup<'_>, node: &BoundElement) -> u64 {
     let cost = |(&part, filter): (&usize, &Filter)| match access(lookup, part, filter, true) {
         Access::Uri(_) => 1,
         Access::Key(_) => 2 + lookup.parts[part].rows() / 10_000,
@@ -49,6 +49,12 @@ pub(super) fn cost(lookup: &Lookup<'_>, node: &PatternElement) -> u64 {
         Access::Scan => 3 + lookup.parts[part].rows() / 100,
     };
     node.parts.iter().map(cost).sum()
+}
+
+/// Whether a node's tests give its whole key, whichever label it has.
+pub(super) fn has_whole_keys(lookup: &Lookup<'_>, node: &BoundElement) -> bool {
+    let mut parts = node.parts.iter();
+    parts.all(|(&part, filter)| matches!(access(lookup, part, filter, true), Access::Uri(_)))
 }
 
 /// Gives `take` each node of a part that passes, until it returns false. About `most_held` are
@@ -74,14 +80,15 @@ pub(super) fn each(
             take_all(&mut found.sorted().iter().copied()).map(drop)
         }
         Access::Key(on_key) => by_key(lookup, part, &on_key, most_held, &mut |found| {
-            let is_all = on_key.columns() == filter.columns();
+            let is_all = on_key.len() == filter.len();
             let found = if is_all { found } else { passing(lookup, part, filter, &found)? };
             take_all(&mut found.sorted().iter().copied())
         }),
         Access::Scan => {
-            let columns = [vec![URI], filter.columns()].concat();
-            lookup
-                .scan(part, &columns, &mut |batch| take_all(&mut uris(&filter.apply(batch)?, URI)?))
+            let own = &lookup.parts[part];
+            lookup.scan(part, &[vec![URI], filter.columns(own)].concat(), &mut |batch| {
+                take_all(&mut uris(&filter.apply(own, batch)?, URI)?)
+            })
         }
     }
 }
@@ -101,7 +108,7 @@ fn by_key(
     };
     let mut found = Vec::new();
     lookup.by_key(part, &test, &mut |batch| {
-        gather(on_key, batch, &mut found)?;
+        gather(on_key, &lookup.parts[part], batch, &mut found)?;
         Ok(found.len() < most_held || take(found.drain(..).collect())?)
     })?;
     if found.is_empty() { Ok(()) } else { take(found.into_iter().collect()).map(drop) }
@@ -115,13 +122,19 @@ pub(super) fn passing(
     among: &SortedUris,
 ) -> Result<SortedUris> {
     let mut found = Vec::new();
-    lookup.find(part, URI, among, &filter.columns(), &mut |batch| {
-        gather(filter, batch, &mut found)
+    let own = &lookup.parts[part];
+    lookup.find(part, URI, among, &filter.columns(own), &mut |batch| {
+        gather(filter, own, batch, &mut found)
     })?;
     Ok(found.into_iter().collect())
 }
 
-fn gather(filter: &Filter, batch: RecordBatch, found: &mut Vec<Uri>) -> Result<bool> {
-    found.extend(uris(&filter.apply(batch)?, URI)?);
+fn gather(
+    filter: &Filter,
+    part: &Part<'_>,
+    batch: RecordBatch,
+    found: &mut Vec<Uri>,
+) -> Result<bool> {
+    found.extend(uris(&filter.apply(part, batch)?, URI)?);
     Ok(true)
 }
