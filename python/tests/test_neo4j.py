@@ -13,55 +13,16 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from pathlib import Path
 
-import neo4j
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-import trustme
+from neo4j_server import TESTS, Neo4j, connected
 
 import table2graph as t2g
 
-TESTS = Path(__file__).parents[2] / "tests"
-sys.path.insert(0, str(TESTS / "servers/neo4j_community"))
-from launcher import PASSWORD, Neo4j  # noqa: E402
-
-pytestmark = [
-    pytest.mark.skipif(not (shutil.which("java") and shutil.which("mvn")), reason="needs Java and Maven"),
-    pytest.mark.filterwarnings("ignore::table2graph.Table2GraphWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::table2graph.Table2GraphWarning")
 COMMAND = [sys.executable, "-m", "table2graph"]
 NOTHING = {"nodes_written": 0, "nodes_removed": 0, "edges_written": 0, "edges_removed": 0}
-
-
-class Database:
-    def __init__(self, server, driver):
-        self.url, self.port, self.driver = server.url, server.port, driver
-
-    def __call__(self, query, **parameters):
-        with self.driver.session() as session:
-            return session.run(query, parameters).values()
-
-    def content(self):
-        """All but the node that records the load. Types count, and NaN equals itself."""
-        nodes = self("MATCH (n:!_Table2Graph) RETURN labels(n), properties(n)")
-        edges = self("MATCH (a)-[r]->(b) RETURN [type(r), coalesce(a._uri + '>' + b._uri, '')], properties(r)")
-        return sorted(repr((sorted(labels), sorted(values.items()))) for labels, values in nodes + edges)
-
-    def clear(self):
-        self("MATCH (n) CALL (n) { DETACH DELETE n } IN TRANSACTIONS")
-        for kind, plural in (("CONSTRAINT", "CONSTRAINTS"), ("INDEX", "RANGE INDEXES")):
-            for (name,) in self(f"SHOW {plural} YIELD name"):
-                self(f"DROP {kind} `{name}`")
-
-
-@contextmanager
-def connected(server):
-    auth = ("neo4j", PASSWORD)
-    with (
-        server.serving(),
-        neo4j.GraphDatabase.driver(server.url, auth=auth, notifications_min_severity="OFF") as driver,
-    ):
-        yield Database(server, driver)
 
 
 @contextmanager
@@ -74,28 +35,6 @@ def imported(graph, **options):
         for statement in Path("import/indexes.cypher").read_text().split(";\n")[:-1]:
             database(statement)
         yield database
-
-
-@pytest.fixture(scope="module")
-def running(tmp_path_factory):
-    folder, authority = tmp_path_factory.mktemp("neo4j"), trustme.CA()
-    certificate = authority.issue_cert("127.0.0.1")
-    certificate.cert_chain_pems[0].write_to_path(folder / "public.crt")
-    certificate.private_key_pem.write_to_path(folder / "key.pem")
-    subprocess.run(["openssl", "pkey", "-in", folder / "key.pem", "-out", folder / "private.key"], check=True)
-    authority.cert_pem.write_to_path(folder / "ca.pem")
-    with connected(Neo4j(folder / "home", tls=folder)) as database:
-        database.authority = folder / "ca.pem"
-        yield database
-
-
-@pytest.fixture
-def server(running, monkeypatch):
-    for name in ("NEO4J_USER", "NEO4J_USERNAME", "NEO4J_DATABASE"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("NEO4J_PASSWORD", PASSWORD)
-    running.clear()
-    return running
 
 
 def changes(loaded):

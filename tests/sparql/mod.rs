@@ -1,5 +1,6 @@
 //! `sparql`, `check` and `triples`.
 
+mod paths;
 mod random;
 
 use serde_json::Value;
@@ -203,6 +204,67 @@ fn terms_keep_their_spelling_and_compare_by_value() {
 }
 
 #[test]
+fn a_date_with_a_zone_and_one_without_are_unequal_only_if_no_zone_makes_them_equal() {
+    let data = r#":a :on "2021-05-04Z"^^xsd:date . :b :on "2021-05-09Z"^^xsd:date .
+        :c :on "2021-05-04"^^xsd:date . :d :on "2021-05-04T12:00:00Z"^^xsd:dateTime . :e :on 4 ."#;
+    let subjects =
+        |test: &str| answer(data, &format!("SELECT ?s {{ ?s :on ?d FILTER({test}) }} ORDER BY ?s"));
+    assert_eq!(subjects("?d != '2021-05-04'^^xsd:date"), "e:b;e:d;e:e;");
+    assert_eq!(subjects("?d = '2021-05-04'^^xsd:date"), "e:c;");
+    assert_eq!(subjects("?d NOT IN (4, xsd:date('2021-05-04'))"), "e:b;e:d;");
+    assert_eq!(subjects("?d IN ('2021-05-04'^^xsd:date, '2021-05-04Z'^^xsd:date)"), "e:a;e:c;");
+    assert_eq!(subjects("!(?d = '2021-05-04T09:00:00'^^xsd:dateTime)"), "e:a;e:b;e:c;e:e;");
+}
+
+#[test]
+fn a_query_may_be_text_its_booleans_have_any_case_and_a_star_keeps_its_variables_order() {
+    let project = Project::empty().file("d.ttl", "<e:s> <e:TRUE> true, 'TRUE' .");
+    let csv = |query: &str| project.run(&["sparql", "d.ttl", query, "--format", "csv"]).ok();
+    assert_eq!(csv("SELECT * { ?s ?p ?o FILTER(?o = TRUE || False) }"), "s,p,o\ne:s,e:TRUE,true\n");
+    assert_eq!(
+        csv("PREFIX : <e:> SELECT ?TRUE { ?s :TRUE True. ?s :TRUE ?TRUE, 'TRUE' } LIMIT 1"),
+        "TRUE\nTRUE\n"
+    );
+    assert_eq!(
+        csv("SELECT DISTINCT * { # ?a\n $z ^<e:TRUE> ?m ; ?a '?a' BIND(1 AS ?b) }"),
+        "z,m,a,b\n"
+    );
+    assert_eq!(csv("SELECT ?o (COUNT(*) AS ?a) { ?a2 ?p ?o FILTER(?o = 1) } GROUP BY ?o"), "o,a\n");
+}
+
+#[test]
+fn construct_gives_each_valid_triple_once() {
+    let data = r#":a :p 1, "x\"\n"@en . :b :p 1 ; :q :a ."#;
+    let project = Project::empty().file("d.ttl", format!("{PREFIXES}{data}"));
+    let triples = |query: &str| {
+        let text = project.run(&["sparql", "d.ttl", &format!("{PREFIXES}{query}")]).ok();
+        let mut lines: Vec<_> = text.lines().map(str::to_owned).collect();
+        lines.sort();
+        lines
+    };
+    assert_eq!(
+        triples(
+            "CONSTRUCT { :all :has ?o . ?o :of ?s . ?s ?o ?s . ?s :r ?r } { ?s :p ?o OPTIONAL { ?s :q ?r } }"
+        ),
+        [
+            r#"<e:all> <e:has> "1"^^<http://www.w3.org/2001/XMLSchema#integer> ."#,
+            r#"<e:all> <e:has> "x\"\n"@en ."#,
+            "<e:b> <e:r> <e:a> .",
+        ]
+    );
+    assert_eq!(triples("CONSTRUCT WHERE { ?s :q ?o }"), ["<e:b> <e:q> <e:a> ."]);
+    assert_eq!(triples("CONSTRUCT { ?s a :T } { ?s :p ?o } ORDER BY DESC(?s) LIMIT 1").len(), 1);
+    assert!(triples("CONSTRUCT {} { ?s ?p ?o }").is_empty());
+    // Each of the three solutions has one blank node, which both its triples share.
+    let reified = triples("CONSTRUCT { [] :s ?s ; :o ?o } { ?s :p ?o }");
+    let subjects: Vec<_> = reified.iter().map(|line| line.split(' ').next().unwrap()).collect();
+    assert_eq!(subjects.chunk_by(|a, b| a == b).map(<[_]>::len).collect::<Vec<_>>(), [2, 2, 2]);
+    assert_eq!(answer(data, "CONSTRUCT { ?o :r ?s } { ?s :q ?o }"), "e:a,e:r,e:b;");
+    let select = project.run(&["sparql", "d.ttl", "SELECT * {}", "--format", "ntriples"]);
+    has(&select.stderr, &["only a CONSTRUCT gives triples"]);
+}
+
+#[test]
 fn a_name_gives_one_blank_node_in_each_solution() {
     let nodes = "{ VALUES ?x { 'a' 'b' } BIND(BNODE('a') AS ?p) BIND(BNODE(?x) AS ?q) }";
     assert_eq!(answer("", &format!("SELECT ?x {{ {nodes} FILTER(?p = ?q) }}")), "a;");
@@ -233,11 +295,9 @@ fn what_is_not_supported_is_refused_by_name_and_mistakes_by_place() {
     let deep = format!("SELECT * {}{}", "{".repeat(5000), "}".repeat(5000));
     let long = format!("SELECT * {{ FILTER(1{}) }}", "+1".repeat(100_000));
     for (query, expected) in [
-        ("SELECT * { ?a <e:p>+ ?b }", "the property path (<e:p>)+ is not supported"),
         ("SELECT * { FILTER EXISTS { GRAPH ?g {} } }", "GRAPH is not supported"),
         ("SELECT * FROM <e:g> {}", "FROM is not supported"),
         ("SELECT * { SERVICE <e:s> {} }", "SERVICE is not supported"),
-        ("CONSTRUCT WHERE { ?a ?b ?c }", "CONSTRUCT is not supported"),
         ("DESCRIBE <e:a>", "DESCRIBE is not supported"),
         ("CLEAR ALL", "SPARQL Update is not supported"),
         ("ASK { FILTER(<e:f>(1)) }", "the function <e:f> is not supported"),

@@ -1,5 +1,6 @@
 //! `index` and `walk`.
 
+mod cypher;
 mod random;
 
 use std::fmt::Write;
@@ -160,12 +161,11 @@ fn a_mistake_in_a_pattern_shows_its_place_and_a_remedy() {
         ("()-[:KNOW]->()", ["unknown edge label `KNOW`", "did you mean `KNOWS`?"]),
         ("(:Person {nmae: 'a'})", ["unknown property `nmae`", "did you mean `name`?"]),
         ("(:Person {born: 'soon'})", ["`born` is of type date", "in quotes"]),
-        ("MATCH (a) RETURN a", ["needs `(` here", "only a path"]),
-        ("(a) WHERE a.id = 1", ["needs `-` here", "inside the brackets"]),
+        ("(a) (b)", ["needs an edge, WHERE or RETURN here", "such as MATCH"]),
         ("(a)-[r]->()-[r]->()", ["`r` names an edge and something else", "rename"]),
         ("(a)-[*3..1]->()", ["this range is empty", "least first"]),
         ("(a {id: 'x})", ["never closed", "close it"]),
-        ("(a WHERE b.id = 1)", ["`b` is not the name in these brackets", "goes in the brackets"]),
+        ("(a WHERE b.id = 1)", ["unknown variable `b`", "the variables are `a`"]),
     ] {
         has(&graph.refusal(pattern), &parts);
     }
