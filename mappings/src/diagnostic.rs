@@ -23,6 +23,11 @@ pub struct Span {
 }
 
 impl Span {
+    /// Its first byte in its file, as that is read: decoded, and with LF for every line ending.
+    pub fn start(self) -> usize {
+        self.start
+    }
+
     /// A mistake at this place.
     pub fn diagnostic(self, message: impl Into<String>, help: impl Into<String>) -> Diagnostic {
         Diagnostic { span: self, message: message.into(), help: help.into() }
@@ -145,7 +150,7 @@ impl MappingFiles {
 }
 
 /// Stars out the user, password and query of each URL, since a message quotes the line of its mistake.
-fn without_passwords(mut text: String) -> String {
+pub fn without_passwords(mut text: String) -> String {
     let mut secrets = Vec::new();
     let mut done = 0;
     // A value may hold the other kind of quote, so it ends at the kind that follows `=`.

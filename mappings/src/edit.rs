@@ -2,6 +2,7 @@
 
 use quick_xml::Reader;
 use quick_xml::events::Event;
+use serde::Deserialize;
 
 use super::writer::{Writer, attribute_value};
 use super::xml;
@@ -12,7 +13,8 @@ pub fn empty() -> String {
 }
 
 /// An element to add to a mapping. Its values are plain text, with no variables in them.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default)]
 pub struct NewElement {
     /// Its name.
     pub name: String,

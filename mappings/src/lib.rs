@@ -5,6 +5,7 @@
 
 mod cardinality;
 mod diagnostic;
+pub mod document;
 pub mod draft;
 pub mod edit;
 mod expand;
@@ -27,7 +28,7 @@ mod writer;
 mod xml;
 
 pub use cardinality::Cardinality;
-pub use diagnostic::{Diagnostic, MappingFiles, Span, did_you_mean, listing};
+pub use diagnostic::{Diagnostic, MappingFiles, Span, did_you_mean, listing, without_passwords};
 pub use format::{Format, LineKind, Patterns, Setting, TextOptions};
 pub use limits::{MAX_FILE_BYTES, MAX_MAPPINGS};
 pub use link::{Link, LinkSide};

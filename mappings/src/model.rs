@@ -11,7 +11,7 @@ use super::source::Source;
 use super::text::Text;
 
 /// Several mapping files, read as one.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone)]
 pub struct MappingSpec {
     /// Their text, for messages.
     pub files: MappingFiles,

@@ -92,8 +92,7 @@ impl Writer {
 
     /// An element that holds only text.
     pub fn text_element(&mut self, name: &str, attributes: &[(&str, &str)], text: &str) {
-        let text: Vec<_> = text.split('\n').map(escaped).collect();
-        self.line(&format!("<{name}{}>{}</{name}>", written(attributes), text.join("\n")));
+        self.line(&format!("<{name}{}>{}</{name}>", written(attributes), escaped_lines(text)));
     }
 
     /// An element that holds lines of text.
@@ -133,6 +132,11 @@ fn written(attributes: &[(&str, &str)]) -> String {
 
 pub(crate) fn attribute_value(text: &str) -> String {
     escaped(text).replace('"', "&quot;")
+}
+
+/// An element's text, whose line breaks stay as they are.
+pub(crate) fn escaped_lines(text: &str) -> String {
+    text.split('\n').map(escaped).collect::<Vec<_>>().join("\n")
 }
 
 fn escaped(text: &str) -> String {
