@@ -13,7 +13,7 @@ use crate::arguments::{
     Arguments, Command, Export, ExportFormat, Input, Model, PlanFormat, Resources,
     without_passwords,
 };
-use crate::{merge, progress, queries, rdf, servers, summary, versions};
+use crate::{merge, progress, queries, rdf, servers, studio, summary, versions};
 
 pub enum Failure {
     Engine(engine::Error),
@@ -118,11 +118,13 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
             }
         }
         Command::Sql(arguments) => queries::sql(arguments),
-        Command::Report { graph, out, overwrite, limits } => {
+        Command::Report { graph, out, no_values, overwrite, limits } => {
             let graph = Graph::open(graph)?;
             print(&progress::show(|callback| {
-                let report =
-                    limited!(graph.report(), limits).overwrite(overwrite).on_progress(callback);
+                let report = limited!(graph.report(), limits)
+                    .values(!no_values)
+                    .overwrite(overwrite)
+                    .on_progress(callback);
                 match out.as_os_str() == "-" {
                     true => report.html(),
                     false => report.save(&out).map(|()| format!("Wrote {}\n", out.display())),
@@ -143,6 +145,7 @@ pub fn run(command: Command, given: &[OsString]) -> Result<(), Failure> {
         Command::History { graph, json } => versions::history(&graph, json),
         Command::Diff(arguments) => versions::diff(arguments),
         Command::Load(arguments) => versions::load(arguments),
+        Command::Studio(arguments) => studio::studio(arguments),
         Command::Merge(arguments) => merge::merge(arguments),
         Command::Sparql(arguments) => rdf::sparql(arguments),
         Command::Check(arguments) => rdf::check(arguments),

@@ -11,6 +11,7 @@ mod queries;
 mod rdf;
 mod servers;
 mod signals;
+mod studio;
 mod summary;
 mod versions;
 

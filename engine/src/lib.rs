@@ -2,8 +2,8 @@
 //!
 //! [`Infer`] drafts a mapping from a database or from files, and [`Merge`] integrates several.
 //! [`Build`] takes mapping files, and validates, explains or builds them. [`Graph`] opens what a
-//! build has published, and counts, queries or exports it. [`Rdf`] answers SPARQL. [`Scheduler`] and
-//! [`Executor`] are the processes of a cluster.
+//! build has published, and counts, queries or exports it. [`Rdf`] answers SPARQL. [`Studio`] serves
+//! the mapping editor. [`Scheduler`] and [`Executor`] are the processes of a cluster.
 //!
 //! ```
 //! use table2graph_engine::{Build, ExportFormat, RowFormat};
@@ -37,7 +37,7 @@
 //! ```
 //!
 //! `docs/architecture.md` explains the layers below, each of which uses only those before it: `common`,
-//! `source`, `exec`, `graph`, `convert`, `export`, `query` and `author`.
+//! `source`, `exec`, `graph`, `convert`, `export`, `query`, `author` and `studio`.
 
 mod author;
 mod common;
@@ -47,6 +47,7 @@ mod export;
 mod graph;
 mod query;
 mod source;
+mod studio;
 
 /// The version of Arrow in which [`Query::collect`] gives its rows.
 pub use datafusion::arrow;
@@ -79,3 +80,4 @@ pub use query::diff::{ChangeCounts, Diff, DiffCounts, DiffFormat, LabelChanges};
 pub use query::rdf::{Checked, Rdf, Solutions, Sparql};
 pub use query::visualization::Picture;
 pub use query::walk::Walk;
+pub use studio::{Editor, Studio};

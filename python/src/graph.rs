@@ -115,12 +115,15 @@ impl Graph {
         &self,
         py: Python<'_>,
         out: Option<PathBuf>,
+        values: bool,
         overwrite: bool,
         options: Options,
     ) -> PyResult<Option<String>> {
         options.run(py, |callback| {
-            let report =
-                limited!(self.0.report(), options).overwrite(overwrite).on_progress(callback);
+            let report = limited!(self.0.report(), options)
+                .values(values)
+                .overwrite(overwrite)
+                .on_progress(callback);
             out.map_or_else(|| report.html().map(Some), |out| report.save(out).map(|()| None))
         })
     }

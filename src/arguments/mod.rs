@@ -4,6 +4,7 @@ mod merge;
 mod queries;
 mod rdf;
 mod servers;
+mod studio;
 mod versions;
 
 use std::ffi::OsString;
@@ -14,11 +15,13 @@ pub use merge::Merge;
 pub use queries::{Sql, Walk};
 pub use rdf::{AnswerFormat, Check, FileFormat, RdfResources, Sparql, Triples};
 pub use servers::{Executor, Scheduler};
+pub use studio::Studio;
 use table2graph_mappings::without_password;
 pub use versions::{Diff, DiffFormat, Load};
 
 const EXAMPLES: &str = "\
 Examples:
+  table2graph studio shop.sqlite
   table2graph build shop.sqlite --out graph
   table2graph infer shop.sqlite --model natural --out shop.xml
   table2graph build shop.xml --out graph --overwrite
@@ -99,6 +102,12 @@ pub enum Command {
         #[command(flatten)]
         limits: Limits,
     },
+    /// Edit a mapping in the browser, with a live preview, and build and export its graph
+    #[command(
+        mut_arg("mappings", |argument| argument.value_name("MAPPING|DATA").help(studio::INPUTS)),
+        after_help = studio::EXAMPLES
+    )]
+    Studio(Studio),
     /// Integrate mappings whose schemas differ into one, and print each match with its evidence
     #[command(
         after_help = "Examples:\n  table2graph merge erp.xml tickets.xml --out both.xml\n  table2graph merge erp.xml tickets.xml --match Employee=User --no-match Invoice=Ticket"
@@ -201,13 +210,18 @@ pub enum Command {
     )]
     Load(Load),
     /// Write a page that shows a graph: its schema, properties, degrees, rejects and a sample
-    #[command(after_help = "Example:\n  table2graph report graph --out report.html --overwrite")]
+    #[command(
+        after_help = "Examples:\n  table2graph report graph --out report.html --overwrite\n  table2graph report graph --out shareable.html --no-values"
+    )]
     Report {
         /// The graph's folder or URL
         graph: PathBuf,
         /// The file or URL to write, or - for standard output
         #[arg(long, value_name = "FILE")]
         out: PathBuf,
+        /// Show only names and counts, and no value from the data
+        #[arg(long)]
+        no_values: bool,
         /// Replace the file even if it is not an earlier report or export
         #[arg(long)]
         overwrite: bool,

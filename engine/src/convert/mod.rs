@@ -7,6 +7,6 @@ mod incremental;
 pub(crate) mod mapping;
 mod pipeline;
 mod prepare;
-mod preview;
+pub(crate) mod preview;
 pub(crate) mod signature;
 mod survey;

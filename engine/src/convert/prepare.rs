@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use table2graph_mappings::{Diagnostic, MappingSpec, Origin, did_you_mean, without_password};
+use table2graph_mappings::{
+    Diagnostic, MappingSpec, Origin, Source, did_you_mean, without_password,
+};
 use table2graph_planner::{FileSchema, GraphPlan, resolve};
 
 use super::mapping::{self, Mapping};
@@ -58,6 +60,15 @@ pub(crate) struct Publishing<'a> {
     pub is_incremental: bool,
 }
 
+/// Sources' names, each with the path or URL to read in place of its own.
+pub(super) type SourceOverrides<'a> = &'a [(String, PathBuf)];
+
+/// By source, as in [`Prepared`].
+pub(super) struct OpenedSources {
+    pub files: Vec<Option<Result<SourceFiles, InspectError>>>,
+    pub databases: Vec<Option<Extract>>,
+}
+
 /// What the files say, and the mistakes in them so far.
 pub(crate) fn read_mappings(mappings: &[MappingFile]) -> Result<(MappingSpec, Vec<Diagnostic>)> {
     if mappings.is_empty() {
@@ -73,9 +84,9 @@ pub(crate) fn read_mappings(mappings: &[MappingFile]) -> Result<(MappingSpec, Ve
 impl Prepared {
     pub async fn new(
         spec: MappingSpec,
-        mut diagnostics: Vec<Diagnostic>,
-        overrides: &[(String, PathBuf)],
-        Publishing { out, guesses, quote_check, is_incremental }: Publishing<'_>,
+        diagnostics: Vec<Diagnostic>,
+        overrides: SourceOverrides<'_>,
+        publishing: Publishing<'_>,
         resources: &Resources,
         reporter: &ProgressReporter,
     ) -> Result<Self> {
@@ -83,48 +94,40 @@ impl Prepared {
             check_overrides(&spec, overrides)?;
         }
 
-        let mut files = Vec::new();
-        let mut databases = Vec::new();
+        let mut sources = OpenedSources { files: Vec::new(), databases: Vec::new() };
+        let databases = inspect_all(&spec, overrides, publishing.guesses, &|_| true, false).await;
+        for (source, database) in spec.sources.iter().zip(databases) {
+            sources
+                .databases
+                .push(database.as_ref().and_then(|extract| extract.as_ref().ok().cloned()));
+            sources.files.push(match database {
+                Some(extract) => Some(extract.map(|extract| extract.no_files())),
+                None => open_files(&spec, source, overrides, publishing, resources, reporter),
+            });
+        }
+        reporter.check()?;
+        Self::over(spec, diagnostics, sources, publishing, resources)
+    }
+
+    /// The same, over sources that are open.
+    pub(super) fn over(
+        spec: MappingSpec,
+        mut diagnostics: Vec<Diagnostic>,
+        OpenedSources { files, databases }: OpenedSources,
+        Publishing { guesses, is_incremental, .. }: Publishing<'_>,
+        resources: &Resources,
+    ) -> Result<Self> {
         let mut unreadable = None;
-        for (source, database) in
-            spec.sources.iter().zip(inspect_all(&spec, overrides, guesses).await)
-        {
-            let given = overrides.iter().rfind(|given| given.0 == source.name.as_str());
-            let inspect_path = |folder, path| {
-                let inspector = Inspector::new(source, spec.mentions(source), reporter);
-                let spill_folder = Some(resources.spill.0.as_path());
-                let mapping_folder = spec.files.folder(source.name.span());
-                inspect(
-                    Inspector {
-                        out,
-                        guesses,
-                        quote_check,
-                        mapping_folder,
-                        spill_folder,
-                        ..inspector
-                    },
-                    folder,
-                    path,
-                )
-            };
-            databases.push(database.as_ref().and_then(|extract| extract.as_ref().ok().cloned()));
-            let inspected = match (&source.origin, given) {
-                (Some(Origin::Path(_)), Some((_, path))) => Some(inspect_path(Path::new(""), path)),
-                (Some(Origin::Path(path)), None) => {
-                    Some(inspect_path(spec.files.folder(path.span()), Path::new(path.as_str())))
-                }
-                _ => database.map(|extract| Ok(extract?.no_files())),
-            };
-            files.push(inspected.transpose().unwrap_or_else(|fault| {
+        let readable = |opened: Option<Result<SourceFiles, InspectError>>| {
+            opened.transpose().unwrap_or_else(|fault| {
                 match fault {
                     InspectError::Mapping(diagnostic) => diagnostics.push(diagnostic),
                     InspectError::Other(error) => drop(unreadable.get_or_insert(error)),
                 }
                 None
-            }));
-        }
-
-        reporter.check()?;
+            })
+        };
+        let files: Vec<_> = files.into_iter().map(readable).collect();
         let sessions = Sessions::local(resources)?;
         let resolved = resolve(&spec, &schemas(&files), None, &sessions.queries, diagnostics);
         let resolved = match (resolved, unreadable) {
@@ -180,12 +183,36 @@ impl Prepared {
     }
 }
 
+/// `None` unless the source has a path.
+pub(super) fn open_files(
+    spec: &MappingSpec,
+    source: &Source,
+    overrides: SourceOverrides<'_>,
+    Publishing { out, guesses, quote_check, .. }: Publishing<'_>,
+    resources: &Resources,
+    reporter: &ProgressReporter,
+) -> Option<Result<SourceFiles, InspectError>> {
+    let Some(Origin::Path(path)) = &source.origin else { return None };
+    let inspector = Inspector {
+        out,
+        guesses,
+        quote_check,
+        mapping_folder: spec.files.folder(source.name.span()),
+        spill_folder: Some(resources.spill.0.as_path()),
+        ..Inspector::new(source, spec.mentions(source), reporter)
+    };
+    Some(match overrides.iter().rfind(|given| given.0 == source.name.as_str()) {
+        Some((_, given)) => inspect(inspector, Path::new(""), given),
+        None => inspect(inspector, spec.files.folder(path.span()), Path::new(path.as_str())),
+    })
+}
+
 /// By source.
 pub(super) fn schemas(files: &[Option<SourceFiles>]) -> Vec<Option<FileSchema>> {
     files.iter().map(|files| files.as_ref().map(|files| files.schema.clone())).collect()
 }
 
-fn check_overrides(spec: &MappingSpec, overrides: &[(String, PathBuf)]) -> Result<()> {
+pub(super) fn check_overrides(spec: &MappingSpec, overrides: &[(String, PathBuf)]) -> Result<()> {
     let with_files = || {
         spec.sources
             .iter()

@@ -26,7 +26,7 @@ use crate::source::input::inspector::{InspectError, Inspected, Inspector};
 use crate::source::input::stream::{Compression, ListedFile};
 
 /// A source's files, in name order, and the columns of them all.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct SourceFiles {
     pub files: Vec<Arc<SourceFile>>,
     pub schema: FileSchema,

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::arrow::array::{RecordBatch, StringArray};
-use datafusion::arrow::compute::cast_with_options;
+use datafusion::arrow::compute::{cast_with_options, filter_record_batch, is_null};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -235,8 +235,9 @@ impl FileScan {
         })))
     }
 
-    /// Leaves out all but the first rows.
-    pub fn keep_first(&mut self, mut rows: usize) -> Result<()> {
+    /// Leaves out all but the first rows. Returns how many those are.
+    pub fn keep_first(&mut self, most: usize) -> Result<usize> {
+        let mut rows = most;
         let mut kept = Vec::new();
         for split in self.splits() {
             let mut split = Split { limit: Some(rows), ..split.clone() };
@@ -250,7 +251,24 @@ impl FileScan {
             }
         }
         self.partitions = vec![kept];
-        Ok(())
+        Ok(most - rows)
+    }
+
+    /// The source's own columns in all its good rows, for a scan of few.
+    pub fn data_batches(&self) -> Result<Vec<RecordBatch>> {
+        let mut batches = Vec::new();
+        for split in self.splits() {
+            for batch in self.read(split)? {
+                let mut batch = batch?;
+                for marker in [LINES, REASON] {
+                    if let Some(marks) = batch.column_by_name(marker) {
+                        batch = filter_record_batch(&batch, &is_null(marks)?)?;
+                    }
+                }
+                batches.push(batch.project(&Vec::from_iter(0..self.columns.len()))?);
+            }
+        }
+        Ok(batches)
     }
 
     /// Puts each download of this process in a folder that executors can read.

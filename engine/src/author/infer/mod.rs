@@ -52,15 +52,15 @@ pub struct Infer<'a> {
     sources: Vec<PathBuf>,
     model: Model,
     choice: choice::Choice,
-    resources: Resources,
+    pub(crate) resources: Resources,
     overwrite: bool,
-    callback: Option<ProgressCallback<'a>>,
+    pub(crate) callback: Option<ProgressCallback<'a>>,
 }
 
 /// A draft's text, and for each address in it that has lost its secret, the whole address.
-struct Draft {
-    text: String,
-    secrets: HashMap<String, String>,
+pub(crate) struct Draft {
+    pub text: String,
+    pub secrets: HashMap<String, String>,
 }
 
 impl<'a> Infer<'a> {
@@ -148,7 +148,7 @@ impl<'a> Infer<'a> {
         Ok(Mapping::new(out, edit::with_paths(&edit::with_urls(&text, whole), whole)))
     }
 
-    fn draft(&self, out: Option<&Path>) -> Result<Draft> {
+    pub(crate) fn draft(&self, out: Option<&Path>) -> Result<Draft> {
         let Self { sources, model, choice, resources, .. } = self;
         resources.check()?;
         let search = Search { sources, model: *model, choice, out };

@@ -26,6 +26,13 @@ pub(crate) fn check(out: &Path, overwrite: bool) -> Result<()> {
 pub(super) fn beside(graph: &Path, overwrite: bool) -> Result<PathBuf> {
     // A build that will be refused must not replace the mapping of the graph that is there.
     drop(publish::Draft::begin(&Location::new(graph)?.writable()?, overwrite)?);
+    let out = path_beside(graph)?;
+    let help = format!("build {} to keep your edits, or remove it to draft again", out.display());
+    check(&out, false).map_err(|failure| failure.help(help)).map(|()| out)
+}
+
+/// `graph.mapping.xml` for `graph`.
+pub(crate) fn path_beside(graph: &Path) -> Result<PathBuf> {
     let graph = match graph.to_str().filter(|text| split_url(text).is_some()) {
         Some(url) => url.trim_end_matches('/').rsplit('/').next().unwrap_or("graph").into(),
         None if graph.file_name().is_some() => graph.to_owned(),
@@ -33,9 +40,7 @@ pub(super) fn beside(graph: &Path, overwrite: bool) -> Result<PathBuf> {
     };
     let mut name = graph.file_name().unwrap_or_default().to_owned();
     name.push(".mapping.xml");
-    let out = graph.with_file_name(name);
-    let help = format!("build {} to keep your edits, or remove it to draft again", out.display());
-    check(&out, false).map_err(|failure| failure.help(help)).map(|()| out)
+    Ok(graph.with_file_name(name))
 }
 
 /// How the mapping at `out` names a file or folder.

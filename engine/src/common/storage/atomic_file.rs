@@ -56,6 +56,15 @@ impl AtomicFile {
         Ok(Self { output: self.output.marked(&Location::new(&self.shown)?), ..self })
     }
 
+    /// Gives it the permissions of another file, if that exists.
+    pub fn with_permissions_of(self, other: &Path) -> Result<Self> {
+        if let (Some((hidden, _)), Ok(metadata)) = (&self.names, other.metadata()) {
+            let changed = hidden.file.set_permissions(metadata.permissions());
+            changed.map_err(Failure::io("write", self.shown.display()))?;
+        }
+        Ok(self)
+    }
+
     pub fn commit(mut self) -> Result<()> {
         match (self.names, &mut self.output) {
             (Some((hidden, real)), _) => fs::rename(&hidden.path, real),

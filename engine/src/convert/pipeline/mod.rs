@@ -14,6 +14,7 @@ mod read;
 mod recording;
 mod rejects;
 mod report;
+mod resolved;
 mod reuse;
 mod run;
 mod same_as;

@@ -13,7 +13,7 @@ use super::links::Linked;
 use super::merge::MergedSet;
 use super::read::{Copies, SourceRead};
 use super::rejects::Rejects;
-use super::same_as::Resolved;
+use super::resolved::Resolved;
 use crate::common::failure::{Failure, Result};
 use crate::common::runtime::ProgressReporter;
 use crate::common::storage::Location;

@@ -4,14 +4,16 @@ use std::fmt::{self, Display};
 
 use crate::common::output::printable;
 
-const COLOURS: [&str; 16] = [
-    "#3b6fd4", "#e07b22", "#2f9e63", "#cf4458", "#8a5cc9", "#14a0ad", "#b8920f", "#d063ad",
-    "#7a9a2b", "#96664a", "#5b6b86", "#1f4a8f", "#8c2340", "#58c4a0", "#f0a08a", "#2b2b2b",
+pub(crate) const STYLE: &str = include_str!("assets/page.css");
+/// Each with its file's name, and after those that it imports.
+pub(crate) const MODULES: [(&str, &str); 2] = [
+    ("viewport.js", include_str!("assets/viewport.js")),
+    ("explorer.js", include_str!("assets/explorer.js")),
 ];
 
 /// Text that is safe to put in a page as it is.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Markup(pub String);
+pub(crate) struct Markup(pub String);
 
 /// As `format!`, with every argument escaped unless it is [`Markup`]. The format cannot name a variable.
 macro_rules! markup {
@@ -81,13 +83,8 @@ impl std::ops::AddAssign for Markup {
     }
 }
 
-/// The colour of the node label at a position.
-pub(super) fn colour(label: usize) -> &'static str {
-    COLOURS[label % COLOURS.len()]
-}
-
 /// Text cut to so many characters.
-pub(super) fn short(text: &str, most: usize) -> String {
+pub(crate) fn short(text: &str, most: usize) -> String {
     match text.chars().nth(most) {
         Some(_) => text.chars().take(most - 1).chain(['…']).collect(),
         None => text.to_owned(),
@@ -119,18 +116,19 @@ pub(super) fn table<const N: usize>(
 /// A whole page. Its policy lets it load nothing, and run no script but its own.
 pub(super) fn page(title: &str, body: Markup) -> String {
     let nonce = format!("{:032x}", xxhash_rust::xxh3::xxh3_128(body.0.as_bytes()));
-    let style = include_str!("page.css");
-    let script = include_str!("page.js");
+    let modules = MODULES.iter().map(|module| module.1).chain([include_str!("assets/page.js")]);
+    let lines = modules.flat_map(str::lines).filter(|line| !line.starts_with("import "));
+    let script: String = lines.flat_map(|line| [line, "\n"]).collect();
     let page = markup!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">
 <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'; script-src 'nonce-{0}'\">
 <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">
-<title>{1}</title>\n<style>\n{2}</style>\n</head>\n<body>\n{3}<script nonce=\"{0}\">\n{4}</script>\n</body>\n</html>\n",
+<title>{1}</title>\n<style>\n{2}</style>\n</head>\n<body>\n{3}<script type=\"module\" nonce=\"{0}\">\n{4}</script>\n</body>\n</html>\n",
         nonce,
         title,
-        Markup(style.into()),
+        Markup(STYLE.into()),
         body,
-        Markup(script.into()),
+        Markup(script),
     );
     page.0
 }

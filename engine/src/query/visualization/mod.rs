@@ -2,18 +2,20 @@
 //!
 //! A page is one file that loads nothing. Layout is done here, so its script only moves the view.
 
-mod drawing;
+pub(crate) mod drawing;
+mod elements;
 mod entities;
-mod layers;
-mod markup;
+pub(crate) mod markup;
 mod measures;
-mod report;
-mod sample;
-mod schema;
+pub(crate) mod report;
+pub(crate) mod sample;
+pub(crate) mod schema;
+pub(crate) mod shapes;
 
 use std::io::Write;
 use std::path::Path;
 
+use table2graph_layout::Memory;
 use table2graph_mappings::{did_you_mean, listing};
 use table2graph_planner::names::{self, URI};
 use table2graph_udfs::uri_of;
@@ -28,8 +30,11 @@ use crate::export::target::write_file;
 use crate::graph::lookup::{Lookup, Uri};
 use crate::graph::stored::Graph;
 use sample::Sample;
+use schema::{Diagram, PAGE_ASPECT};
 
 const NODES: usize = 80;
+/// So many can be read in a section of a page.
+pub(crate) const REPORT_NODES: usize = 50;
 const MAX_NODES: usize = 2000;
 
 /// A page that shows a graph, and its settings.
@@ -38,6 +43,7 @@ pub struct Picture<'a> {
     graph: &'a Graph,
     subject: Subject,
     nodes: usize,
+    has_values: bool,
     overwrite: bool,
     resources: Resources,
     callback: Option<ProgressCallback<'a>>,
@@ -52,12 +58,12 @@ enum Subject {
 impl Graph {
     /// Its labels with their counts, and how they are joined, as SVG.
     pub fn diagram(&self) -> String {
-        schema::graph_diagram(&self.manifest).0
+        Diagram::of_graph(&self.manifest).svg(PAGE_ASPECT, &mut Memory::default()).0
     }
 
     /// A page with its schema, properties, degrees, hubs, disagreements, rejects and a sample.
     pub fn report(&self) -> Picture<'_> {
-        self.picture(Subject::Report)
+        self.picture(Subject::Report).nodes(REPORT_NODES)
     }
 
     /// A page with only a connected sample.
@@ -76,6 +82,7 @@ impl Graph {
             graph: self,
             subject,
             nodes: NODES,
+            has_values: true,
             overwrite: false,
             resources: Resources::default(),
             callback: None,
@@ -84,9 +91,15 @@ impl Graph {
 }
 
 impl<'a> Picture<'a> {
-    /// The most nodes to draw, up to 2,000. The default is 80.
+    /// The most nodes to draw, up to 2,000. The default is 80, and 50 in a report.
     pub fn nodes(mut self, nodes: usize) -> Self {
         self.nodes = nodes;
+        self
+    }
+
+    /// Whether the page may hold values from the data. Without them it has only names and counts.
+    pub fn values(mut self, values: bool) -> Self {
+        self.has_values = values;
         self
     }
 
@@ -102,7 +115,7 @@ impl<'a> Picture<'a> {
 
     /// The page.
     pub fn html(&self) -> Result<String, Error> {
-        let Self { graph, subject, nodes, resources, callback, .. } = self;
+        let Self { graph, subject, nodes, has_values, resources, callback, .. } = self;
         resources.check()?;
         if !(1..=MAX_NODES).contains(nodes) {
             return Err(Failure::usage(format!("a drawing has from 1 to {MAX_NODES} nodes")).into());
@@ -110,19 +123,22 @@ impl<'a> Picture<'a> {
         Ok(runtime::run(resources.threads, *callback, async move |reporter| {
             reporter.begin("sampling");
             let lookup = Lookup::new(graph, reporter)?;
-            let name =
-                graph.folder.as_str().trim_end_matches(['/', '.']).rsplit('/').next().unwrap_or("");
-            let body = match subject {
-                Subject::Report => {
-                    report::report(&lookup, name, *nodes, &Sessions::local(resources)?.queries)
-                        .await?
-                }
-                Subject::Sample => drawing::drawing(&lookup, &Sample::of_graph(&lookup, *nodes)?),
+            let name = title(graph);
+            let mut sample = match subject {
+                Subject::Report | Subject::Sample => Sample::of_graph(&lookup, *nodes, None)?,
                 Subject::Around { label, key, hops } => {
-                    let centre = node(&lookup, label, key)?;
-                    drawing::drawing(&lookup, &Sample::around(&lookup, centre, *hops, *nodes)?)
+                    Sample::around(&lookup, node(&lookup, label, key)?, *hops, *nodes)?
                 }
             };
+            if !has_values {
+                sample.remove_values();
+            }
+            let mut body =
+                drawing::drawing(&lookup, &sample, drawing::PAGE_VIEW, &mut Memory::default());
+            if let Subject::Report = subject {
+                let session = Sessions::local(resources)?.queries;
+                body = report::report(&lookup, name, body, *has_values, &session).await?;
+            }
             Ok(markup::page(name, body))
         })?)
     }
@@ -136,7 +152,12 @@ impl<'a> Picture<'a> {
     }
 }
 
-fn node(lookup: &Lookup<'_>, label: &str, key: &[Option<String>]) -> Result<sample::Node> {
+/// The name of a graph's folder.
+pub(crate) fn title(graph: &Graph) -> &str {
+    graph.folder.as_str().trim_end_matches(['/', '.']).rsplit('/').next().unwrap_or("")
+}
+
+fn node(lookup: &Lookup<'_>, label: &str, key: &[Option<String>]) -> Result<elements::Node> {
     let labels = || lookup.node_parts().map(|part| lookup.parts[part].label());
     let part = names::find(labels(), label).map_err(|_| {
         let help = did_you_mean(label, labels(), "the node labels are");

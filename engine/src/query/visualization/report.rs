@@ -2,27 +2,31 @@
 
 use datafusion::arrow::array::Array;
 use datafusion::execution::SessionState;
+use table2graph_layout::Memory;
 
-use super::drawing::{drawing, swatch};
+use super::drawing::swatch;
+use super::elements::read_nodes;
 use super::entities::entities;
-use super::markup::{Markup, colour, markup, short, table};
+use super::markup::{Markup, markup, short, table};
 use super::measures::{Degrees, HUBS, degrees, fills};
-use super::sample::{Sample, read_nodes};
-use super::schema::graph_diagram;
+use super::schema::{Diagram, PAGE_ASPECT};
+use super::shapes::colour;
 use crate::common::failure::Result;
 use crate::common::output::{counted, grouped, texts};
 use crate::graph::lookup::Lookup;
-use crate::graph::manifest::LabelEntry;
+use crate::graph::manifest::{LabelEntry, Manifest};
 
 const MAX_PROPERTIES: usize = 5000;
 const MAX_WARNINGS: usize = 100;
 const REJECTS_PER_FILE: usize = 10;
 const MAX_REJECTS: usize = 100;
 
-pub(super) async fn report(
+/// `sample` is the drawing to show. Without `has_values`, nothing else quotes the data.
+pub(crate) async fn report(
     lookup: &Lookup<'_>,
     name: &str,
-    limit: usize,
+    sample: Markup,
+    has_values: bool,
     session: &SessionState,
 ) -> Result<Markup> {
     let manifest = &lookup.graph.manifest;
@@ -35,9 +39,11 @@ pub(super) async fn report(
         counted(stats.properties, "property value"),
         counted(stats.rejects, "reject")
     );
-    body += section("Schema", markup!("<figure>{}</figure>", graph_diagram(manifest)));
-    lookup.reporter.begin("sampling");
-    body += section("Sample", drawing(lookup, &Sample::of_graph(lookup, limit)?));
+    let diagram = Diagram::of_graph(manifest);
+    let class = if diagram.is_large() { "canvas" } else { "" };
+    let svg = diagram.svg(PAGE_ASPECT, &mut Memory::default());
+    body += section("Schema", markup!("<figure class=\"{}\">{}</figure>", class, svg));
+    body += section("Sample", sample);
     lookup.reporter.begin("counting values");
     body += section("Properties", properties(lookup)?);
 
@@ -56,7 +62,7 @@ pub(super) async fn report(
             charts
         ),
     );
-    body += section("Hubs", hubs(lookup, &all)?);
+    body += section("Hubs", hubs(lookup, &all, has_values)?);
 
     if !manifest.report.entities.is_empty() {
         body += section("Entities", entities(&manifest.report.entities));
@@ -70,18 +76,33 @@ pub(super) async fn report(
     });
     let headings = ["Label", "Property", "#Elements whose values disagreed"];
     body += section("Disagreements", table(headings, disagreements.take(MAX_PROPERTIES)));
-    body += section("Rejects", rejects(lookup, stats.rejects)?);
-    let warnings = manifest.report.warnings.iter().take(MAX_WARNINGS);
-    body += section(
-        "Warnings",
-        warnings.map(|warning| markup!("<p>{}</p>", short(warning, 1000))).collect(),
-    );
+    let mut rejects = reject_counts(manifest);
+    if has_values {
+        rejects += first_rejects(lookup, stats.rejects)?;
+    }
+    body += section("Rejects", rejects);
+    body += section("Warnings", warnings(&manifest.report.warnings, has_values));
     Ok(markup!("{}</main>\n", body))
 }
 
 fn section(title: &str, content: Markup) -> Markup {
     let content = if content.0.is_empty() { markup!("<p>None.</p>") } else { content };
     markup!("<section id=\"{}\"><h2>{}</h2>\n{}</section>\n", title.to_lowercase(), title, content)
+}
+
+/// A warning may quote a value.
+fn warnings(warnings: &[String], has_values: bool) -> Markup {
+    if !has_values && !warnings.is_empty() {
+        return markup!(
+            "<p>{}, which <code>stats</code> prints.</p>",
+            counted(warnings.len() as u64, "warning")
+        );
+    }
+    warnings
+        .iter()
+        .take(MAX_WARNINGS)
+        .map(|warning| markup!("<p>{}</p>", short(warning, 1000)))
+        .collect()
 }
 
 fn text(text: &str) -> Markup {
@@ -178,7 +199,7 @@ fn histogram(lookup: &Lookup<'_>, part: usize, degrees: &Degrees) -> Markup {
     )
 }
 
-fn hubs(lookup: &Lookup<'_>, all: &[Degrees]) -> Result<Markup> {
+fn hubs(lookup: &Lookup<'_>, all: &[Degrees], has_values: bool) -> Result<Markup> {
     let hubs = all
         .iter()
         .enumerate()
@@ -186,6 +207,12 @@ fn hubs(lookup: &Lookup<'_>, all: &[Degrees]) -> Result<Markup> {
     let mut hubs: Vec<_> = hubs.collect();
     hubs.sort_unstable_by(|a, b| b.cmp(a));
     hubs.truncate(HUBS);
+    if !has_values {
+        let rows = hubs
+            .iter()
+            .map(|&(edges, (part, _))| [swatch(part, lookup.parts[part].label()), number(edges)]);
+        return Ok(table(["Label", "#Edges"], rows));
+    }
     let nodes = read_nodes(lookup, &hubs.iter().map(|hub| hub.1).collect::<Vec<_>>())?;
     let rows = nodes.iter().zip(&hubs).map(|(node, hub)| {
         let part = &lookup.parts[node.part];
@@ -199,8 +226,19 @@ fn hubs(lookup: &Lookup<'_>, all: &[Degrees]) -> Result<Markup> {
     Ok(table(["Label", "Node", "Key", "#Edges"], rows))
 }
 
-/// How many each source and label has, and the first few of each file.
-fn rejects(lookup: &Lookup<'_>, total: u64) -> Result<Markup> {
+fn reject_counts(Manifest { report, .. }: &Manifest) -> Markup {
+    let bad_rows = report.sources.iter().map(|(name, source)| (name, "bad rows", source.bad_rows));
+    let dropped =
+        report.labels.iter().map(|(name, label)| (name, "dangling edges", label.dangling_dropped));
+    let counts = bad_rows.chain(dropped).filter(|each| each.2 > 0);
+    table(
+        ["Source or label", "Left out", "#Count"],
+        counts.map(|(name, kind, count)| [text(name), text(kind), number(count)]),
+    )
+}
+
+/// The first few of each file.
+fn first_rejects(lookup: &Lookup<'_>, total: u64) -> Result<Markup> {
     let graph = lookup.graph;
     let mut rows = Vec::new();
     for file in graph.manifest.rejects.iter().take(MAX_REJECTS) {
@@ -222,15 +260,7 @@ fn rejects(lookup: &Lookup<'_>, total: u64) -> Result<Markup> {
             );
         }
     }
-    let report = &graph.manifest.report;
-    let bad_rows = report.sources.iter().map(|(name, source)| (name, "bad rows", source.bad_rows));
-    let dropped =
-        report.labels.iter().map(|(name, label)| (name, "dangling edges", label.dangling_dropped));
-    let counts = bad_rows.chain(dropped).filter(|each| each.2 > 0);
-    let mut content = table(
-        ["Source or label", "Left out", "#Count"],
-        counts.map(|(name, kind, count)| [text(name), text(kind), number(count)]),
-    );
+    let mut content = Markup::default();
     if (rows.len() as u64) < total {
         content += markup!(
             "<p>These are {} of them. <code>SELECT * FROM rejects</code> gives all.</p>",

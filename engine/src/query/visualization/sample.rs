@@ -2,34 +2,34 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use datafusion::arrow::array::{Array, RecordBatch};
 use table2graph_planner::names::{ENDS, URI};
 
-use super::markup::short;
+use super::elements::{Element, Node, element, of_part, read_nodes};
 use crate::common::failure::Result;
-use crate::common::output::texts;
-use crate::graph::lookup::{Lookup, SortedUris, Uri, UriMap, uri_hex, uris};
+use crate::graph::lookup::{Lookup, UriMap, uris};
 
-/// These keep a page small, whatever the graph holds.
-const MAX_VALUE_CHARACTERS: usize = 300;
-const MAX_ELEMENT_BYTES: usize = 2000;
 const MAX_PARALLEL_EDGES: usize = 3;
 const EDGES_PER_NODE: usize = 4;
 /// Without an index, each round reads every edge.
 const MAX_ROUNDS: usize = 8;
 
-/// A node's part and URI.
-pub(super) type Node = (usize, Uri);
+/// How many neighbours one expansion of a node adds.
+const EXPANSION: usize = 10;
 
-/// A node or an edge, as text.
-#[derive(Clone)]
-pub(super) struct Element {
-    pub part: usize,
-    pub caption: String,
-    pub properties: Vec<(String, String)>,
+/// The nodes of a sample, from which it can be read again, or expanded.
+#[derive(Clone, Default)]
+pub(crate) struct Selection {
+    pub nodes: Vec<Node>,
+    /// For each node, the position of that from which it was reached.
+    origins: Vec<usize>,
+    /// The nodes whose edges are all shown.
+    expanded: Vec<usize>,
+    /// How many edges are shown besides those, and those by which nodes were reached.
+    other_edges: usize,
 }
 
-pub(super) struct Sample {
+pub(crate) struct Sample {
+    pub selection: Selection,
     pub nodes: Vec<Element>,
     /// Each with the positions of its ends.
     pub edges: Vec<(Element, [usize; 2])>,
@@ -49,18 +49,24 @@ struct Growth<'a> {
 }
 
 impl Sample {
-    /// The whole graph if it is small, and else what is near a node of its commonest edge.
-    pub fn of_graph(lookup: &Lookup<'_>, limit: usize) -> Result<Self> {
+    /// The whole graph if it is small. Otherwise what is near an element of the part in `focus`, or else
+    /// near one of its commonest edges.
+    pub fn of_graph(lookup: &Lookup<'_>, limit: usize, focus: Option<usize>) -> Result<Self> {
         let mut growth = Growth::new(lookup, limit);
         let all_nodes: u64 = lookup.node_parts().map(|part| lookup.parts[part].rows()).sum();
-        let edges = lookup.edge_parts().filter(|&(part, _)| lookup.parts[part].rows() > 0);
-        let commonest = edges.max_by_key(|&(part, _)| lookup.parts[part].rows());
-        if let Some((part, ends)) = commonest.filter(|_| all_nodes > limit as u64) {
-            lookup.scan(part, &[ENDS[0]], &mut |batch| {
-                uris(&batch, ENDS[0])?
-                    .min()
-                    .into_iter()
-                    .for_each(|uri| growth.add((ends[0], uri), 0));
+        let edges =
+            lookup.edge_parts().map(|(part, _)| part).filter(|&part| lookup.parts[part].rows() > 0);
+        let first = focus.or_else(|| edges.max_by_key(|&part| lookup.parts[part].rows()));
+        if let Some(part) = first.filter(|_| all_nodes > limit as u64) {
+            let (columns, parts) =
+                lookup.parts[part].ends.map_or(([URI; 2], [part; 2]), |ends| (ENDS, ends));
+            lookup.scan(part, &columns, &mut |batch| {
+                if let Some((from, to)) =
+                    uris(&batch, columns[0])?.zip(uris(&batch, columns[1])?).min()
+                {
+                    growth.add((parts[0], from), 0);
+                    growth.add((parts[1], to), 0);
+                }
                 Ok(false)
             })?;
             // Few neighbours of each kind make room for more kinds.
@@ -81,7 +87,9 @@ impl Sample {
             }
         }
         growth.is_cut = all_nodes > growth.nodes.len() as u64;
-        growth.finish()
+        // All the edges among the nodes of a large graph's sample would make a tangle.
+        let other_edges = if all_nodes > limit as u64 { limit / 5 } else { EDGES_PER_NODE * limit };
+        growth.finish(other_edges)
     }
 
     /// A node, and those within so many hops of it.
@@ -91,7 +99,34 @@ impl Sample {
         for _ in 0..hops.min(limit) {
             growth.round(limit)?;
         }
-        growth.finish()
+        growth.finish(EDGES_PER_NODE * limit)
+    }
+
+    /// A selection with some more of one node's neighbours.
+    pub fn expanded(
+        lookup: &Lookup<'_>,
+        mut selection: Selection,
+        position: usize,
+    ) -> Result<Self> {
+        let limit = selection.nodes.len() + EXPANSION;
+        let mut near = Growth::new(lookup, limit);
+        selection.nodes.get(position).into_iter().for_each(|&node| near.add(node, 0));
+        near.round(limit)?;
+        near.nodes.retain(|node| !selection.nodes.contains(node));
+        selection.nodes.extend(near.nodes.into_iter().take(EXPANSION));
+        selection.origins.resize(selection.nodes.len(), position);
+        selection.expanded.push(position);
+        let all_nodes: u64 = lookup.node_parts().map(|part| lookup.parts[part].rows()).sum();
+        let is_cut = all_nodes > selection.nodes.len() as u64;
+        selection.read(lookup, is_cut)
+    }
+
+    /// Leaves only the labels, and how the nodes are joined.
+    pub fn remove_values(&mut self) {
+        for element in self.nodes.iter_mut().chain(self.edges.iter_mut().map(|edge| &mut edge.0)) {
+            element.caption.clear();
+            element.properties.clear();
+        }
     }
 }
 
@@ -159,100 +194,53 @@ impl<'a> Growth<'a> {
         self.neighbours = neighbours;
     }
 
-    fn finish(mut self) -> Result<Sample> {
-        let lookup = self.lookup;
+    fn finish(self, other_edges: usize) -> Result<Sample> {
+        let origins = self.nodes.iter().map(|node| self.places[&node.1].1).collect();
+        let selection = Selection { nodes: self.nodes, origins, expanded: Vec::new(), other_edges };
+        selection.read(self.lookup, self.is_cut)
+    }
+}
+
+impl Selection {
+    fn read(self, lookup: &Lookup<'_>, mut is_cut: bool) -> Result<Sample> {
+        let positions: UriMap<usize> = self.nodes.iter().map(|node| node.1).zip(0..).collect();
         let mut edges = Vec::new();
-        for (part, ends) in lookup.edge_parts() {
-            let wanted = of_part(&self.nodes, ends[0]);
+        for (part, ends) in
+            lookup.edge_parts().filter(|(_, ends)| !of_part(&self.nodes, ends[1]).is_empty())
+        {
             let mut repeats = HashMap::<_, usize>::new();
-            if of_part(&self.nodes, ends[1]).is_empty() {
-                continue;
-            }
             let columns = [vec![ENDS[1]], lookup.parts[part].columns()].concat();
-            lookup.find(part, ENDS[0], &wanted, &columns, &mut |batch| {
+            lookup.find(part, ENDS[0], &of_part(&self.nodes, ends[0]), &columns, &mut |batch| {
                 for (row, (from, to)) in
                     uris(&batch, ENDS[0])?.zip(uris(&batch, ENDS[1])?).enumerate()
                 {
-                    let Some((&from, &to)) = self.places.get(&from).zip(self.places.get(&to))
-                    else {
+                    let Some((&from, &to)) = positions.get(&from).zip(positions.get(&to)) else {
                         continue;
                     };
                     let repeat =
                         *repeats.entry((from, to)).and_modify(|count| *count += 1).or_default();
-                    self.is_cut |= repeat >= MAX_PARALLEL_EDGES;
+                    is_cut |= repeat >= MAX_PARALLEL_EDGES;
                     if repeat < MAX_PARALLEL_EDGES {
-                        // The edges by which nodes were reached come first, so that every node stays connected.
-                        let rank = (repeat, from.1 != to.0 && to.1 != from.0);
-                        edges.push((rank, element(lookup, part, &batch, row)?, [from.0, to.0]));
+                        let rank =
+                            (repeat > 0 || !self.needs_edge([from, to]), repeat, from.max(to));
+                        edges.push((rank, element(lookup, part, &batch, row)?, [from, to]));
                     }
                 }
                 Ok(true)
             })?;
         }
         edges.sort_by_key(|(rank, edge, ends)| (*rank, *ends, edge.part));
-        self.is_cut |= edges.len() > EDGES_PER_NODE * self.limit;
-        edges.truncate(EDGES_PER_NODE * self.limit);
-        let edges = edges.into_iter().map(|(_, edge, ends)| (edge, ends)).collect();
-        Ok(Sample { nodes: read_nodes(lookup, &self.nodes)?, edges, is_cut: self.is_cut })
+        let needed = edges.partition_point(|((is_other, ..), ..)| !is_other);
+        let most = (needed + self.other_edges)
+            .min(self.other_edges.max(EDGES_PER_NODE * self.nodes.len()));
+        is_cut |= edges.len() > most;
+        let edges = edges.into_iter().take(most).map(|(_, edge, ends)| (edge, ends)).collect();
+        Ok(Sample { nodes: read_nodes(lookup, &self.nodes)?, selection: self, edges, is_cut })
     }
-}
 
-fn of_part(nodes: &[Node], part: usize) -> SortedUris {
-    nodes.iter().filter(|node| node.0 == part).map(|node| node.1).collect()
-}
-
-/// The end of a kept dangling edge is no node, and is shown as such.
-pub(super) fn read_nodes(lookup: &Lookup<'_>, nodes: &[Node]) -> Result<Vec<Element>> {
-    let mut found = UriMap::default();
-    for part in lookup.node_parts() {
-        lookup.find(
-            part,
-            URI,
-            &of_part(nodes, part),
-            &lookup.parts[part].columns(),
-            &mut |batch| {
-                for (row, uri) in uris(&batch, URI)?.enumerate() {
-                    let mut node = element(lookup, part, &batch, row)?;
-                    node.properties.push((URI.to_owned(), uri_hex(uri)));
-                    found.insert(uri, node);
-                }
-                Ok(true)
-            },
-        )?;
+    fn needs_edge(&self, [one, other]: [usize; 2]) -> bool {
+        self.origins[one] == other
+            || self.origins[other] == one
+            || self.expanded.iter().any(|node| [one, other].contains(node))
     }
-    let missing = |&(part, uri): &Node| Element {
-        part,
-        caption: "(no such node)".into(),
-        properties: vec![(URI.to_owned(), uri_hex(uri))],
-    };
-    Ok(nodes.iter().map(|node| found.remove(&node.1).unwrap_or_else(|| missing(node))).collect())
-}
-
-fn element(lookup: &Lookup<'_>, part: usize, batch: &RecordBatch, row: usize) -> Result<Element> {
-    let own = &lookup.parts[part];
-    let mut properties = Vec::new();
-    let mut bytes = 0;
-    let columns = own.columns().into_iter();
-    let mut present =
-        columns.filter(|name| batch[name].logical_nulls().is_none_or(|nulls| nulls.is_valid(row)));
-    while bytes < MAX_ELEMENT_BYTES
-        && let Some(name) = present.next()
-    {
-        let value = short(texts(&batch[name].slice(row, 1))?.value(0), MAX_VALUE_CHARACTERS);
-        bytes += name.len() + value.len() + 24;
-        properties.push((name.to_owned(), value));
-    }
-    let values = |is_chosen: &dyn Fn(&str) -> bool| {
-        let chosen =
-            properties.iter().filter(|(name, _)| is_chosen(name)).map(|(_, value)| value.as_str());
-        Some(chosen.take(2).collect::<Vec<_>>().join(" ")).filter(|text| !text.is_empty())
-    };
-    let caption = values(&|name| ["name", "title"].contains(&name.to_lowercase().as_str()))
-        .or_else(|| values(&|name| name.to_lowercase().ends_with("name")))
-        .or_else(|| values(&|name| name.eq_ignore_ascii_case(own.label())))
-        .or_else(|| values(&|name| own.entry.key.iter().any(|key| key.name == name)))
-        .unwrap_or_else(|| own.label().to_owned());
-    let more = present.count();
-    properties.extend((more > 0).then(|| ("…".to_owned(), format!("{more} more"))));
-    Ok(Element { part, caption, properties })
 }

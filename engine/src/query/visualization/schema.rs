@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use layout::core::geometry::Point;
+use table2graph_layout::{Layout, Link, Memory, Point, Rect, Shape, Spacing};
 use table2graph_planner::{GraphPlan, LabelKind};
+use xxhash_rust::xxh3::xxh3_128;
 
-use super::layers::Placed;
-use super::markup::{Markup, colour, markup, short};
+use super::markup::{Markup, markup, short};
+use super::shapes::{arrow, backdrop, colour, text_width, view_box};
 use crate::common::error::Error;
 use crate::common::failure::Result;
 use crate::common::output::grouped;
@@ -14,71 +15,159 @@ use crate::convert::builder::Build;
 use crate::graph::manifest::Manifest;
 
 /// More could be neither read nor laid out quickly.
-const MAX_BOXES: usize = 60;
-const MAX_ARROWS: usize = 120;
+const MAX_BOXES: usize = 100;
+const MAX_ARROWS: usize = 200;
+/// With more boxes, each has only its name and its count, so that the whole can still be read.
+const MAX_DETAILED_BOXES: usize = 24;
 const MAX_LINES: usize = 6;
 const LINE_HEIGHT: f64 = 15.0;
-const CHARACTER_WIDTH: f64 = 6.6;
+const TITLE_SIZE: f64 = 13.0;
+/// A large diagram is shown smaller, and its names must still be read.
+const LARGE_TITLE_SIZE: f64 = 17.0;
+const BOLD_WIDTH: f64 = 1.12;
+const TEXT_SIZE: f64 = 11.0;
+const CAPTION_SIZE: f64 = 10.5;
 
 /// A node label.
-struct Kind {
-    label: String,
-    count: Option<u64>,
-    /// The lines under its name.
-    lines: Vec<String>,
+pub(crate) struct NodeKind {
+    pub label: String,
+    pub count: Option<u64>,
+    pub key: Vec<String>,
+    pub properties: Vec<String>,
 }
 
-/// An edge label, the node labels of its ends, and its count.
-type Link = (String, [usize; 2], Option<u64>);
+/// An edge label between two node labels.
+pub(crate) struct EdgeKind {
+    pub label: String,
+    /// Positions among the node labels.
+    pub ends: [usize; 2],
+    pub count: Option<u64>,
+}
 
-pub(crate) fn plan_diagram(plan: &GraphPlan) -> String {
-    let nodes: Vec<usize> = (0..plan.labels.len())
-        .filter(|&label| plan.labels[label].kind == LabelKind::Node)
-        .collect();
-    let kind = |&label: &usize| {
-        let label = &plan.labels[label];
-        let key: Vec<_> = label.key.iter().map(|key| key.0.as_str()).collect();
-        let properties = label.properties.iter().map(|property| property.name.clone());
-        Kind {
+pub(crate) struct Diagram {
+    pub nodes: Vec<NodeKind>,
+    pub edges: Vec<EdgeKind>,
+}
+
+impl Diagram {
+    fn of_plan(plan: &GraphPlan) -> Self {
+        let labels =
+            || plan.labels.iter().enumerate().filter(|(_, label)| label.kind == LabelKind::Node);
+        let nodes = labels().map(|(_, label)| NodeKind {
             label: label.name.clone(),
             count: None,
-            lines: key_line(&key).chain(properties).collect(),
-        }
-    };
-    let links = plan.edge_ends().map(|(label, ends)| {
-        (
-            plan.labels[label].name.clone(),
-            ends.map(|end| nodes.partition_point(|&node| node < end)),
-            None,
-        )
-    });
-    diagram(nodes.iter().map(kind).collect(), links.collect()).0
-}
+            key: label.key.iter().map(|key| key.0.clone()).collect(),
+            properties: label.properties.iter().map(|property| property.name.clone()).collect(),
+        });
+        let edges = plan.edge_ends().map(|(label, ends)| EdgeKind {
+            label: plan.labels[label].name.clone(),
+            ends: ends.map(|end| labels().take_while(|(position, _)| *position < end).count()),
+            count: None,
+        });
+        Self { nodes: nodes.collect(), edges: edges.collect() }
+    }
 
-pub(super) fn graph_diagram(manifest: &Manifest) -> Markup {
-    let kinds = manifest.nodes.iter().map(|entry| {
-        let key: Vec<_> = entry.key.iter().map(|key| key.name.as_str()).collect();
-        Kind {
+    pub fn of_graph(manifest: &Manifest) -> Self {
+        let nodes = manifest.nodes.iter().map(|entry| NodeKind {
             label: entry.label.clone(),
             count: Some(entry.count),
-            lines: key_line(&key).collect(),
-        }
-    });
-    let position = |label: &String| manifest.nodes.iter().position(|node| &node.label == label);
-    let links = manifest.edges.iter().flat_map(|entry| {
-        entry.files.chunk_by(|a, b| a.ends == b.ends).filter_map(move |files| {
-            let [from, to] = files[0].ends.as_ref()?;
-            let count = files.iter().map(|file| file.rows).sum();
-            let is_shown = count > 0 || entry.count == 0;
-            Some((entry.label.clone(), [position(from)?, position(to)?], Some(count)))
-                .filter(|_| is_shown)
-        })
-    });
-    diagram(kinds.collect(), links.collect())
-}
+            key: entry.key.iter().map(|key| key.name.clone()).collect(),
+            properties: Vec::new(),
+        });
+        let position = |label: &String| manifest.nodes.iter().position(|node| &node.label == label);
+        let edges = manifest.edges.iter().flat_map(|entry| {
+            entry.files.chunk_by(|a, b| a.ends == b.ends).filter_map(move |files| {
+                let [from, to] = files[0].ends.as_ref()?;
+                let count = files.iter().map(|file| file.rows).sum();
+                let ends = [position(from)?, position(to)?];
+                let edge = EdgeKind { label: entry.label.clone(), ends, count: Some(count) };
+                (count > 0 || entry.count == 0).then_some(edge)
+            })
+        });
+        Self { nodes: nodes.collect(), edges: edges.collect() }
+    }
 
-fn key_line(key: &[&str]) -> impl Iterator<Item = String> + use<> {
-    (!key.is_empty()).then(|| format!("key: {}", key.join(", "))).into_iter()
+    pub fn is_large(&self) -> bool {
+        self.nodes.len() > MAX_DETAILED_BOXES
+    }
+
+    /// `aspect` is the width that suits its place, for a height of 1. Each box and each caption's line
+    /// names its label in `data-label`.
+    pub fn svg(&self, aspect: f64, memory: &mut Memory) -> Markup {
+        let mut shown: Vec<usize> = (0..self.nodes.len()).collect();
+        shown.sort_by_key(|&node| std::cmp::Reverse(self.nodes[node].count));
+        shown.truncate(MAX_BOXES);
+        shown.sort_unstable();
+        let mut arrows = BTreeMap::<[usize; 2], Vec<&EdgeKind>>::new();
+        let mut left_out = self.nodes.len() - shown.len();
+        for edge in &self.edges {
+            match edge.ends.map(|end| shown.binary_search(&end)) {
+                [Ok(from), Ok(to)] if arrows.len() < MAX_ARROWS => {
+                    arrows.entry([from, to]).or_default().push(edge)
+                }
+                _ => left_out += 1,
+            }
+        }
+        let boxes: Vec<Vec<String>> =
+            shown.iter().map(|&node| self.box_lines(&self.nodes[node])).collect();
+        let captions: Vec<Vec<String>> =
+            arrows.values().map(|edges| self.caption_lines(edges)).collect();
+        let title_size = if self.is_large() { LARGE_TITLE_SIZE } else { TITLE_SIZE };
+        let shapes = shown.iter().zip(&boxes).map(|(&node, lines)| Shape {
+            id: xxh3_128(self.nodes[node].label.as_bytes()),
+            size: box_size(lines, title_size),
+        });
+        let links = arrows.keys().zip(&captions).map(|(&ends, lines)| {
+            let width = widest(lines, CAPTION_SIZE) + 6.0;
+            Link { ends, caption: Some([width, lines.len() as f64 * LINE_HEIGHT]) }
+        });
+        let gap = if self.is_large() { [40.0, 42.0] } else { [56.0, 56.0] };
+        let spacing = Spacing { gap, aspect, cells_per_shape: 1.3 };
+        let layout = Layout::new(&Vec::from_iter(shapes), &Vec::from_iter(links), spacing, memory);
+
+        let mut body = Markup::default();
+        for ([from, to], route) in arrows.keys().zip(&layout.routes) {
+            let [line, head] = arrow(route);
+            body += markup!(
+                "<g data-boxes=\"{} {}\"><path class=\"route\" d=\"{}\" fill=\"none\" stroke=\"#8b94a5\" \
+                 stroke-width=\"1.3\"/><path d=\"{}\" fill=\"#6f7889\"/></g>\n",
+                from,
+                to,
+                line,
+                head
+            );
+        }
+        for (position, (&node, lines)) in shown.iter().zip(&boxes).enumerate() {
+            body += label_box(
+                position,
+                &self.nodes[node],
+                (lines, title_size),
+                &layout.boxes[position],
+                &colour(node),
+            );
+        }
+        for (((ends, edges), lines), place) in arrows.iter().zip(&captions).zip(&layout.captions) {
+            match place {
+                Some(place) => body += caption(*ends, edges, lines, place),
+                None => left_out += edges.len(),
+            }
+        }
+        whole(body, layout.bounds().grown(14.0), left_out)
+    }
+
+    fn box_lines(&self, NodeKind { label, count, key, properties }: &NodeKind) -> Vec<String> {
+        if self.is_large() {
+            return [short(label, 28)].into_iter().chain(count.map(grouped)).collect();
+        }
+        let key = (!key.is_empty()).then(|| format!("key: {}", key.join(", ")));
+        let lines = key.iter().chain(properties).map(|line| short(line, 30));
+        [vec![titled(label, *count)], clipped(lines.collect())].concat()
+    }
+
+    fn caption_lines(&self, edges: &[&EdgeKind]) -> Vec<String> {
+        let line = |edge: &&EdgeKind| titled(&edge.label, edge.count.filter(|_| !self.is_large()));
+        clipped(edges.iter().map(line).collect())
+    }
 }
 
 fn titled(label: &str, count: Option<u64>) -> String {
@@ -93,133 +182,104 @@ fn clipped(mut lines: Vec<String>) -> Vec<String> {
     lines
 }
 
-/// A box or the caption of an arrow.
-struct Text {
-    lines: Vec<String>,
-    size: Point,
+fn widest(lines: &[String], font_size: f64) -> f64 {
+    lines.iter().map(|line| text_width(line, font_size)).fold(0.0, f64::max)
 }
 
-impl Text {
-    fn new(lines: Vec<String>, margin: Point, first_scale: f64) -> Self {
-        let width = |(index, line): (usize, &String)| {
-            let cells: usize = line.chars().map(|c| if c > '\u{2e7f}' { 2 } else { 1 }).sum();
-            cells as f64 * CHARACTER_WIDTH * if index == 0 { first_scale } else { 1.0 }
-        };
-        let width = lines.iter().enumerate().map(width).fold(0.0, f64::max);
-        Self { size: Point::new(width, lines.len() as f64 * LINE_HEIGHT).add(margin), lines }
-    }
+fn box_size(lines: &[String], title_size: f64) -> Point {
+    let width = widest(&lines[..1], title_size * BOLD_WIDTH).max(widest(&lines[1..], TEXT_SIZE));
+    [width.max(44.0) + 20.0, lines.len() as f64 * LINE_HEIGHT + 16.0]
 }
 
-fn diagram(kinds: Vec<Kind>, links: Vec<Link>) -> Markup {
-    let mut shown: Vec<usize> = (0..kinds.len()).collect();
-    shown.sort_by_key(|&kind| std::cmp::Reverse(kinds[kind].count));
-    shown.truncate(MAX_BOXES);
-    shown.sort_unstable();
-    let mut arrows = BTreeMap::<[usize; 2], Vec<String>>::new();
-    let mut left_out = kinds.len() - shown.len();
-    for (label, ends, count) in links {
-        match ends.map(|end| shown.binary_search(&end)) {
-            [Ok(from), Ok(to)] if arrows.len() < MAX_ARROWS => {
-                arrows.entry([from, to]).or_default().push(titled(&label, count))
-            }
-            _ => left_out += 1,
-        }
-    }
-    let boxes = shown.iter().map(|&kind| {
-        let Kind { label, count, lines } = &kinds[kind];
-        let lines = clipped(lines.iter().map(|line| short(line, 34)).collect());
-        Text::new([vec![titled(label, *count)], lines].concat(), Point::new(22.0, 18.0), 1.22)
-    });
-    let captions =
-        arrows.values().map(|lines| Text::new(clipped(lines.clone()), Point::new(4.0, 2.0), 1.0));
-    let texts: Vec<Text> = boxes.chain(captions).collect();
-    let ends: Vec<_> = arrows.into_keys().collect();
-
-    let placed = Placed::new(&texts.iter().map(|text| text.size).collect::<Vec<_>>(), &ends);
-    let mut body: Markup = placed.curves.iter().cloned().collect();
-    for (number, (text, centre)) in texts.iter().zip(&placed.centres).enumerate() {
-        body += match shown.get(number) {
-            Some(&kind) => label_box(text, *centre, colour(kind)),
-            None => caption(text, *centre),
-        };
-    }
-    let corner = placed.least.sub(Point::splat(12.0));
-    let size = placed.size().add(Point::new(24.0, 36.0));
-    if left_out > 0 {
-        let place = corner.add(Point::new(8.0, size.y - 6.0));
-        body += markup!(
-            "<text x=\"{}\" y=\"{}\" fill=\"#555\">{} more labels or pairs of ends are not shown</text>",
-            place.x,
-            place.y,
-            left_out
-        );
-    }
-    markup!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"{0} {1} {2} {3}\" width=\"{2}\" height=\"{3}\" role=\"img\" \
-         aria-label=\"Schema diagram\" font-family=\"system-ui, Helvetica, Arial, sans-serif\" font-size=\"11\" \
-         style=\"max-width: 100%; height: auto; background: #fff\">\n<defs><marker id=\"schema-arrow\" viewBox=\"0 0 10 10\" \
-         refX=\"9\" refY=\"5\" markerWidth=\"7\" markerHeight=\"7\" orient=\"auto-start-reverse\">\
-         <path d=\"M0 1L10 5L0 9z\" fill=\"#7b8494\"/></marker></defs>\n{4}</svg>\n",
-        corner.x,
-        corner.y,
-        size.x,
-        size.y,
-        body
-    )
-}
-
-fn label_box(text: &Text, centre: Point, colour: &str) -> Markup {
-    let corner = centre.sub(text.size.scale(0.5));
-    let size = text.size;
-    let line = |(index, line): (usize, &String)| {
-        let y = corner.y + 19.0 + index as f64 * LINE_HEIGHT;
-        match index {
-            0 => markup!(
-                "<text x=\"{}\" y=\"{}\" font-size=\"12.5\" font-weight=\"bold\" fill=\"#1c2330\">{}</text>",
-                centre.x,
-                y,
-                line
-            ),
-            _ => markup!(
-                "<text x=\"{}\" y=\"{}\" fill=\"#4a5365\">{}</text>",
-                centre.x,
-                y + 2.0,
-                line
-            ),
-        }
+fn label_box(
+    position: usize,
+    node: &NodeKind,
+    (lines, title_size): (&[String], f64),
+    place: &Rect,
+    colour: &str,
+) -> Markup {
+    let ([left, top], [width, height], middle) = (place.least, place.size(), place.centre()[0]);
+    let line = |(index, line): (usize, &String)| match index {
+        0 => markup!(
+            "<text x=\"{}\" y=\"{}\" font-size=\"{}\" font-weight=\"600\" fill=\"#1c2330\">{}</text>",
+            middle,
+            top + 20.0,
+            title_size,
+            line
+        ),
+        _ => markup!(
+            "<text x=\"{}\" y=\"{}\">{}</text>",
+            middle,
+            top + 20.0 + index as f64 * LINE_HEIGHT,
+            line
+        ),
     };
     markup!(
-        "<g text-anchor=\"middle\"><rect x=\"{0}\" y=\"{1}\" width=\"{2}\" height=\"{3}\" rx=\"7\" fill=\"{4}\" \
-         fill-opacity=\"0.13\" stroke=\"{4}\" stroke-width=\"1.6\"/>{5}</g>\n",
-        corner.x,
-        corner.y,
-        size.x,
-        size.y,
+        "<g class=\"box\" data-box=\"{0}\" data-label=\"{1}\"><rect x=\"{2}\" y=\"{3}\" width=\"{4}\" height=\"{5}\" \
+         rx=\"8\" fill=\"{6}\" fill-opacity=\"0.12\" stroke=\"{6}\" stroke-width=\"1.6\"/>{7}</g>\n",
+        position,
+        node.label,
+        left,
+        top,
+        width,
+        height,
         colour,
-        text.lines.iter().enumerate().map(line).collect::<Markup>()
+        lines.iter().enumerate().map(line).collect::<Markup>()
     )
 }
 
-fn caption(text: &Text, centre: Point) -> Markup {
-    let corner = centre.sub(text.size.scale(0.5));
-    let line = |(index, line): (usize, &String)| {
+fn caption([from, to]: [usize; 2], edges: &[&EdgeKind], lines: &[String], place: &Rect) -> Markup {
+    let line = |(index, (line, edge)): (usize, (&String, &&EdgeKind))| {
+        let y = place.least[1] + 11.0 + index as f64 * LINE_HEIGHT;
         markup!(
-            "<text x=\"{}\" y=\"{}\">{}</text>",
-            centre.x,
-            corner.y + 11.0 + index as f64 * LINE_HEIGHT,
+            "<text data-label=\"{}\" x=\"{}\" y=\"{}\">{}</text>",
+            edge.label,
+            place.centre()[0],
+            y,
             line
         )
     };
     markup!(
-        "<g text-anchor=\"middle\" fill=\"#323a49\" stroke=\"#fff\" stroke-width=\"5\" stroke-linejoin=\"round\" \
-         paint-order=\"stroke\">{}</g>\n",
-        text.lines.iter().enumerate().map(line).collect::<Markup>()
+        "<g class=\"caption\" data-boxes=\"{} {}\" font-size=\"{}\" fill=\"#323a49\"><path d=\"{}\" fill=\"#fff\" \
+         fill-opacity=\"0.92\"/>{}</g>\n",
+        from,
+        to,
+        CAPTION_SIZE,
+        backdrop(place),
+        lines.iter().zip(edges).enumerate().map(line).collect::<Markup>()
     )
 }
+
+fn whole(mut body: Markup, mut bounds: Rect, left_out: usize) -> Markup {
+    if left_out > 0 {
+        body += markup!(
+            "<text x=\"{}\" y=\"{}\">{} more labels or pairs of ends are not shown</text>",
+            bounds.centre()[0],
+            bounds.most[1] + 6.0,
+            left_out
+        );
+        bounds.most[1] += LINE_HEIGHT;
+    }
+    markup!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" class=\"schema\" viewBox=\"{}\" width=\"{}\" height=\"{}\" role=\"img\" \
+         aria-label=\"Schema diagram\" font-family=\"system-ui, Helvetica, Arial, sans-serif\" font-size=\"{}\" \
+         text-anchor=\"middle\" fill=\"#4a5365\" style=\"max-width: 100%; height: auto; background: #fff\">\n{}</svg>\n",
+        view_box(&bounds),
+        bounds.size()[0],
+        bounds.size()[1],
+        TEXT_SIZE,
+        body
+    )
+}
+
+/// The shape of a page's or a notebook's figure.
+pub(super) const PAGE_ASPECT: f64 = 1.9;
 
 impl Build<'_> {
     /// The labels that it makes, and how they are joined, as SVG.
     pub fn diagram(&self) -> Result<String, Error> {
-        Ok(self.with_plan(async |prepared, _| Ok(plan_diagram(&prepared.plan)))?)
+        Ok(self.with_plan(async |prepared, _| {
+            Ok(Diagram::of_plan(&prepared.plan).svg(PAGE_ASPECT, &mut Memory::default()).0)
+        })?)
     }
 }

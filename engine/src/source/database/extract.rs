@@ -38,16 +38,20 @@ pub(crate) struct Extract {
     pub schema: SchemaRef,
 }
 
-/// By source; `None` for one that is not a database's. `overrides` may replace URLs.
+/// By source; `None` for one that is not a database's, or is not `wanted`. `overrides` may replace URLs.
+/// With `all_columns`, those that the mapping does not use are made ready too.
 pub(crate) async fn inspect_all(
     spec: &MappingSpec,
     overrides: &[(String, PathBuf)],
     guesses: Option<&Guesses>,
+    wanted: &(dyn Fn(usize) -> bool + Sync),
+    all_columns: bool,
 ) -> Vec<Option<Result<Extract, InspectError>>> {
     let mut open = Vec::new();
     let mut all = Vec::new();
-    for source in &spec.sources {
-        let Some(Origin::Database { url, rows }) = &source.origin else {
+    for (index, source) in spec.sources.iter().enumerate() {
+        let Some(Origin::Database { url, rows }) = source.origin.as_ref().filter(|_| wanted(index))
+        else {
             all.push(None);
             continue;
         };
@@ -71,9 +75,10 @@ pub(crate) async fn inspect_all(
             let relation = relation(&database, rows).await?;
             // Which columns are in use is known only once they have types.
             let mentions = spec.mentions(source);
-            let wanted =
-                relation.columns.iter().map(|column| mentions.may_use(&column.0)).collect();
-            Ok(Extract::new(database, relation, wanted, guesses).await?)
+            let used =
+                relation.columns.iter().map(|column| all_columns || mentions.may_use(&column.0));
+            let used = used.collect();
+            Ok(Extract::new(database, relation, used, guesses).await?)
         };
         all.push(Some(inspect.await));
     }

@@ -17,6 +17,7 @@ use crate::common::storage::Location;
 pub(crate) type Inspected<Layout> = (Vec<(String, DataType)>, Layout);
 
 /// Why a source cannot be read.
+#[derive(Clone)]
 pub(crate) enum InspectError {
     Mapping(Diagnostic),
     Other(Failure),

@@ -15,24 +15,12 @@ use table2graph_matching::{EntityReport, Neighbours, Profile, Resolver, Sample, 
 use table2graph_planner::MatchTable;
 
 use super::merge::MergedSet;
+use super::resolved::{Part, Resolved};
 use super::run::Run;
 use crate::common::failure::{Failure, Result};
 use crate::common::parquet::WrittenFile;
 use numbering::Numbering;
 use steps::Steps;
-
-/// A label, with those of its ends if it is of edges.
-pub(crate) type Part = (usize, Option<[usize; 2]>);
-
-/// What a `<SameAs>` made.
-#[derive(Debug)]
-pub(crate) struct Resolved {
-    /// Each of its parts has a file.
-    pub files: BTreeMap<Part, Vec<WrittenFile>>,
-    pub report: EntityReport,
-    /// If an incremental build made it again, why.
-    pub rebuilt: Option<String>,
-}
 
 impl Run<'_> {
     pub(super) async fn resolve(&self, index: usize, merged: &[MergedSet]) -> Result<Resolved> {
