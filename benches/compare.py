@@ -13,6 +13,7 @@ from pathlib import Path
 import edge_lists
 import everyday
 import lookups
+import previews
 import quality
 import resolution
 import updates
@@ -36,6 +37,7 @@ WORKLOADS = [
     "load",
     "resolution",
     "accuracy",
+    "previews",
 ]
 FORMATS = ["neo4j", "ladybug", "neptune", "graphml", "ntriples", "csv", "jsonl"]
 
@@ -150,6 +152,8 @@ def main() -> None:
     if workload == "formats":
         return everyday.formats(inputs, options.rounds)
     data, mapping = tpch(work) if workload == "tpch" else providers(work, options.rows)
+    if workload == "previews":
+        return previews.run(mapping, everyday.mapping_of(inputs.file("events.jsonl")), work, options.rounds)
     if workload == "zip":
         return zipped(data, mapping, out, options.rounds)
     if workload == "export":

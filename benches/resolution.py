@@ -45,7 +45,7 @@ def mapping(data: Path, out: Path) -> Path:
 
 def clusters_of(graph: Path) -> str:
     """SQL for each record's id and cluster."""
-    nodes, edges = graph / "nodes/[ab]/*.parquet", graph / "edges/RESOLVES_TO/*.parquet"
+    nodes, edges = graph / "nodes/[ab]/*.parquet", graph / "edges/RESOLVES_TO/**/*.parquet"
     return f"SELECT id, _to AS cluster_id FROM '{nodes}' AS node JOIN '{edges}' ON _from = node._uri"
 
 

@@ -8,10 +8,19 @@ use regex::Regex;
 use crate::support::repository;
 
 /// Each may use only those before it.
-const LAYERS: [&str; 8] =
-    ["common", "source", "exec", "graph", "convert", "export", "query", "author"];
-const CRATES: [&str; 8] =
-    ["engine", "engine/text", "mappings", "matching", "planner", "udfs", "python", "."];
+const LAYERS: [&str; 9] =
+    ["common", "source", "exec", "graph", "convert", "export", "query", "author", "studio"];
+const CRATES: [&str; 9] = [
+    "engine",
+    "engine/layout",
+    "engine/text",
+    "mappings",
+    "matching",
+    "planner",
+    "udfs",
+    "python",
+    ".",
+];
 
 type Module = Vec<String>;
 /// For each file, the files whose modules it names.

@@ -58,6 +58,7 @@ mod spilling;
 mod sql;
 mod stock_datafusion;
 mod streams;
+mod studio;
 mod support;
 mod table_formats;
 mod time_units;

@@ -34,7 +34,12 @@ fn the_commands_in_the_readme_and_the_guide_run() {
 
 #[test]
 fn the_commands_on_the_other_pages_run() {
-    has(&run_blocks("docs/explore.md"), &["Wrote report.html", "| Aldery, Zoë "]);
+    has(&run_blocks("docs/explore.md"), &["Wrote report.html"]);
+    has(
+        &run_blocks("docs/cypher.md"),
+        &["| Aldery, Zoë ", r#"(:Person {name: "Okonedo, Wren"})-[:"#],
+    );
+    has(&run_blocks("docs/sql.md"), &["| LIVES_IN ", "joins Customer._uri", "| Ada Quill "]);
     has(&run_blocks("docs/sparql.md"), &["above_maximum", "8 rules in", "| 999.0 "]);
     let changed = r#"| {"name":"Ada Quill"} | {"name":"Ada Marsh"} |"#;
     has(

@@ -36,6 +36,53 @@ fn the_report_has_counts_fills_degrees_hubs_disagreements_and_rejects() {
 }
 
 #[test]
+fn a_report_with_no_values_has_only_names_and_counts() {
+    let project = Project::over(
+        "id,password,boss,age\nkey1,hash1,key1,1\nkey2,hash2,KEY1,2\nkey3,hash3,key1,oldish\n",
+        r#"on_error="skip""#,
+        &[("age", "int")],
+        &[
+            &node("P", "id").with("password, age"),
+            &edge("UNDER", ("P", "id"), ("P", "boss")).with("password"),
+        ],
+    );
+    project.run(&["build", "m.xml", "--out", "graph"]).ok();
+    let values = ["key1", "key2", "KEY1", "hash1", "oldish", "t.csv"];
+    has(&project.run(&["report", "graph", "--out", "-"]).ok(), &values);
+    let page = project.run(&["report", "graph", "--out", "-", "--no-values"]).ok();
+    assert!(!values.iter().any(|value| page.contains(value)));
+    assert!(
+        !regex::Regex::new(">[0-9a-f]{32}<").unwrap().is_match(&page),
+        "a URI is a hash of a key"
+    );
+    has(&section(&page, "properties"), &["password|string|100%"]);
+    has(&section(&page, "rejects"), &["t|bad rows|1", "UNDER|dangling edges|1"]);
+    has(&section(&page, "sample"), &["2 nodes and 1 edge"]);
+}
+
+#[test]
+fn a_node_is_captioned_by_its_own_name_before_a_title() {
+    for (label, columns, expected) in [
+        ("Staff", "Title,FirstName,LastName", "Staff: b c"),
+        ("Staff", "title,username,name", "Staff: c"),
+        ("customers", "contact_name,title,customer_name", "customers: c"),
+        ("Film", "director_name,title,year", "Film: b"),
+        ("Shop", "code,CompanyName,ContactName", "Shop: b"),
+        ("City", "code,city,zone", "City: b"),
+        ("Order", "x,y,z", "Order: 1"),
+    ] {
+        let project = Project::over(
+            format!("id,{columns}\n1,a,b,c\n"),
+            "",
+            &[],
+            &[&node(label, "id").with(columns)],
+        );
+        let graph = project.builder().run(project.path("graph")).unwrap();
+        has(&graph.draw().html().unwrap(), &[&format!("<h3>{expected}</h3>")]);
+    }
+}
+
+#[test]
 fn a_sample_of_a_larger_graph_is_connected_and_kept_ends_count_for_no_node() {
     let rows: String = (0..900).map(|id| format!("{id},{},{}\n", id / 3, 1000 + id % 2)).collect();
     let project = Project::over(
@@ -79,7 +126,7 @@ fn any_schema_has_a_diagram_that_names_its_labels() {
         &example("shop").builder().diagram().unwrap(),
         &[">Customer<", ">key: name, country<", ">emails<", ">PLACED<"],
     );
-    for (seed, labels) in (0..).zip([1, 2, 3, 3, 5, 8, 20, 70]) {
+    for (seed, labels) in (0..).zip([1, 2, 3, 3, 5, 8, 20, 60, 110]) {
         let mut random = StdRng::seed_from_u64(seed);
         let mut parts: String =
             (0..labels).map(|label| node(&format!("N{label}"), "a").to_string()).collect();
@@ -88,9 +135,9 @@ fn any_schema_has_a_diagram_that_names_its_labels() {
             parts += &edge(&format!("E{number}"), (&from, "a"), (&to, "a")).to_string();
         }
         let diagram = Project::over("a\n", "", &[], &[&parts]).builder().diagram().unwrap();
-        assert_eq!(diagram.matches("<rect").count(), labels.min(60));
-        assert_eq!(diagram.contains("are not shown"), labels > 60);
-        assert!(labels > 60 || diagram.matches(">E").count() == 2 * labels, "{diagram}");
+        assert_eq!(diagram.matches("<rect").count(), labels.min(100));
+        assert_eq!(diagram.contains("are not shown"), labels > 100);
+        assert!(labels > 100 || diagram.matches(">E").count() == 2 * labels, "{diagram}");
         assert!(!diagram.contains("NaN") && !diagram.contains("inf"));
     }
 }

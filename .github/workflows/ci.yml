@@ -16,6 +16,9 @@ jobs:
     timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 22
       - run: apt-get update && apt-get install --yes --no-install-recommends python3-venv python3-dev
       - run: rustup component add clippy rustfmt
       - run: .ci/run

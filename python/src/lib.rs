@@ -6,6 +6,7 @@ mod graph;
 mod mapping;
 mod rdf;
 mod stream;
+mod studio;
 mod versions;
 
 #[global_allocator]
@@ -28,6 +29,8 @@ mod _native {
 
     #[pymodule_export]
     use super::stream::BatchStream;
+    #[pymodule_export]
+    use super::studio::Editor;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

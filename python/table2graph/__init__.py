@@ -24,11 +24,13 @@ from ._merge import merge
 from ._native import VERSION as __version__
 from ._pyg import IndexArrays
 from ._rdf import check, explain_rules, sparql, triples
+from ._studio import Editor, studio
 
 __all__ = [
     "ClusterError",
     "DataError",
     "Diff",
+    "Editor",
     "Graph",
     "IndexArrays",
     "InternalError",
@@ -51,5 +53,6 @@ __all__ = [
     "merge",
     "open",
     "sparql",
+    "studio",
     "triples",
 ]

@@ -238,6 +238,7 @@ class Graph:
         self,
         out: StrPath | None = None,
         *,
+        values: bool = True,
         overwrite: bool = False,
         threads: int | None = None,
         memory_limit: int | str | None = None,
@@ -246,10 +247,11 @@ class Graph:
     ) -> Page | None:
         """The page of the command's `report`, which is returned unless it is written to `out`.
 
-        A file that is not an earlier report or export is replaced only with `overwrite`.
+        Without `values` it shows only names and counts. A file that is not an earlier report or export is
+        replaced only with `overwrite`.
         """
         with options(progress, threads, memory_limit, spill_dir) as settings:
-            page = self._stored.report(out, overwrite, settings)
+            page = self._stored.report(out, values, overwrite, settings)
         return None if page is None else Page(page, 900)
 
     def __repr__(self) -> str:

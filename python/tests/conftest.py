@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from chromium import browser, chromium  # noqa: F401
 from neo4j_server import running, server  # noqa: F401
 
 import table2graph as t2g

@@ -1,34 +1,15 @@
 """The report and the drawing in a real browser."""
 
-import os
-import shutil
+import random
 from pathlib import Path
 
 import pyarrow as pa
 import pytest
-from selenium import webdriver
+from chromium import HOSTILE, find
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 
 import table2graph as t2g
-
-HOSTILE = "</script><img src=x onerror=\"document.title='broken'\">"
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        pytest.skip("chromium and chromedriver are not on the PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += f" disable-sync window-size=1300,1400 user-data-dir={tmp_path_factory.mktemp('profile')}"
-    # Chromium does not start as root with its sandbox.
-    for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
-        yield session
 
 
 @pytest.fixture
@@ -38,10 +19,6 @@ def graph():
     mapping = mapping.node("Person", source="t", key="id", properties=["name", HOSTILE])
     with pytest.warns(t2g.Table2GraphWarning):
         return t2g.build(mapping.edge(HOSTILE, source="t", start=("Person", "id"), end=("Person", "next")))
-
-
-def find(browser, selector):
-    return browser.find_elements("css selector", selector)
 
 
 def click(browser, caption):
@@ -82,3 +59,40 @@ def test_the_drawing_pans_zooms_and_searches_in_a_notebooks_frame(browser, graph
     assert [node.text for node in find(browser, ".found")] == ["Cy"]
     find(browser, "#search")[0].send_keys(Keys.ENTER)
     assert find(browser, "#details h3")[0].text == "Person: Cy"
+
+
+OVERLAPS = """
+const boxes = [...document.querySelectorAll(arguments[0])].map((shape) => shape.getBoundingClientRect());
+const meet = (a, b) => a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 1 && b.top < a.bottom - 1;
+return boxes.filter((box, at) => boxes.slice(0, at).some((other) => meet(box, other))).length;
+"""
+CROSSINGS = """
+const boxes = [...document.querySelectorAll(".schema rect")].map((rect) => rect.getBBox());
+const holds = (b, {x, y}) => b.x + 1 < x && x < b.x + b.width - 1 && b.y + 1 < y && y < b.y + b.height - 1;
+const isInside = (point) => boxes.some((box) => holds(box, point));
+const points = (path) => Array.from({length: 200}, (_, at) => path.getPointAtLength(path.getTotalLength() * at / 199));
+return [...document.querySelectorAll(".schema .route")].filter((path) => points(path).some(isInside)).length;
+"""
+
+
+def test_in_a_large_report_nothing_overlaps_no_edge_crosses_a_box_and_no_colour_repeats(browser):
+    pick = random.Random(0)
+    table = pa.table({"id": range(40), "name": [f"Name {'Wm' * (n % 9)}" for n in range(40)], "to": [7, 9] * 20})
+    labels = [f"{'Wide' * (n % 4)}Label{n}" for n in range(45)]
+    mapping = t2g.Mapping().source("t", table)
+    for number, label in enumerate(labels):
+        mapping = mapping.node(label, source="t", key="id", properties=["name"])
+        for other in pick.sample(labels[: number + 1], min(number + 1, 1 + number % 2)):
+            mapping = mapping.edge(f"HAS_{other.upper()}", source="t", start=(label, "id"), end=(other, "to"))
+    t2g.build(mapping).report("report.html")
+    browser.get(Path("report.html").absolute().as_uri())
+    assert browser.execute_script(OVERLAPS, ".schema rect, .schema .caption text") == 0
+    assert browser.execute_script(OVERLAPS, ".node") == 0
+    assert browser.execute_script(CROSSINGS) == 0
+    assert len({rect.value_of_css_property("stroke") for rect in find(browser, ".schema rect")}) == 45
+    assert len(find(browser, ".node")) == 50
+
+
+def test_a_report_without_values_holds_none(graph):
+    assert "Ada" in graph.report().html
+    assert not any(value in graph.report(values=False).html for value in ("Ada", "Bo<", "Cy"))

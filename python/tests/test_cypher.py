@@ -45,13 +45,13 @@ class Query:
         return self.pick.choice(choices)
 
     def node(self):
-        if self.nodes and self.pick.random() < 0.2:
+        if self.nodes and self.pick.random() < 0.1:
             return f"({self.one_of(*self.nodes)})"
         name = f"n{len(self.nodes)}"
         self.nodes.append(name)
-        tests = self.one_of("", "", "", "", " {v: 1}", f" {{id: {self.pick.randrange(NODES)}}}")
+        tests = self.one_of(*[""] * 12, " {v: 1}", f" {{id: {self.pick.randrange(NODES)}}}")
         # The label of the node that records the load is left out.
-        return f"({name}:{self.one_of('A|B', 'A|B', 'A|B', 'A', 'B', 'C', 'A&C')}{tests})"
+        return f"({name}:{self.one_of(*['A|B'] * 12, 'A', 'B', 'C', 'A&C')}{tests})"
 
     def hop(self):
         length = self.one_of("", "", "", "*0..1", "*1..2", "*2")
@@ -59,7 +59,7 @@ class Query:
             length, self.has_long_hop = self.one_of("*", "*0..", "*2..", "*..4", "*3..5"), True
         name = f"r{len(self.edges)}" if not length and self.pick.random() < 0.6 else ""
         self.edges += [name] * bool(name)
-        inside = f"[{name}{self.one_of('', '', ':X', ':Y', ':X|Y')}{length}{self.one_of('', '', '', '', ' {w: 1}')}]"
+        inside = f"[{name}{self.one_of(*[''] * 5, ':X', ':Y', ':X|Y')}{length}{self.one_of(*[''] * 9, ' {w: 1}')}]"
         return self.one_of(f"-{inside}->", f"<-{inside}-", f"-{inside}-")
 
     def pattern(self):
@@ -127,7 +127,7 @@ class Query:
         text = f"MATCH {self.pattern()}"
         if self.pick.random() < 0.3:
             text += self.one_of(", ", " MATCH ") + self.pattern()
-        if self.pick.random() < 0.6:
+        if self.pick.random() < 0.5:
             text += f" WHERE {self.test()}"
         aggregates = [self.aggregate() for _ in range(self.one_of(0, 0, 1, 2))]
         keys = [self.one_of(self.number, self.number, self.text, self.test)() for _ in range(self.one_of(0, 1, 2))]

@@ -115,3 +115,17 @@ def test_readers_take_a_memory_limit_and_a_report_spares_a_users_file(friends, f
         graph.report(notes)
     graph.report(notes, overwrite=True)
     assert notes.read_text().startswith("<!DOCTYPE html>")
+
+
+def test_a_query_may_be_a_file_and_an_impossible_pattern_warns(friends):
+    graph = t2g.build(friends())
+    Path("q.cypher").write_text("MATCH (a)-[:KNOWS*]->(b) RETURN a.name AS who, count(b) AS n ORDER BY who")
+    assert graph.walk(Path("q.cypher")).to_pydict() == {"who": ["Ada", "Bo"], "n": [2, 1]}
+    Path("q.sql").write_text("SHOW TABLES")
+    assert graph.sql(Path("q.sql"))["name"].to_pylist() == ["Person", "KNOWS", "rejects"]
+    with pytest.raises(t2g.UsageError, match="cannot read the query"):
+        graph.sql(Path("absent.sql"))
+    with pytest.warns(t2g.Table2GraphWarning, match="is a variable"):
+        assert graph.walk("(Person)", count=True) == 3
+    triples = t2g.sparql(graph, "CONSTRUCT { <e:a> <e:b> ?n } { ?p ?name ?n FILTER(?n = 'Ada') }", format="ntriples")
+    assert triples == '<e:a> <e:b> "Ada" .\n'

@@ -38,7 +38,7 @@ fn show_tables_and_describe_give_the_schema() {
     );
     assert_eq!(
         csv_of(&graph, "DESCRIBE SELECT id > 1 AS late FROM Pet"),
-        "column_name,column_type,role\nlate,boolean,\n"
+        "column_name,column_type,role\nlate,bool,\n"
     );
     has(
         &csv_of(&graph, "EXPLAIN SELECT name FROM Pet WHERE id = 1"),
