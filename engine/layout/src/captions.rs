@@ -1,7 +1,7 @@
 //! Puts each caption on or beside its link, where it covers no box and no other caption.
 
 use crate::Link;
-use crate::geometry::{Point, Rect, between, distance, segments};
+use crate::geometry::{Point, Rect, between, distance, distance_to, segments};
 
 /// The shares of a link's length at which a caption may stand, the best first.
 const STATIONS: [f64; 13] =
@@ -9,8 +9,11 @@ const STATIONS: [f64; 13] =
 const MARGIN: f64 = 2.0;
 const ARROWHEAD: f64 = 16.0;
 /// Costs, in which the distance from the middle of a link to its end is 1.
-const BESIDE_THE_LINK: f64 = 1.2;
-const ON_ANOTHER_LINK: f64 = 2.0;
+const BESIDE_THE_LINK: f64 = 0.4;
+/// For each unit between a caption's centre and its link. One that only touches with a corner looks adrift.
+const AWAY_FROM_THE_LINK: f64 = 0.08;
+const ON_ANOTHER_LINK: f64 = 1.6;
+const NEARER_ANOTHER_LINK: f64 = 2.0;
 const ON_AN_ARROWHEAD: f64 = 8.0;
 
 pub(crate) fn place(boxes: &[Rect], links: &[Link], routes: &[Vec<Point>]) -> Vec<Option<Rect>> {
@@ -29,13 +32,18 @@ pub(crate) fn place(boxes: &[Rect], links: &[Link], routes: &[Vec<Point>]) -> Ve
         };
         let with_clashes = |(place, cost): (Rect, f64)| {
             let others = routes.iter().enumerate().filter(|(other, _)| *other != index || is_loop);
+            let away = distance_to(&routes[index], place.centre());
+            let is_misleading =
+                others.clone().any(|(_, route)| distance_to(route, place.centre()) < away);
             let covered =
                 others.filter(|(_, route)| segments(route).any(|own| place.is_cut_by(own)));
             let heads = routes.iter().filter_map(|route| route.last());
             let hidden = heads.filter(|&&head| Rect::around(head, [ARROWHEAD; 2]).overlaps(&place));
             (
                 place,
-                cost + ON_ANOTHER_LINK * covered.count() as f64
+                cost + AWAY_FROM_THE_LINK * away
+                    + NEARER_ANOTHER_LINK * f64::from(is_misleading)
+                    + ON_ANOTHER_LINK * covered.count() as f64
                     + ON_AN_ARROWHEAD * hidden.count() as f64,
             )
         };

@@ -97,3 +97,13 @@ impl Rect {
 pub(crate) fn segments(route: &[Point]) -> impl Iterator<Item = [Point; 2]> {
     route.windows(2).map(|pair| [pair[0], pair[1]])
 }
+
+/// How far a point is from the nearest point of a route.
+pub(crate) fn distance_to(route: &[Point], point: Point) -> f64 {
+    let to_segment = |[start, end]: [Point; 2]| {
+        let along = |axis: usize| (point[axis] - start[axis]) * (end[axis] - start[axis]);
+        let share = (along(0) + along(1)) / distance(start, end).powi(2).max(f64::EPSILON);
+        distance(point, between(start, end, share.clamp(0.0, 1.0)))
+    };
+    segments(route).map(to_segment).fold(f64::INFINITY, f64::min)
+}

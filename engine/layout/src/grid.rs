@@ -13,7 +13,7 @@ pub(crate) type Cell = [i32; 2];
 
 /// Costs, in which a link between two cells of a row costs 1.
 const CROSSING: f64 = 2.5;
-const THROUGH_A_SHAPE: f64 = 4.0;
+const THROUGH_A_SHAPE: f64 = 8.0;
 const OUT_OF_BOUNDS: f64 = 14.0;
 const OFF_CENTRE: f64 = 0.15;
 const MOVED: f64 = 2.5;

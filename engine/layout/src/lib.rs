@@ -21,6 +21,10 @@ use grid::Cell;
 /// If a caption has no room, the gaps grow by this factor, up to so many times.
 const WIDENING: f64 = 1.12;
 const MAX_WIDENINGS: usize = 10;
+/// A small drawing can also afford to grow a little if a caption's centre is this far from its link.
+const ADRIFT: f64 = 24.0;
+const MAX_TIDYING_WIDENINGS: usize = 3;
+const MAX_TIDIED_SHAPES: usize = 30;
 /// The length of a link that shows on each side of its caption.
 const CAPTION_CLEARANCE: f64 = 15.0;
 
@@ -70,9 +74,16 @@ impl Layout {
         let cells = grid::place(shapes, links, spacing, memory);
         let mut layout = Self::on_grid(shapes, links, &cells, spacing.gap);
         let mut gap = spacing.gap;
-        for _ in 0..MAX_WIDENINGS {
-            let wanted = links.iter().zip(&layout.captions);
-            if wanted.clone().all(|(link, place)| link.caption.is_some() == place.is_some()) {
+        for round in 0..MAX_WIDENINGS {
+            let may_tidy = round < MAX_TIDYING_WIDENINGS && shapes.len() <= MAX_TIDIED_SHAPES;
+            let has_room =
+                |((link, place), route): ((&Link, &Option<Rect>), &Vec<Point>)| match place {
+                    Some(place) => {
+                        !may_tidy || geometry::distance_to(route, place.centre()) < ADRIFT
+                    }
+                    None => link.caption.is_none(),
+                };
+            if links.iter().zip(&layout.captions).zip(&layout.routes).all(has_room) {
                 break;
             }
             gap = gap.map(|length| length * WIDENING);
