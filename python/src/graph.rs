@@ -8,16 +8,6 @@ use table2graph_engine::{self as engine, Decimals, ExportFormat};
 use crate::call::{Options, ProgressCallback, UsageError, choice, exception, json, limited};
 use crate::stream::{BatchStream, first_batch};
 
-const FORMATS: [(&str, ExportFormat); 7] = [
-    ("neo4j", ExportFormat::Neo4j),
-    ("ladybug", ExportFormat::Ladybug),
-    ("neptune", ExportFormat::Neptune),
-    ("graphml", ExportFormat::Graphml),
-    ("ntriples", ExportFormat::Ntriples),
-    ("csv", ExportFormat::Csv),
-    ("jsonl", ExportFormat::Jsonl),
-];
-
 pub fn decimals_named(word: &str) -> PyResult<Decimals> {
     choice(
         "a way to write decimals",
@@ -91,7 +81,7 @@ impl Graph {
         let (format, out, labels) = what;
         let (base_iri, formula_safe, decimals, overwrite) = how;
         let decimals = decimals_named(&decimals)?;
-        let format = choice("a format of exports", &format, &FORMATS)?;
+        let format = choice("a format of exports", &format, ExportFormat::NAMED)?;
         options.run(py, |callback| {
             let mut export = self.0.export(format).decimals(decimals);
             for label in labels {

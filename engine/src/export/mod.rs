@@ -53,6 +53,18 @@ pub enum ExportFormat {
 }
 
 impl ExportFormat {
+    /// Each format with the name that users give it. For this project's own front ends.
+    #[doc(hidden)]
+    pub const NAMED: &[(&str, Self)] = &[
+        ("neo4j", Self::Neo4j),
+        ("ladybug", Self::Ladybug),
+        ("neptune", Self::Neptune),
+        ("graphml", Self::Graphml),
+        ("ntriples", Self::Ntriples),
+        ("csv", Self::Csv),
+        ("jsonl", Self::Jsonl),
+    ];
+
     fn is_one_file(self) -> bool {
         matches!(self, Self::Jsonl | Self::Graphml | Self::Ntriples)
     }

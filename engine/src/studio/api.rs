@@ -74,16 +74,6 @@ struct ExportCall {
     has_float_decimals: bool,
 }
 
-const FORMATS: [(&str, ExportFormat); 7] = [
-    ("neo4j", ExportFormat::Neo4j),
-    ("ladybug", ExportFormat::Ladybug),
-    ("neptune", ExportFormat::Neptune),
-    ("graphml", ExportFormat::Graphml),
-    ("ntriples", ExportFormat::Ntriples),
-    ("csv", ExportFormat::Csv),
-    ("jsonl", ExportFormat::Jsonl),
-];
-
 #[derive(Clone)]
 pub(super) struct BuildSettings {
     pub sources: Vec<(String, PathBuf)>,
@@ -222,7 +212,7 @@ impl Api {
         ExportCall { format, out, overwrite, has_float_decimals }: ExportCall,
     ) -> Result<()> {
         let graph = self.with_built(|built| Ok(Arc::clone(&built.graph)))?;
-        let found = FORMATS.iter().find(|known| known.0 == format);
+        let found = ExportFormat::NAMED.iter().find(|known| known.0 == format);
         let format = found
             .ok_or_else(|| Failure::usage(format!("`{format}` is not a format of exports")))?
             .1;
