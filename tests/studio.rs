@@ -232,6 +232,8 @@ fn a_preview_reads_only_the_first_rows_and_rejects_only_what_a_build_would() {
         [json!(["0", "2999", "S"]), json!(["0"]), json!(["S"])]
     );
     assert!([json!(["S"]), json!(["M"])].contains(&first_row("q")));
+    client.edit(set(&[], "dangling", "keep"));
+    assert_eq!(count_of(&client.preview(), "Customer"), 2000);
 
     std::fs::write(project.path("t.csv"), "id,customer,size\n1,1,S\nx,2,S\n").unwrap();
     let preview = client.preview();

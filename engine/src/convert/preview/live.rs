@@ -268,7 +268,16 @@ fn relax(spec: &mut MappingSpec, is_cut: &[bool]) -> Vec<String> {
     };
     let mut unchecked = Vec::new();
     for mapping in &mut spec.mappings {
-        if mapping.ends().iter().any(|end| may_be_partial(&end.label)) && create_ends(mapping) {
+        if !mapping.ends().iter().any(|end| may_be_partial(&end.label)) {
+            continue;
+        }
+        // A kept edge would count as dangling, though its end may only be unread.
+        if let MappingKind::Edge { dangling: policy @ Dangling::Keep, ends } = &mut mapping.kind
+            && !ends.iter().any(|end| end.is_id_space)
+        {
+            *policy = Dangling::Drop;
+        }
+        if create_ends(mapping) {
             unchecked.push(mapping.label.to_string());
         }
     }
