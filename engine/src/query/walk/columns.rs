@@ -13,8 +13,8 @@ use datafusion::arrow::compute::{filter_record_batch, interleave};
 use datafusion::arrow::datatypes::{DataType, Field as ArrowField, Schema, SchemaRef};
 use table2graph_planner::names::{ENDS, URI};
 
+use super::bind::field::{Column, Field, written_name};
 use super::bind::{Matching, Subject};
-use super::field::{Column, Field, written_name};
 use super::search::Frame;
 use crate::common::failure::{Failure, Result};
 use crate::graph::lookup::{Lookup, SortedUris, Uri, UriMap, uris};

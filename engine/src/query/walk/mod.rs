@@ -5,10 +5,7 @@
 
 mod bind;
 mod columns;
-mod condition;
 mod distinct;
-mod field;
-mod filter;
 mod prepared;
 mod result;
 mod search;

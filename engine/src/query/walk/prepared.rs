@@ -10,10 +10,10 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::execution::SessionState;
 
+use super::bind::field::{Column, Field};
 use super::bind::{KnownLabels, Matching, Subject};
 use super::columns::Columns;
 use super::distinct::Distinct;
-use super::field::{Column, Field};
 use super::result::{MatchSender, ResultPlan, Rows};
 use super::search::Search;
 use super::syntax::Statement;

@@ -7,11 +7,11 @@ use datafusion::arrow::datatypes::DataType;
 use table2graph_mappings::did_you_mean;
 use table2graph_planner::{names, types};
 
+use super::condition::Condition;
+use super::filter::Filter;
 use super::{BoundElement, Subject};
 use crate::common::failure::Result;
 use crate::graph::lookup::Lookup;
-use crate::query::walk::condition::Condition;
-use crate::query::walk::filter::Filter;
 use crate::query::walk::syntax::{Statement, Test, Word};
 
 /// Each part's extra labels, which are read when a query first names a label of nodes.

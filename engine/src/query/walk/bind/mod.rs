@@ -1,7 +1,10 @@
 //! A query's patterns and a graph in; the parts of the graph that each node and hop can be, with their
 //! tests, out. A variable that appears several times becomes one node.
 
+pub(super) mod condition;
 mod elements;
+pub(super) mod field;
+pub(super) mod filter;
 mod schema;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -9,11 +12,11 @@ use std::ops::{Range, RangeInclusive};
 
 pub(super) use elements::KnownLabels;
 
-use super::filter::Filter;
 use super::syntax::{Element, Expression, Form, Pattern, Shortest, Statement, Test, Word};
 use crate::common::failure::Result;
 use crate::graph::lookup::Lookup;
 use elements::Binder;
+use filter::Filter;
 
 /// What a variable or a function of one stands for.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -8,7 +8,7 @@ use table2graph_planner::names::column;
 use super::translate::{Translator, Value};
 use crate::common::failure::Result;
 use crate::query::walk::bind::Subject;
-use crate::query::walk::field::{Column, Field};
+use crate::query::walk::bind::field::{Column, Field};
 use crate::query::walk::syntax::Return;
 
 /// All its expressions are over the columns of the matches.

@@ -16,7 +16,7 @@ use super::operators::{Kind, Typed};
 use super::translate::{Translator, Value};
 use crate::common::failure::{Failure, Result};
 use crate::query::walk::bind::Subject;
-use crate::query::walk::field::{Column, Field};
+use crate::query::walk::bind::field::{Column, Field};
 use crate::query::walk::syntax::{Expression, Word};
 
 const AGGREGATES: [&str; 8] = ["count", "sum", "avg", "min", "max", "collect", "stDev", "stDevP"];

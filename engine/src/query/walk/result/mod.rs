@@ -17,10 +17,10 @@ use table2graph_planner::standard_condition;
 
 pub(super) use stream::{MatchSender, Rows};
 
+use super::bind::field::Column;
+use super::bind::filter::Predicate;
 use super::bind::{KnownLabels, Matching, Pending, Subject};
 use super::columns::Columns;
-use super::field::Column;
-use super::filter::Predicate;
 use super::syntax::{Expression, Form, Operator, Return, Statement};
 use crate::common::failure::Result;
 use crate::graph::lookup::Lookup;

@@ -14,8 +14,8 @@ use table2graph_planner::names::{self, column};
 use super::operators::{Kind, Typed};
 use crate::common::failure::{Failure, Result};
 use crate::graph::lookup::Lookup;
+use crate::query::walk::bind::field::{Column, Field, stored_columns};
 use crate::query::walk::bind::{KnownLabels, Matching, Subject};
-use crate::query::walk::field::{Column, Field, stored_columns};
 use crate::query::walk::syntax::{Expression, Form, Logic, Statement, Word};
 
 const DATE_PARTS: [&str; 7] = ["year", "quarter", "month", "day", "hour", "minute", "second"];

@@ -9,8 +9,8 @@ use super::frame::Row;
 use super::nodes;
 use crate::common::failure::Result;
 use crate::graph::lookup::{Lookup, SortedUris, Uri, UriMap, uris};
+use crate::query::walk::bind::filter::Filter;
 use crate::query::walk::bind::{BoundHop, Way};
-use crate::query::walk::filter::Filter;
 
 /// Edges, by the node that they leave. Their order does not depend on how they were read.
 pub struct Adjacency {

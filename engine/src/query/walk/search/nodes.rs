@@ -8,7 +8,7 @@ use table2graph_udfs::uri_of;
 use crate::common::failure::Result;
 use crate::graph::lookup::{Lookup, Part, SortedUris, Uri, uris};
 use crate::query::walk::bind::BoundElement;
-use crate::query::walk::filter::Filter;
+use crate::query::walk::bind::filter::Filter;
 
 /// How the nodes of one part can be found, the cheapest first.
 enum Access {

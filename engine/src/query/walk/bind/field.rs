@@ -11,7 +11,7 @@ use table2graph_planner::names::{LABELS, URI};
 use table2graph_planner::types::widen;
 use table2graph_udfs::URI_TYPE;
 
-use super::bind::{Matching, Subject};
+use super::{Matching, Subject};
 use crate::common::failure::Result;
 use crate::common::output::{json_writer, texts};
 use crate::graph::lookup::{Lookup, Part, uri_hex, uris};
@@ -20,7 +20,7 @@ use crate::graph::lookup::{Lookup, Part, uri_hex, uris};
 const LABEL: &str = "_label";
 
 #[derive(Clone, PartialEq)]
-pub(super) enum Field {
+pub(crate) enum Field {
     Uri,
     /// The URI in hex.
     Id,
@@ -35,7 +35,7 @@ pub(super) enum Field {
 
 /// A field of each match. It is a list if its subject is one.
 #[derive(Clone, PartialEq)]
-pub(super) struct Column {
+pub(crate) struct Column {
     pub subject: Subject,
     pub field: Field,
 }
@@ -132,7 +132,7 @@ fn patterns(part: &Part<'_>, batch: &RecordBatch) -> Result<ArrayRef> {
 }
 
 /// A name as a query writes it.
-pub(super) fn written_name(name: &str) -> String {
+pub(crate) fn written_name(name: &str) -> String {
     match name.chars().all(|c| c.is_alphanumeric() || c == '_') {
         true => name.to_owned(),
         false => format!("`{}`", name.replace('`', "``")),
@@ -140,7 +140,7 @@ pub(super) fn written_name(name: &str) -> String {
 }
 
 /// The columns of all the parts. One whose types have nothing in common is text.
-pub(super) fn stored_columns(
+pub(crate) fn stored_columns(
     lookup: &Lookup<'_>,
     parts: &[usize],
 ) -> Result<Vec<(String, DataType)>> {

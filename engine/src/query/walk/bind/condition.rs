@@ -10,15 +10,15 @@ use datafusion::arrow::compute::{and_kleene, cast, is_not_null, or_kleene};
 use datafusion::arrow::datatypes::DataType;
 use table2graph_udfs::{canonical_text, key_text, ordered_numbers};
 
-use super::syntax::{Operator, Test};
 use crate::common::failure::Result;
 use crate::common::output::texts;
+use crate::query::walk::syntax::{Operator, Test};
 
 /// Holds any integer or decimal of up to 38 digits.
 const EXACT: DataType = DataType::Decimal256(76, 38);
 
 #[derive(Clone)]
-pub(super) struct Condition {
+pub(crate) struct Condition {
     pub property: String,
     operator: Operator,
     /// One value. The column is converted to its type.
@@ -147,7 +147,7 @@ fn is_same_number(one: &ArrayRef, other: &ArrayRef) -> bool {
 }
 
 /// For each list, whether `test` holds for some item.
-pub(super) fn any_item(
+pub(crate) fn any_item(
     lists: impl Iterator<Item = Option<ArrayRef>>,
     test: impl Fn(&ArrayRef) -> Result<BooleanArray>,
 ) -> Result<BooleanArray> {

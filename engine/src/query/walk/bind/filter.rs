@@ -14,7 +14,7 @@ use crate::common::failure::Result;
 use crate::graph::lookup::Part;
 
 #[derive(Clone, Default)]
-pub(super) struct Filter {
+pub(crate) struct Filter {
     pub conditions: Vec<Condition>,
     /// One from each of these lists.
     pub extra_labels: Vec<Vec<String>>,
@@ -22,7 +22,7 @@ pub(super) struct Filter {
 }
 
 /// Any condition about one node or edge. Unlike a [`Condition`], it cannot use the index.
-pub(super) struct Predicate {
+pub(crate) struct Predicate {
     pub columns: Vec<Column>,
     pub schema: SchemaRef,
     pub test: Arc<dyn PhysicalExpr>,
