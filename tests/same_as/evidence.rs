@@ -62,9 +62,10 @@ fn shared_neighbours_find_the_matches_that_the_columns_miss_and_count_by_their_r
     // The registries name their edges differently, and one has them the other way round.
     let project = doctors(["HAS_PHONE, IN", "IN, REACHES"]);
     assert_eq!(project.rows(joined), "400,0\n");
-    let weights =
-        r#"SELECT min("HAS_PHONE_weight") > 5, max("IN_weight") < 1.5 FROM MAYBE WHERE is_match"#;
-    assert_eq!(answer(&project, weights), "true,true\n");
+    // Strangers share a phone once in a hundred times, and a state once in two. Frequencies are only estimated.
+    let weights = r#"SELECT abs(avg("HAS_PHONE_weight") - log2(100)) < 1, abs(avg("IN_weight") - 1) < 0.5,
+        min("HAS_PHONE_weight") > max("IN_weight") FROM MAYBE WHERE is_match"#;
+    assert_eq!(answer(&project, weights), "true,true,true\n");
 }
 
 #[test]
