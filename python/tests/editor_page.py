@@ -7,7 +7,6 @@ import sys
 import time
 from contextlib import contextmanager
 
-from chromium import find
 from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
 
@@ -80,13 +79,18 @@ class Page:
         self.control(name, within).send_keys(Keys.CONTROL, "a", Keys.NULL, text, Keys.ENTER)
         self.settle()
 
+    def texts(self, selector):
+        """Read in one step, as the page may be redrawn between two."""
+        script = "return Array.from(document.querySelectorAll(arguments[0]), (element) => element.innerText)"
+        return [re.sub(r"\n+", "\n", text).strip() for text in self.browser.execute_script(script, selector)]
+
     def text(self, selector):
-        return "\n".join(element.text for element in find(self.browser, selector))
+        return "\n".join(self.texts(selector))
 
     def counts(self):
         """Of each label, in the preview."""
-        entries = find(self.browser, "#outline :is(.node, .edge, .sameAs) > button")
-        return dict(entry.text.rsplit("\n", 1) for entry in entries if "\n" in entry.text)
+        entries = self.texts("#outline :is(.node, .edge, .sameAs) > button")
+        return dict(entry.rsplit("\n", 1) for entry in entries if "\n" in entry)
 
 
 def group(title):

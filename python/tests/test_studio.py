@@ -174,7 +174,7 @@ def test_a_mistake_shows_at_its_field_and_goes_when_it_is_mended(browser, shop):
         page.pick("If an end is missing", "Stop the build")
         assert find(browser, f"{group('If an end is missing')} .mistake")
         page.click("Remove customer_id", group("From"))
-        assert find(browser, f"{group('From')} .mistake")
+        assert page.text(f"{group('From')} .mistake") == "edge PLACED has no from_key_properties\nadd a column"
 
 
 def test_a_doubtful_suggestion_follows_a_new_name_and_can_be_accepted_or_dismissed(browser):

@@ -32,8 +32,7 @@ impl Mistake {
     pub fn all_in(failure: &Failure, root: Option<&Node>) -> Vec<Self> {
         let FailureKind::Mapping(Some(all)) = &failure.kind else {
             let message = Error::from(Failure { help: None, ..failure.clone() }).to_string();
-            let place =
-                root.and_then(|root| rule_named_in(&failure.cause, root)).unwrap_or_default();
+            let place = root.and_then(|root| rule_named_in(&message, root)).unwrap_or_default();
             return vec![Self::new(place, message, failure.help.as_deref().unwrap_or_default())];
         };
         let mistake = |Diagnostic { span, message, help }: &Diagnostic| match root {
@@ -76,9 +75,9 @@ impl Mistake {
 }
 
 /// The merge rule or the dangling policy `fail`, whose label and property a failure names.
-fn rule_named_in(cause: &str, root: &Node) -> Option<Place> {
+fn rule_named_in(message: &str, root: &Node) -> Option<Place> {
     let is_named = |name: &str| {
-        cause.contains(&format!("`{}`", name.trim())) || cause.contains(&format!(".{name}`"))
+        message.contains(&format!("`{}`", name.trim())) || message.contains(&format!(".{name}`"))
     };
     let is_rule = |_: &Node, node: &Node| {
         node.get("rule") == Some("fail")
@@ -87,7 +86,8 @@ fn rule_named_in(cause: &str, root: &Node) -> Option<Place> {
     let is_policy = |_: &Node, node: &Node| {
         let is_own_label =
             |map: &Node| map.get("name") == Some("edge_type_label") && is_named(&map.text);
-        node.get("dangling") == Some("fail") && node.children.iter().any(is_own_label)
+        node.get("dangling").or(root.get("dangling")) == Some("fail")
+            && node.children.iter().any(is_own_label)
     };
     let policy = find(root, &is_policy).map(|path| (path, Some("dangling".to_owned())));
     policy.or_else(|| find(root, &is_rule).map(|path| (path, Some("rule".to_owned()))))

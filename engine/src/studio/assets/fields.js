@@ -43,7 +43,8 @@ export function mistakesAt(node, attribute) {
  * @param {string} name
  */
 export function mistakesOfMissing(node, name) {
-  return take(({ path, message }) => String(path) === String(node.path) && message.includes(name));
+  const found = take(({ path, message }) => String(path) === String(node.path) && message.includes(`\`${name}\``));
+  return found.map((mistake) => ({ ...mistake, help: "add a column" }));
 }
 
 /** @param {(mistake: Mistake) => unknown} test */

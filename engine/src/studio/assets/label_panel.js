@@ -213,7 +213,7 @@ function listField({ node, source }, name, title, { hint, change, before, mistak
     (text, renamed) => edit(change(text, renamed)),
     options,
   );
-  const own = mapOf(node, name) ? mistakesAt(mapOf(node, name)) : fields.mistakesOfMissing(node, `"${name}"`);
+  const own = mapOf(node, name) ? mistakesAt(mapOf(node, name)) : fields.mistakesOfMissing(node, name);
   return field(title, [before, list], { hint, mistakes: [...mistakes, ...own] });
 }
 
