@@ -77,6 +77,24 @@ fn comparing_an_end_with_a_key_says_how_to_join() {
 }
 
 #[test]
+fn an_argument_of_the_wrong_type_is_named_without_the_other_signatures() {
+    let project = pets();
+    let graph = project.graph();
+    for (call, expected) in [
+        (
+            "string_to_array(DATE '2020-01-01', ';')",
+            "`string_to_array` takes String, and was given Date",
+        ),
+        ("repeat(name, name)", "`repeat` takes Int64, and was given String"),
+    ] {
+        let query = format!("SELECT {call} FROM Pet");
+        let Err(Error::Usage(message)) = graph.sql(&query).collect() else { panic!("{query}") };
+        has(&message, &[expected, "CAST"]);
+        assert!(!message.contains("Internal error"), "{message}");
+    }
+}
+
+#[test]
 fn a_query_comes_from_a_file_or_may_start_with_a_comment() {
     let query = "-- the first\nSELECT min(name) AS first FROM Pet;\n";
     let project = pets()

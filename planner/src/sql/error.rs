@@ -51,6 +51,15 @@ impl SqlError {
             | DataFusionError::Execution(text) => text.clone(),
             other => other.strip_backtrace(),
         };
+        if let Some((function, wanted, given)) = wrong_argument(&text) {
+            let message =
+                format!("the function `{function}` takes {wanted}, and was given {given}");
+            let help = match wanted {
+                "String" => "write CAST(… AS text), or leave the column's type undeclared",
+                _ => "give the column its type with a <Column>, or use CAST",
+            };
+            return Self::new(place, message, help);
+        }
         let mut lines = text.lines().map(str::trim);
         let message = lines.next().unwrap_or("").trim_end_matches('.');
         let help = match lines.find_map(|line| line.strip_prefix("Did you mean '")) {
@@ -68,6 +77,14 @@ impl SqlError {
             .map_or(text.span(), |place| text.span_of(place))
             .diagnostic(self.message, self.help)
     }
+}
+
+/// The function, and the types that it wants and got. DataFusion says this amid its attempts at other signatures,
+/// and may call it an internal error.
+fn wrong_argument(text: &str) -> Option<(&str, &str, &str)> {
+    let (before, after) = text.split_once("' requires ")?;
+    let (wanted, after) = after.split_once(", but received ")?;
+    Some((before.rsplit_once("Function '")?.1, wanted, after.split_once(" (DataType")?.0))
 }
 
 impl fmt::Display for SqlError {
